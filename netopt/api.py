@@ -1,0 +1,128 @@
+"""netopt from Python. Under `mpirun`, every rank makes the same call."""
+
+import os
+from collections.abc import Mapping
+from dataclasses import replace
+from functools import partial
+from pathlib import Path
+from typing import Annotated, Any, TypeVar
+
+from pydantic import Field
+
+from netopt import session
+from netopt.config.experiment import Source
+from netopt.engine.job import Options, prepare
+from netopt.engine.schedule import Record, Stop
+from netopt.engine.world import World, launched
+from netopt.errors import InputError, quoted
+from netopt.inputs.settings import SEED, Settings, Whole, choice
+from netopt.methods.rcd import RCD
+from netopt.network.graph import as_networkx, from_records, records_of
+from netopt.network.partition import Scheme
+from netopt.network.sources import GraphFile
+from netopt.problems.allocation import Allocation
+from netopt.problems.costs import BuiltIn, Cost
+from netopt.results.folder import Destination
+from netopt.results.progress import display
+from netopt.results.result import Result
+
+S = TypeVar("S", bound=Settings)
+PathLike = str | os.PathLike[str]
+
+
+class _Arguments(Settings):
+    seed: Whole = Field(ge=0, description=SEED)
+    partition: Annotated[Scheme, choice]
+
+
+def solve(
+    graph: Any,
+    problem: Allocation | BuiltIn | Cost,
+    method: RCD | None = None,
+    *,
+    seed: int = 0,
+    stop: Stop | None = None,
+    record: Record | None = None,
+    partition: Scheme = "auto",
+    out: PathLike | None = None,
+    overwrite: bool = False,
+    progress: bool = False,
+    comm: Any = None,
+) -> Result:
+    """Solve a problem over a connected networkx graph.
+
+    Arrays in the problem and in the result follow the order of `graph.nodes`. A bare cost stands for
+    `Allocation(cost)`, whose x sum to 0. Files are written only if `out` names a folder. `comm` is an
+    mpi4py communicator; by default the run takes all ranks that the launcher started.
+    """
+    destination = _destination(out, overwrite)
+    with World(comm) as world:
+        with world.agreeing():
+            given = _Arguments(seed=seed, partition=partition)
+            options = Options(
+                _settings(RCD, method), given.seed, _settings(Stop, stop), _settings(Record, record), given.partition
+            )
+            if not hasattr(graph, "is_directed"):
+                raise InputError(f"graph is {quoted(graph)}. Pass a networkx graph; netopt.read_graph reads a file.")
+            if destination and world.rank == 0:
+                destination.check()
+            network = from_records(records_of(graph), "The graph", None)
+        job = prepare(
+            world, network, lambda: problem if isinstance(problem, Allocation) else Allocation(problem), options
+        )
+        screen = display(launched()) if progress else None
+        result = _share(world, session.execute(job, destination, None, screen, keep_messages=True))
+    return _unless_interrupted(result)
+
+
+def run(
+    config: Source,
+    overrides: Mapping[str, Any] | None = None,
+    *,
+    out: PathLike | None = None,
+    overwrite: bool = False,
+    progress: bool = False,
+    comm: Any = None,
+) -> Result:
+    """Run a config, given as a path or a dict. `overrides` is `--set`, as in `{"method.tau": 7}`."""
+    destination = _destination(out, overwrite)
+    with World(comm) as world:
+        experiment, job = session.prepare_config(world, config, overrides, destination)
+        screen = display(launched()) if progress else None
+        config_for = partial(experiment.as_yaml, job.options)
+        result = _share(world, session.execute(job, destination, config_for, screen, keep_messages=True))
+    return _unless_interrupted(result)
+
+
+def check(config: Source, overrides: Mapping[str, Any] | None = None, *, comm: Any = None) -> dict[str, Any]:
+    """Validate a config and return what `netopt check --json` prints."""
+    with World(comm) as world:
+        return session.describe(session.prepare_config(world, config, overrides)[1])
+
+
+def read_graph(path: PathLike, *, format: str = "auto", component: str = "all", names: str = "id") -> Any:
+    """Read a graph file into a simple undirected `networkx.Graph`, with a config's nodes in a config's order."""
+    arguments: dict[str, Any] = {"format": format, "component": component, "names": names}
+    source = GraphFile(file=Path(path), **arguments)
+    return as_networkx(source.records(), source.component == "largest")
+
+
+def _destination(out: PathLike | None, overwrite: bool) -> Destination | None:
+    return None if out is None else Destination(Path(out), overwrite)
+
+
+def _settings(kind: type[S], given: S | None) -> S:
+    if given is not None and not isinstance(given, kind):
+        raise InputError(f"{kind.section} is {quoted(given)}. Pass a netopt.{kind.__name__}(…).")
+    return kind() if given is None else given
+
+
+def _share(world: World, result: Result | None) -> Result:
+    return replace(world.from_root(result), rank=world.rank)
+
+
+def _unless_interrupted(result: Result) -> Result:
+    """The files are written by now. A script that loops over runs must still end on Ctrl-C."""
+    if result.status == "interrupted":
+        raise KeyboardInterrupt
+    return result

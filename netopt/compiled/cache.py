@@ -1,0 +1,95 @@
+"""Where compiled kernels are kept, and who may compile when.
+
+Numba's own cache misses a change in a function that a kernel calls from another file, and processes
+that compile at once can corrupt it. So the folder is named after the source of all kernels, and
+compiling takes a lock: one rank compiles while the others sleep, and they then load its work.
+"""
+
+import contextlib
+import functools
+import hashlib
+import os
+import tempfile
+from collections.abc import Callable, Iterator
+from pathlib import Path
+
+import numba
+
+try:
+    import fcntl
+except ImportError:  # Windows
+    fcntl = None  # type: ignore[assignment]
+
+#: Called before each kernel that has to be compiled.
+listeners: list[Callable[[], None]] = []
+
+
+@functools.cache
+def folder() -> Path | None:
+    """The cache's folder, or None where nothing is writable and every run compiles anew."""
+    name = f"kernels-{_source_digest()}"
+    for root in _roots():
+        with contextlib.suppress(OSError):
+            (root / name).mkdir(parents=True, exist_ok=True)
+            tempfile.TemporaryFile(dir=root / name).close()
+            return root / name
+    return None
+
+
+def _roots() -> Iterator[Path]:
+    if numba.config.CACHE_DIR:
+        yield Path(numba.config.CACHE_DIR) / "netopt"
+    with contextlib.suppress(RuntimeError):  # no home directory
+        yield Path(os.environ.get("XDG_CACHE_HOME") or Path.home() / ".cache") / "netopt"
+    with contextlib.suppress(OSError, AttributeError):
+        private = Path(tempfile.gettempdir()) / f"netopt-{os.getuid()}"
+        private.mkdir(mode=0o700, exist_ok=True)
+        status = private.lstat()
+        if status.st_uid == os.getuid() and not status.st_mode & 0o077:  # the cache holds code
+            yield private
+
+
+def _source_digest() -> str:
+    package = Path(__file__).parents[1]
+    digest = hashlib.sha256(f"{numba.__version__} {numba.config.BOUNDSCHECK}".encode())
+    for path in sorted(package.rglob("*.py")):
+        source = path.read_bytes()
+        if b"netopt.compiled" in source:
+            digest.update(source)
+    return digest.hexdigest()[:16]
+
+
+@contextlib.contextmanager
+def selected() -> Iterator[bool]:
+    """Point Numba at the folder, for netopt's kernels alone. Yields whether there is one."""
+    path, before = folder(), numba.config.CACHE_DIR
+    numba.config.CACHE_DIR = str(path or "")
+    try:
+        yield path is not None
+    finally:
+        numba.config.CACHE_DIR = before
+
+
+@contextlib.contextmanager
+def turn_to_compile(kernel: str) -> Iterator[None]:
+    """Hold the cache's lock, unless `kernel` has been compiled before and needs only loading."""
+    path = folder()
+    done = path and path / f"{hashlib.sha256(kernel.encode()).hexdigest()[:16]}.done"
+    if path is None or done is None or done.exists():
+        yield
+        return
+    for listener in listeners:
+        listener()
+    with open(path / "lock", "a") as lock:
+        if fcntl:
+            with contextlib.suppress(OSError):  # some cluster file systems have no locks
+                fcntl.lockf(lock, fcntl.LOCK_EX)
+        yield
+        done.touch()
+
+
+def discard(function_name: str) -> None:
+    """Remove what is stored of one kernel."""
+    if path := folder():
+        for stored in path.glob(f"*/*.{function_name}-*.nb[ic]"):
+            stored.unlink(missing_ok=True)

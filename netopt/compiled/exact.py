@@ -1,0 +1,98 @@
+"""Sums without rounding, so that they do not depend on how the terms are dealt to ranks.
+
+A sum is a row of integer limbs on a fixed binary grid: limb k counts units of 2^(32 k - 1074). Limbs
+of different ranks simply add. They hold 2^31 terms without a carry.
+"""
+
+import math
+
+import numpy as np
+
+from netopt.arrays import Array
+from netopt.compiled.jit import at, inline, kernel
+from netopt.compiled.native import bits_of, float_of
+
+_BITS = 32
+_OVERFLOWS = 66  # this last limb counts the terms that are not finite, or beyond 1e288
+LIMBS = _OVERFLOWS + 1
+CHUNK = 512
+
+_MAGNITUDE = 2**63 - 1
+_LARGEST = (1023 + 957) << 52
+
+
+@inline
+def add_chunk(terms: Array, limbs: Array) -> float:
+    """Add `terms`, which are used up, to a sum. Return the largest of their absolute values."""
+    top = 0
+    for i in range(len(terms)):
+        top = max(top, bits_of(terms[at(i)]) & _MAGNITUDE)
+    if top >= _LARGEST:
+        limbs[_OVERFLOWS] += 1
+        return math.inf
+    largest, limb = float_of(top), LIMBS
+    while top:
+        limb = min(limb - 1, ((top >> 52) + 51) // _BITS)
+        rounder = float_of(((_BITS * limb + 1) << 52) | (1 << 51))  # its last place is the limb's unit
+        units, top = 0, 0
+        for i in range(len(terms)):
+            shifted = terms[at(i)] + rounder
+            units += bits_of(shifted) - bits_of(rounder)
+            terms[at(i)] -= shifted - rounder
+            top = max(top, bits_of(terms[at(i)]) & _MAGNITUDE)
+        limbs[limb] += units
+    return largest
+
+
+def column_sums(terms: Array) -> Array:
+    """The limbs of each column's sum."""
+    limbs = np.zeros((terms.shape[1], LIMBS), np.int64)
+    _add_columns(np.array(terms.T, np.float64, order="C"), limbs)
+    return limbs
+
+
+@kernel
+def _add_columns(columns: Array, limbs: Array) -> None:
+    for k in range(len(columns)):
+        for first in range(0, columns.shape[1], CHUNK):
+            add_chunk(columns[k][first : first + CHUNK], limbs[k])
+
+
+def rounded(limbs: Array) -> Array:
+    """The float nearest to each sum, or NaN where a term was not finite. The limbs are used up."""
+    sums = np.empty(len(limbs))
+    _round_all(limbs, sums)
+    return sums
+
+
+@kernel
+def _round_all(limbs: Array, sums: Array) -> None:
+    for k in range(len(limbs)):
+        sums[k] = math.nan if limbs[k, _OVERFLOWS] else _round(limbs[k][:_OVERFLOWS])
+
+
+@inline
+def _carry(limbs: Array, sign: int) -> int:
+    carry = 0
+    for k in range(len(limbs)):
+        total = sign * limbs[k] + carry
+        limbs[k], carry = total & (2**_BITS - 1), total >> _BITS
+    return carry
+
+
+@inline
+def _round(limbs: Array) -> float:
+    negative = _carry(limbs, 1) < 0
+    if negative:
+        _carry(limbs, -1)
+    leading, place, lost = 0, 0, 0  # the first 62 bits, the place of their last, and whether any follow
+    for k in range(len(limbs) - 1, -1, -1):
+        room = 0 if leading >> 61 else _BITS
+        while leading >> (62 - room):
+            room -= 1
+        if room:
+            leading = (leading << room) | (limbs[k] >> (_BITS - room))
+            place = _BITS * (k + 1) - room
+        lost |= limbs[k] & ((1 << (_BITS - room)) - 1)
+    magnitude = math.ldexp(float(leading | (1 if lost else 0)), place - 1074)
+    return -magnitude if negative else magnitude

@@ -1,0 +1,1 @@
+"""Configs: YAML in, validated settings out."""

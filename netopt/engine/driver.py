@@ -1,0 +1,140 @@
+"""The one loop that takes steps, records the trace and decides when to stop."""
+
+import math
+import time
+from collections.abc import Callable
+from typing import Any
+
+import numpy as np
+
+from netopt.compiled.draws import stream_key
+from netopt.engine.job import Job
+from netopt.engine.observer import Observer, Reading
+from netopt.engine.schedule import Schedule
+from netopt.engine.signals import StopRequest, handling_stop_signals
+from netopt.engine.waves import Waves
+from netopt.methods import rcd
+from netopt.results.progress import Progress
+from netopt.results.recorder import Recorder
+from netopt.results.result import FORMAT_VERSION, Result
+from netopt.version import __version__
+
+_RUNNING, _CONVERGED, _BUDGET, _DIVERGED, _INTERRUPTED = range(5)
+_STATUSES = ("running", "converged", "budget", "diverged", "interrupted")
+_PROGRESS_SECONDS = 0.1
+
+
+class Driver:
+    """Making one compiles or loads all kernels, so that the clock of `run` sees none of that."""
+
+    def __init__(self, job: Job) -> None:
+        world, options, nodes = job.world, job.options, job.network.nodes
+        self._job, self._world, self._stop = job, world, options.stop
+        self._schedule = Schedule(options.stop, options.record, nodes)
+        self.waves = Waves(
+            world, job.partition, job.problem, rcd.rule_for(job.problem.dimension), job.sampler,
+            stream_key(options.seed, "path"), self._schedule.pause_after,
+            star=job.network.complete, logged=options.record.messages,
+        )  # fmt: skip
+        self._observer = Observer(world, job.problem, nodes, job.optimum and job.optimum.value)
+        self._reading = self._observer.read(0)
+        self._request = StopRequest()
+        self._word = np.zeros(1, np.int64)
+        self._began = self._shown = 0.0
+
+    def run(self, recorder: Recorder | None, show: Callable[[Progress], None] | None) -> Result | None:
+        """Rank 0 brings the recorder, and gets the result."""
+        with handling_stop_signals(self._request):
+            self._world.meet()
+            self._began = time.perf_counter()
+            step, status = self._loop(recorder, show)
+            return self._finish(recorder, step, _STATUSES[status], time.perf_counter() - self._began)
+
+    def _loop(self, recorder: Recorder | None, show: Callable[[Progress], None] | None) -> tuple[int, int]:
+        step = pause = 0
+        while True:
+            recorded = step == pause
+            if recorded:
+                self._record(recorder, step)
+                pause = self._schedule.pause_after(step)
+            if status := self._agree_on_status(step):
+                break
+            if show and time.perf_counter() > self._shown + _PROGRESS_SECONDS:
+                self._shown = time.perf_counter()
+                show(self._progress(step))
+            step = self.waves.advance()
+            if self._job.options.record.messages:
+                self._log_messages(recorder)
+        if not recorded:
+            self._record(recorder, step)
+            status = self._agree_on_status(step)
+        return step, status
+
+    def _record(self, recorder: Recorder | None, step: int) -> None:
+        if step:
+            self._reading = self._observer.read(self.waves.edge_messages)
+        if recorder and (reading := self._reading):
+            seconds = time.perf_counter() - self._began
+            recorder.add_row(step, step / self._job.network.nodes, *reading[:4], seconds, reading.certificate)
+
+    def _log_messages(self, recorder: Recorder | None) -> None:
+        parts = self._world.gather(self.waves.deliveries())
+        if recorder:
+            log = np.concatenate(parts)
+            recorder.add_messages(log[np.lexsort((log[:, 1], log[:, 0]))][:, [0, 2, 3]])
+
+    def _agree_on_status(self, step: int) -> int:
+        """Any rank may have had a signal, and only rank 0 knows the rest."""
+        status = self._status(step, self._reading) if self._reading else _RUNNING
+        if self._world.size == 1:
+            return status or _INTERRUPTED * bool(self._request.signals)
+        self._word[0] = status + len(_STATUSES) * bool(self._request.signals)
+        self._world.add_everywhere(self._word)
+        signalled, status = divmod(int(self._word[0]), len(_STATUSES))
+        return status or _INTERRUPTED * bool(signalled)
+
+    def _status(self, step: int, reading: Reading) -> int:
+        stop = self._stop
+        if reading.diverged:
+            return _DIVERGED
+        if stop.gap is not None and reading.distance <= stop.gap and reading.feasible:
+            return _CONVERGED
+        late = stop.seconds is not None and time.perf_counter() - self._began >= stop.seconds
+        return _BUDGET if late or step >= self._schedule.last_step else _RUNNING
+
+    def _progress(self, step: int) -> Progress:
+        assert self._reading
+        stop, seconds, distance = self._stop, time.perf_counter() - self._began, self._reading.distance
+        shares = [step / self._schedule.last_step, seconds / (stop.seconds or math.inf)]
+        if stop.gap is not None and stop.gap < distance < 1:
+            shares.append(math.log(distance) / math.log(stop.gap))
+        measure = "gap" if self._job.optimum else "spread"
+        return Progress(min(max(shares), 1.0), step / self._job.network.nodes, measure, distance, seconds)
+
+    def _finish(self, recorder: Recorder | None, step: int, status: str, seconds: float) -> Result | None:
+        job, reading = self._job, self._reading
+        parts = self._world.gather(job.problem.x)
+        sent = self._world.gather(int(self.waves.wire.sent.sum()))
+        if not (recorder and reading):
+            return None
+        summary: dict[str, Any] = {
+            "format_version": FORMAT_VERSION,
+            "status": status,
+            "steps": step,
+            "epochs": step / job.network.nodes,
+            "objective": reading.objective,
+            "optimum": job.optimum and job.optimum.value,
+            "gap": reading.gap,
+            "certificate": reading.certificate,
+            "feasibility": reading.feasibility,
+            "nodes": job.network.nodes,
+            "edges": job.network.edges,
+            "ranks": self._world.size,
+            "edge_messages": reading.edge_messages,
+            "mpi_messages": sum(sent),
+            "solve_seconds": seconds,
+            "netopt_version": __version__,
+            "mpi_version": self._world.version(),
+        }
+        x = job.partition.assemble(parts).reshape(-1, *job.problem.shape)
+        return recorder.finish(summary, x, job.notes)

@@ -1,0 +1,64 @@
+"""Starting ranks for `netopt run -n`, with the launcher that matches the MPI library."""
+
+import os
+import shutil
+import signal
+import subprocess
+import sys
+import sysconfig
+from collections.abc import Callable, Mapping, Sequence
+
+from netopt.engine.signals import handling_stop_signals
+from netopt.engine.world import load_mpi
+from netopt.errors import InputError
+
+#: Open MPI otherwise refuses more ranks than cores, and root, which containers run as. MPICH ignores them.
+PERMISSIONS = {
+    "OMPI_MCA_rmaps_base_oversubscribe": "1",
+    "PRTE_MCA_rmaps_default_mapping_policy": ":oversubscribe",
+    "OMPI_ALLOW_RUN_AS_ROOT": "1",
+    "OMPI_ALLOW_RUN_AS_ROOT_CONFIRM": "1",
+}
+_OPEN_MPI_WORDS = ("OpenRTE", "Open MPI", "PRRTE")
+
+
+def find_launcher() -> str:
+    """The first mpiexec, in this environment and then on the PATH, that belongs to the library."""
+    vendor = load_mpi(initialise=False).get_vendor()[0]  # a launcher's parent must not start MPI
+    folders = [sysconfig.get_path("scripts"), *os.get_exec_path()]
+    names = ("mpiexec", "mpiexec.openmpi" if vendor == "Open MPI" else "mpiexec.hydra", "mpirun")
+    found = [path for folder in folders for name in names if (path := shutil.which(name, path=folder))]
+    for path in found:
+        try:
+            answer = subprocess.run([path, "--version"], capture_output=True, text=True, timeout=20)
+        except (OSError, subprocess.TimeoutExpired):
+            continue
+        if any(word in answer.stdout + answer.stderr for word in _OPEN_MPI_WORDS) == (vendor == "Open MPI"):
+            return path
+    cause = f"{found[0]} belongs to another MPI" if found else "there is no mpiexec"
+    raise InputError(
+        f"The MPI library is {vendor}, but {cause}. Put that library's mpiexec on the PATH, "
+        "or get a matching pair with: pip install mpich"
+    )
+
+
+def launch(ranks: int, arguments: Sequence[str], variables: Mapping[str, str], relay: Callable[[str], None]) -> int:
+    """Run `netopt` with `arguments` on new ranks, pass each line of their output on, and return the status."""
+    command = [find_launcher(), "-n", str(ranks), sys.executable, "-P", "-m", "netopt", *arguments]
+    environment = {**PERMISSIONS, **os.environ, **variables, "PYTHONIOENCODING": "utf-8"}
+    # Launchers differ in what they do on Ctrl-C and SIGTERM, and all pass SIGUSR1 on.
+    with (
+        subprocess.Popen(
+            command, env=environment, stdin=subprocess.DEVNULL, stdout=subprocess.PIPE,
+            encoding="utf-8", errors="replace",
+        ) as process,
+        handling_stop_signals(lambda _: process.send_signal(signal.SIGUSR1)),
+    ):  # fmt: skip
+        try:
+            for line in process.stdout or ():
+                relay(line.rstrip("\r\n"))
+        except BaseException:
+            process.terminate()
+            raise
+        status = process.wait()
+    return status if status >= 0 else 128 - status

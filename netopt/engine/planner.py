@@ -1,0 +1,210 @@
+"""Sorting a window of steps into waves, and handing each rank its share.
+
+A step's level is one more than the highest level of an earlier step that shares a node with it. Steps of
+one level, a wave, are disjoint, so they commute exactly. Ranks take turns to plan windows.
+
+A share is one array of 32-bit words:
+
+    waves | 2 × waves + 1 bounds | τ words for each step | if numbered, each step's place in the window
+
+The bounds cut the steps into each wave's interior steps, whose members are all on this rank and are given
+as rows, and its crossing steps, whose members are given as addresses (see `Partition`).
+"""
+
+from collections import deque
+from collections.abc import Callable
+from typing import NamedTuple
+
+import numpy as np
+
+from netopt.arrays import Array
+from netopt.compiled.jit import Extent, at, extent, inline, kernel, signed
+from netopt.engine.world import World
+from netopt.network.partition import Partition
+from netopt.network.paths import UNROLLED_TAU, PathSampler
+
+_MOST_STEPS = 2**16 - 1  # so that a level fits 16 bits
+_MOST_FLOATS = 2**23  # of gradients in a window
+
+
+class Window(NamedTuple):
+    first: int
+    end: int
+    share: Array
+
+
+class Planner:
+    """Yields this rank's share of one window after another. No window passes a step that `pause_after` names."""
+
+    def __init__(
+        self, world: World, partition: Partition, sampler: PathSampler, key: Array,
+        pause_after: Callable[[int], int], dimension: int, numbered: bool,
+    ) -> None:  # fmt: skip
+        self._world, self._partition, self._sampler, self._key = world, partition, sampler, key
+        self._pause_after, self._numbered = pause_after, numbered
+        tau, nodes = sampler.tau, len(partition.addresses)
+        self.most_steps = max(1, min(max(4 * nodes // tau, 4096), _MOST_STEPS, _MOST_FLOATS // (tau * dimension)))
+        self.members = extent(tau, UNROLLED_TAU)
+        self._paths = np.empty(self.most_steps * tau, np.uint32)
+        self._groups = np.empty(self.most_steps, np.uint32)
+        self._levels = np.zeros(nodes, np.uint16)
+        self._counts = np.empty(0, np.uint32)
+        self._starts = np.zeros(world.size + 1, np.int64)
+        self._last_seen = np.empty(world.size, np.int64)
+        self._shares = np.empty(0, np.uint32)
+        self._planned: deque[Window] = deque()
+        self._step = 0
+
+    def warm_up(self) -> Window:
+        """Load the kernels, and return a window of no steps."""
+        self._plan(0, 0)
+        return Window(0, 0, self._shares[: self._starts[1]])
+
+    def next_window(self) -> Window:
+        if self._world.size == 1:
+            first, self._step = self._step, self._end_of(self._step)
+            self._plan(first, self._step)
+            return Window(first, self._step, self._shares)
+        if not self._planned:
+            self._plan_in_turns()
+        return self._planned.popleft()
+
+    def _end_of(self, first: int) -> int:
+        return min(first + self.most_steps, self._pause_after(first))
+
+    def _plan_in_turns(self) -> None:
+        world, bounds = self._world, [self._step]
+        for _ in range(world.size):
+            bounds.append(self._end_of(bounds[-1]))
+        self._step = bounds[-1]
+        self._plan(bounds[world.rank], bounds[world.rank + 1])
+
+        sent = self._starts[1:] - self._starts[:-1]
+        received = np.empty_like(sent)
+        world.swap(sent, received)
+        ends = received.cumsum().tolist()
+        shares = np.empty(ends[-1], np.uint32)
+        world.swap_pieces(self._shares, sent.tolist(), shares, received.tolist())
+        for rank, (start, end) in enumerate(zip([0, *ends], ends, strict=False)):
+            self._planned.append(Window(bounds[rank], bounds[rank + 1], shares[start:end]))
+
+    def _plan(self, first: int, end: int) -> None:
+        """Leave every rank's share of these steps in `_shares`, one after another, from `_starts`."""
+        ranks, tau, steps = self._world.size, self._sampler.tau, end - first
+        paths, groups = self._paths[: steps * tau], self._groups[:steps]
+        self._sampler.draw(self._key, first, paths)
+        waves = _assign_levels(self.members, paths, self._levels, groups)
+
+        counts = ranks * (2 * waves + 1)
+        words = ranks + counts + steps * min(ranks, tau) * (tau + 1)
+        if len(self._counts) < counts or len(self._shares) < words:
+            self._counts, self._shares = np.empty(2 * counts, np.uint32), np.empty(2 * words, np.uint32)
+        if ranks == 1:
+            _deal_to_one(self.members, paths, groups, waves, self._numbered, self._counts, self._shares)
+            return
+        _deal(
+            self.members, paths, groups, self._partition.addresses, self._partition.shift, self._numbered,
+            self._counts[:counts].reshape(ranks, -1), self._last_seen, self._starts, self._shares,
+        )  # fmt: skip
+
+
+@inline
+def parts_of(share: Array, tau: int) -> tuple[Array, Array, Array]:
+    """A share's bounds, its steps' members, and their places in the window."""
+    head = 2 * signed(share[0]) + 2
+    tail = head + signed(share[head - 1]) * tau
+    return share[1:head], share[head:tail], share[tail:]
+
+
+@kernel
+def _assign_levels(members: Extent, paths: Array, levels: Array, groups: Array) -> int:
+    """Set each step's group to twice its level, and return the number of waves. `levels` is left zero."""
+    tau, waves = len(members), 0
+    for s in range(len(groups)):
+        level = 0
+        for j in range(tau):
+            level = max(level, levels[paths[at(s * tau + j)]])
+        for j in range(tau):
+            levels[paths[at(s * tau + j)]] = level + 1
+        groups[at(s)] = 2 * level
+        waves = max(waves, level + 1)
+    if 32 * len(paths) < len(levels):
+        for t in range(len(paths)):
+            levels[paths[at(t)]] = 0
+    else:
+        for node in range(len(levels)):
+            levels[at(node)] = 0
+    return waves
+
+
+@inline
+def _start_share(share: Array, counts: Array) -> int:
+    """Write the head of a share, and turn each group's count into its first place. Return the steps in all."""
+    share[0], total = len(counts) // 2, 0
+    for group in range(len(counts)):
+        count = counts[at(group)]
+        counts[at(group)] = share[at(group + 1)] = total
+        total += count
+    return total
+
+
+@kernel
+def _deal_to_one(
+    members: Extent, paths: Array, groups: Array, waves: int, numbered: bool, counts: Array, share: Array
+) -> None:
+    """A counting sort by level: with one rank, no step crosses and a node's row is its number."""
+    tau, counts = len(members), counts[: 2 * waves + 1]
+    for group in range(len(counts)):
+        counts[at(group)] = 0
+    for s in range(len(groups)):
+        counts[groups[at(s)]] += 1
+    _start_share(share, counts)
+    _, entries, numbers = parts_of(share, tau)
+    for s in range(len(groups)):
+        place = signed(counts[groups[at(s)]])
+        counts[groups[at(s)]] = place + 1
+        for j in range(tau):
+            entries[at(place * tau + j)] = paths[at(s * tau + j)]
+        if numbered:
+            numbers[at(place)] = s
+
+
+@kernel
+def _deal(
+    members: Extent, paths: Array, groups: Array, addresses: Array, shift: int, numbered: bool,
+    counts: Array, last_seen: Array, starts: Array, shares: Array,
+) -> None:  # fmt: skip
+    """The same sort for several ranks: a step goes to each rank that owns one of its members."""
+    tau, (ranks, bounds) = len(members), counts.shape
+    for t in range(len(paths)):
+        paths[at(t)] = addresses[paths[at(t)]]
+    for rank in range(ranks):
+        last_seen[rank] = -1
+        for group in range(bounds):
+            counts[at(rank), at(group)] = 0
+    for s in range(len(groups)):
+        crossing = False
+        for j in range(1, tau):
+            crossing |= paths[at(s * tau + j)] >> shift != paths[at(s * tau)] >> shift
+        groups[at(s)] += crossing
+        for j in range(tau):
+            owner = at(paths[at(s * tau + j)] >> shift)
+            counts[owner, groups[at(s)]] += last_seen[owner] != s
+            last_seen[owner] = s
+
+    for rank in range(ranks):
+        steps = _start_share(shares[starts[rank] :], counts[rank])
+        starts[rank + 1] = starts[rank] + 1 + bounds + steps * (tau + numbered)
+        last_seen[rank] = -1
+    for s in range(len(groups)):
+        group = groups[at(s)]
+        kept_bits = -1 if group & 1 else (1 << shift) - 1
+        for j in range(tau):  # a rank met again gets the same words again, which is cheaper than a branch
+            owner = at(paths[at(s * tau + j)] >> shift)
+            counts[owner, group] += last_seen[owner] != s
+            last_seen[owner] = s
+            place, entries = signed(counts[owner, group]) - 1, starts[owner] + 1 + bounds
+            for k in range(tau):
+                shares[at(entries + place * tau + k)] = paths[at(s * tau + k)] & kept_bits
+            if numbered:
+                shares[at(entries + signed(shares[at(entries - 1)]) * tau + place)] = s

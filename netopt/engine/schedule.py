@@ -1,0 +1,61 @@
+"""When a run records and when it stops."""
+
+import math
+from fractions import Fraction
+from typing import ClassVar
+
+from pydantic import Field
+
+from netopt.inputs.settings import Number, Settings, Whole
+
+DEFAULT_GAP = 1e-6
+_ENDLESS = 2**62
+
+
+class Stop(Settings):
+    """A run ends at whichever of these comes first. An epoch is as many steps as there are nodes.
+
+    With none, it ends at a gap of 1e-6. With a gap and no budget, it gets a generous one.
+    """
+
+    section: ClassVar[str] = "stop"
+
+    gap: Number | None = Field(default=None, gt=0, description="a share of the first gap above 0, such as 1e-6")
+    epochs: Number | None = Field(default=None, ge=0, description="a number of epochs, 0 or more")
+    steps: Whole | None = Field(default=None, ge=0, description="a whole number of steps, 0 or more")
+    seconds: Number | None = Field(default=None, gt=0, description="a number of seconds above 0")
+
+
+class Record(Settings):
+    """`every` is the epochs between rows of the trace. `messages` logs every message from node to node."""
+
+    section: ClassVar[str] = "record"
+
+    every: Number = Field(
+        default=1.0, gt=0, description="the epochs between rows of the trace, above 0, such as 1 or 0.1"
+    )
+    messages: bool = Field(default=False, description="true or false")
+
+
+def with_defaults(stop: Stop, nodes: int) -> Stop:
+    if (stop.epochs, stop.steps, stop.seconds) != (None, None, None):
+        return stop
+    return Stop(gap=stop.gap or DEFAULT_GAP, epochs=min(10**6, max(10**10 // nodes, 10**3)))
+
+
+def _in_steps(epochs: float, nodes: int) -> Fraction:
+    """Exactly, and as it was meant: 0.1 epochs of 30 nodes are 3 steps, whatever the float's last bit."""
+    return (Fraction(epochs) * nodes).limit_denominator(10**6)
+
+
+class Schedule:
+    """The steps at which the ranks pause for a row of the trace. All ranks work them out alike."""
+
+    def __init__(self, stop: Stop, record: Record, nodes: int) -> None:
+        budgets = [_ENDLESS, stop.steps, None if stop.epochs is None else math.ceil(_in_steps(stop.epochs, nodes))]
+        self.last_step = min(steps for steps in budgets if steps is not None)
+        self._steps, self._rows = max(_in_steps(record.every, nodes), Fraction(1)).as_integer_ratio()
+
+    def pause_after(self, step: int) -> int:
+        row = step * self._rows // self._steps + 1
+        return min(-(-row * self._steps // self._rows), self.last_step)

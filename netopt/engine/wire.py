@@ -1,0 +1,80 @@
+"""Data messages between ranks, sent from compiled code.
+
+A wave can be a microsecond's work, less than a call through Python. So kernels call MPI_Isend, MPI_Irecv
+and MPI_Test themselves, in the library that mpi4py loaded and on the communicator that it made.
+"""
+
+import ctypes
+from typing import NamedTuple
+
+import numpy as np
+
+from netopt.arrays import Array
+from netopt.compiled.jit import inline
+from netopt.compiled.native import call
+from netopt.engine.world import World
+
+_TAG = 0  # messages between two ranks keep their order, so one tag serves
+_POLLS_BEFORE_YIELD = 20
+_PENDING, _DONE, _STATUS = 0, 1, 2
+
+
+class Wire(NamedTuple):
+    isend: np.uint64  # the addresses of C functions
+    irecv: np.uint64
+    test: np.uint64
+    sched_yield: np.uint64
+    comm: np.uint64  # handles, which are ints in MPICH and pointers in Open MPI; a register holds either
+    double: np.uint64
+    requests: Array
+    state: Array  # the number of pending requests, then room for MPI_Test's flag and status
+    sent: Array  # the number of messages sent to each rank
+
+
+def connect(world: World) -> Wire:
+    words = [0] * 6
+    if world.comm is not None:
+        names = ("MPI_Isend", "MPI_Irecv", "MPI_Test", "sched_yield")
+        words = [_address(name, world.mpi.__file__) for name in names]
+        words += [world.comm.handle, world.mpi.DOUBLE.handle]
+    isend, irecv, test, sched_yield, comm, double = (np.uint64(word % 2**64) for word in words)
+    requests, sent = np.zeros(2 * world.size, np.uint64), np.zeros(world.size, np.int64)
+    return Wire(isend, irecv, test, sched_yield, comm, double, requests, np.zeros(16, np.int64), sent)
+
+
+def _address(name: str, extension: str) -> int:
+    """Look a function up as the dynamic linker does for mpi4py, so that a preloaded profiler sees the calls."""
+    function = getattr(ctypes.CDLL(None), name, None) or getattr(ctypes.CDLL(extension), name)
+    return ctypes.cast(function, ctypes.c_void_p).value or 0
+
+
+@inline
+def _start(wire: Wire, function: np.uint64, floats: Array, rank: int) -> None:
+    request = wire.requests[wire.state[_PENDING] :]
+    wire.state[_PENDING] += 1
+    call(function, (floats, np.int32(floats.size), wire.double, np.int32(rank), np.int32(_TAG), wire.comm, request))
+
+
+@inline
+def start_send(wire: Wire, floats: Array, rank: int) -> None:
+    wire.sent[rank] += 1
+    _start(wire, wire.isend, floats, rank)
+
+
+@inline
+def start_receive(wire: Wire, floats: Array, rank: int) -> None:
+    _start(wire, wire.irecv, floats, rank)
+
+
+@inline
+def finish(wire: Wire) -> None:
+    """Wait for all that was started. A wait that lasts gives up the core, which the other rank may need."""
+    state = wire.state
+    for k in range(state[_PENDING]):
+        state[_DONE], polls = 0, 0
+        while not state[_DONE]:
+            if polls > _POLLS_BEFORE_YIELD:
+                call(wire.sched_yield, ())
+            call(wire.test, (wire.requests[k:], state[_DONE:], state[_STATUS:]))
+            polls += 1
+    state[_PENDING] = 0

@@ -1,0 +1,166 @@
+"""The ranks of a run, and the set-up and observation traffic between them.
+
+MPI starts only when a launcher started this process, so one rank needs no MPI library.
+"""
+
+import contextlib
+import os
+import sys
+import time
+import traceback
+from collections.abc import Iterator
+from typing import Any, NoReturn, TypeVar
+
+from netopt.errors import InputError
+
+T = TypeVar("T")
+
+_SIZE_VARIABLES = ("OMPI_COMM_WORLD_SIZE", "PMI_SIZE", "MV2_COMM_WORLD_SIZE", "SLURM_STEP_NUM_TASKS")
+_RANK_VARIABLES = ("OMPI_COMM_WORLD_RANK", "PMI_RANK", "PMIX_RANK", "PALS_RANKID", "ALPS_APP_PE")
+
+
+def _number_in(variables: tuple[str, ...]) -> int | None:
+    values = (os.environ.get(name, "") for name in variables)
+    return next((int(value) for value in values if value.isdigit()), None)
+
+
+def announced_rank() -> int:
+    """This process's rank as its launcher tells it, for speaking once before MPI has started."""
+    in_step = ("SLURM_PROCID",) if "SLURM_STEP_NUM_TASKS" in os.environ else ()
+    return _number_in(_RANK_VARIABLES + in_step) or 0
+
+
+def launched() -> bool:
+    """Whether this process may be one of several that a launcher started."""
+    size = _number_in(_SIZE_VARIABLES)
+    return size > 1 if size is not None else _number_in(_RANK_VARIABLES) is not None
+
+
+def load_mpi(initialise: bool = True) -> Any:
+    try:
+        import mpi4py
+
+        if not initialise:
+            mpi4py.rc.initialize = False
+        from mpi4py import MPI
+    except (ImportError, RuntimeError):
+        raise InputError(
+            "Several ranks need an MPI library, and none could be loaded. On a cluster, load its MPI module. "
+            "Elsewhere, install netopt's mpich extra, which is: pip install mpich"
+        ) from None
+    return MPI
+
+
+class World:
+    """A communicator, or a process on its own. Every method is collective."""
+
+    def __init__(self, comm: Any = None) -> None:
+        self.mpi: Any = None
+        self.comm: Any = None
+        self.rank, self.size = 0, 1
+        if comm is not None or launched():
+            self.mpi = load_mpi()
+            self._join(comm)
+
+    def _join(self, given: Any) -> None:
+        if given is not None and not (isinstance(given, self.mpi.Intracomm) and given):
+            raise InputError(f"comm is {given!r}. Pass an mpi4py intracommunicator, such as MPI.COMM_WORLD.")
+        comm = self.mpi.COMM_WORLD if given is None else given
+        announced = _number_in(_SIZE_VARIABLES) or 1
+        if given is None and comm.size == 1 and announced > 1:
+            raise InputError(
+                f"The launcher started {announced} processes, but {self.version()} sees each of them alone: "
+                "the launcher belongs to another MPI. Use netopt run -n, or that library's own mpiexec; "
+                "with srun, add --mpi=pmi2 or --mpi=pmix."
+            )
+        if comm.size > 1:
+            self.comm = comm.Dup()  # so that no message meets one of the caller's
+            self.comm.Set_errhandler(self.mpi.ERRORS_ARE_FATAL)  # kernels do not look at return codes
+            self.rank, self.size = comm.rank, comm.size
+
+    def __enter__(self) -> "World":
+        return self
+
+    def __exit__(self, kind: type[BaseException] | None, error: BaseException | None, _: object) -> None:
+        """An error that the ranks have not agreed on ends them all, or the others would wait for ever."""
+        if self.comm is None:
+            return
+        if error is not None and not getattr(error, "agreed", False):
+            self._abort(error)
+        self.comm.Free()
+
+    def _abort(self, error: BaseException) -> NoReturn:
+        report = "".join(traceback.format_exception(error))
+        sys.stdout.flush()
+        sys.stderr.write(f"netopt: rank {self.rank} of {self.size} failed, so all ranks stop.\n{report}")
+        sys.stderr.flush()
+        time.sleep(0.2)  # for the launcher to pass the text on
+        self.comm.Abort(1)
+        raise SystemExit(1)
+
+    def version(self) -> str | None:
+        if self.mpi is None:
+            return None
+        vendor, numbers = self.mpi.get_vendor()
+        return f"{vendor} {'.'.join(map(str, numbers))}"
+
+    @contextlib.contextmanager
+    def agreeing(self) -> Iterator[None]:
+        """Raise an InputError of any rank on all of them. The block itself must not communicate."""
+        found = None
+        try:
+            yield
+        except InputError as error:
+            found = error
+        messages = self.all_gather(None if found is None else str(found))
+        if first := next(filter(None, messages), None):
+            agreed = found if found is not None and str(found) == first else InputError(first)
+            agreed.agreed = True  # type: ignore[attr-defined]
+            raise agreed
+
+    def meet(self) -> None:
+        """A barrier that sleeps, and so leaves the cores to a rank that compiles, reads or writes."""
+        if self.comm is not None:
+            request, patience = self.comm.Ibarrier(), time.monotonic() + 0.005
+            while not request.Test():
+                time.sleep(0 if time.monotonic() < patience else 0.001)
+
+    def from_root(self, value: T | None) -> T:
+        self.meet()
+        return value if self.comm is None else self.comm.bcast(value)  # type: ignore[return-value]
+
+    def gather(self, value: T) -> list[T]:
+        """Every rank's value on rank 0, and nothing on the others."""
+        self.meet()
+        return [value] if self.comm is None else self.comm.gather(value) or []
+
+    def all_gather(self, value: T) -> list[T]:
+        self.meet()
+        return [value] if self.comm is None else self.comm.allgather(value)
+
+    # The rest runs between steps, on NumPy buffers.
+
+    def add_everywhere(self, integers: Any) -> None:
+        if self.comm is not None:
+            self._wait(self.comm.Iallreduce(self.mpi.IN_PLACE, integers))
+
+    def report(self, integers: Any, maxima: Any) -> None:
+        """Leave the ranks' sum of `integers`, and their largest `maxima`, on rank 0."""
+        if self.comm is not None:
+            self._wait(self._reduce(integers, self.mpi.SUM), self._reduce(maxima, self.mpi.MAX))
+
+    def _reduce(self, values: Any, operation: Any) -> Any:
+        ends = (self.mpi.IN_PLACE, values) if self.rank == 0 else (values, None)
+        return self.comm.Ireduce(*ends, op=operation)
+
+    def swap(self, outgoing: Any, incoming: Any) -> None:
+        """An all-to-all of one item for each rank."""
+        self._wait(self.comm.Ialltoall(outgoing, incoming))
+
+    def swap_pieces(self, outgoing: Any, sent: Any, incoming: Any, received: Any) -> None:
+        """An all-to-all of consecutive pieces with these sizes."""
+        self._wait(self.comm.Ialltoallv([outgoing, sent], [incoming, received]))
+
+    def _wait(self, *requests: Any) -> None:
+        while not self.mpi.Request.Testall(requests):
+            os.sched_yield()  # there may be more ranks than cores

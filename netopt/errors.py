@@ -1,0 +1,33 @@
+"""The error for bad input, and the phrases that its messages share."""
+
+import difflib
+from collections.abc import Iterable, Sequence
+
+
+class InputError(ValueError):
+    """Bad input. The message names the key or the file and line, the cause and the remedy."""
+
+
+def choose_from(given: str, known: Iterable[str]) -> str:
+    """The remedy for an unknown name: the nearest known one, and all the choices."""
+    names = list(known)
+    nearest = difflib.get_close_matches(given, names, n=1)
+    guess = f"Did you mean {nearest[0]}? " if nearest else ""
+    return f"{guess}Choose from: {', '.join(names)}."
+
+
+def some(items: Sequence[object], most: int = 5) -> str:
+    """The first few items, and how many more there are."""
+    shown = ", ".join(str(item) for item in items[:most])
+    return shown if len(items) <= most else f"{shown} and {len(items) - most:,} more"
+
+
+def counted(number: int, noun: str) -> str:
+    """'1 edge', '1,200 edges'."""
+    return f"{number:,} {noun}{'' if number == 1 else 's'}"
+
+
+def quoted(value: object, most: int = 40) -> str:
+    """A user's value as it appears in a message: quoted, on one line, and short."""
+    text = repr(value)
+    return text if len(text) <= most else text[: most - 3] + "..."

@@ -1,0 +1,1 @@
+"""What every kind of input shares: text files, tables and validated settings."""

@@ -1,0 +1,83 @@
+"""What the text in a cell means: numbers in either decimal convention, and names."""
+
+import math
+import re
+import unicodedata
+from collections.abc import Callable, Sequence
+
+import numpy as np
+
+from netopt.arrays import Array
+from netopt.errors import InputError, quoted
+
+_FORMULA_STARTS = ("=", "+", "-", "@", "\t", "\r")
+
+
+def _convention(point: str, thousands: str) -> re.Pattern[str]:
+    whole = rf"(?:[1-9]\d{{0,2}}(?:[{thousands} '’]\d{{3}})+|\d+)"
+    return re.compile(rf"[+-]?(?:{whole}(?:[{point}]\d*)?|[{point}]\d+)(?:[eE][+-]?\d+)?", re.ASCII)
+
+
+_CONVENTIONS = {".": _convention(".", ","), ",": _convention(",", ".")}
+_PLAIN = re.compile(r"[0-9.eE+\-]*")
+
+
+def _number(cell: str, point: str) -> float | None:
+    cell = unicodedata.normalize("NFKC", cell).replace("−", "-").replace("–", "-")
+    if not _CONVENTIONS[point].fullmatch(cell):
+        return None
+    value = float(re.sub(rf"[^0-9eE+\-{point}]", "", cell).replace(",", "."))
+    return value if math.isfinite(value) else None
+
+
+def numbers(cells: Sequence[str], delimiter: str, fault: Callable[[int, str], InputError]) -> Array:
+    """The cells of one file as floats. Those that only one convention can read decide for the others."""
+    if delimiter != ";" and _PLAIN.fullmatch("".join(cells)):
+        try:
+            values = np.array(cells, np.float64)
+            if np.isfinite(values).all():
+                return values
+        except ValueError:
+            pass  # the slow way finds the cell
+    pairs = [(_number(cell, "."), _number(cell, ",")) for cell in cells]
+    only: list[int | None] = [None, None]  # the first cell that only this convention reads
+    for i, pair in enumerate(pairs):
+        if pair == (None, None):
+            cause = f"is {quoted(cells[i])}, which is not a finite number" if cells[i] else "is empty"
+            raise fault(i, f"{cause}. Write a plain number, such as 2.5.")
+        if None in pair and only[pair[0] is None] is None:
+            only[pair[0] is None] = i
+    if only[0] is not None and only[1] is not None:
+        earlier, later = sorted([only[0], only[1]])
+        message = f"is {cells[later]}, but {cells[earlier]} has the other decimal mark. Use one throughout."
+        raise fault(later, message)
+    doubtful = [i for i, (point, comma) in enumerate(pairs) if point != comma]
+    commas = only[1] is not None or (only[0] is None and delimiter == ";")
+    if only == [None, None]:
+        for i in doubtful:
+            if ("." if commas else ",") in cells[i]:
+                low, high = sorted(value or 0.0 for value in pairs[i])
+                raise fault(i, f"is {cells[i]}, which may mean {low:g} or {high:g}. Write {low:.4f} or {high:.0f}.")
+    return np.array([pair[commas] for pair in pairs], np.float64)
+
+
+def as_cell(name: object) -> str:
+    """A name for a CSV cell. A leading apostrophe keeps a spreadsheet from running it as a formula."""
+    text = str(name)
+    return f"'{text}" if _is_formula(text.lstrip("'")) else text
+
+
+def from_cell(cell: str) -> str:
+    """The name that `as_cell` was given."""
+    return cell[1:] if cell.startswith("'") and _is_formula(cell.lstrip("'")) else cell
+
+
+def _is_formula(text: str) -> bool:
+    return text.startswith(_FORMULA_STARTS) and not re.fullmatch(r"-\d+(\.\d+)?", text)
+
+
+def spelling_free(name: str) -> str:
+    """What the spellings of one name share: 7, 007 and 7.0, or an accent typed in two ways."""
+    if whole := re.fullmatch(r"\+?0*(\d+)(?:[.,]0*)?", name):
+        return whole[1]
+    return " ".join(unicodedata.normalize("NFKC", name).split())

@@ -1,0 +1,80 @@
+"""The base of every group of settings, whether it comes from a config or from Python."""
+
+import re
+from pathlib import Path
+from typing import Annotated, Any, ClassVar, Literal, get_args, get_origin
+
+import numpy as np
+from pydantic import BaseModel, BeforeValidator, ConfigDict, ValidationError
+
+from netopt.errors import InputError, choose_from, quoted
+
+
+class SettingError(InputError):
+    """Bad input in one setting, whose dotted `key` lets a config add the line."""
+
+    def __init__(self, message: str, key: str = "") -> None:
+        super().__init__(message)
+        self.key = key
+
+
+def plain_name(name: Any) -> Any:
+    """Names ignore letter case, and take - for _."""
+    return re.sub(r"[-\s]", "_", name.strip().lower()) if isinstance(name, str) else name
+
+
+def _number(value: Any) -> Any:
+    value = value.item() if isinstance(value, np.generic) else value
+    if isinstance(value, bool):
+        raise ValueError("not a number")
+    return value
+
+
+def _path(value: Any) -> Any:
+    if isinstance(value, str) and (not value.strip() or "\0" in value):
+        raise ValueError("not a path")
+    return value
+
+
+choice = BeforeValidator(plain_name)
+Whole = Annotated[int, BeforeValidator(_number)]
+Number = Annotated[float, BeforeValidator(_number)]
+File = Annotated[Path, BeforeValidator(_path)]
+
+SEED = "a whole number of 0 or more"
+
+
+class Settings(BaseModel):
+    """A field's description completes the sentence "Set it to …"."""
+
+    model_config = ConfigDict(frozen=True, extra="forbid", allow_inf_nan=False, defer_build=True)
+    section: ClassVar[str] = ""
+
+    def __init__(self, /, **values: Any) -> None:
+        try:
+            super().__init__(**values)
+        except ValidationError as error:
+            raise _explain(type(self), values, error) from None
+
+
+def _explain(model: type[Settings], values: dict[str, Any], error: ValidationError) -> SettingError:
+    # A misspelt key also leaves one missing, and the spelling is the cause.
+    fault = min(error.errors(), key=lambda fault: fault["type"] != "extra_forbidden")
+    name = str(fault["loc"][0])
+    key = f"{model.section}.{name}".lstrip(".")
+    fields = {field.alias or known: field for known, field in model.model_fields.items()}
+    if name not in fields:
+        of_kind = f" of the kind {values['kind']}" if "kind" in values else ""
+        return SettingError(f"{key} is not a setting{of_kind}. {choose_from(name, fields)}", key)
+    cause = "is missing" if name not in values else f"cannot be {quoted(values[name])}"
+    if name in values and values[name] is None:
+        cause = "is empty"
+    if choices := _choices(fields[name].annotation):
+        return SettingError(f"{key} {cause}. {choose_from(str(values.get(name)), choices)}", key)
+    return SettingError(f"{key} {cause}. Set it to {fields[name].description}.", key)
+
+
+def _choices(annotation: Any) -> list[str]:
+    if get_origin(annotation) is Literal:
+        return [str(value) for value in get_args(annotation)]
+    return [value for part in get_args(annotation) for value in _choices(part)]

@@ -1,0 +1,172 @@
+"""The one reader of tables: it finds the header and the delimiter, and keeps each row's line."""
+
+import csv
+import io
+import itertools
+import re
+from collections.abc import Collection, Hashable, Mapping, Sequence
+from dataclasses import dataclass
+from pathlib import Path
+
+import numpy as np
+
+from netopt.arrays import Array
+from netopt.errors import InputError, counted, quoted, some
+from netopt.inputs import cells
+from netopt.inputs.settings import plain_name
+from netopt.inputs.text import fault_at, read_text
+
+DELIMITERS = ",;\t| "
+_TITLE_LINES = 100
+
+
+@dataclass(frozen=True)
+class Table:
+    path: Path
+    delimiter: str
+    columns: Mapping[str, Sequence[str]]  # by their names in lower case
+    lines: Sequence[int]
+
+    def names(self, column: str) -> list[str]:
+        """A column of text, with no cell empty."""
+        texts = self._column(column)
+        if "" in texts:
+            line = self.lines[texts.index("")]
+            raise fault_at(self.path, line, f"the column {column} is empty. Fill it in, or remove the row.")
+        return [cells.from_cell(text) for text in texts]
+
+    def numbers(self, columns: Sequence[str]) -> Array:
+        """Columns of finite numbers, side by side."""
+        rows = len(self.lines)
+
+        def fault(cell: int, message: str) -> InputError:
+            return fault_at(self.path, self.lines[cell % rows], f"the column {columns[cell // rows]} {message}")
+
+        texts = [text for column in columns for text in self._column(column)]
+        return cells.numbers(texts, self.delimiter, fault).reshape(len(columns), rows).T
+
+    def numbered(self, stem: str) -> list[str]:
+        """The columns `stem`1, `stem`2, … of a block, or else `stem` itself."""
+        found = {int(name[len(stem) :]) for name in self.columns if re.fullmatch(rf"{stem}\d+", name)}
+        if stem in self.columns or not found:
+            return [stem]
+        if found != set(range(1, len(found) + 1)):
+            raise InputError(
+                f"{self.path} has the columns {some([f'{stem}{k}' for k in sorted(found)])}. "
+                "Number them from 1, with none left out."
+            )
+        return [f"{stem}{k}" for k in sorted(found)]
+
+    def _column(self, name: str) -> Sequence[str]:
+        if name not in self.columns:
+            raise InputError(f"{self.path} has no column {name}, only {some(list(self.columns), 8)}. Add it.")
+        return self.columns[name]
+
+    def in_order_of(self, nodes: Sequence[Hashable], ignored: Collection[Hashable] = ()) -> "Table":
+        """The table with one row for each of `nodes`, going by the column `node`."""
+        known = [str(name) for name in itertools.chain(nodes, ignored)]
+        exact = {name: i for i, name in enumerate(known)}
+        loose: dict[str, int | None] = {}
+        row_of = np.full(len(known), -1)
+        for row, name in enumerate(self.names("node")):
+            if name not in exact and not loose:
+                for i, key in enumerate(map(cells.spelling_free, known)):
+                    loose[key] = None if key in loose else i
+            node = exact[name] if name in exact else loose.get(cells.spelling_free(name))
+            if node is None:
+                raise fault_at(
+                    self.path, self.lines[row],
+                    f"the graph has no node {quoted(name)}. Its nodes are {some(nodes)}. Correct or remove the row.",
+                )  # fmt: skip
+            if row_of[node] >= 0:
+                message = f"node {name} already has a row, on line {self.lines[row_of[node]]}. Keep one."
+                raise fault_at(self.path, self.lines[row], message)
+            row_of[node] = row
+        rows = row_of[: len(nodes)].tolist()
+        if missing := [name for name, row in zip(nodes, rows, strict=True) if row < 0]:
+            raise InputError(
+                f"{self.path} has no row for {counted(len(missing), 'node')} of the graph: {some(missing)}. "
+                "Add a row for each."
+            )
+        columns = {name: [texts[row] for row in rows] for name, texts in self.columns.items()}
+        return Table(self.path, self.delimiter, columns, [self.lines[row] for row in rows])
+
+
+def read_table(path: Path, required: Sequence[str]) -> Table:
+    table = find_table(path, read_text(path), required)
+    if table is None:
+        raise InputError(
+            f"{path} has no header row with the {'columns' if len(required) > 1 else 'column'} "
+            f"{', '.join(required)}. Put the names of the columns above the data."
+        )
+    return table
+
+
+def find_table(
+    path: Path, text: str, required: Sequence[str], aliases: Mapping[str, str] | None = None
+) -> Table | None:
+    """The table under the first line that names the required columns, if there is one."""
+    lines = io.StringIO(text)
+    for number, line in enumerate(itertools.islice(lines, _TITLE_LINES), start=1):
+        readings = []
+        for delimiter in DELIMITERS:
+            header = [plain_name(cell) for cell in split_line(line.lstrip("#"), delimiter)]
+            header = [(aliases or {}).get(name, name) for name in header]
+            titled = delimiter == " " and not _is_header_of_words(header, required, text, number)
+            if set(required) <= set(header) and not titled:
+                readings.append((header, delimiter))
+        if readings:
+            return _read_rows(path, lines, number, *readings[0])
+    return None
+
+
+def _is_header_of_words(header: Sequence[str], required: Sequence[str], text: str, line: int) -> bool:
+    """Split at spaces, a title may hold the columns' names too. A header has as many words as the next row."""
+    if not set(required) <= set(header):
+        return False
+    rows = (row for row in itertools.islice(io.StringIO(text), line, None) if row.strip())
+    row = split_line(next(rows, ""), " ")
+    return len(row) == len(header) and not set(required) <= {plain_name(cell) for cell in row}
+
+
+def split_line(line: str, delimiter: str) -> list[str]:
+    line = " ".join(line.split()) if delimiter == " " else line
+    try:
+        return [cell.strip() for cell in next(csv.reader([line], delimiter=delimiter, skipinitialspace=True), [])]
+    except csv.Error:
+        return []
+
+
+def _read_rows(path: Path, lines: io.StringIO, header_line: int, header: list[str], delimiter: str) -> Table:
+    if repeated := [name for name in header if name and header.count(name) > 1]:
+        raise fault_at(path, header_line, f"two columns are named {repeated[0]}. Rename or remove one.")
+    source = (" ".join(line.split()) for line in lines) if delimiter == " " else lines
+    reader = csv.reader(source, delimiter=delimiter, skipinitialspace=True)
+    rows: list[list[str]] = []
+    numbers: list[int] = []
+    width, line = max(k for k, name in enumerate(header) if name) + 1, header_line + 1
+    try:
+        for raw in reader:
+            row = [cell.strip() for cell in raw]
+            comment = bool(row) and row[0].startswith("#") and (row[0][1:2] in ("", " ") or not any(row[1:]))
+            if any(row) and not comment and [plain_name(cell) for cell in row[:1]] + row[1:] != header:
+                _check_row(path, line, row, width, raw, delimiter)
+                rows.append(row + [""] * (width - len(row)))
+                numbers.append(line)
+            line = header_line + reader.line_num + 1
+    except csv.Error as error:
+        raise fault_at(path, line, f"the row cannot be read ({error}). Look for an unclosed quote.") from None
+    if not rows:
+        raise InputError(f"{path} has a header and no rows. Add the data below line {header_line}.")
+    columns = {name: [row[k] for row in rows] for k, name in enumerate(header) if name}
+    return Table(path, delimiter, columns, numbers)
+
+
+def _check_row(path: Path, line: int, row: list[str], width: int, raw: list[str], delimiter: str) -> None:
+    if any(row[width:]):
+        raise fault_at(
+            path, line,
+            f"the row has {len(row)} cells and the header {width}. Put quotes around a cell that holds {delimiter!r}.",
+        )  # fmt: skip
+    if raw[-1].endswith("\n") and raw[-1].count("\n") > 1:
+        raise fault_at(path, line, "a quote opens here and never closes. Close or remove it.")

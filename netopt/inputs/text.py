@@ -1,0 +1,56 @@
+"""Text files, in the encodings and line endings that people save them in."""
+
+import codecs
+import gzip
+import zlib
+from pathlib import Path
+
+from netopt.errors import InputError
+
+_MARKS = (
+    (codecs.BOM_UTF32_LE, "utf-32"),
+    (codecs.BOM_UTF32_BE, "utf-32"),
+    (codecs.BOM_UTF16_LE, "utf-16"),
+    (codecs.BOM_UTF16_BE, "utf-16"),
+)
+_GZIP = b"\x1f\x8b"
+_WORKBOOKS = (b"PK\x03\x04", b"\xd0\xcf\x11\xe0")
+
+
+def fault_at(path: Path, line: int, message: str) -> InputError:
+    return InputError(f"{path}, line {line}: {message}")
+
+
+def read_text(path: Path) -> str:
+    """A file's text, unpacked if it is gzipped, with no byte-order mark and with \\n for every line end."""
+    try:
+        data = path.read_bytes()
+        if data.startswith(_GZIP):
+            data = gzip.decompress(data)
+    except FileNotFoundError:
+        raise InputError(
+            f"{path} does not exist. Check the name; a path in a config is relative to the config's folder."
+        ) from None
+    except (gzip.BadGzipFile, EOFError, zlib.error):
+        raise InputError(f"{path} is a damaged gzip file. Get a whole copy.") from None
+    except OSError as error:
+        raise InputError(f"{path} cannot be read: {error.strerror}. Name a file that you may read.") from None
+    if data.startswith(_WORKBOOKS):
+        raise InputError(f"{path} is a workbook or a zip archive, not text. Save it as CSV, or unpack it.")
+    text = _decode(data)
+    if "\0" in text:
+        raise InputError(f"{path} is not a text file. Save it as text, in UTF-8.")
+    return text.replace("\ufeff", "").replace("\r\n", "\n").replace("\r", "\n").removesuffix("\x1a")
+
+
+def _decode(data: bytes) -> str:
+    encodings = [encoding for mark, encoding in _MARKS if data.startswith(mark)]
+    head = data[:200]
+    if 4 * head.count(0) > len(head):  # UTF-16 with no mark
+        encodings.append("utf-16-le" if head[1::2].count(0) > head[::2].count(0) else "utf-16-be")
+    for encoding in (*encodings, "utf-8", "cp1252"):
+        try:
+            return data.decode(encoding)
+        except UnicodeDecodeError:
+            continue
+    return data.decode("latin-1")

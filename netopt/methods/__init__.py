@@ -1,0 +1,1 @@
+"""The mathematics of a step, one file a method, with no MPI and no I/O."""

@@ -1,0 +1,1 @@
+"""Graphs: networkx or a file in, CSR inside; their partitions and their paths."""

@@ -1,0 +1,269 @@
+"""Graphs by name. Their nodes are 0 … N−1.
+
+Complete graphs, rings, paths, stars and grids come straight from their formulas, so that millions of nodes
+cost little. networkx makes the rest.
+"""
+
+import random
+from dataclasses import replace
+from typing import Annotated, Any
+
+import numpy as np
+from pydantic import Field
+
+from netopt.arrays import Array
+from netopt.errors import InputError
+from netopt.inputs.settings import Number, Whole
+from netopt.network.graph import MAX_NODES, Network, from_csr, from_records, records_of
+from netopt.network.sources import GraphSource
+
+Nodes = Annotated[Whole, Field(ge=2, le=MAX_NODES, description=f"a whole number from 2 to {MAX_NODES:,}")]
+Count = Annotated[Whole, Field(ge=1, le=MAX_NODES, description="a whole number of 1 or more")]
+Probability = Annotated[Number, Field(ge=0, le=1, description="a probability, from 0 to 1")]
+
+_MOST_NETWORKX_EDGES = 20_000_000
+
+
+class Complete(GraphSource):
+    nodes: Nodes
+
+    def build(self) -> Network:
+        return Network(range(self.nodes))
+
+
+class Ring(GraphSource):
+    nodes: Nodes
+
+    def build(self) -> Network:
+        return _lattice(1, self.nodes, periodic=True)
+
+
+class Line(GraphSource):
+    nodes: Nodes
+
+    def build(self) -> Network:
+        return _lattice(1, self.nodes, periodic=False)
+
+
+class Grid(GraphSource):
+    """Node `r * columns + c` is in row r and column c."""
+
+    rows: Count
+    columns: Count
+    periodic: bool = Field(default=False, description="true for a torus, or false")
+
+    def build(self) -> Network:
+        if not 2 <= self.rows * self.columns <= MAX_NODES:
+            raise InputError(
+                f"graph.rows × graph.columns is {self.rows * self.columns:,}. Keep it from 2 to {MAX_NODES:,}."
+            )
+        return _lattice(self.rows, self.columns, self.periodic)
+
+
+class Star(GraphSource):
+    """Node 0 is the hub."""
+
+    nodes: Nodes
+
+    def build(self) -> Network:
+        leaves = np.arange(1, self.nodes)
+        offsets = np.concatenate([[0], np.arange(self.nodes) + len(leaves)])
+        return from_csr(range(self.nodes), offsets, np.concatenate([leaves, np.zeros_like(leaves)]))
+
+
+def _lattice(rows: int, columns: int, periodic: bool) -> Network:
+    node = np.arange(rows * columns, dtype=np.uint32).reshape(rows, columns)
+    absent = np.uint32(rows * columns)
+    sides: list[Array] = []
+    for axis, step in ((0, 1), (1, 1), (1, -1), (0, -1)):
+        if node.shape[axis] > 1:
+            sides.append(np.roll(node, step, axis))
+            if not periodic or node.shape[axis] == 2:
+                np.moveaxis(sides[-1], axis, 0)[0 if step == 1 else -1] = absent
+    around = np.stack(sides, axis=-1).reshape(rows * columns, -1)
+    if periodic:
+        around.sort(axis=1)
+    present = around != absent
+    return from_csr(range(rows * columns), np.concatenate([[0], present.sum(axis=1).cumsum()]), around[present])
+
+
+class Generated(GraphSource):
+    """A family that networkx makes."""
+
+    def generate(self, nx: Any, seed: random.Random) -> Any:
+        raise NotImplementedError
+
+    def about_edges(self) -> float:
+        """Enough to refuse a graph that would exhaust the memory."""
+        return 0
+
+    def build(self) -> Network:
+        import networkx as nx
+
+        source = f"the {self.kind} graph"
+        if self.about_edges() > _MOST_NETWORKX_EDGES:
+            raise InputError(
+                f"{source} would have about {self.about_edges():.2g} edges, and the limit for this kind is "
+                f"{_MOST_NETWORKX_EDGES:,}. Make it smaller, or use a grid, a ring or a complete graph."
+            )
+        try:
+            graph = self.generate(nx, random.Random(self.seed))
+        except nx.NetworkXException as error:
+            raise InputError(f"{source} cannot be made: {str(error).rstrip('.')}. Change its settings.") from None
+        records = records_of(nx.convert_node_labels_to_integers(graph, ordering="sorted"))
+        return from_records(replace(records, attributes={}), source, self.component == "largest")
+
+
+class ErdosRenyi(Generated):
+    nodes: Nodes
+    probability: Probability
+
+    def about_edges(self) -> float:
+        return self.nodes * (1 + self.probability * self.nodes / 2)
+
+    def generate(self, nx: Any, seed: random.Random) -> Any:
+        return nx.fast_gnp_random_graph(self.nodes, self.probability, seed=seed)
+
+
+class RandomRegular(Generated):
+    nodes: Nodes
+    degree: Count
+
+    def about_edges(self) -> float:
+        return self.nodes * self.degree / 2
+
+    def generate(self, nx: Any, seed: random.Random) -> Any:
+        if self.degree >= self.nodes or self.degree * self.nodes % 2:
+            raise nx.NetworkXError("graph.degree must be below graph.nodes, and one of them must be even")
+        return nx.random_regular_graph(self.degree, self.nodes, seed=seed)
+
+
+class BarabasiAlbert(Generated):
+    nodes: Nodes
+    attach: Count = 2
+
+    def about_edges(self) -> float:
+        return self.nodes * self.attach
+
+    def generate(self, nx: Any, seed: random.Random) -> Any:
+        if self.attach >= self.nodes:
+            raise nx.NetworkXError("graph.attach must be below graph.nodes")
+        return nx.barabasi_albert_graph(self.nodes, self.attach, seed=seed)
+
+
+class WattsStrogatz(Generated):
+    nodes: Nodes
+    degree: Count = 4
+    probability: Probability = 0.1
+
+    def about_edges(self) -> float:
+        return self.nodes * self.degree / 2
+
+    def generate(self, nx: Any, seed: random.Random) -> Any:
+        if self.degree >= self.nodes or self.degree % 2:
+            raise nx.NetworkXError("graph.degree must be even, and below graph.nodes")
+        return nx.connected_watts_strogatz_graph(self.nodes, self.degree, self.probability, seed=seed)
+
+
+class RandomGeometric(Generated):
+    nodes: Nodes
+    radius: Number = Field(gt=0, le=2, description="a distance in the unit square, above 0 and at most 2")
+
+    def about_edges(self) -> float:
+        return self.nodes * (1 + min(1, np.pi * self.radius**2) * self.nodes / 2)
+
+    def generate(self, nx: Any, seed: random.Random) -> Any:
+        return nx.random_geometric_graph(self.nodes, self.radius, seed=seed)
+
+
+class Sparse(Generated):
+    """A family with an edge or two for each node."""
+
+    nodes: Nodes
+
+    def about_edges(self) -> float:
+        return self.nodes
+
+
+class RandomTree(Sparse):
+    def generate(self, nx: Any, seed: random.Random) -> Any:
+        return nx.random_labeled_tree(self.nodes, seed=seed)
+
+
+class Tree(Sparse):
+    branching: Count = 2
+
+    def generate(self, nx: Any, seed: random.Random) -> Any:
+        return nx.full_rary_tree(self.branching, self.nodes)
+
+
+class Wheel(Sparse):
+    def generate(self, nx: Any, seed: random.Random) -> Any:
+        return nx.wheel_graph(self.nodes)
+
+
+class Hypercube(Generated):
+    dimension: Whole = Field(ge=2, le=20, description="a whole number from 2 to 20")
+
+    def generate(self, nx: Any, seed: random.Random) -> Any:
+        return nx.hypercube_graph(self.dimension)
+
+
+class CompleteBipartite(Generated):
+    left: Count
+    right: Count
+
+    def about_edges(self) -> float:
+        return self.left * self.right
+
+    def generate(self, nx: Any, seed: random.Random) -> Any:
+        return nx.complete_bipartite_graph(self.left, self.right)
+
+
+class Barbell(Generated):
+    clique: Nodes
+    path: Whole = Field(default=0, ge=0, le=MAX_NODES, description="a number of nodes, 0 or more")
+
+    def about_edges(self) -> float:
+        return self.clique**2 + self.path
+
+    def generate(self, nx: Any, seed: random.Random) -> Any:
+        return nx.barbell_graph(self.clique, self.path)
+
+
+class Lollipop(Barbell):
+    def generate(self, nx: Any, seed: random.Random) -> Any:
+        return nx.lollipop_graph(self.clique, self.path)
+
+
+class Petersen(Generated):
+    def generate(self, nx: Any, seed: random.Random) -> Any:
+        return nx.petersen_graph()
+
+
+class KarateClub(Generated):
+    def generate(self, nx: Any, seed: random.Random) -> Any:
+        return nx.karate_club_graph()
+
+
+FAMILIES: dict[str, type[GraphSource]] = {
+    "complete": Complete,
+    "ring": Ring,
+    "path": Line,
+    "star": Star,
+    "grid": Grid,
+    "erdos_renyi": ErdosRenyi,
+    "random_regular": RandomRegular,
+    "barabasi_albert": BarabasiAlbert,
+    "watts_strogatz": WattsStrogatz,
+    "random_geometric": RandomGeometric,
+    "random_tree": RandomTree,
+    "tree": Tree,
+    "wheel": Wheel,
+    "hypercube": Hypercube,
+    "complete_bipartite": CompleteBipartite,
+    "barbell": Barbell,
+    "lollipop": Lollipop,
+    "petersen": Petersen,
+    "karate_club": KarateClub,
+}

@@ -1,0 +1,82 @@
+"""Edge lists: plain text with two names a line, or a table with the columns source and target."""
+
+import re
+from collections.abc import Mapping, Sequence
+from pathlib import Path
+from typing import Any
+
+import numpy as np
+
+from netopt.errors import quoted
+from netopt.inputs.cells import spelling_free
+from netopt.inputs.tables import find_table, split_line
+from netopt.inputs.text import fault_at
+from netopt.network.graph import EdgeRecords
+from netopt.network.readers.collect import typed_names
+
+_ALIASES = dict.fromkeys(("from", "src", "node1", "node_1"), "source") | dict.fromkeys(
+    ("to", "dst", "node2", "node_2"), "target"
+)
+_COMMENT = re.compile(r"(^|\s)(#|%|//).*")
+_NUMBER = re.compile(r"[+-]?[0-9.,]+([eE][+-]?[0-9]+)?")
+_HEADER = "Put the header source,target above the edges, or # before a line that is no edge."
+
+
+def read(path: Path, text: str) -> EdgeRecords:
+    table = find_table(path, _without_comments(text), ("source", "target"), _ALIASES)
+    if table is None:
+        return _records(*_read_plain(path, text))
+    others = {name: texts for name, texts in table.columns.items() if name not in ("source", "target")}
+    return _records(table.names("source"), table.names("target"), others)
+
+
+def _without_comments(text: str) -> str:
+    """A comment may well say "from" and "to", and is still no header."""
+    return re.sub(r"\A(?:[ \t]*(?:[#%].*)?\n)+", lambda top: "\n" * top[0].count("\n"), text)
+
+
+def _read_plain(path: Path, text: str) -> tuple[list[str], list[str], Mapping[str, Sequence[Any]]]:
+    stripped = ((number, _COMMENT.sub("", line).strip()) for number, line in enumerate(text.split("\n"), 1))
+    lines = [(number, line) for number, line in stripped if line.strip(",; \t")]
+    delimiter = _delimiter([line.partition("{")[0] for _, line in lines])
+    rows = []
+    for number, line in lines:
+        row = line.split() if delimiter == " " and '"' not in line else split_line(line, delimiter)
+        if len(row) < 2 or not all(row[:2]):
+            message = f"{quoted(line)} is not an edge. Write two node names a line, and # before a comment."
+            raise fault_at(path, number, message)
+        if len(row) > 2 and row[2] and not _NUMBER.fullmatch(row[2]) and not row[2].startswith("{"):
+            message = f"{quoted(line)} has more than two names. Put quotes around a name with spaces. {_HEADER}"
+            raise fault_at(path, number, message)
+        rows.append(row)
+    if len(rows) > 1 and _is_header(rows, path):
+        raise fault_at(path, lines[0][0], f"{quoted(lines[0][1])} may be a header or an edge. {_HEADER}")
+    weights = [row[2] if len(row) > 2 and _NUMBER.fullmatch(row[2]) else None for row in rows]
+    return [row[0] for row in rows], [row[1] for row in rows], {"weight": weights} if any(weights) else {}
+
+
+def _delimiter(lines: Sequence[str]) -> str:
+    """Commas in every line may be decimal ones, or in names, so the other delimiters come first."""
+    for delimiter in "\t;|":
+        if all(delimiter in line for line in lines):
+            return delimiter
+    spaced = all(re.match(r"[^\s,]+\s+[^\s,]+(\s|$)", line) for line in lines)
+    return "," if not spaced and 2 * sum("," in line for line in lines) > len(lines) else " "
+
+
+def _is_header(rows: Sequence[Sequence[str]], path: Path) -> bool:
+    """Two words that no other edge has, above numbers or in a CSV file."""
+    first, rest = rows[0][:2], {name for row in rows[1:] for name in row[:2]}
+    unrelated = not any(name in rest or _NUMBER.fullmatch(name) for name in first)
+    return unrelated and (path.suffix.lower() == ".csv" or all(map(_NUMBER.fullmatch, rest)))
+
+
+def _records(sources: Sequence[str], targets: Sequence[str], attributes: Mapping[str, Sequence[Any]]) -> EdgeRecords:
+    """Numbered nodes go in rising order, and others as they first occur."""
+    ids = list(dict.fromkeys(name for edge in zip(sources, targets, strict=True) for name in edge))
+    names: list[Any] = typed_names([spelling_free(text) if re.fullmatch(r"\d+[.,]0+", text) else text for text in ids])
+    ordered = sorted(set(names)) if all(isinstance(name, int) for name in names) else list(dict.fromkeys(ids))
+    place = {name: i for i, name in enumerate(ordered)}
+    position = {text: place[name if isinstance(name, int) else text] for text, name in zip(ids, names, strict=True)}
+    ends = (np.array([position[text] for text in column], np.int64) for column in (sources, targets))
+    return EdgeRecords(ordered, next(ends), next(ends), np.zeros(len(sources), bool), attributes)

@@ -1,0 +1,67 @@
+"""GML. networkx refuses most real files, for repeated edges or labels; here a node is its id."""
+
+import html
+import re
+from pathlib import Path
+from typing import NamedTuple
+
+from netopt.errors import InputError, quoted
+from netopt.inputs.text import fault_at
+from netopt.network.graph import EdgeRecords
+from netopt.network.readers.collect import Collector
+
+_TOKEN = re.compile(r'"[^"]*"|#.*|[\[\]\n"]|[^\s\[\]"]+')
+
+
+class _Entry(NamedTuple):
+    key: str
+    line: int
+    text: str | None  # None for a list
+    entries: list["_Entry"]
+
+
+def read(path: Path, text: str) -> EdgeRecords:
+    graphs = [entry for entry in _parse(path, text) if entry.key.lower() == "graph" and entry.text is None]
+    if not graphs:
+        raise InputError(f"{path} has no graph [ … ], so it is not GML. Check the file, or set graph.format.")
+    if len(graphs) > 1:
+        raise fault_at(path, graphs[1].line, "a second graph begins. Keep one graph in a file.")
+    directed = any(entry.key.lower() == "directed" and entry.text == "1" for entry in graphs[0].entries)
+    found = Collector(path)
+    for entry in graphs[0].entries:
+        fields = {_field(item.key): item.text for item in entry.entries if item.text is not None}
+        if entry.key.lower() == "node":
+            found.label(found.node(fields.get("id"), entry.line), fields.get("label", ""))
+        elif entry.key.lower() == "edge":
+            found.edge(fields.pop("source", None), fields.pop("target", None), directed, fields, entry.line)
+    return found.records()
+
+
+def _field(key: str) -> str:
+    return key.lower() if key.lower() in ("id", "label", "source", "target") else key
+
+
+def _parse(path: Path, text: str) -> list[_Entry]:
+    stack, key, line = [_Entry("", 1, None, [])], None, 1
+    for token in _TOKEN.findall(text):
+        if token == "\n" or token.startswith("#"):
+            pass
+        elif token == '"':
+            raise fault_at(path, line, "a quote opens here and never closes. Close it.")
+        elif key is None and token == "]" and len(stack) > 1:
+            stack.pop()
+        elif key is None and (token[0].isalpha() or token[0] == "_"):
+            key = token
+        elif key is None or token == "]":
+            expected = "a key" if key is None else f"the value of {key}"
+            raise fault_at(path, line, f"{quoted(token)} stands where GML needs {expected}. Mend the line.")
+        else:
+            entry = _Entry(key, line, None if token == "[" else html.unescape(token.strip('"')), [])
+            stack[-1].entries.append(entry)
+            stack += [entry] if token == "[" else []
+            key = None
+        line += token.count("\n")
+    if len(stack) > 1:
+        message = f"the [ after {stack[-1].key} never closes. The file may be cut short: get a whole copy."
+        raise fault_at(path, stack[-1].line, message)
+    return stack[0].entries

@@ -1,0 +1,75 @@
+"""GraphML, read with expat, which knows each element's line. networkx refuses mixed directions."""
+
+import re
+from pathlib import Path
+from typing import Any, NoReturn
+from xml.parsers import expat
+
+from netopt.inputs.text import fault_at
+from netopt.network.graph import EdgeRecords
+from netopt.network.readers.collect import Collector
+
+
+def read(path: Path, text: str) -> EdgeRecords:
+    reader = _Reader(path)
+    try:
+        # The text is decoded already, so its declaration no longer applies, and may follow blank lines.
+        reader.parser.Parse(re.sub(r"\A(\s*)<\?xml.*?\?>", r"\1", text), True)
+    except expat.ExpatError as error:
+        message = f"the XML is not well formed ({expat.ErrorString(error.code)}). Mend it, or get a whole copy."
+        raise fault_at(path, error.lineno, message) from None
+    return reader.found.records()
+
+
+class _Reader:
+    def __init__(self, path: Path) -> None:
+        self._path = path
+        self.found = Collector(path)
+        self.parser = expat.ParserCreate()
+        self.parser.StartElementHandler = self._start
+        self.parser.EndElementHandler = self._end
+        self.parser.EntityDeclHandler = lambda *_: self._refuse("XML entities are not read. Write them out.")
+        self._text: list[str] = []
+        self.parser.CharacterDataHandler = self._text.append
+        self._key_names: dict[str, str] = {}
+        self._open: list[tuple[str, dict[str, str], dict[str, str]]] = []  # tag, attributes, data
+        self._directed: list[bool] = []  # the default of each open graph
+        self._graphs = 0
+
+    def _refuse(self, message: str) -> NoReturn:
+        raise fault_at(self._path, self.parser.CurrentLineNumber, message)
+
+    def _start(self, name: str, attributes: dict[str, Any]) -> None:
+        tag, line = name.rpartition(":")[2], self.parser.CurrentLineNumber
+        if not self._open and tag != "graphml":
+            self._refuse(f"this is XML of the kind <{tag}>, not GraphML. Export the graph as GraphML.")
+        if any(outer in ("data", "default") for outer, _, _ in self._open[-1:]):
+            tag = "data"  # an editor's own elements
+            attributes = {}
+        data: dict[str, str] = {}
+        if tag == "key":
+            self._key_names[attributes.get("id", "")] = attributes.get("attr.name", attributes.get("id", ""))
+        elif tag == "graph":
+            self._graphs += not self._directed
+            if self._graphs > 1:
+                self._refuse("a second graph begins. Keep one graph in a file.")
+            self._directed.append(attributes.get("edgedefault") == "directed")
+        elif tag == "node":
+            self.found.node(attributes.get("id"), line)
+        elif tag == "edge":
+            directed = attributes["directed"] in ("true", "1") if "directed" in attributes else any(self._directed[-1:])
+            self.found.edge(attributes.get("source"), attributes.get("target"), directed, data, line)
+        elif tag == "hyperedge":
+            self._refuse("a hyperedge joins more than two nodes. Replace it with edges.")
+        self._open.append((tag, attributes, data))
+        self._text.clear()
+
+    def _end(self, name: str) -> None:
+        tag, attributes, data = self._open.pop()
+        if tag == "data" and "key" in attributes:
+            key = attributes["key"]
+            self._open[-1][2][self._key_names.get(key, key)] = "".join(self._text).strip()
+        elif tag == "node":
+            self.found.label(attributes["id"], data.get("label") or data.get("name", ""))
+        elif tag == "graph":
+            self._directed.pop()

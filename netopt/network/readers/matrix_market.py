@@ -1,0 +1,60 @@
+"""Matrix Market: an entry (i, j) that is not zero is an edge, and nodes are numbered from 1."""
+
+import io
+import re
+from pathlib import Path
+from typing import Any
+
+import numpy as np
+
+from netopt.errors import InputError
+from netopt.inputs.text import fault_at
+from netopt.network.graph import EdgeRecords
+from netopt.network.readers.collect import check_size
+
+_BANNER = re.compile(r"\s*%+\s*matrixmarket(.*)", re.IGNORECASE)
+
+
+def read(path: Path, text: str) -> EdgeRecords:
+    from scipy.io import mmread
+    from scipy.sparse import coo_array
+
+    banner = _BANNER.match(text)
+    if banner is None:
+        raise fault_at(path, 1, "the file does not begin with %%MatrixMarket. Add that line, or set graph.format.")
+    lines = enumerate(text.split("\n"), start=1)
+    body = [(number, " ".join(line.split())) for number, line in lines if line.strip()[:1] not in ("", "%")]
+    kind = banner[1].lower().split()
+    nodes = _size(path, body, dense="array" in kind)
+    tidy = "\n".join([f"%%MatrixMarket {' '.join(kind)}", *(line for _, line in body), ""])
+    try:
+        matrix: Any = coo_array(mmread(io.BytesIO(tidy.encode())))
+    except (ValueError, OverflowError) as error:
+        place = re.match(r"Line (\d+): (.*)", str(error))
+        line = body[min(int(place[1]) - 2, len(body) - 1)][0] if place and int(place[1]) > 1 else 1
+        cause = (place[2] if place else str(error)).rstrip(".")
+        raise fault_at(path, line, f"{cause}. Mend the file, or get a whole copy.") from None
+    general = "general" in kind
+    kept = (matrix.data != 0) & (general | (matrix.row >= matrix.col))  # SciPy has filled in the other triangle
+    sources, targets = matrix.row[kept].astype(np.int64), matrix.col[kept].astype(np.int64)
+    weights = {} if "pattern" in kind else {"weight": matrix.data[kept]}
+    return EdgeRecords(range(1, nodes + 1), sources, targets, np.full(len(sources), general), weights)
+
+
+def _size(path: Path, body: list[tuple[int, str]], dense: bool) -> int:
+    """The number of rows, from a size line that is checked before SciPy allocates what it asks for."""
+    if not body:
+        raise InputError(f"{path} ends before the matrix's size. Get a whole copy.")
+    line, text = body[0]
+    if not re.fullmatch(r"[0-9]{1,18}( [0-9]{1,18})" + ("" if dense else "{2}"), text):
+        wanted = "rows and columns" if dense else "rows, columns and entries"
+        raise fault_at(path, line, f"the size is missing. Give the numbers of {wanted} before the entries.")
+    rows, columns, *entries = map(int, text.split())
+    if rows != columns:
+        raise fault_at(path, line, f"the matrix is {rows} × {columns}. Give a graph's square adjacency matrix.")
+    check_size(path, line, rows)
+    promised = rows * (rows - 1) // 2 if dense else entries[0]
+    if len(body) - 1 < promised or (not dense and len(body) - 1 > promised):
+        message = f"the size asks for {promised:,} entries, and {len(body) - 1:,} follow. Get a whole copy."
+        raise fault_at(path, line, message)
+    return rows

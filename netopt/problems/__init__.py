@@ -1,0 +1,1 @@
+"""Costs and constraints, and their reference optima."""

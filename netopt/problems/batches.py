@@ -1,0 +1,47 @@
+"""How compiled code reaches a cost: two C functions over a table with one row a node.
+
+A row holds all that a step needs of its node, so that a scalar one is a single cache line:
+
+    x (one column a coordinate) | 1 / L | the weight in the constraint | the cost's own parameters
+
+Both functions take `(rows, width, dimension, nodes, count, out, scratch)` and return 0, or 1 on failure.
+They fill `out` for the `count` rows listed in `nodes`. `scratch` has room for 2 × count floats.
+"""
+
+import ctypes
+from typing import Any, NamedTuple
+
+import numpy as np
+
+from netopt.arrays import Array
+from netopt.compiled.jit import inline
+from netopt.compiled.native import call
+
+Pointer = Any
+
+#: Columns of a row, counted from the end of x.
+INVERSE_L, WEIGHT, PARAMETERS = 0, 1, 2
+
+SIGNATURE = "int32(CPointer(f8), i8, i8, CPointer(u4), i8, CPointer(f8), CPointer(f8))"
+PROTOTYPE = ctypes.CFUNCTYPE(
+    ctypes.c_int32, ctypes.c_void_p, ctypes.c_int64, ctypes.c_int64,
+    ctypes.c_void_p, ctypes.c_int64, ctypes.c_void_p, ctypes.c_void_p,
+)  # fmt: skip
+
+
+class BatchCost(NamedTuple):
+    """The costs of one rank's nodes, as kernels see them."""
+
+    rows: Array
+    dimension: int
+    value: np.uint64  # the addresses of the two functions
+    gradient: np.uint64
+    batch: int  # the most nodes worth giving them at once
+    scratch: Array
+
+
+@inline
+def evaluate(cost: BatchCost, function: np.uint64, nodes: Array, out: Array) -> bool:
+    """Fill `out` with the values or the gradients of `nodes`. Return whether that worked."""
+    width, dimension = cost.rows.shape[1], cost.dimension
+    return call(function, (cost.rows, width, dimension, nodes, len(nodes), out, cost.scratch)) == 0

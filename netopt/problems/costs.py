@@ -1,0 +1,80 @@
+"""What a cost is: the user's own class, or a built-in one with compiled kernels and an exact optimum."""
+
+from collections.abc import Callable
+from typing import Any, NamedTuple, Protocol
+
+import numpy as np
+
+from netopt.arrays import Array
+from netopt.errors import InputError, quoted
+
+#: Sums each column of a matrix over the rows of all ranks, exactly. Every rank must call it.
+AddUp = Callable[[Array], Array]
+
+
+class Cost(Protocol):
+    """Your own convex, smooth costs f_i, on batches of nodes.
+
+    `nodes` holds positions in the graph's order of nodes, and row r of `x` belongs to `nodes[r]`.
+    `x` has the shape (m,). For blocks, give the object a `dimension` n, and `x` has the shape (m, n).
+    An attribute `optimum`, if there is one, is the known optimal value.
+    """
+
+    def value(self, nodes: Array, x: Array) -> Array:
+        """f_i(x_i), with the shape (m,)."""
+
+    def gradient(self, nodes: Array, x: Array) -> Array:
+        """∇f_i(x_i), with the shape of `x`."""
+
+    def lipschitz(self, nodes: Array) -> Array:
+        """An upper bound on each f_i's curvature, with the shape (m,)."""
+
+
+class Optimum(NamedTuple):
+    value: float
+    price: Array | None = None
+
+
+class Kernels(NamedTuple):
+    """A built-in cost's code, which holds no node's data."""
+
+    value: Callable[..., int]  # see `netopt.problems.batches`
+    gradient: Callable[..., int]
+    optimum: Callable[[Array, Array, Array, AddUp], Optimum]  # from a rank's parameters and weights, and the total
+
+
+class BuiltIn:
+    """The parameters of all nodes, from which each rank takes its own."""
+
+    dimension: int | None = None
+    _kernels: Kernels
+    _size: int
+
+    def _parameters(self, nodes: Array) -> list[Array]:
+        """Blocks of columns, with a row for each of `nodes`."""
+        raise NotImplementedError
+
+    def _lipschitz(self, nodes: Array) -> Array:
+        raise NotImplementedError
+
+
+def finite_array(name: str, values: Any) -> Array:
+    try:
+        if np.iscomplexobj(values):
+            raise TypeError
+        array = np.array(values, np.float64, copy=None)
+    except (TypeError, ValueError):
+        raise InputError(f"{name} is {quoted(values)}. Give real numbers, in rows of equal length.") from None
+    if not np.isfinite(array).all():
+        place = np.argwhere(~np.isfinite(array))[0].tolist()
+        raise InputError(f"{name}{place or ''} is {array[tuple(place)]}. Give a finite number.")
+    return array
+
+
+def require_positive(name: str, values: Array) -> None:
+    if (values <= 0).any():
+        place = np.argwhere(values <= 0)[0].tolist()
+        raise InputError(f"{name}{place or ''} is {values[tuple(place)]:g}, {NOT_CONVEX}")
+
+
+NOT_CONVEX = "so the cost is not strictly convex. Give a curvature above 0."

@@ -1,0 +1,114 @@
+"""One rank's part of an allocation problem: the state and the costs of its own nodes, and no others."""
+
+import ctypes
+from collections.abc import Hashable, Sequence
+from typing import NoReturn
+
+import numpy as np
+
+from netopt.arrays import Array, aligned_rows
+from netopt.compiled.jit import c_function, kernel
+from netopt.errors import InputError
+from netopt.problems.allocation import Allocation
+from netopt.problems.batches import INVERSE_L, PARAMETERS, SIGNATURE, WEIGHT, BatchCost, evaluate
+from netopt.problems.costs import AddUp, BuiltIn, Optimum
+from netopt.problems.user import UserCost
+
+_COMPILED_BATCH = 256  # floats, so that a batch's rows stay in the first-level cache
+_PYTHON_BATCH = 2**16
+_LARGEST = 1e150  # so that a square is finite
+
+
+class LocalProblem:
+    def __init__(self, problem: Allocation, nodes: Array, names: Sequence[Hashable]) -> None:
+        problem._check_against(len(names))
+        cost = problem.cost
+        self.shape = problem._shape
+        self.dimension = n = self.shape[0] if self.shape else 1
+        self.total = np.broadcast_to(problem.total, n).copy()
+
+        parameters = cost._parameters(nodes) if isinstance(cost, BuiltIn) else []
+        column = n + PARAMETERS
+        self.rows = aligned_rows(len(nodes), column + sum(block.shape[1] for block in parameters))
+        for block in parameters:
+            self.rows[:, column : column + block.shape[1]] = block
+            column += block.shape[1]
+        self.x, self.weights = self.rows[:, :n], self.rows[:, n + WEIGHT]
+        self.x[:], self.weights[:] = problem._start_of(nodes, len(names)), problem._weights_of(nodes)
+
+        self._user: UserCost | None = None
+        if isinstance(cost, BuiltIn):
+            self._kernels = cost._kernels
+            self._addresses = [c_function(function, SIGNATURE).address for function in cost._kernels[:2]]
+            with np.errstate(over="ignore"):
+                lipschitz = cost._lipschitz(nodes)
+        else:
+            self._user = UserCost(cost, self.shape, nodes, self.rows)
+            functions = self._user.value, self._user.gradient
+            self._addresses = [ctypes.cast(function, ctypes.c_void_p).value for function in functions]
+            self._known_optimum, lipschitz = self._user.optimum(), self._user.lipschitz()
+        self._check_start(lipschitz, nodes, names)
+        self.rows[:, n + INVERSE_L] = 1 / lipschitz
+
+    def _check_start(self, lipschitz: Array, nodes: Array, names: Sequence[Hashable]) -> None:
+        weights = np.where(self.weights == 0, 1, abs(self.weights))
+        checks: list[tuple[str, Array, Array | bool, str]] = [
+            ("Lipschitz constant", lipschitz, lipschitz > 1 / _LARGEST, "Give a positive bound on its curvature."),
+            ("weight", weights, (weights > 1e-50) & (weights < 1e50), "Rescale the constraint."),
+            ("cost at the start", self.values(), True, "Mend the cost, or give a start where it is finite."),
+            ("gradient at the start", abs(self.gradients()).max(axis=1), True, "Mend the cost, or the start."),
+        ]
+        for what, values, fine, remedy in checks:
+            bad = ~(fine & (abs(values) < _LARGEST))
+            if bad.any():
+                raise InputError(f"Node {names[nodes[bad.argmax()]]} has the {what} {values[bad.argmax()]:g}. {remedy}")
+
+    def batch_cost(self, at_least: int = 1, room_for: int = 0) -> BatchCost:
+        """The cost for a kernel that takes `at_least` nodes at once, and may ask for `room_for` in one call."""
+        batch = max(at_least, (_PYTHON_BATCH if self._user else _COMPILED_BATCH) // self.dimension)
+        value, gradient = map(np.uint64, self._addresses)
+        return BatchCost(self.rows, self.dimension, value, gradient, batch, np.empty(2 * max(batch, room_for)))
+
+    def values(self) -> Array:
+        return self._evaluate(1, of_gradient=False)[:, 0]
+
+    def gradients(self) -> Array:
+        return self._evaluate(self.dimension, of_gradient=True)
+
+    def _evaluate(self, width: int, of_gradient: bool) -> Array:
+        cost, out = self.batch_cost(), np.empty((len(self.rows), width))
+        if not _evaluate_all(cost, of_gradient, np.empty(cost.batch, np.uint32), out):
+            self.raise_failure()
+        return out
+
+    def raise_failure(self) -> NoReturn:
+        """Raise what the user's cost raised inside a kernel."""
+        assert self._user and self._user.failure
+        raise self._user.failure
+
+    def constants(self) -> Array:
+        """L_i / w_i², the Lipschitz constants in the variables w_i x_i; infinite for a weight of 0."""
+        with np.errstate(divide="ignore"):
+            return 1 / (self.rows[:, self.dimension + INVERSE_L] * self.weights**2)
+
+    def optimum(self, add_up: AddUp) -> Optimum | None:
+        if self._user:
+            return self._known_optimum
+        parameters = self.rows[:, self.dimension + PARAMETERS :]
+        with np.errstate(all="ignore"):
+            found = self._kernels.optimum(parameters, self.weights, self.total, add_up)
+        return found if np.isfinite(found.value) else None
+
+    def doubts(self, names: Sequence[Hashable]) -> list[str]:
+        return self._user.doubts(names, 1 / self.rows[:, self.dimension + INVERSE_L]) if self._user else []
+
+
+@kernel
+def _evaluate_all(cost: BatchCost, of_gradient: bool, nodes: Array, out: Array) -> bool:
+    for first in range(0, len(out), cost.batch):
+        count = min(cost.batch, len(out) - first)
+        for t in range(count):
+            nodes[t] = first + t
+        if not evaluate(cost, cost.gradient if of_gradient else cost.value, nodes[:count], out[first:]):
+            return False
+    return True

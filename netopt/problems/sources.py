@@ -1,0 +1,208 @@
+"""The `problem` section of a config: costs that are drawn, listed, read from a table or written in Python."""
+
+import contextlib
+import re
+import sys
+import traceback
+import types
+from collections.abc import Callable, Iterator, Sequence
+from pathlib import Path
+from typing import Annotated, Any, ClassVar
+
+import numpy as np
+from pydantic import Field
+
+from netopt.arrays import Array
+from netopt.errors import InputError, choose_from, quoted
+from netopt.inputs.settings import SEED, File, Number, SettingError, Settings, Whole
+from netopt.inputs.tables import Table, read_table
+from netopt.inputs.text import fault_at, read_text
+from netopt.network.graph import Network
+from netopt.problems import quadratic, xiao_boyd
+from netopt.problems.allocation import Allocation
+from netopt.problems.costs import NOT_CONVEX, BuiltIn, Cost, finite_array
+
+_MOST_FLOATS = 2 * 10**9
+
+Scalars = Annotated[Number | list[Number] | None, Field(description="a number, or a list with one for each node")]
+Blocks = Annotated[
+    Number | list[Number] | list[list[Number]] | list[list[list[Number]]] | None,
+    Field(description="a number, or a list with an entry for each node"),
+]
+CostFile = Annotated[File | None, Field(description="the path of a table with a row for each node")]
+
+
+class AllocationSource(Settings):
+    section: ClassVar[str] = "problem"
+
+    kind: str = ""
+    seed: Whole | None = Field(default=None, ge=0, description=SEED)
+    total: Number | list[Number] = Field(default=0.0, description="a number, or a list with one for each coordinate")
+    weights: list[Number] | File | None = Field(
+        default=None,
+        description="a list with a number for each node, or the path of a table with the columns node,weight",
+    )
+    start: list[Number] | list[list[Number]] | File | None = Field(
+        default=None, description="a list with an entry for each node, or the path of a table with the columns node,x"
+    )
+
+    def costs(self, network: Network) -> tuple[BuiltIn | Cost, Table | None]:
+        """The costs, and the table that they came from."""
+        raise NotImplementedError
+
+    def build(self, network: Network) -> Allocation:
+        cost, table = self.costs(network)
+        weights: Any = self.weights
+        start: Any = self.start
+        if isinstance(weights, Path):
+            weights = _node_table(weights, network).numbers(["weight"])[:, 0]
+        elif weights is None and table and "weight" in table.columns:
+            weights = table.numbers(["weight"])[:, 0]
+        if isinstance(start, Path):
+            (start,) = _blocks(_node_table(start, network), "x")
+        with _naming_keys():
+            problem = Allocation(cost, total=self.total, weights=weights, start=start)
+            problem._check_against(network.nodes)
+        return problem
+
+    def _listed(self, drawn: dict[str, Array]) -> dict[str, Array]:
+        """The parameters that the config lists, and the drawn ones for the rest."""
+        nodes = len(drawn["a"])
+        for name in drawn:
+            if (given := getattr(self, name)) is not None:
+                if isinstance(given, list) and len(given) != nodes:
+                    message = f"problem.{name} has {len(given)} entries. Give one for each of the {nodes:,} nodes."
+                    raise SettingError(message, f"problem.{name}")
+                values = finite_array(f"problem.{name}", given)
+                drawn[name] = values if values.ndim else np.broadcast_to(values, drawn[name].shape)
+        return drawn
+
+    def _tabled(self, file: Path, network: Network, stems: Sequence[str]) -> tuple[list[Array], Table]:
+        if listed := [name for name in stems if getattr(self, name) is not None]:
+            key = f"problem.{listed[0]}"
+            raise SettingError(f"{key} and problem.file both give the costs. Remove one of them.", key)
+        table = _node_table(file, network)
+        blocks = _blocks(table, *stems)
+        flat = (blocks[0] <= 0).reshape(network.nodes, -1).any(axis=1)
+        if flat.any():
+            raise fault_at(
+                file, table.lines[int(flat.argmax())], f"a is {blocks[0][flat.argmax()].min():g}, {NOT_CONVEX}"
+            )
+        return blocks, table
+
+
+@contextlib.contextmanager
+def _naming_keys() -> Iterator[None]:
+    """An error that begins with the name of an argument is about the section's key of that name."""
+    try:
+        yield
+    except InputError as error:
+        if name := re.match(r"[a-z]+", str(error)):
+            raise SettingError(f"problem.{error}", f"problem.{name[0]}") from None
+        raise
+
+
+def _node_table(path: Path, network: Network) -> Table:
+    return read_table(path, ["node"]).in_order_of(network.names, network.left_out())
+
+
+def _blocks(table: Table, *stems: str) -> list[Array]:
+    """For each stem, its column with the shape (N,), or its numbered columns with the shape (N, n)."""
+    groups = [table.numbered(stem) for stem in stems]
+    numbers = table.numbers([column for group in groups for column in group])
+    blocks = np.split(numbers, np.cumsum([len(group) for group in groups])[:-1], axis=1)
+    return [b[:, 0] if group == [stem] else b for stem, group, b in zip(stems, groups, blocks, strict=True)]
+
+
+class XiaoBoydSource(AllocationSource):
+    file: CostFile = None
+    a: Scalars = None
+    b: Scalars = None
+    c: Scalars = None
+    d: Scalars = None
+
+    def costs(self, network: Network) -> tuple[BuiltIn, Table | None]:
+        if self.file:
+            blocks, table = self._tabled(self.file, network, "abcd")
+            return xiao_boyd.XiaoBoyd(*blocks), table
+        parameters = self._listed(xiao_boyd.draw_parameters(network.nodes, self.seed))
+        with _naming_keys():
+            return xiao_boyd.XiaoBoyd(**parameters), None
+
+
+class QuadraticSource(AllocationSource):
+    dimension: Whole | None = Field(default=None, ge=1, description="the number of coordinates in a block, 1 or more")
+    file: CostFile = None
+    a: Blocks = None
+    c: Blocks = None
+
+    def costs(self, network: Network) -> tuple[BuiltIn, Table | None]:
+        table = None
+        if self.file:
+            (a, c), table = self._tabled(self.file, network, "ac")
+            cost = quadratic.Quadratic(a, c)
+        else:
+            rows = [given[0] for given in (self.c, self.a) if isinstance(given, list) and given]
+            dimension = self.dimension or next((len(row) for row in rows if isinstance(row, list)), None)
+            if network.nodes * (dimension or 1) > _MOST_FLOATS:
+                message = f"problem.dimension is {dimension:,}, which makes x too large to hold. Lower it."
+                raise SettingError(message, "problem.dimension")
+            parameters = self._listed(quadratic.draw_parameters(network.nodes, dimension, self.seed))
+            with _naming_keys():
+                cost = quadratic.Quadratic(**parameters)
+        if self.dimension and self.dimension != (cost.dimension or 1):
+            message = f"problem.dimension is {self.dimension}, but c has {cost.dimension or 1}. Make them agree."
+            raise SettingError(message, "problem.dimension")
+        return cost, table
+
+
+class PythonSource(AllocationSource):
+    """The one kind that runs the user's code."""
+
+    file: File = Field(description="the path of a Python file")
+    name: str | None = Field(default=None, alias="class", description="the name of a class in the file")
+    parameters: dict[str, Any] = Field(default={}, description="a mapping of keyword arguments for the class")
+
+    def costs(self, network: Network) -> tuple[Cost, None]:
+        source = read_text(self.file)
+        module = sys.modules["netopt_user_costs"] = types.ModuleType("netopt_user_costs")
+        module.__file__ = str(self.file.resolve())
+        if (folder := str(self.file.resolve().parent)) not in sys.path:
+            sys.path.append(folder)  # for the modules beside it
+        self._guarded(lambda: exec(compile(source, str(self.file), "exec"), vars(module)))
+        chosen = self._choose_class(module)
+        return self._guarded(lambda: chosen(list(network.names), **self.parameters)), None
+
+    def _choose_class(self, module: types.ModuleType) -> type:
+        classes = {name: item for name, item in vars(module).items() if isinstance(item, type)}
+        if self.name in classes:
+            return classes[self.name]
+        costs = [name for name, item in classes.items() if item.__module__ == module.__name__]
+        costs = [name for name in costs if hasattr(classes[name], "gradient")] or costs
+        if not costs:
+            raise InputError(f"{self.file} defines no class. Write one with value, gradient and lipschitz.")
+        if self.name is None and len(costs) == 1:
+            return classes[costs[0]]
+        cause = f"is {quoted(self.name)}, which is no class in" if self.name else "must name one of the classes in"
+        raise SettingError(f"problem.class {cause} {self.file}. {choose_from(self.name or '', costs)}", "problem.class")
+
+    def _guarded(self, action: Callable[[], Any]) -> Any:
+        try:
+            return action()
+        except Exception as error:
+            frames = traceback.extract_tb(error.__traceback__)
+            lines = [frame.lineno for frame in frames if frame.filename == str(self.file)]
+            cause = f"{type(error).__name__}: {error.msg if isinstance(error, SyntaxError) else error}"
+            if line := lines[-1] if lines else getattr(error, "lineno", None):
+                raise fault_at(self.file, line, f"{cause}. Mend the code, or problem.parameters.") from error
+            raise InputError(
+                f"{self.file}: {cause}. The class is called with the list of the nodes' names, and with "
+                "problem.parameters as keywords: make its __init__ take those."
+            ) from error
+
+
+PROBLEMS: dict[str, type[AllocationSource]] = {
+    "xiao_boyd": XiaoBoydSource,
+    "quadratic": QuadraticSource,
+    "python": PythonSource,
+}

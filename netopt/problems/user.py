@@ -1,0 +1,106 @@
+"""The user's own costs: NumPy code behind the same two C functions that the built-in ones have."""
+
+import ctypes
+from collections.abc import Callable, Hashable, Sequence
+from numbers import Real
+
+import numpy as np
+
+from netopt.arrays import Array
+from netopt.errors import InputError, quoted
+from netopt.problems.batches import PROTOTYPE
+from netopt.problems.costs import Cost, Optimum
+
+_PROBED_NODES = 200
+
+
+class UserCost:
+    """Calls a `Cost` for one rank's nodes, and checks the shape of what comes back."""
+
+    def __init__(self, cost: Cost, shape: tuple[int, ...], nodes: Array, rows: Array) -> None:
+        self._cost, self._shape, self._nodes = cost, shape, nodes.astype(np.int64)
+        self._x = rows[:, : shape[0]] if shape else rows[:, 0]
+        self.name = type(cost).__name__
+        self.failure: BaseException | None = None
+        self.value = PROTOTYPE(lambda *arguments: self._serve(self._value, *arguments[3:6]))
+        self.gradient = PROTOTYPE(lambda *arguments: self._serve(self._gradient, *arguments[3:6]))
+
+    def _serve(self, function: Callable[[Array, Array], Array], listed: int, count: int, out: int) -> int:
+        """No exception may cross into compiled code, so it waits here until the kernel has returned."""
+        try:
+            rows = np.frombuffer(ctypes.string_at(listed, 4 * count), np.uint32).astype(np.intp)
+            answer = np.ascontiguousarray(function(self._nodes[rows], self._x[rows]))
+            ctypes.memmove(out, answer.ctypes.data, answer.nbytes)
+        except BaseException as error:
+            self.failure = error
+            return 1
+        return 0
+
+    def _checked(self, method: str, answer: object, shape: tuple[int, ...]) -> Array:
+        if getattr(answer, "shape", None) != shape or getattr(answer, "dtype", None) != np.float64:
+            array = np.asarray(answer)
+            if array.dtype.kind not in "fiu":
+                raise InputError(f"{self.name}.{method} returned {quoted(answer)}. Return an array of real numbers.")
+            if array.shape != shape:
+                raise InputError(
+                    f"{self.name}.{method} returned the shape {array.shape} for {shape[0]} nodes. Return {shape}."
+                )
+            return array.astype(np.float64)
+        return np.asarray(answer)
+
+    def _value(self, nodes: Array, x: Array) -> Array:
+        return self._checked("value", self._cost.value(nodes, x), nodes.shape)
+
+    def _gradient(self, nodes: Array, x: Array) -> Array:
+        return self._checked("gradient", self._cost.gradient(nodes, x), x.shape)
+
+    def lipschitz(self) -> Array:
+        if not len(self._nodes):
+            return np.empty(0)
+        answer = self._cost.lipschitz(self._nodes.copy())
+        one_for_all = isinstance(answer, Real)
+        return self._checked("lipschitz", [answer] * len(self._nodes) if one_for_all else answer, self._nodes.shape)
+
+    def optimum(self) -> Optimum | None:
+        value = getattr(self._cost, "optimum", None)
+        if value is not None and not (isinstance(value, Real) and np.isfinite(float(value))):
+            raise InputError(f"{self.name}.optimum is {quoted(value)}. Set it to the optimal value, or to None.")
+        return None if value is None else Optimum(float(value))
+
+    def doubts(self, names: Sequence[Hashable], lipschitz: Array) -> list[str]:
+        """What a trial near the start says against the cost."""
+        rows = np.arange(len(self._nodes))[:: len(self._nodes) // _PROBED_NODES + 1]
+        if not len(rows):
+            return []
+        nodes, x = self._nodes[rows], self._x[rows]
+        direction = np.random.default_rng(0).standard_normal(x.shape)
+        step = 1e-4 * (1 + abs(x)) * direction
+
+        def per_node(values: Array) -> Array:
+            return values.reshape(len(nodes), -1).sum(axis=1)
+
+        def both(which: Array, points: Array) -> tuple[Array, Array]:
+            return self._value(which.copy(), points.copy()).copy(), self._gradient(which.copy(), points.copy()).copy()
+
+        (low, low_gradient), (high, high_gradient) = both(nodes, x - step), both(nodes, x + step)
+        alone = [both(nodes[[r]], (x + step)[[r]]) for r in range(len(nodes))]
+        rise, turn = high - low, high_gradient - low_gradient
+        length = per_node(step**2)
+        slack = 1e-12 * (abs(low) + abs(high)) + 1e-3 * abs(rise) + abs(per_node(turn * step))
+        noise = 1e-12 * np.sqrt(per_node(high_gradient**2))
+        faults = {
+            "gives another answer for node {} alone than in a batch, so results may change with the number of "
+            "ranks. Compute each row from that row only.": np.array(
+                [v[0] != high[r] or (g[0] != high_gradient[r]).any() for r, (v, g) in enumerate(alone)]
+            ),
+            "has a gradient that does not match its value at node {}. Check the derivative.": (
+                abs(rise - per_node((low_gradient + high_gradient) * step)) > slack
+            ),
+            "curves more than its Lipschitz constant allows at node {}, so the run may diverge. Raise it.": (
+                np.sqrt(per_node(turn**2)) > 2.002 * lipschitz[rows] * np.sqrt(length) + noise
+            ),
+            "is not convex at node {}, so the run may not find the optimum.": (
+                per_node(turn * step) < -noise * np.sqrt(length)
+            ),
+        }
+        return [f"{self.name} {text.format(names[nodes[at.argmax()]])}" for text, at in faults.items() if at.any()]

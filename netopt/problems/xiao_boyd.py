@@ -1,0 +1,126 @@
+"""The test costs of Xiao and Boyd, which are (28) in Necoara, Nesterov and Glineur."""
+
+import math
+from typing import Any
+
+import numpy as np
+from numpy.typing import ArrayLike
+
+from netopt.arrays import Array
+from netopt.compiled.elementary import exp, softplus
+from netopt.compiled.jit import inline, kernel
+from netopt.errors import InputError
+from netopt.problems.batches import PARAMETERS, Pointer
+from netopt.problems.costs import AddUp, BuiltIn, Kernels, Optimum, finite_array, require_positive
+
+_A, _B, _C, _D = range(1 + PARAMETERS, 5 + PARAMETERS)
+_MOST_ITERATIONS = 400
+_EPSILON = 2.0**-52
+
+
+def _value(rows: Pointer, width: int, _: int, nodes: Pointer, count: int, out: Pointer, scratch: Pointer) -> int:
+    for t in range(count):
+        row = nodes[t] * width
+        x = rows[row]
+        out[t] = 0.5 * rows[row + _A] * (x - rows[row + _C]) ** 2
+        scratch[t] = rows[row + _B] * (x - rows[row + _D])
+    for t in range(count):  # apart from the gathering above, so that it vectorises
+        out[t] += softplus(scratch[t])
+    return 0
+
+
+def _gradient(rows: Pointer, width: int, _: int, nodes: Pointer, count: int, out: Pointer, scratch: Pointer) -> int:
+    for t in range(count):
+        row = nodes[t] * width
+        x, b = rows[row], rows[row + _B]
+        out[t] = rows[row + _A] * (x - rows[row + _C])
+        scratch[t], scratch[count + t] = b * (rows[row + _D] - x), b
+    for t in range(count):
+        out[t] += scratch[count + t] / (1.0 + exp(scratch[t]))
+    return 0
+
+
+@inline
+def _newton_or_bisect(point: Any, excess: Any, slope: Any, low: Any, high: Any, last_step: Any) -> Any:
+    """Newton's step on an increasing function, unless it leaves the bracket or shrinks too slowly."""
+    newton = point - excess / slope
+    return newton if low <= newton <= high and 2 * abs(newton - point) <= last_step else 0.5 * (low + high)
+
+
+@kernel
+def _respond(parameters: Array, weights: Array, price: float, x: Array, curvature: Array) -> None:
+    """Set each x_i to the root of f_i′(x) = w_i · price, starting from where it is."""
+    for i in range(len(x)):
+        a, b, c, d = parameters[i, 0], parameters[i, 1], parameters[i, 2], parameters[i, 3]
+        wanted = weights[i] * price
+        low, high = c + (wanted - max(b, 0.0)) / a, c + (wanted - min(b, 0.0)) / a
+        point, step = min(max(x[i], low), high), 2 * (high - low)
+        for _ in range(_MOST_ITERATIONS):
+            share = 1.0 / (1.0 + math.exp(min(b * (d - point), 700.0)))
+            excess, curvature[i] = a * (point - c) + b * share - wanted, a + b * b * share * (1.0 - share)
+            if abs(excess) <= 4 * _EPSILON * (abs(wanted) + abs(b) + a * abs(c) + curvature[i] * abs(point)):
+                break
+            low, high = (point, high) if excess < 0 else (low, point)
+            following = _newton_or_bisect(point, excess, curvature[i], low, high, step)
+            point, step = following, abs(following - point)
+        x[i] = point
+
+
+def _optimum(parameters: Array, weights: Array, total: Array, add_up: AddUp) -> Optimum:
+    """Safeguarded Newton on the price, at which the nodes' responses must meet the constraint."""
+    parameters, weights = np.ascontiguousarray(parameters[:, :4]), np.ascontiguousarray(weights)
+    a, b, c, d = parameters.T
+    pull = weights * b / a
+    terms = [weights * c, weights**2 / a, np.minimum(pull, 0), np.maximum(pull, 0)]
+    centre, slope, least, most = add_up(np.column_stack(terms))
+    low, high = (total[0] - centre + least) / slope, (total[0] - centre + most) / slope
+    price, step = 0.5 * (low + high), 2 * (high - low)
+    x, curvature = c.copy(), np.empty(len(c))
+    for _ in range(_MOST_ITERATIONS):
+        _respond(parameters, weights, price, x, curvature)
+        supply, slope, size = add_up(np.column_stack([weights * x, weights**2 / curvature, abs(weights * x)]))
+        excess = supply - total[0]
+        if not abs(excess) > 16 * _EPSILON * (size + abs(price) * slope) or step == 0:
+            break
+        low, high = (price, high) if excess < 0 else (low, price)
+        following = _newton_or_bisect.py_func(price, excess, slope, low, high, step)  # type: ignore[attr-defined]
+        price, step = following, abs(following - price)
+    values = 0.5 * a * (x - c) ** 2 + np.logaddexp(0, b * (x - d))
+    # The dual value, whose error is of second order in that of the price.
+    return Optimum(float(add_up(values[:, None])[0] - price * excess), np.array([price]))
+
+
+def draw_parameters(nodes: int, seed: int | None) -> dict[str, Array]:
+    """The paper's instance. It prints [−15, 15] for a too, but a negative a is not convex."""
+    rng = np.random.default_rng(seed)
+    return {name: rng.uniform(0 if name == "a" else -15, 15, nodes) for name in "abcd"}
+
+
+class XiaoBoyd(BuiltIn):
+    """f_i(x) = ½ a_i (x − c_i)² + ln(1 + exp(b_i (x − d_i))), with a_i > 0 and L_i = a_i + b_i² / 4.
+
+    Each parameter has one entry a node, in the graph's order, or is one number for all.
+    """
+
+    _kernels = Kernels(_value, _gradient, _optimum)
+
+    def __init__(self, a: ArrayLike, b: ArrayLike, c: ArrayLike, d: ArrayLike) -> None:
+        given = [finite_array(name, values) for name, values in zip("abcd", (a, b, c, d), strict=True)]
+        shapes = {values.shape for values in given} - {()}
+        if len(shapes) != 1 or len(shape := shapes.pop()) != 1:
+            found = ", ".join(str(values.shape) for values in given)
+            raise InputError(f"a, b, c and d have the shapes {found}. Give each one number a node.")
+        require_positive("a", given[0])
+        self.a, self.b, self.c, self.d = (np.broadcast_to(values, shape) for values in given)
+        self._size = shape[0]
+
+    @classmethod
+    def random(cls, nodes: int, seed: int = 0) -> "XiaoBoyd":
+        """The instance that a config with this seed draws: a in [0, 15], and b, c and d in [−15, 15]."""
+        return cls(**draw_parameters(nodes, seed))
+
+    def _parameters(self, nodes: Array) -> list[Array]:
+        return [values[nodes, None] for values in (self.a, self.b, self.c, self.d)]
+
+    def _lipschitz(self, nodes: Array) -> Array:
+        return self.a[nodes] + self.b[nodes] ** 2 / 4

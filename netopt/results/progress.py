@@ -1,0 +1,82 @@
+"""Showing how a run goes: a bar in a terminal, and plain lines anywhere else."""
+
+import json
+import sys
+from typing import Any, NamedTuple
+
+_FEED = "@progress "
+
+
+class Progress(NamedTuple):
+    share: float  # of the way to the nearest of the run's ends
+    epoch: float
+    measure: str
+    distance: float
+    seconds: float
+
+    def __str__(self) -> str:
+        return f"epoch {self.epoch:,.0f}, {self.measure} {self.distance:.2e}, {self.seconds:.0f} s"
+
+
+class Lines:
+    """Progress for a batch log: lines that grow rarer, down to one a minute."""
+
+    def __init__(self) -> None:
+        self._due = 2.0
+
+    def say(self, text: str) -> None:
+        sys.stdout.write(text + "\n")  # one write, or the lines of several ranks mix
+        sys.stdout.flush()
+
+    def show(self, progress: Progress) -> None:
+        if progress.seconds >= self._due:
+            self._due = progress.seconds + min(progress.seconds, 60)
+            self.say(f"{progress.share:4.0%}  {progress}")
+
+    def relay(self, line: str) -> None:
+        """Show a line that rank 0's `Feed` wrote."""
+        if line.startswith(_FEED):
+            self.show(Progress(*json.loads(line.removeprefix(_FEED))))
+        else:
+            self.say(line)
+
+    def close(self) -> None:
+        pass
+
+
+class Feed(Lines):
+    """Progress for the parent process, which owns the terminal."""
+
+    def show(self, progress: Progress) -> None:
+        self.say(_FEED + json.dumps(progress))
+
+
+class Bar(Lines):
+    def __init__(self) -> None:
+        self._bar: Any = None
+
+    def say(self, text: str) -> None:
+        self.close()
+        super().say(text)
+
+    def show(self, progress: Progress) -> None:
+        if self._bar is None:
+            if progress.seconds < 0.2:  # a short run needs no bar, nor the time to import it
+                return
+            from rich import progress as rich
+
+            columns = rich.BarColumn(30), rich.TaskProgressColumn(), rich.TextColumn("{task.description}")
+            self._bar = rich.Progress(*columns, transient=True, auto_refresh=False)
+            self._task = self._bar.add_task("", total=1.0)
+            self._bar.start()
+        self._bar.update(self._task, completed=progress.share, description=str(progress), refresh=True)
+
+    def close(self) -> None:
+        if self._bar is not None:
+            self._bar.stop()
+            self._bar = None
+
+
+def display(launched: bool) -> Lines:
+    """A launcher's ranks cannot tell a terminal from a file."""
+    return Bar() if not launched and sys.stdout.isatty() else Lines()

@@ -1,0 +1,115 @@
+"""What a run returns."""
+
+from collections.abc import Hashable, Mapping, Sequence
+from dataclasses import dataclass
+from pathlib import Path
+from typing import Any
+
+from netopt.arrays import Array
+from netopt.errors import counted
+
+#: Of a run's folder. Adding a key or a column does not change it.
+FORMAT_VERSION = 1
+
+
+@dataclass(frozen=True, eq=False, repr=False)
+class Result:
+    """The outcome of a run. Under `mpirun` every rank gets the same one; `rank` tells them apart."""
+
+    #: The solution, with the shape (N,) or (N, n). `x[i]` belongs to `nodes[i]`.
+    x: Array
+    nodes: Sequence[Hashable]
+    #: The columns of trace.csv.
+    trace: Mapping[str, Array]
+    #: The content of summary.json.
+    summary: Mapping[str, Any]
+    #: With `Record(messages=True)`: rows of step, source and target, the last two as positions in `nodes`.
+    messages: Array | None
+    #: What was done to the input, and warnings about it.
+    notes: tuple[str, ...]
+    folder: Path | None
+    rank: int = 0
+
+    @property
+    def status(self) -> str:
+        """`converged`, `budget`, `diverged` or `interrupted`."""
+        return self.summary["status"]
+
+    @property
+    def steps(self) -> int:
+        return self.summary["steps"]
+
+    @property
+    def objective(self) -> float | None:
+        return self.summary["objective"]
+
+    @property
+    def optimum(self) -> float | None:
+        return self.summary["optimum"]
+
+    @property
+    def gap(self) -> float | None:
+        """(objective − optimum) / (first objective − optimum), or None where no optimum is known."""
+        return self.summary["gap"]
+
+    @property
+    def feasibility(self) -> float | None:
+        return self.summary["feasibility"]
+
+    def plot(self, ax: Any = None, *, label: str | None = None) -> Any:
+        """Draw the gap against epochs, on `ax` or on a new figure, and return the matplotlib axes."""
+        import matplotlib.pyplot as plt
+
+        ax = plt.subplots(layout="constrained")[1] if ax is None else ax
+        known = self.optimum is not None
+        ax.plot(self.trace["epoch"], self.trace["gap" if known else "certificate"], label=label)
+        ax.set_yscale("log", nonpositive="mask")
+        ax.set_xlabel(f"Epochs of {len(self.nodes):,} steps")
+        ax.set_ylabel(f"{'Gap to the optimum' if known else 'Spread of prices'}, relative to the start")
+        ax.grid(True, alpha=0.3)
+        if label:
+            ax.legend()
+        return ax
+
+    def __repr__(self) -> str:
+        return f"<Result: {self.status} after {counted(self.steps, 'step')}, objective {self.objective}>"
+
+    def __str__(self) -> str:
+        facts = self.summary
+        ending = {
+            "converged": "Converged",
+            "budget": "Used up the budget",
+            "diverged": "Diverged",
+            "interrupted": "Interrupted",
+        }[self.status]
+        epochs = f"{facts['epochs']:,.1f}".removesuffix(".0")
+        lines = [
+            f"{ending} after {counted(self.steps, 'step')} ({epochs} epoch{'s' * (epochs != '1')}), "
+            f"in {facts['solve_seconds']:.3g} s on {counted(facts['ranks'], 'rank')}."
+        ]
+        rows = {**self._outcome(), "messages": f"{facts['edge_messages']:,} along edges"}
+        if facts["ranks"] > 1:
+            rows["messages"] += f"; those between ranks went in {counted(facts['mpi_messages'], 'MPI message')}"
+        if self.folder:
+            rows["results"] = str(self.folder)
+        return "\n".join(lines + [f"  {name:<12}{text}" for name, text in rows.items()])
+
+    def _outcome(self) -> dict[str, str]:
+        if self.status == "diverged":
+            first = self.trace["objective"][0]
+            end = "stopped being finite" if self.objective is None else f"rose to {self.objective:.3g}"
+            return {
+                "objective": f"began at {first:.6g} and {end}",
+                "remedy": "raise the cost's Lipschitz constants, and check its gradient with netopt check",
+            }
+        if self.optimum is None:
+            rows = {
+                "objective": f"{self.objective:.10g} (no optimum is known)",
+                "prices": f"their spread is {self.summary['certificate']:.3g} of what it was at the start",
+            }
+        else:
+            rows = {
+                "objective": f"{self.objective:.10g} (the optimum is {self.optimum:.10g})",
+                "gap": f"{self.gap:.3g} of what it was at the start",
+            }
+        return {**rows, "constraint": f"met to within {self.feasibility:.2g}"}

@@ -1,0 +1,77 @@
+"""What the command line and the Python calls share: from an experiment to a job, and from a job to a result."""
+
+import contextlib
+from collections.abc import Callable, Mapping
+from pathlib import Path
+from typing import Any
+
+from netopt.config.experiment import Experiment, Source, load
+from netopt.engine.driver import Driver
+from netopt.engine.job import Job, add_up, prepare
+from netopt.engine.world import World
+from netopt.errors import counted
+from netopt.results.folder import CONFIG, Destination
+from netopt.results.progress import Lines
+from netopt.results.recorder import Recorder
+from netopt.results.result import Result
+
+
+def prepare_config(
+    world: World, source: Source, overrides: Mapping[str, Any] | None, destination: Destination | None = None
+) -> tuple[Experiment, Job]:
+    with world.agreeing():
+        experiment = load(source, overrides)
+        if destination and world.rank == 0:
+            destination.check(experiment.files(), experiment.path)
+        network = experiment.graph.build()
+    return experiment, prepare(world, network, lambda: experiment.problem.build(network), experiment.options)
+
+
+def execute(
+    job: Job,
+    destination: Destination | None,
+    config_for: Callable[[Path], str] | None,
+    screen: Lines | None,
+    keep_messages: bool,
+) -> Result | None:
+    """Run a job. Rank 0 writes the folder, talks to the screen, and alone gets the result."""
+    world, network, options = job.world, job.network, job.options
+    driver = Driver(job)
+    with world.agreeing():
+        folder = destination.claim() if destination and world.rank == 0 else None
+    if world.rank != 0:
+        return driver.run(None, None)
+    if folder and config_for:
+        (folder / CONFIG).write_text(config_for(folder), encoding="utf-8")
+    with contextlib.ExitStack() as stack:
+        if screen:
+            stack.callback(screen.close)
+            for note in job.notes:
+                screen.say(f"Note: {note}")
+            screen.say(f"{options.method}, on {network.nodes:,} nodes and {counted(network.edges, 'edge')}.")
+        recorder = Recorder(folder, network.names, job.optimum is None, options.record.messages, keep_messages)
+        return driver.run(stack.enter_context(recorder), screen.show if screen else None)
+
+
+def describe(job: Job) -> dict[str, Any]:
+    """The facts that `netopt check` gives."""
+    network, problem, optimum = job.network, job.problem, job.optimum
+    with job.world.agreeing():
+        doubts = problem.doubts(network.names)
+    degrees = network.degrees()
+    whole = network.whole or (network.nodes, network.edges, 1)
+    return {
+        "nodes": network.nodes,
+        "edges": network.edges,
+        "components": 1,  # anything else was refused
+        "input": dict(zip(("nodes", "edges", "components"), whole, strict=True)),
+        "min_degree": int(degrees.min()),
+        "max_degree": int(degrees.max()),
+        "dimension": problem.dimension,
+        "first_objective": float(add_up(job.world, problem.values()[:, None])[0]),
+        "optimum": optimum and optimum.value,
+        "price": None if optimum is None or optimum.price is None else optimum.price.reshape(problem.shape).tolist(),
+        "method": job.options.method.model_dump(exclude_none=True),
+        "stop": job.options.stop.model_dump(exclude_none=True),
+        "notes": [*job.notes, *job.world.all_gather(doubts)[0]],
+    }

@@ -1,0 +1,90 @@
+import math
+from decimal import Decimal, localcontext
+
+import numba
+import numpy as np
+import pytest
+from hypothesis import given
+from hypothesis import strategies as st
+from scipy import stats
+
+from netopt.compiled import draws, elementary, exact
+
+
+@numba.njit
+def both(x):
+    exp, softplus = np.empty_like(x), np.empty_like(x)
+    for i in range(len(x)):
+        exp[i], softplus[i] = elementary.exp(x[i]), elementary.softplus(x[i])
+    return exp, softplus
+
+
+def test_exp_and_softplus_match_high_precision_arithmetic():
+    rng = np.random.default_rng(0)
+    x = np.concatenate([rng.uniform(-590, 590, 500), rng.normal(size=1500), [0.0]])
+    with localcontext(prec=300):
+        powers = [Decimal(value).exp() for value in x]
+        exp, softplus = np.array(powers, float), np.array([(1 + power).ln() for power in powers], float)
+    assert (abs(both(x)[0] - exp) <= 2 * np.spacing(exp)).all()
+    assert (abs(both(x)[1] - softplus) <= 4 * np.spacing(softplus)).all()
+
+
+def test_a_value_does_not_depend_on_its_place_in_a_vector():
+    x = np.random.default_rng(1).normal(0, 30, 301)
+    alone = np.hstack([both(x[i : i + 1]) for i in range(len(x))])
+    assert np.array(both(x)).tobytes() == alone.tobytes()
+
+
+def test_extreme_arguments():
+    exp, softplus = both(np.array([1e300, -1e300, np.nan]))
+    assert softplus[0] == 1e300 and softplus[1] < 1e-250 and exp[0] > 1e250
+    assert np.isnan([exp[2], softplus[2]]).all()
+
+
+def exact_sum(*parts):
+    return exact.rounded(sum(exact.column_sums(np.array(part, float).reshape(-1, 1)) for part in parts))[0]
+
+
+@given(st.lists(st.floats(-1e280, 1e280), max_size=40), st.integers(0, 40))
+def test_a_sum_is_correctly_rounded_however_it_is_split(terms, cut):
+    assert exact_sum(terms[:cut], terms[cut:]) == math.fsum(terms)
+
+
+def test_a_long_sum_over_many_magnitudes():
+    rng = np.random.default_rng(2)
+    terms = rng.normal(size=100_001) * 10.0 ** rng.integers(-30, 30, 100_001)
+    assert exact_sum(terms) == math.fsum(terms)
+    assert exact_sum(terms, -terms[::-1], [5e-324]) == 5e-324
+
+
+@pytest.mark.parametrize("terms", [[1, 2**-53], [1, 2**-53, 2**-400], [1 + 2**-52, 2**-53], [-1, -(2**-53), 2**-90]])
+def test_ties_round_to_even(terms):
+    assert exact_sum(terms) == math.fsum(terms)
+
+
+@pytest.mark.parametrize("bad", [math.inf, -math.inf, math.nan, 1e300])
+def test_a_term_out_of_range_spoils_the_sum(bad):
+    assert math.isnan(exact_sum([1.0], [bad]))
+
+
+@numba.njit
+def first_bits(key, steps):
+    return np.array([draws.draw(draws.stream(key, step))[1] for step in range(steps)])
+
+
+@numba.njit
+def aliased(bits, table):
+    return np.array([draws.from_alias(word, table) for word in bits])
+
+
+def test_seeds_and_purposes_share_no_stream():
+    keys = [draws.stream_key(seed, purpose) for seed in (7, 8) for purpose in ("path", "loss")]
+    bits = np.concatenate([first_bits(key, 50_000) for key in keys])
+    assert len(np.unique(bits)) == len(bits)
+
+
+def test_an_alias_table_draws_by_weight_and_never_a_weight_of_zero():
+    weights = np.array([0, 5, 1, 0, 0.01, 20, 3, 0])
+    counts = np.bincount(aliased(first_bits(draws.stream_key(0, ""), 400_000), draws.alias_table(weights)), minlength=8)
+    assert not counts[weights == 0].any()
+    assert stats.chisquare(counts[weights > 0], 400_000 * weights[weights > 0] / weights.sum()).pvalue > 1e-3

@@ -1,0 +1,41 @@
+import os
+import sys
+import time
+from pathlib import Path
+
+import pytest
+from hypothesis import settings
+
+settings.register_profile("seeded", derandomize=True, deadline=None, database=None)
+settings.load_profile("seeded")
+
+
+@pytest.fixture
+def write(tmp_path):
+    """Write a file into the test's folder, and return its path."""
+
+    def write(name, content):
+        path = tmp_path / name
+        path.parent.mkdir(parents=True, exist_ok=True)
+        path.write_bytes(content if isinstance(content, bytes) else content.encode())
+        return path
+
+    return write
+
+
+@pytest.fixture
+def real_data():
+    """Other people's files, which are not part of the project."""
+    folder = Path(os.environ.get("NETOPT_TEST_DATA") or Path(__file__).parents[2] / "shared" / "data")
+    if not (folder / "expected.json").exists():
+        pytest.skip("no real data sets; NETOPT_TEST_DATA names their folder")
+    return folder
+
+
+def pytest_runtest_logreport(report):
+    """An assertion that fails on one rank would leave the others waiting."""
+    mpi = sys.modules.get("mpi4py.MPI")
+    if report.failed and mpi and mpi.Is_initialized() and mpi.COMM_WORLD.size > 1:
+        os.write(2, f"\nrank {mpi.COMM_WORLD.rank}: {report.nodeid}\n{report.longreprtext}\n".encode())
+        time.sleep(0.2)
+        mpi.COMM_WORLD.Abort(1)

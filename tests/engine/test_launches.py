@@ -1,0 +1,166 @@
+"""Whole runs under a launcher."""
+
+import json
+import os
+import shutil
+import signal
+import subprocess
+import sys
+import time
+from collections import Counter
+from pathlib import Path
+
+import networkx as nx
+import numpy as np
+import pytest
+from oracles import PlainXiaoBoyd, paths_in, serial_rcd
+from processes import NETOPT, TIMEOUT, finished, netopt, rows_of, run_into, started
+
+RING = "graph: {kind: ring, nodes: 12}\nproblem: {kind: xiao_boyd}\n"
+
+
+def without_seconds(folder):
+    return [line.rpartition(",")[0] for line in (folder / "trace.csv").read_text().splitlines()]
+
+
+@pytest.mark.parametrize(
+    ("settings", "graph", "tau"),
+    [
+        ("{kind: complete, nodes: 50}", nx.complete_graph(50), 7),
+        ("{kind: karate_club}", nx.karate_club_graph(), 4),
+        ("{kind: ring, nodes: 5}", nx.cycle_graph(5), 3),
+    ],
+    ids=["complete", "sparse", "more ranks than nodes"],
+)
+def test_1_2_3_and_7_ranks_write_the_same_bytes_as_the_serial_loop(write, tmp_path, settings, graph, tau):
+    text = f"graph: {settings}\nproblem: {{kind: xiao_boyd}}\nmethod: {{tau: {tau}}}\nstop: {{steps: 400}}\n"
+    config = write("c.yaml", text + "record: {messages: true}\nseed: 7")
+    for ranks in (1, 2, 3, 7):
+        summary = run_into(tmp_path / str(ranks), config, ranks=ranks)
+        assert summary["ranks"] == ranks and summary["edge_messages"] == 400 * 2 * (tau - 1)
+        for name in ("solution.csv", "messages.csv"):
+            assert (tmp_path / str(ranks) / name).read_bytes() == (tmp_path / "1" / name).read_bytes()
+        assert without_seconds(tmp_path / str(ranks)) == without_seconds(tmp_path / "1")
+
+    log = [[int(cell) for cell in row.values()] for row in rows_of(tmp_path / "7/messages.csv")]
+    assert Counter(step for step, _, _ in log) == dict.fromkeys(range(400), 2 * (tau - 1))
+    assert all(graph.has_edge(source, target) for _, source, target in log)
+    expected = serial_rcd(PlainXiaoBoyd.drawn(len(graph), 7), paths_in(log), np.zeros(len(graph)))
+    assert [float(row["x"]) for row in rows_of(tmp_path / "7/solution.csv")] == pytest.approx(expected, abs=1e-11)
+
+
+@pytest.mark.skipif(sys.platform != "linux" or not shutil.which("cc"), reason="needs Linux and a C compiler")
+def test_mpi_itself_sees_data_only_between_ranks_that_share_an_edge(write, tmp_path):
+    """Four ranks hold two nodes each of a path, so a step of four nodes may span three ranks."""
+    source, library = Path(__file__).with_name("count_sends.c"), tmp_path / "count_sends.so"
+    subprocess.run(["cc", "-shared", "-fPIC", source, "-o", library, "-ldl"], check=True, timeout=TIMEOUT)
+    text = "graph: {kind: path, nodes: 8, partition: blocks}\nproblem: {kind: xiao_boyd}\nmethod: {tau: 4}\n"
+    config = write("c.yaml", text + "stop: {steps: 200}\nrecord: {messages: true}")
+    preload = ["env", f"LD_PRELOAD={library}", f"SEND_LOG={tmp_path}"]
+    done = finished([*preload, *NETOPT, "run", config, "--out", tmp_path / "out"], ranks=4)
+    assert done.returncode == 0, done.stderr
+
+    floats, sends = Counter(), 0
+    for rank in range(4):
+        for target, count in np.loadtxt(tmp_path / f"sends.{rank}", int):
+            floats[rank, target] += count
+            sends += 1
+    assert set(floats) == {(0, 1), (1, 0), (1, 2), (2, 1), (2, 3), (3, 2)}
+    assert sends == json.loads((tmp_path / "out/summary.json").read_text())["mpi_messages"]
+    logged = Counter(
+        (int(row["source"]) // 2, int(row["target"]) // 2) for row in rows_of(tmp_path / "out/messages.csv")
+    )
+    assert floats == {ranks: 2 * count for ranks, count in logged.items() if ranks[0] != ranks[1]}
+
+
+def test_n_starts_ranks_and_passes_everything_on(write, tmp_path):
+    config = write("my config.yaml", RING)
+    done = netopt("run", config.name, "-n", 3, "--set", "stop={steps: 50}", "--set", "method.tau=3", cwd=tmp_path)
+    summary = json.loads((tmp_path / "runs/my config/summary.json").read_text())
+    assert (done.returncode, summary["ranks"], summary["edge_messages"]) == (0, 3, 200)
+    assert done.stdout.count("Used up the budget") == 1 and "@" not in done.stdout
+
+
+@pytest.mark.parametrize(
+    ("arguments", "message"),
+    [
+        (["--set", "method.tau=99"], "method.tau is 99"),
+        (["--set", "sead=1"], "Did you mean seed?"),
+        (["--verbose"], "--verbose"),
+        (["-n", "2"], "a launcher has started them already"),
+    ],
+)
+def test_bad_input_is_told_once_and_writes_nothing(write, tmp_path, arguments, message):
+    done = netopt("run", write("c.yaml", RING), "--out", tmp_path / "out", *arguments, ranks=3)
+    assert (done.returncode, done.stderr.count(message), done.stderr.count("netopt: ")) == (2, 1, 1)
+    assert "Traceback" not in done.stderr and not (tmp_path / "out").exists()
+
+
+FAILING = """
+class Failing:
+    calls = 0
+    def __init__(self, names): pass
+    def value(self, nodes, x): return (x - nodes) ** 2 / 2
+    def lipschitz(self, nodes): return 1
+    def gradient(self, nodes, x):
+        self.calls += 11 in nodes
+        if self.calls == 50:
+            raise ZeroDivisionError("node 11 gave up")
+        return x - nodes
+"""
+
+
+@pytest.mark.parametrize("way", ["mpiexec", "-n", "script"])
+def test_an_exception_on_one_rank_ends_all(write, tmp_path, way):
+    write("costs.py", FAILING)
+    config = write("c.yaml", RING.replace("xiao_boyd", "python, file: costs.py") + "stop: {steps: 1e15}")
+    if way == "script":
+        done = finished([sys.executable, "-c", f"import netopt; netopt.run({str(config)!r})"], ranks=3)
+    elif way == "-n":
+        done = netopt("run", config, "-n", 3, cwd=tmp_path)
+    else:
+        done = netopt("run", config, ranks=3, cwd=tmp_path)
+    assert done.returncode not in (0, 2)
+    assert "ZeroDivisionError: node 11 gave up" in done.stderr and "costs.py" in done.stderr
+
+
+@pytest.mark.parametrize(
+    ("ranks", "arguments", "number"),
+    [(None, [], signal.SIGINT), (None, ["-n", 2], signal.SIGTERM), (2, [], signal.SIGUSR1)],
+)
+def test_a_signal_stops_the_run_and_keeps_its_results(write, tmp_path, ranks, arguments, number):
+    config, out = write("c.yaml", RING + "stop: {steps: 1e15}\nrecord: {every: 1000}"), tmp_path / "out"
+    with started([*NETOPT, "run", config, "--out", out, *arguments], ranks=ranks) as process:
+        deadline = time.monotonic() + TIMEOUT
+        while not ((out / "trace.csv").exists() and len(rows_of(out / "trace.csv")) > 2):
+            assert time.monotonic() < deadline and process.poll() is None
+            time.sleep(0.05)
+        os.kill(process.pid, number)
+        process.communicate(timeout=TIMEOUT)
+    summary = json.loads((out / "summary.json").read_text())
+    assert process.returncode == 130 and summary["status"] == "interrupted"
+    assert int(rows_of(out / "trace.csv")[-1]["step"]) == summary["steps"] and len(rows_of(out / "solution.csv")) == 12
+
+
+def test_a_launcher_of_another_mpi_is_noticed(write, tmp_path):
+    done = netopt("run", write("c.yaml", RING), env={"SLURM_STEP_NUM_TASKS": "3"}, cwd=tmp_path)
+    assert done.returncode == 2 and "started 3 processes" in done.stderr and not (tmp_path / "runs").exists()
+
+
+def test_one_rank_needs_no_mpi_library_and_more_say_what_to_install(write, tmp_path):
+    config, env = write("c.yaml", RING), {"MPI4PY_LIBMPI": str(tmp_path / "libmissing.so")}
+    assert run_into(tmp_path / "out", config, env=env)["mpi_version"] is None
+    done = netopt("run", config, "-n", 2, env=env, cwd=tmp_path)
+    assert done.returncode == 2 and "pip install mpich" in done.stderr
+
+
+def test_importing_and_solving_alone_start_no_mpi(write):
+    script = f"import sys, netopt; netopt.run({str(write('c.yaml', RING))!r}); print('mpi4py' in sys.modules)"
+    assert finished([sys.executable, "-c", script]).stdout == "False\n"
+
+
+def test_ranks_get_one_blas_thread_unless_the_user_chose(monkeypatch):
+    monkeypatch.delenv("OMP_NUM_THREADS", raising=False)
+    command = [sys.executable, "-c", "import os, netopt; os.write(1, os.environ['OMP_NUM_THREADS'].encode())"]
+    assert finished(command, ranks=2).stdout == "11"
+    assert finished(command, ranks=2, env={"OMP_NUM_THREADS": "3"}).stdout == "33"

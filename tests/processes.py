@@ -1,0 +1,64 @@
+"""Running netopt as users do, always with a timeout."""
+
+import contextlib
+import csv
+import json
+import os
+import signal
+import subprocess
+import sys
+import time
+from pathlib import Path
+
+ROOT = Path(__file__).parents[1]
+NETOPT = [sys.executable, "-m", "netopt"]
+TIMEOUT = 180
+
+_ASK = "from netopt.engine import launcher as l; import json; print(json.dumps([l.find_launcher(), l.PERMISSIONS]))"
+_launcher = []
+
+
+def launcher():
+    """The mpiexec and its environment, found by a child so that this process loads no MPI."""
+    if not _launcher:
+        _launcher.extend(json.loads(subprocess.check_output([sys.executable, "-c", _ASK], timeout=TIMEOUT)))
+    return _launcher
+
+
+@contextlib.contextmanager
+def started(command, ranks=None, env=None, **options):
+    if ranks:
+        command, env = [launcher()[0], "-n", ranks, *command], {**launcher()[1], **(env or {})}
+    options = {"stdout": subprocess.PIPE, "stderr": subprocess.PIPE, "stdin": subprocess.DEVNULL, **options}
+    with subprocess.Popen(
+        list(map(str, command)), env={**os.environ, **(env or {})}, text=True, start_new_session=True, **options
+    ) as process:
+        try:
+            yield process
+        finally:
+            for number in (signal.SIGTERM, signal.SIGKILL):
+                if process.poll() is None:
+                    os.killpg(process.pid, number)
+                    time.sleep(2)
+
+
+def finished(command, **options):
+    with started(command, **options) as process:
+        out, err = process.communicate(timeout=TIMEOUT)
+    return subprocess.CompletedProcess(command, process.returncode, out, err)
+
+
+def netopt(*arguments, **options):
+    return finished([*NETOPT, *arguments], **options)
+
+
+def run_into(folder, config, *arguments, **options):
+    """Run a config that must succeed, and return its summary."""
+    done = netopt("run", config, "--out", folder, *arguments, **options)
+    assert done.returncode == 0, done.stderr
+    return json.loads((folder / "summary.json").read_text())
+
+
+def rows_of(path):
+    with open(path, newline="", encoding="utf-8") as file:
+        return list(csv.DictReader(file))
