@@ -64,12 +64,21 @@ def fraction(bits: Bits) -> Any:
 
 
 @inline
+def remainder(bits: Bits, count: int) -> Bits:
+    """32 uniform bits that `below` has left unused."""
+    return _scaled(bits, count) & _LOW
+
+
+@inline
+def resolve_alias(slot: int, coin: Bits, table: Array) -> Any:
+    entry = table[at(slot)]
+    return np.int64(select(at(coin) < (entry >> _HALF), at(slot), entry & _LOW))
+
+
+@inline
 def from_alias(bits: Bits, table: Array) -> Any:
     """An index with the probabilities that `alias_table` was given."""
-    scaled = _scaled(bits, len(table))
-    slot = scaled >> _HALF
-    entry = table[slot]
-    return np.int64(select((scaled & _LOW) < (entry >> _HALF), slot, entry & _LOW))
+    return resolve_alias(below(bits, len(table)), remainder(bits, len(table)), table)
 
 
 def alias_table(weights: Array) -> Array:

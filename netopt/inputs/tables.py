@@ -5,7 +5,7 @@ import io
 import itertools
 import re
 from collections.abc import Collection, Hashable, Mapping, Sequence
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
 from pathlib import Path
 
 import numpy as np
@@ -26,6 +26,7 @@ class Table:
     delimiter: str
     columns: Mapping[str, Sequence[str]]  # by their names in lower case
     lines: Sequence[int]
+    title: Sequence[Sequence[str]] = ()  # the rows above the header
 
     def names(self, column: str) -> list[str]:
         """A column of text, with no cell empty."""
@@ -116,7 +117,9 @@ def find_table(
             if set(required) <= set(header) and not titled:
                 readings.append((header, delimiter))
         if readings:
-            return _read_rows(path, lines, number, *readings[0])
+            table = _read_rows(path, lines, number, *readings[0])
+            above = text.split("\n", number - 1)[: number - 1]
+            return replace(table, title=[split_line(row, table.delimiter) for row in above])
     return None
 
 

@@ -23,6 +23,7 @@ class EdgeRecords:
     directed: Array  # one flag a record
     attributes: Mapping[str, Sequence[Any]] = field(default_factory=dict)  # one value a record, or None
     labels: Sequence[str | None] | None = None  # one a node, in formats that have labels besides ids
+    notes: tuple[str, ...] = ()
 
 
 @dataclass(frozen=True)
@@ -98,7 +99,7 @@ def from_records(records: EdgeRecords, source: str, largest_component: bool | No
     matrix.sort_indices()
     network = from_csr(names, matrix.indptr, matrix.indices)
     whole = (count, edges, int(pieces)) if pieces > 1 else None
-    return replace(network, records=records, notes=tuple(notes), whole=whole)
+    return replace(network, records=records, notes=(*records.notes, *notes), whole=whole)
 
 
 def _merge_notes(records: EdgeRecords, source: str, loops: int, repeats: int) -> list[str]:

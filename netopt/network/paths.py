@@ -11,12 +11,24 @@ from typing import Any
 import numpy as np
 
 from netopt.arrays import Array
-from netopt.compiled.draws import Bits, alias_table, below, draw, fraction, from_alias, stream, stream_key
+from netopt.compiled.draws import (
+    Bits,
+    alias_table,
+    below,
+    draw,
+    fraction,
+    from_alias,
+    remainder,
+    resolve_alias,
+    stream,
+    stream_key,
+)
 from netopt.compiled.jit import Extent, at, extent, inline, kernel, signed
 from netopt.network.graph import Network
 
 #: Kernels are compiled for each τ up to this one, and once for all larger ones.
 UNROLLED_TAU = 8
+_STEPS_AT_ONCE = 2**16
 _SCANNED_TAU = 24
 _NO_LIMIT = 2**62
 
@@ -29,8 +41,11 @@ class PathSampler:
     places: Array  # where a node last stood in a path, for paths too long to scan
 
     def draw(self, key: Array, first_step: int, paths: Array, most_tries: int = _NO_LIMIT) -> int:
-        members = extent(self.tau, UNROLLED_TAU)
-        return self.fill(key, first_step, members, paths, self.places, most_tries, *self.tables)
+        members, tries = extent(self.tau, UNROLLED_TAU), 0
+        for step in range(0, len(paths) // self.tau or 1, _STEPS_AT_ONCE):
+            some = paths[step * self.tau : (step + _STEPS_AT_ONCE) * self.tau]
+            tries += self.fill(key, first_step + step, members, some, self.places, most_tries, *self.tables)
+        return tries
 
     def tries_per_path(self) -> float:
         """How many walks it takes to get one path, from a fixed trial; infinite if that is hopeless."""
@@ -44,7 +59,7 @@ def weighted_paths(network: Network, tau: int, weights: Array | None) -> PathSam
     """Paths with probability in proportion to the sum of their nodes' weights; uniform for None."""
     if network.complete:
         table = np.empty(0, np.uint64) if weights is None else alias_table(weights)
-        return _sampler(network, tau, _fill_complete, table, network.nodes)
+        return _sampler(network, tau, _fill_complete, table, network.nodes, np.empty(_STEPS_AT_ONCE, np.uint32))
     weights = np.ones(network.nodes) if weights is None else weights
     return _sampler(network, tau, _fill_counted, *_count_walks(network, tau, weights))
 
@@ -86,18 +101,29 @@ def _has_repeat(paths: Array, first: int, members: Extent, places: Array) -> boo
 @kernel
 def _fill_complete(
     key: Array, first_step: int, members: Extent, paths: Array, places: Array, most_tries: int,
-    table: Array, nodes: int,
+    table: Array, nodes: int, remainders: Array,
 ) -> int:  # fmt: skip
-    """One node by its weight, and the others uniformly without replacement."""
+    """One node by its weight, and the others uniformly without replacement.
+
+    The three loops are apart so that the first, which is all arithmetic, vectorises.
+    """
     tau = len(members)
     steps = len(paths) // tau
     for s in range(steps):
-        state, bits = draw(stream(key, first_step + s))
-        paths[at(s * tau)] = from_alias(bits, table) if len(table) else below(bits, nodes)
-        for j in range(1, tau):
+        state = stream(key, first_step + s)
+        for j in range(tau):
             state, bits = draw(state)
             paths[at(s * tau + j)] = below(bits, nodes)
+            if j == 0:
+                remainders[at(s)] = remainder(bits, nodes)
+    if len(table):
+        for s in range(steps):
+            paths[at(s * tau)] = resolve_alias(paths[at(s * tau)], remainders[at(s)], table)
+    for s in range(steps):
         if _has_repeat(paths, s * tau, members, places):
+            state = stream(key, first_step + s)
+            for _ in range(tau):
+                state, bits = draw(state)
             for j in range(tau):
                 while _is_repeat(paths, s * tau, j, members, places):
                     state, bits = draw(state)

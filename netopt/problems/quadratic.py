@@ -14,7 +14,8 @@ def _diagonal_value(rows: Pointer, width: int, n: int, nodes: Pointer, count: in
         x = nodes[t] * width
         c, total = x + n + PARAMETERS, 0.0
         for k in range(n):
-            total += rows[c + n + k] * (rows[x + k] - rows[c + k]) ** 2
+            offset = rows[x + k] - rows[c + k]
+            total += rows[c + n + k] * (offset * offset)
         out[t] = 0.5 * total
     return 0
 

@@ -22,7 +22,8 @@ def _value(rows: Pointer, width: int, _: int, nodes: Pointer, count: int, out: P
     for t in range(count):
         row = nodes[t] * width
         x = rows[row]
-        out[t] = 0.5 * rows[row + _A] * (x - rows[row + _C]) ** 2
+        offset = x - rows[row + _C]
+        out[t] = 0.5 * rows[row + _A] * (offset * offset)
         scratch[t] = rows[row + _B] * (x - rows[row + _D])
     for t in range(count):  # apart from the gathering above, so that it vectorises
         out[t] += softplus(scratch[t])

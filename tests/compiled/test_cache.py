@@ -19,6 +19,6 @@ def test_ranks_share_an_empty_cache_and_a_damaged_one_is_rebuilt(tmp_path):
 
 def test_kernels_run_where_no_folder_is_writable(write):
     file = str(write("a file", ""))  # no folder can be made inside it, even by root
-    script = f"import tempfile; tempfile.tempdir = {file!r}; {SUM}; from netopt.compiled import cache as c; print(c.folder())"
+    script = f"import tempfile; tempfile.tempdir = {file!r}; {COUNT} {SUM}; print(cache.folder())"
     done = finished([sys.executable, "-c", script], env={"NUMBA_CACHE_DIR": file, "XDG_CACHE_HOME": file})
     assert done.stdout == "3.0\nNone\n", done.stderr

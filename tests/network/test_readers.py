@@ -22,11 +22,12 @@ def edges_of(path, **options):
 
 
 def test_gml_with_repeated_edges_and_labels(write):
-    text = 'graph [ node [ id 0 label "A" ] node [ id 1 label "A" ] edge [ source 0 target 1 ] edge [ source 1 target 0 ] ]'
+    text = 'graph [ node [ id 0 label "A" ] node [ id 1 label "A" ] '
+    text += "edge [ source 0 target 1 ] edge [ source 1 target 0 ] ]"
     facts = check(write("g.gml", text))
     assert (facts["nodes"], facts["edges"]) == (2, 1)
     assert "merged 1 repeated" in facts["notes"][0]
-    with pytest.raises(InputError, match="2 nodes in .* have the label 'A'"):
+    with pytest.raises(InputError, match=r"2 nodes in .* have the label 'A'"):
         check(write("g.gml", text), names="label")
 
 
@@ -43,7 +44,7 @@ def test_an_edge_list_with_comments_loops_and_mixed_names(write):
 
 def test_a_graph_in_pieces_is_refused_unless_the_largest_is_asked_for(write):
     path = write("g.txt", "1 2\n3 4\n4 5\n")
-    with pytest.raises(InputError, match="2 components, of sizes 3, 2.*graph.component to largest"):
+    with pytest.raises(InputError, match=r"2 components, of sizes 3, 2.*graph.component to largest"):
         check(path)
     facts = check(path, component="largest")
     assert (facts["nodes"], facts["edges"], facts["components"]) == (3, 2, 1)
@@ -105,6 +106,15 @@ def test_files_that_other_libraries_wrote(tmp_path):
     scipy.io.mmwrite(tmp_path / "g.mtx", nx.to_scipy_sparse_array(graph))
     numbered = nx.convert_node_labels_to_integers(graph, first_label=1)
     assert edges_of(tmp_path / "g.mtx") == {frozenset(edge) for edge in numbered.edges}
+
+
+def test_names_that_differ_invisibly_are_one_node_and_look_alikes_get_a_note(write):
+    facts = check(write("g.csv", "source,target\nOld Town,Zürich\nOld\u00a0Town,Bern\nZu\u0308rich,BERN\n"))
+    assert facts["nodes"] == 4 and "'Bern' and 'BERN' are two nodes" in facts["notes"][0]
+
+
+def test_nodes_may_be_called_source_and_target(write):
+    assert len(edges_of(write("g.txt", "source a\nsource target\na target\n"))) == 3
 
 
 def test_directions_and_attributes_are_kept(write):

@@ -29,7 +29,7 @@ def test_rcd_ends_at_the_worked_solution():
 def by_bracketing(cost, weights, total):
     def respond(price):
         roots = [
-            optimize.brentq(lambda x, i=i: cost.gradient(i, x) - w * price, -1e17, 1e17, xtol=1e-14, maxiter=999)
+            optimize.brentq(lambda x, i=i, w=w: cost.gradient(i, x) - w * price, -1e17, 1e17, xtol=1e-14, maxiter=999)
             for i, w in enumerate(weights)
         ]
         return np.array(roots)

@@ -1,6 +1,7 @@
 """Edge lists: plain text with two names a line, or a table with the columns source and target."""
 
 import re
+import unicodedata
 from collections.abc import Mapping, Sequence
 from pathlib import Path
 from typing import Any
@@ -9,7 +10,7 @@ import numpy as np
 
 from netopt.errors import quoted
 from netopt.inputs.cells import spelling_free
-from netopt.inputs.tables import find_table, split_line
+from netopt.inputs.tables import Table, find_table, split_line
 from netopt.inputs.text import fault_at
 from netopt.network.graph import EdgeRecords
 from netopt.network.readers.collect import typed_names
@@ -24,10 +25,17 @@ _HEADER = "Put the header source,target above the edges, or # before a line that
 
 def read(path: Path, text: str) -> EdgeRecords:
     table = find_table(path, _without_comments(text), ("source", "target"), _ALIASES)
-    if table is None:
-        return _records(*_read_plain(path, text))
+    if table is None or _has_edges_above(table):
+        return _records(path, *_read_plain(path, text))
     others = {name: texts for name, texts in table.columns.items() if name not in ("source", "target")}
-    return _records(table.names("source"), table.names("target"), others)
+    return _records(path, table.names("source"), table.names("target"), others)
+
+
+def _has_edges_above(table: Table) -> bool:
+    """Then the header is itself an edge, between nodes that are called source and target."""
+    edges = [row for row in table.title if len(row) == len(table.columns) and all(row)]
+    nodes = {"source", "target", *table.columns["source"], *table.columns["target"]}
+    return any(name in nodes for row in edges for name in row[:2])
 
 
 def _without_comments(text: str) -> str:
@@ -71,12 +79,28 @@ def _is_header(rows: Sequence[Sequence[str]], path: Path) -> bool:
     return unrelated and (path.suffix.lower() == ".csv" or all(map(_NUMBER.fullmatch, rest)))
 
 
-def _records(sources: Sequence[str], targets: Sequence[str], attributes: Mapping[str, Sequence[Any]]) -> EdgeRecords:
+def _records(
+    path: Path, sources: Sequence[str], targets: Sequence[str], attributes: Mapping[str, Sequence[Any]]
+) -> EdgeRecords:
     """Numbered nodes go in rising order, and others as they first occur."""
-    ids = list(dict.fromkeys(name for edge in zip(sources, targets, strict=True) for name in edge))
-    names: list[Any] = typed_names([spelling_free(text) if re.fullmatch(r"\d+[.,]0+", text) else text for text in ids])
-    ordered = sorted(set(names)) if all(isinstance(name, int) for name in names) else list(dict.fromkeys(ids))
+    written = list(dict.fromkeys(name for edge in zip(sources, targets, strict=True) for name in edge))
+    names: list[Any] = typed_names([re.sub(r"^(\d+)[.,]0+$", r"\1", text) for text in written])
+    numbered = all(isinstance(name, int) for name in names)
+    if not numbered:  # what no reader can see makes no new node
+        names = [unicodedata.normalize("NFC", text).replace("\u00a0", " ") for text in written]
+    ordered = sorted(set(names)) if numbered else list(dict.fromkeys(names))
     place = {name: i for i, name in enumerate(ordered)}
-    position = {text: place[name if isinstance(name, int) else text] for text, name in zip(ids, names, strict=True)}
+    position = {text: place[name] for text, name in zip(written, names, strict=True)}
     ends = (np.array([position[text] for text in column], np.int64) for column in (sources, targets))
-    return EdgeRecords(ordered, next(ends), next(ends), np.zeros(len(sources), bool), attributes)
+    notes = () if numbered else _look_alikes(path, ordered)
+    return EdgeRecords(ordered, next(ends), next(ends), np.zeros(len(sources), bool), attributes, notes=notes)
+
+
+def _look_alikes(path: Path, names: Sequence[str]) -> tuple[str, ...]:
+    """No list declares the nodes, so a slip in a name makes a new one."""
+    first: dict[str, str] = {}
+    for name in names:
+        twin = first.setdefault(spelling_free(name).casefold().rstrip("."), name)
+        if twin != name:
+            return (f"{path}: {quoted(twin)} and {quoted(name)} are two nodes. If they are one, spell them alike.",)
+    return ()
