@@ -1,5 +1,6 @@
 """netopt from Python. Under `mpirun`, every rank makes the same call."""
 
+import inspect
 import os
 from collections.abc import Mapping
 from dataclasses import replace
@@ -11,16 +12,17 @@ from pydantic import Field
 
 from netopt import session
 from netopt.config.experiment import Source
-from netopt.engine.job import Options, prepare
+from netopt.engine.job import Options, Problem, prepare
 from netopt.engine.schedule import Record, Stop
 from netopt.engine.world import World, launched
 from netopt.errors import InputError, quoted
 from netopt.inputs.settings import SEED, Settings, Whole, choice
-from netopt.methods.rcd import RCD
-from netopt.network.graph import as_networkx, from_records, records_of
+from netopt.methods.catalogue import Method
+from netopt.network.graph import Network, as_networkx, from_records, records_of
 from netopt.network.partition import Scheme
 from netopt.network.sources import GraphFile
 from netopt.problems.allocation import Allocation
+from netopt.problems.composite import TokenProblem
 from netopt.problems.costs import BuiltIn, Cost
 from netopt.results.folder import Destination
 from netopt.results.progress import display
@@ -37,8 +39,8 @@ class _Arguments(Settings):
 
 def solve(
     graph: Any,
-    problem: Allocation | BuiltIn | Cost,
-    method: RCD | None = None,
+    problem: Problem | BuiltIn | Cost,
+    method: Method | None = None,
     *,
     seed: int = 0,
     stop: Stop | None = None,
@@ -52,24 +54,24 @@ def solve(
     """Solve a problem over a connected networkx graph.
 
     Arrays in the problem and in the result follow the order of `graph.nodes`. A bare cost stands for
-    `Allocation(cost)`, whose x sum to 0. Files are written only if `out` names a folder. `comm` is an
+    `Allocation(cost)`, whose x sum to 0. Without a method, the problem gets its default one.
+    Files are written only if `out` names a folder. `comm` is an
     mpi4py communicator; by default the run takes all ranks that the launcher started.
     """
     destination = _destination(out, overwrite)
     with World(comm) as world:
         with world.agreeing():
             given = _Arguments(seed=seed, partition=partition)
+            if method is not None and not isinstance(method, Method):
+                raise InputError(
+                    f"method is {quoted(method)}. Pass a netopt.RCD(…), a netopt.MCDCA(…), or another method."
+                )
             options = Options(
-                _settings(RCD, method), given.seed, _settings(Stop, stop), _settings(Record, record), given.partition
+                method or {}, given.seed, _settings(Stop, stop), _settings(Record, record), given.partition
             )
-            if not hasattr(graph, "is_directed"):
-                raise InputError(f"graph is {quoted(graph)}. Pass a networkx graph; netopt.read_graph reads a file.")
             if destination and world.rank == 0:
                 destination.check()
-            network = from_records(records_of(graph), "The graph", None)
-        job = prepare(
-            world, network, lambda: problem if isinstance(problem, Allocation) else Allocation(problem), options
-        )
+        job = prepare(world, lambda: _input(graph, problem), options)
         screen = display(launched()) if progress else None
         result = _share(world, session.execute(job, destination, None, screen, keep_messages=True))
     return _unless_interrupted(result)
@@ -105,6 +107,23 @@ def read_graph(path: PathLike, *, format: str = "auto", component: str = "all", 
     arguments: dict[str, Any] = {"format": format, "component": component, "names": names}
     source = GraphFile(file=Path(path), **arguments)
     return as_networkx(source.records(), source.component == "largest")
+
+
+def _input(graph: Any, given: Problem | BuiltIn | Cost) -> tuple[Network, Problem]:
+    if _takes_one_argument(getattr(given, "value", None)):
+        raise InputError("The cost's value takes x alone, as an f of all blocks does. Pass netopt.Smooth(f).")
+    problem = given if isinstance(given, Allocation | TokenProblem) else Allocation(given)
+    if isinstance(problem, TokenProblem) and (own := problem._network()):
+        if graph is not None:
+            raise InputError("The graph of a PolicyEvaluation is its transitions. Pass None for the graph.")
+        return own, problem
+    if not hasattr(graph, "is_directed"):
+        raise InputError(f"graph is {quoted(graph)}. Pass a networkx graph; netopt.read_graph reads a file.")
+    return from_records(records_of(graph), "The graph", None), problem
+
+
+def _takes_one_argument(method: Any) -> bool:
+    return inspect.ismethod(method) and list(inspect.signature(method).parameters) == ["x"]
 
 
 def _destination(out: PathLike | None, overwrite: bool) -> Destination | None:

@@ -14,7 +14,8 @@ import typer
 
 from netopt.engine.launcher import launch
 from netopt.engine.world import World, announced_rank, launched
-from netopt.errors import InputError, counted
+from netopt.errors import InputError
+from netopt.results.description import in_words
 from netopt.results.folder import Destination
 from netopt.results.progress import Feed, Lines, display
 from netopt.version import __version__
@@ -72,6 +73,7 @@ def run(
             screen.close()
 
     from netopt import session
+    from netopt.results.result import DIVERGENCE_REMEDY
 
     destination = Destination(out or Path("runs", config.stem), overwrite, numbered=not (out or overwrite))
     with World() as world:
@@ -82,7 +84,7 @@ def run(
         if result:
             screen.say(str(result))
             if result.status == "diverged":
-                _complain("The run diverged. Its steps are too long for the cost: raise the Lipschitz constants.")
+                _complain(f"The run diverged, since its steps are too long: {DIVERGENCE_REMEDY}.")
         return _EXIT_STATUS[world.from_root(result.status if result else None)]
 
 
@@ -101,28 +103,9 @@ def check(
         experiment, job = session.prepare_config(world, config, _parse(world, overrides))
         facts = session.describe(job)
         if world.rank == 0:
-            text = _in_words(config, facts, experiment.problem.kind, str(job.options.method))
-            print(json.dumps(facts, indent=2, allow_nan=False) if as_json else text)
+            text = in_words(config, facts, experiment.problem.kind, str(job.options.method))
+            Lines().say(json.dumps(facts, indent=2, allow_nan=False) if as_json else text)
     return 0
-
-
-def _in_words(config: Path, facts: dict[str, Any], problem: str, method: str) -> str:
-    degrees = " to ".join(dict.fromkeys(f"{facts[key]:,}" for key in ("min_degree", "max_degree")))
-    optimum = "unknown, so stop.gap applies to the spread of prices"
-    if facts["optimum"] is not None:
-        optimum = f"{facts['optimum']:.10g}"
-        optimum += f", at the price {facts['price']:.6g}" if isinstance(facts["price"], float) else ""
-    ends = [f"a gap of {limit:g}" if key == "gap" else f"{limit:,.12g} {key}" for key, limit in facts["stop"].items()]
-    rows = [
-        ("graph", f"{facts['nodes']:,} nodes of degree {degrees}, {counted(facts['edges'], 'edge')}, connected"),
-        ("problem", f"{problem} costs, {counted(facts['dimension'], 'variable')} a node"),
-        ("start", f"{facts['first_objective']:.10g}"),
-        ("optimum", optimum),
-        ("method", method),
-        ("stops at", " or ".join(ends)),
-        *(("note", note) for note in facts["notes"]),
-    ]
-    return "\n".join([f"{config} is ready to run.", *(f"  {name:<10}{text}" for name, text in rows)])
 
 
 def _parse(world: World, overrides: list[str] | None) -> dict[str, Any]:

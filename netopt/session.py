@@ -7,7 +7,7 @@ from typing import Any
 
 from netopt.config.experiment import Experiment, Source, load
 from netopt.engine.driver import Driver
-from netopt.engine.job import Job, add_up, prepare
+from netopt.engine.job import Job, prepare
 from netopt.engine.world import World
 from netopt.errors import counted
 from netopt.results.folder import CONFIG, Destination
@@ -23,8 +23,12 @@ def prepare_config(
         experiment = load(source, overrides)
         if destination and world.rank == 0:
             destination.check(experiment.files(), experiment.path)
-        network = experiment.graph.build()
-    return experiment, prepare(world, network, lambda: experiment.problem.build(network), experiment.options)
+    with experiment.naming_lines():
+        job = prepare(world, experiment.build, experiment.options)
+    if destination:
+        with world.agreeing():
+            experiment.as_yaml(job.options, destination.path)  # so that a failure comes before any file
+    return experiment, job
 
 
 def execute(
@@ -49,15 +53,13 @@ def execute(
             for note in job.notes:
                 screen.say(f"Note: {note}")
             screen.say(f"{options.method}, on {network.nodes:,} nodes and {counted(network.edges, 'edge')}.")
-        recorder = Recorder(folder, network.names, job.optimum is None, options.record.messages, keep_messages)
+        recorder = Recorder(folder, network.names, options.record.messages, keep_messages)
         return driver.run(stack.enter_context(recorder), screen.show if screen else None)
 
 
 def describe(job: Job) -> dict[str, Any]:
     """The facts that `netopt check` gives."""
-    network, problem, optimum = job.network, job.problem, job.optimum
-    with job.world.agreeing():
-        doubts = problem.doubts(network.names)
+    network, simulation, facts = job.network, job.simulation, job.simulation.facts()
     degrees = network.degrees()
     whole = network.whole or (network.nodes, network.edges, 1)
     return {
@@ -67,11 +69,12 @@ def describe(job: Job) -> dict[str, Any]:
         "input": dict(zip(("nodes", "edges", "components"), whole, strict=True)),
         "min_degree": int(degrees.min()),
         "max_degree": int(degrees.max()),
-        "dimension": problem.dimension,
-        "first_objective": float(add_up(job.world, problem.values()[:, None])[0]),
-        "optimum": optimum and optimum.value,
-        "price": None if optimum is None or optimum.price is None else optimum.price.reshape(problem.shape).tolist(),
-        "method": job.options.method.model_dump(exclude_none=True),
+        **facts,
+        "optimum": simulation.optimum,
+        "certificate_of": simulation.certificate if simulation.optimum is None else None,
+        "method": simulation.method.model_dump(exclude_none=True, mode="json"),
         "stop": job.options.stop.model_dump(exclude_none=True),
-        "notes": [*job.notes, *job.world.all_gather(doubts)[0]],
+        "bounds": [name for name, bound in simulation.bounds.items() if callable(bound)],
+        "bounds_left_out": {name: reason for name, reason in simulation.bounds.items() if isinstance(reason, str)},
+        "notes": [*job.notes, *facts["notes"]],
     }

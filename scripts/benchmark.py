@@ -60,7 +60,7 @@ def spread(values: list[float]) -> str:
 
 def print_row(case: str, pairs: list[tuple[float, float]]) -> None:
     first, second = map(statistics.median, zip(*pairs, strict=True))
-    print(f"| {case} | {first:.0f} | {second:.0f} | {spread([a / b for a, b in pairs])} |", flush=True)
+    print(f"| {case} | {first:.3g} | {second:.3g} | {spread([a / b for a, b in pairs])} |", flush=True)
 
 
 def speed(folder: Path, rounds: int) -> None:

@@ -6,7 +6,6 @@ from processes import ROOT, finished
 
 import netopt
 from netopt.config import experiment
-from netopt.problems.sources import PROBLEMS
 
 PAGES = [ROOT / "README.md", *sorted((ROOT / "docs").glob("*.md"))]
 
@@ -34,7 +33,13 @@ def test_scripts_in_the_docs_run(write, tmp_path, ranks):
 
 def test_the_reference_names_every_kind_and_key():
     page = (ROOT / "docs/config.md").read_text()
-    kinds = {**experiment.GRAPHS, **PROBLEMS, **experiment.METHODS, "stop": netopt.Stop, "record": netopt.Record}
+    kinds = {
+        **experiment.GRAPHS,
+        **experiment.PROBLEMS,
+        **experiment.METHODS,
+        "stop": netopt.Stop,
+        "record": netopt.Record,
+    }
     keys = {field.alias or key for model in kinds.values() for key, field in model.model_fields.items()}
     assert {name for name in {*kinds, *keys} - {"kind", "stop", "record"} if f"`{name}`" not in page} == set()
 

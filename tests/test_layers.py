@@ -6,8 +6,8 @@ import netopt
 
 #: A part may import only those before it.
 LAYERS = [
-    "version", "errors", "arrays", "compiled", "inputs", "network", "problems", "methods", "results", "engine",
-    "config", "session", "api", "cli", "__main__", "__init__",
+    "version", "errors", "arrays", "compiled", "inputs", "network", "theory", "problems", "methods",
+    "results", "engine", "config", "session", "api", "public", "cli", "__main__", "__init__",
 ]  # fmt: skip
 
 

@@ -47,15 +47,16 @@ def add_chunk(terms: Array, limbs: Array) -> float:
 def column_sums(terms: Array) -> Array:
     """The limbs of each column's sum."""
     limbs = np.zeros((terms.shape[1], LIMBS), np.int64)
-    _add_columns(np.array(terms.T, np.float64, order="C"), limbs)
+    add_rows(np.array(terms.T, np.float64, order="C"), limbs)
     return limbs
 
 
 @kernel
-def _add_columns(columns: Array, limbs: Array) -> None:
-    for k in range(len(columns)):
-        for first in range(0, columns.shape[1], CHUNK):
-            add_chunk(columns[k][first : first + CHUNK], limbs[k])
+def add_rows(terms: Array, limbs: Array) -> None:
+    """Add each row of `terms`, which are used up, to its sum."""
+    for k in range(len(terms)):
+        for first in range(0, terms.shape[1], CHUNK):
+            add_chunk(terms[k][first : first + CHUNK], limbs[k])
 
 
 def rounded(limbs: Array) -> Array:

@@ -4,33 +4,45 @@ import contextlib
 import copy
 import os
 from collections.abc import Iterator, Mapping
-from dataclasses import dataclass, replace
+from dataclasses import dataclass, field, replace
 from pathlib import Path
 from typing import Any, TypeVar
 
 from pydantic import Field
 
 from netopt.config import strict_yaml
-from netopt.engine.job import Options
+from netopt.engine.job import Options, Problem
 from netopt.engine.schedule import Record, Stop
 from netopt.errors import InputError, choose_from, quoted
 from netopt.inputs.settings import SEED, SettingError, Settings, Whole, plain_name
 from netopt.inputs.text import fault_at, read_text
-from netopt.methods.rcd import RCD
+from netopt.methods.catalogue import METHODS
+from netopt.methods.walking import TARGETS
 from netopt.network.families import FAMILIES
+from netopt.network.graph import Network
 from netopt.network.sources import GraphFile, GraphSource
-from netopt.problems.sources import PROBLEMS, AllocationSource
+from netopt.problems.learning import LEARNING
+from netopt.problems.sources import AllocationSource, ProblemSource, PythonSource, QuadraticSource, XiaoBoydSource
+from netopt.problems.token_sources import LearningSource, PolicySource, ResourceSource
 
 S = TypeVar("S", bound=Settings)
 Source = str | os.PathLike[str] | Mapping[str, Any]
 
 GRAPHS: dict[str, type[GraphSource]] = {**FAMILIES, "file": GraphFile}
-METHODS = {"rcd": RCD}
+PROBLEMS: dict[str, type[ProblemSource]] = {
+    "xiao_boyd": XiaoBoydSource,
+    "quadratic": QuadraticSource,
+    "python": PythonSource,
+    **dict.fromkeys(LEARNING, LearningSource),
+    "policy_evaluation": PolicySource,
+    "resource_penalty": ResourceSource,
+}
+_GRAPH_FORMS = "a mapping, such as {kind: ring, nodes: 20} or {file: edges.csv}"
 
 
 class Sections(Settings):
     seed: Whole = Field(default=0, ge=0, description=SEED)
-    graph: dict[str, Any] = Field(description="a mapping, such as {kind: ring, nodes: 20} or {file: edges.csv}")
+    graph: dict[str, Any] | None = Field(default=None, description=_GRAPH_FORMS)
     problem: dict[str, Any] = Field(description="a mapping, such as {kind: xiao_boyd}")
     method: dict[str, Any] | None = Field(default=None, description="a mapping, such as {kind: rcd, tau: 2}")
     stop: dict[str, Any] | None = Field(default=None, description="a mapping, such as {epochs: 200, gap: 1e-4}")
@@ -40,20 +52,36 @@ class Sections(Settings):
 @dataclass(frozen=True)
 class Experiment:
     graph: GraphSource
-    problem: AllocationSource
+    problem: ProblemSource
     options: Options
     path: Path | None = None
+    lines: Mapping[str, int] = field(default_factory=dict)
 
     def files(self) -> list[Path]:
-        return [file for section in (self.graph, self.problem) for file in _files(section).values()]
+        sections = (self.graph, self.problem, self.options.method)
+        return [file for section in sections for file in _files(section).values()]
+
+    def build(self) -> tuple[Network, Problem]:
+        if self.problem.has_graph:
+            problem = self.problem.build(None)
+            return problem._network(), problem
+        network = self.graph.build()
+        return network, self.problem.build(network)
+
+    def naming_lines(self) -> contextlib.AbstractContextManager[None]:
+        """Add the config's line to an error about one of its keys."""
+        return _with_lines(self.path, self.lines)
 
     def as_yaml(self, options: Options, folder: Path) -> str:
         """The config with the defaults that `options` has settled, and paths that resolve from `folder`."""
         sections: dict[str, Any] = {"seed": options.seed}
         for settings in (self.graph, self.problem, options.method, options.stop, options.record):
-            values = settings.model_dump(by_alias=True, exclude_none=True, mode="json")
+            assert isinstance(settings, Settings)
+            values = settings.model_dump(by_alias=True, exclude_none=True)
             values |= {key: _seen_from(folder, file) for key, file in _files(settings).items()}
-            sections[settings.section] = values
+            sections[settings.section] = {"kind": values["kind"], **values} if "kind" in values else values
+        if self.problem.has_graph:
+            sections["graph"] = {"partition": self.graph.partition}
         return strict_yaml.dump(sections)
 
 
@@ -78,7 +106,7 @@ def load(source: Source, overrides: Mapping[str, Any] | None = None) -> Experime
         key = _override(values, dotted, value)
         lines = {known: line for known, line in lines.items() if not f"{known}.".startswith(f"{key}.")}
     with _with_lines(path, lines):
-        return replace(_validate(values, path.parent if path else Path()), path=path)
+        return replace(_validate(values, path.parent if path else Path()), path=path, lines=lines)
 
 
 def parse_override(text: str) -> tuple[str, Any]:
@@ -114,26 +142,46 @@ def _with_lines(path: Path | None, lines: Mapping[str, int]) -> Iterator[None]:
         yield
     except SettingError as error:
         if path and error.key in lines:
-            raise fault_at(path, lines[error.key], str(error)) from None
+            error.args = fault_at(path, lines[error.key], str(error)).args
         raise
 
 
 def _validate(values: dict[str, Any], base: Path) -> Experiment:
     top = Sections(**values)
-    graph_values = {key: value for key, value in top.graph.items() if value is not None}
-    if "file" in graph_values and "kind" not in graph_values:
-        graph_values["kind"] = "file"
-    graph = _of_kind("graph", GRAPHS, graph_values)
-    problem = _of_kind("problem", PROBLEMS, top.problem)
-    method = _of_kind("method", METHODS, {"kind": "rcd", **(top.method or {})})
+    problem = _of_kind("problem", PROBLEMS, top.problem).settled()
+    graph = _graph_for(problem, top.graph)
+    method: Any = {key: value for key, value in (top.method or {}).items() if value is not None}
+    if "kind" in method or isinstance(problem, AllocationSource):
+        method = _of_kind("method", METHODS, {"kind": "rcd", **method})
+        method = method.model_copy(update=_resolved(method, base))
+    else:  # the default depends on the problem as it is built
+        method |= {key: base / value for key, value in method.items() if _names_a_file(key, value)}
     if graph.directed:
         raise SettingError(
-            "graph.directed is true, but RCD sends each price back the way that the gradients came, so it needs "
-            "two-way edges. Remove graph.directed.",
+            "graph.directed is true, but replies and routed tokens go back the way that messages came, so the methods "
+            "need two-way edges. Remove graph.directed; a token's method.transitions may still be one-way.",
             "graph.directed",
         )
     options = Options(method, top.seed, Stop(**top.stop or {}), Record(**top.record or {}), graph.partition)
     return Experiment(_settled(graph, top.seed, base), _settled(problem, top.seed, base), options)
+
+
+def _names_a_file(key: str, value: Any) -> bool:
+    return key in ("target", "transitions") and isinstance(value, str) and plain_name(value) not in TARGETS
+
+
+def _graph_for(problem: ProblemSource, given: dict[str, Any] | None) -> GraphSource:
+    values = {key: value for key, value in (given or {}).items() if value is not None}
+    if problem.has_graph:
+        if extra := [key for key in values if key not in ("partition", "seed")]:
+            message = (
+                f"graph.{extra[0]} has no effect, since the graph of {problem.kind} is its transitions. Remove it."
+            )
+            raise SettingError(message, f"graph.{extra[0]}")
+        return GraphSource(**values)
+    if given is None:
+        raise SettingError(f"graph is missing. Set it to {_GRAPH_FORMS}.", "graph")
+    return _of_kind("graph", GRAPHS, {"kind": "file", **values} if "file" in values else values)
 
 
 def _of_kind(section: str, kinds: Mapping[str, type[S]], values: dict[str, Any]) -> S:
@@ -153,12 +201,15 @@ def _of_kind(section: str, kinds: Mapping[str, type[S]], values: dict[str, Any])
 def _settled(settings: S, seed: int, base: Path) -> S:
     """With the top seed where the section has none, and with its paths taken from the config's folder."""
     own_seed = getattr(settings, "seed", None)
-    paths = {key: base / os.path.expanduser(file) for key, file in _files(settings).items()}
-    return settings.model_copy(update={"seed": seed if own_seed is None else own_seed, **paths})
+    return settings.model_copy(update={"seed": seed if own_seed is None else own_seed, **_resolved(settings, base)})
 
 
-def _files(settings: Settings) -> dict[str, Path]:
-    return {key: value for key, value in settings if isinstance(value, Path)}
+def _resolved(settings: Settings, base: Path) -> dict[str, Path]:
+    return {key: base / os.path.expanduser(file) for key, file in _files(settings).items()}
+
+
+def _files(settings: Settings | dict[str, Any]) -> dict[str, Path]:
+    return {key: value for key, value in dict(settings).items() if isinstance(value, Path)}
 
 
 def _seen_from(folder: Path, file: Path) -> str:

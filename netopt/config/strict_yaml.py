@@ -2,11 +2,12 @@
 
 import re
 from collections.abc import Iterator
+from pathlib import Path
 from typing import Any
 
 import yaml
 
-from netopt.errors import quoted
+from netopt.errors import InputError, quoted
 from netopt.inputs.settings import plain_name
 
 _MOST_VALUES = 2_000_000  # once aliases are expanded
@@ -96,8 +97,17 @@ class _Dumper(yaml.SafeDumper):
     def _represent_text(self, text: str) -> yaml.Node:
         return self.represent_scalar("tag:yaml.org,2002:str", text, None if _scalar(text) == text else "'")
 
+    def _represent_other(self, value: Any) -> yaml.Node:
+        """What a config that was given as a dict may hold."""
+        if hasattr(value, "tolist") or isinstance(value, Path):
+            return self.represent_data(value.tolist() if hasattr(value, "tolist") else str(value))
+        raise InputError(
+            f"The config holds {quoted(value)}, which config.yaml cannot. Use netopt.solve, or leave out `out`."
+        )
+
 
 _Dumper.add_representer(str, _Dumper._represent_text)
+_Dumper.add_multi_representer(object, _Dumper._represent_other)
 
 
 def dump(values: Any) -> str:

@@ -7,13 +7,10 @@ from typing import Any
 
 import numpy as np
 
-from netopt.compiled.draws import stream_key
 from netopt.engine.job import Job
-from netopt.engine.observer import Observer, Reading
 from netopt.engine.schedule import Schedule
 from netopt.engine.signals import StopRequest, handling_stop_signals
-from netopt.engine.waves import Waves
-from netopt.methods import rcd
+from netopt.engine.simulation import Reading
 from netopt.results.progress import Progress
 from netopt.results.recorder import Recorder
 from netopt.results.result import FORMAT_VERSION, Result
@@ -22,6 +19,7 @@ from netopt.version import __version__
 _RUNNING, _CONVERGED, _BUDGET, _DIVERGED, _INTERRUPTED = range(5)
 _STATUSES = ("running", "converged", "budget", "diverged", "interrupted")
 _PROGRESS_SECONDS = 0.1
+_FINEST_GAP = 1e-12  # for a coarser one, a start so good that only rounding is left has converged
 
 
 class Driver:
@@ -31,13 +29,9 @@ class Driver:
         world, options, nodes = job.world, job.options, job.network.nodes
         self._job, self._world, self._stop = job, world, options.stop
         self._schedule = Schedule(options.stop, options.record, nodes)
-        self.waves = Waves(
-            world, job.partition, job.problem, rcd.rule_for(job.problem.dimension), job.sampler,
-            stream_key(options.seed, "path"), self._schedule.pause_after,
-            star=job.network.complete, logged=options.record.messages,
-        )  # fmt: skip
-        self._observer = Observer(world, job.problem, nodes, job.optimum and job.optimum.value)
-        self._reading = self._observer.read(0)
+        self._simulation = job.simulation
+        self._simulation.start(self._schedule.pause_after, options.record.messages)
+        self._reading = self._simulation.read()
         self._request = StopRequest()
         self._word = np.zeros(1, np.int64)
         self._began = self._shown = 0.0
@@ -62,7 +56,7 @@ class Driver:
             if show and time.perf_counter() > self._shown + _PROGRESS_SECONDS:
                 self._shown = time.perf_counter()
                 show(self._progress(step))
-            step = self.waves.advance()
+            step = self._simulation.advance()
             if self._job.options.record.messages:
                 self._log_messages(recorder)
         if not recorded:
@@ -72,13 +66,23 @@ class Driver:
 
     def _record(self, recorder: Recorder | None, step: int) -> None:
         if step:
-            self._reading = self._observer.read(self.waves.edge_messages)
+            self._reading = self._simulation.read()
         if recorder and (reading := self._reading):
-            seconds = time.perf_counter() - self._began
-            recorder.add_row(step, step / self._job.network.nodes, *reading[:4], seconds, reading.certificate)
+            row = {
+                "step": step,
+                "epoch": step / self._job.network.nodes,
+                "objective": reading.objective,
+                "gap": reading.gap,
+                "feasibility": reading.feasibility,
+                "edge_messages": reading.edge_messages,
+                "seconds": time.perf_counter() - self._began,
+            }
+            if self._simulation.optimum is None:
+                row["certificate"] = reading.certificate
+            recorder.add_row(row | reading.columns)
 
     def _log_messages(self, recorder: Recorder | None) -> None:
-        parts = self._world.gather(self.waves.deliveries())
+        parts = self._world.gather(self._simulation.deliveries())
         if recorder:
             log = np.concatenate(parts)
             recorder.add_messages(log[np.lexsort((log[:, 1], log[:, 0]))][:, [0, 2, 3]])
@@ -97,25 +101,28 @@ class Driver:
         stop = self._stop
         if reading.diverged:
             return _DIVERGED
-        if stop.gap is not None and reading.distance <= stop.gap and reading.feasible:
+        near = stop.gap and (reading.distance <= stop.gap or (reading.exhausted and stop.gap >= _FINEST_GAP))
+        if (near and reading.feasible) or (stop.error and reading.error <= stop.error):
             return _CONVERGED
         late = stop.seconds is not None and time.perf_counter() - self._began >= stop.seconds
         return _BUDGET if late or step >= self._schedule.last_step else _RUNNING
 
     def _progress(self, step: int) -> Progress:
         assert self._reading
-        stop, seconds, distance = self._stop, time.perf_counter() - self._began, self._reading.distance
+        stop, seconds = self._stop, time.perf_counter() - self._began
+        measure, distance = "gap" if self._simulation.optimum is not None else "certificate", self._reading.distance
+        target = stop.gap
+        if stop.error:
+            measure, distance, target = "error", self._reading.error, stop.error
         shares = [step / self._schedule.last_step, seconds / (stop.seconds or math.inf)]
-        if stop.gap is not None and stop.gap < distance < 1:
-            shares.append(math.log(distance) / math.log(stop.gap))
-        measure = "gap" if self._job.optimum else "spread"
+        if target and target < distance < 1:
+            shares.append(math.log(distance) / math.log(target))
         return Progress(min(max(shares), 1.0), step / self._job.network.nodes, measure, distance, seconds)
 
     def _finish(self, recorder: Recorder | None, step: int, status: str, seconds: float) -> Result | None:
-        job, reading = self._job, self._reading
-        parts = self._world.gather(job.problem.x)
-        sent = self._world.gather(int(self.waves.wire.sent.sum()))
-        if not (recorder and reading):
+        job, simulation, reading = self._job, self._simulation, self._reading
+        x, counts = simulation.solution(), self._world.gather(simulation.counts())
+        if not (recorder and reading) or x is None:
             return None
         summary: dict[str, Any] = {
             "format_version": FORMAT_VERSION,
@@ -123,18 +130,20 @@ class Driver:
             "steps": step,
             "epochs": step / job.network.nodes,
             "objective": reading.objective,
-            "optimum": job.optimum and job.optimum.value,
+            "optimum": simulation.optimum,
             "gap": reading.gap,
             "certificate": reading.certificate,
+            "certificate_of": simulation.certificate if simulation.optimum is None else None,
             "feasibility": reading.feasibility,
+            **reading.columns,
+            **({"error": reading.error} if simulation.bounds_error else {}),
             "nodes": job.network.nodes,
             "edges": job.network.edges,
             "ranks": self._world.size,
             "edge_messages": reading.edge_messages,
-            "mpi_messages": sum(sent),
+            **{name: sum(count[name] for count in counts) for name in counts[0]},
             "solve_seconds": seconds,
             "netopt_version": __version__,
             "mpi_version": self._world.version(),
         }
-        x = job.partition.assemble(parts).reshape(-1, *job.problem.shape)
-        return recorder.finish(summary, x, job.notes)
+        return recorder.finish(summary, simulation.layout, x, simulation.bounds, job.notes)

@@ -1,29 +1,31 @@
 """From a graph, a problem and a method to one rank's part of a run. All bad input is refused here."""
 
 import zlib
-from collections.abc import Callable
+from collections.abc import Callable, Hashable, Sequence
 from dataclasses import dataclass, replace
 from typing import Any
 
 import numpy as np
 
-from netopt.arrays import Array
-from netopt.compiled import exact
 from netopt.engine.schedule import Record, Stop, with_defaults
+from netopt.engine.simulation import Simulation
+from netopt.engine.walk_simulation import WalkSimulation
+from netopt.engine.wave_simulation import WaveSimulation
 from netopt.engine.world import World
 from netopt.errors import InputError
-from netopt.methods import rcd
+from netopt.methods.catalogue import Method, for_allocation, for_composite
 from netopt.network.graph import Network
 from netopt.network.partition import Partition, Scheme, owners
-from netopt.network.paths import PathSampler
 from netopt.problems.allocation import Allocation
-from netopt.problems.costs import BuiltIn, Optimum
-from netopt.problems.local import LocalProblem
+from netopt.problems.composite import Composite, TokenProblem
+from netopt.problems.costs import BuiltIn
+
+Problem = Allocation | TokenProblem
 
 
 @dataclass(frozen=True)
 class Options:
-    method: rcd.RCD
+    method: Method | dict[str, Any]  # a dict holds the settings of the problem's default method
     seed: int
     stop: Stop
     record: Record
@@ -35,57 +37,62 @@ class Job:
     world: World
     options: Options  # with every default settled
     network: Network
-    partition: Partition
-    problem: LocalProblem
-    sampler: PathSampler
-    optimum: Optimum | None
-    notes: tuple[str, ...]
+    simulation: Simulation
+
+    @property
+    def notes(self) -> tuple[str, ...]:
+        return (*self.network.notes, *self.simulation.notes)
 
 
-def prepare(world: World, network: Network, make_problem: Callable[[], Allocation], options: Options) -> Job:
+def prepare(world: World, make_input: Callable[[], tuple[Network, Problem]], options: Options) -> Job:
     """The problem is made here, so that only this rank's part of it outlives the call."""
-    _require_same(world, "graphs", network.nodes, network.offsets, network.neighbours)
-    _require_same(world, "settings", repr(options))
     with world.agreeing():
-        method = rcd.settled(options.method, network)
-    options = replace(options, method=method, stop=with_defaults(options.stop, network.nodes))
+        network, problem = make_input()
+        if isinstance(problem, Allocation):
+            problem._check_against(network.nodes)
+        whole = problem if isinstance(problem, Allocation) else problem._composite(network)
+    if world.size > 1:
+        _require_same(world, "graphs", _spelling(network.names), network.offsets, network.neighbours)
+        _require_same(world, "settings", options)
+        _require_same(world, "problems", *_sample_of(whole, network.nodes))
     owner = owners(network, world.size, options.partition) if world.rank == 0 else None
     partition = Partition(world.from_root(owner), world.size)
 
     with world.agreeing():
-        whole = make_problem()
-        problem = LocalProblem(whole, partition.nodes_of(world.rank), network.names)
-    sample = np.arange(0, network.nodes, network.nodes // 1000 + 1)
-    parameters = whole.cost._parameters(sample) if isinstance(whole.cost, BuiltIn) else []
-    _require_same(world, "problems", problem.shape, problem.total, whole.weights, whole.start, *parameters)
-    del whole
-
-    constants = partition.assemble(world.all_gather(problem.constants()))
+        method: Any = (
+            for_allocation(options.method) if isinstance(whole, Allocation) else for_composite(options.method, whole)
+        )
+    simulation: Simulation
+    if isinstance(whole, Allocation):
+        simulation = WaveSimulation(world, network, partition, whole, method, options.seed)
+    else:
+        simulation = WalkSimulation(world, network, partition, whole, method, options.seed)
     with world.agreeing():
-        sampler, notes = rcd.sampler_for(method, network, constants)
-    optimum = problem.optimum(lambda terms: add_up(world, terms))
-    if optimum is not None:
-        start = add_up(world, problem.values()[:, None])[0]
-        with world.agreeing():
-            if start < optimum.value - 1e-6 * max(abs(start), 1):
-                raise InputError(
-                    f"The cost's optimum is given as {optimum.value:.10g}, but the start already costs less, "
-                    f"{start:.10g}. Correct the optimum, or leave it out."
-                )
-    return Job(world, options, network, partition, problem, sampler, optimum, (*network.notes, *notes))
+        stop = with_defaults(options.stop, network.nodes, simulation.bounds_error)
+    return Job(world, replace(options, method=simulation.method, stop=stop), network, simulation)
 
 
-def add_up(world: World, terms: Array) -> Array:
-    """Each column's exact sum over the rows of all ranks."""
-    limbs = exact.column_sums(terms)
-    world.meet()
-    world.add_everywhere(limbs)
-    return exact.rounded(limbs)
+def _spelling(names: Sequence[Hashable]) -> Any:
+    """The names as every process writes them. Other objects print their address, or a set's order."""
+
+    def spelt(name: Any) -> Any:
+        if isinstance(name, tuple):
+            return [spelt(part) for part in name]
+        return name if isinstance(name, str | bytes | int | float | np.generic) else None
+
+    return names if isinstance(names, range) else [spelt(name) for name in names]
+
+
+def _sample_of(whole: Allocation | Composite, nodes: int) -> list[Any]:
+    if isinstance(whole, Composite):
+        matrix = whole.matrix
+        return [matrix.shape, matrix.data, matrix.indices, whole.targets, whole.ridge, whole.centre, whole.penalty]
+    some = np.arange(0, nodes, nodes // 1000 + 1)
+    parameters = whole.cost._parameters(some) if isinstance(whole.cost, BuiltIn) else []
+    return [whole._shape, whole.total, whole.weights, whole.start, *parameters]
 
 
 def _require_same(world: World, what: str, *parts: Any) -> None:
-    if world.size == 1:
-        return
     digest = 0
     for part in parts:
         data = np.ascontiguousarray(part).data if isinstance(part, np.ndarray) else repr(part).encode()

@@ -11,6 +11,7 @@ from collections.abc import Callable, Mapping, Sequence
 from netopt.engine.signals import handling_stop_signals
 from netopt.engine.world import load_mpi
 from netopt.errors import InputError
+from netopt.results.progress import FEED
 
 #: Open MPI otherwise refuses more ranks than cores, and root, which containers run as. MPICH ignores them.
 PERMISSIONS = {
@@ -46,19 +47,27 @@ def launch(ranks: int, arguments: Sequence[str], variables: Mapping[str, str], r
     """Run `netopt` with `arguments` on new ranks, pass each line of their output on, and return the status."""
     command = [find_launcher(), "-n", str(ranks), sys.executable, "-P", "-m", "netopt", *arguments]
     environment = {**PERMISSIONS, **os.environ, **variables, "PYTHONIOENCODING": "utf-8"}
-    # Launchers differ in what they do on Ctrl-C and SIGTERM, and all pass SIGUSR1 on.
-    with (
-        subprocess.Popen(
-            command, env=environment, stdin=subprocess.DEVNULL, stdout=subprocess.PIPE,
-            encoding="utf-8", errors="replace",
-        ) as process,
-        handling_stop_signals(lambda _: process.send_signal(signal.SIGUSR1)),
-    ):  # fmt: skip
+    stepping = cancelled = False
+
+    def stop(_: int) -> None:
+        """Launchers differ on Ctrl-C and SIGTERM, and all pass SIGUSR1 on. Before the first step nothing is lost."""
+        nonlocal cancelled
+        cancelled = not stepping
+        process.send_signal(signal.SIGTERM if cancelled else signal.SIGUSR1)
+
+    process = subprocess.Popen(
+        command, env=environment, stdin=subprocess.DEVNULL, stdout=subprocess.PIPE, encoding="utf-8", errors="replace"
+    )
+    with process, handling_stop_signals(stop):
         try:
             for line in process.stdout or ():
-                relay(line.rstrip("\r\n"))
+                stepping = stepping or line.startswith(FEED)
+                if not cancelled:
+                    relay(line.rstrip("\r\n"))
         except BaseException:
             process.terminate()
             raise
         status = process.wait()
+    if cancelled:
+        raise KeyboardInterrupt
     return status if status >= 0 else 128 - status

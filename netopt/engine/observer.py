@@ -1,36 +1,19 @@
-"""Measuring a run from outside. What the ranks report goes to rank 0, and none of it returns to a node."""
+"""Measuring an allocation from outside. What the ranks report goes to rank 0, and none of it returns to a node."""
 
 import math
-from typing import NamedTuple
 
 import numpy as np
 
 from netopt.arrays import Array
 from netopt.compiled.exact import CHUNK, LIMBS, add_chunk, rounded
 from netopt.compiled.jit import at, kernel
+from netopt.engine.simulation import ROUNDING, Reading, Yardstick
 from netopt.engine.world import World
 from netopt.problems.batches import WEIGHT, BatchCost, evaluate
 from netopt.problems.local import LocalProblem
 
-_ROUNDING = 16 * 2.0**-52
 _FEASIBLE = 1e-9  # of the most that the constraint's terms could add up to
-_DIVERGED = 1e6  # times the size of the first objective
-_LARGEST_TERM, _UNCOUPLED, _PRICES = 0, 1, 2
-
-
-class Reading(NamedTuple):
-    objective: float
-    gap: float  # NaN where no optimum is known
-    feasibility: float
-    edge_messages: int
-    certificate: float  # the spread of prices as a share of the first spread; NaN where the gap is known
-    feasible: bool
-    diverged: bool
-
-    @property
-    def distance(self) -> float:
-        """What `stop.gap` applies to."""
-        return self.certificate if math.isnan(self.gap) else abs(self.gap)
+_LARGEST_TERM, _UNCOUPLED, _PRICE_SCALE, _PRICES = range(4)
 
 
 class Observer:
@@ -43,10 +26,11 @@ class Observer:
         self._limbs = self._integers[:-1].reshape(-1, LIMBS)
         self._maxima = np.zeros(_PRICES + 2 * problem.dimension)
         self._total = problem.total.tolist()
-        self._first: tuple[float, float] | None = None  # the objective and the spread
+        self._yardstick = Yardstick(optimum)
+        self._first_spread: float | None = None
 
     def read(self, edge_messages: int) -> Reading | None:
-        """Measure on every rank. Rank 0 gets the reading. The first one is the yardstick for the rest."""
+        """Measure on every rank. Rank 0 gets the reading."""
         largest = _measure(self._cost, *self._buffers, self._limbs)
         if largest < 0:
             self._problem.raise_failure()
@@ -60,6 +44,8 @@ class Observer:
         weights, gradients = self._problem.weights, self._problem.gradients()
         with np.errstate(all="ignore"):
             prices = gradients[weights != 0] / weights[weights != 0, None]
+            resolutions = (self._problem.constants() * abs(weights) * abs(self._problem.x).max(axis=1))[weights != 0]
+        self._maxima[_PRICE_SCALE] = max(abs(prices).max(initial=0), resolutions.max(initial=0))
         self._maxima[_UNCOUPLED] = abs(gradients[weights == 0]).max(initial=0)
         self._maxima[_PRICES:] = np.hstack([prices, -prices]).max(axis=0, initial=-np.inf)
         self._maxima[np.isnan(self._maxima)] = np.inf
@@ -72,18 +58,17 @@ class Observer:
         objective, *sums = rounded(self._limbs).tolist()
         errors = [abs(found - wanted) for found, wanted in zip(sums, self._total, strict=True)]
         feasibility = math.nan if math.isnan(sum(errors)) else max(errors)
-        spread = self._spread() if self._optimum is None else math.nan
-        self._first = first, first_spread = self._first or (objective, spread)
-        gap = certificate = math.nan
+        (gap, runaway, exhausted), certificate = self._yardstick.judge(objective), math.nan
         if self._optimum is None:
-            level = first_spread <= _ROUNDING * abs(self._maxima[_PRICES:]).max()
-            certificate = 0.0 if level and spread < math.inf else spread / (first_spread or math.nan)
-        else:
-            at_optimum = abs(first - self._optimum) <= _ROUNDING * max(abs(first), abs(self._optimum), 1e-15)
-            gap = 0.0 * objective if at_optimum else (objective - self._optimum) / (first - self._optimum)
-        feasible = feasibility <= _FEASIBLE * max(1.0, self._nodes * float(self._maxima[_LARGEST_TERM]))
-        bounded = objective - first <= _DIVERGED * max(abs(first), 1.0) and feasibility < math.inf
-        return Reading(objective, gap + 0.0, feasibility, int(self._integers[-1]), certificate, feasible, not bounded)
+            spread = self._spread()
+            self._first_spread = spread if self._first_spread is None else self._first_spread
+            certificate = spread / self._first_spread if self._first_spread else 0.0
+            exhausted = spread <= ROUNDING * self._maxima[_PRICE_SCALE] < math.inf
+        return Reading(
+            objective, gap, feasibility, int(self._integers[-1]), certificate, {},
+            diverged=runaway or math.isnan(feasibility), exhausted=exhausted,
+            feasible=feasibility <= _FEASIBLE * max(1.0, self._nodes * float(self._maxima[_LARGEST_TERM])),
+        )  # fmt: skip
 
 
 @kernel

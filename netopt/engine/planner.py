@@ -25,6 +25,7 @@ from netopt.network.paths import UNROLLED_TAU, PathSampler
 
 _MOST_STEPS = 2**16 - 1  # so that a level fits 16 bits
 _MOST_FLOATS = 2**23  # of gradients in a window
+_MOST_HOPS = 2**23  # drawn for a window, so that a stop is soon heard
 
 
 class Window(NamedTuple):
@@ -43,7 +44,8 @@ class Planner:
         self._world, self._partition, self._sampler, self._key = world, partition, sampler, key
         self._pause_after, self._numbered = pause_after, numbered
         tau, nodes = sampler.tau, len(partition.addresses)
-        self.most_steps = max(1, min(max(4 * nodes // tau, 4096), _MOST_STEPS, _MOST_FLOATS // (tau * dimension)))
+        limits = _MOST_STEPS, _MOST_FLOATS // (tau * dimension), int(_MOST_HOPS / (tau * sampler.tries_per_path))
+        self.most_steps = max(1, min(max(4 * nodes // tau, 4096), *limits))
         self.members = extent(tau, UNROLLED_TAU)
         self._paths = np.empty(self.most_steps * tau, np.uint32)
         self._groups = np.empty(self.most_steps, np.uint32)

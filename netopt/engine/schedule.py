@@ -6,21 +6,23 @@ from typing import ClassVar
 
 from pydantic import Field
 
-from netopt.inputs.settings import Number, Settings, Whole
+from netopt.inputs.settings import Number, SettingError, Settings, Whole
 
-DEFAULT_GAP = 1e-6
+_DEFAULT_TARGET = 1e-6
 _ENDLESS = 2**62
 
 
 class Stop(Settings):
     """A run ends at whichever of these comes first. An epoch is as many steps as there are nodes.
 
-    With none, it ends at a gap of 1e-6. With a gap and no budget, it gets a generous one.
+    With none, it ends at a gap of 1e-6, or in policy evaluation at an `error` of 1e-6. Without a budget, it gets a
+    generous one.
     """
 
     section: ClassVar[str] = "stop"
 
     gap: Number | None = Field(default=None, gt=0, description="a share of the first gap above 0, such as 1e-6")
+    error: Number | None = Field(default=None, gt=0, description="the largest error in a value, such as 1e-6")
     epochs: Number | None = Field(default=None, ge=0, description="a number of epochs, 0 or more")
     steps: Whole | None = Field(default=None, ge=0, description="a whole number of steps, 0 or more")
     seconds: Number | None = Field(default=None, gt=0, description="a number of seconds above 0")
@@ -37,10 +39,14 @@ class Record(Settings):
     messages: bool = Field(default=False, description="true or false")
 
 
-def with_defaults(stop: Stop, nodes: int) -> Stop:
+def with_defaults(stop: Stop, nodes: int, bounds_error: bool) -> Stop:
+    if stop.error and not bounds_error:
+        message = "stop.error is for policy evaluation with a lambda of 0, where it can be bounded. Use stop.gap."
+        raise SettingError(message, "stop.error")
     if (stop.epochs, stop.steps, stop.seconds) != (None, None, None):
         return stop
-    return Stop(gap=stop.gap or DEFAULT_GAP, epochs=min(10**6, max(10**10 // nodes, 10**3)))
+    target = {} if stop.gap or stop.error else {"error" if bounds_error else "gap": _DEFAULT_TARGET}
+    return stop.model_copy(update={**target, "epochs": float(min(10**6, max(10**10 // nodes, 10**3)))})
 
 
 def _in_steps(epochs: float, nodes: int) -> Fraction:

@@ -90,12 +90,14 @@ class World:
         self.comm.Free()
 
     def _abort(self, error: BaseException) -> NoReturn:
-        report = "".join(traceback.format_exception(error))
-        sys.stdout.flush()
-        sys.stderr.write(f"netopt: rank {self.rank} of {self.size} failed, so all ranks stop.\n{report}")
-        sys.stderr.flush()
-        time.sleep(0.2)  # for the launcher to pass the text on
-        self.comm.Abort(1)
+        interrupted = isinstance(error, KeyboardInterrupt)
+        if not interrupted:
+            report = "".join(traceback.format_exception(error))
+            sys.stdout.flush()
+            sys.stderr.write(f"netopt: rank {self.rank} of {self.size} failed, so all ranks stop.\n{report}")
+            sys.stderr.flush()
+            time.sleep(0.2)  # for the launcher to pass the text on
+        self.comm.Abort(130 if interrupted else 1)
         raise SystemExit(1)
 
     def version(self) -> str | None:

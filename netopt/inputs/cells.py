@@ -30,9 +30,15 @@ def _number(cell: str, point: str) -> float | None:
     return value if math.isfinite(value) else None
 
 
-def numbers(cells: Sequence[str], delimiter: str, fault: Callable[[int, str], InputError]) -> Array:
-    """The cells of one file as floats. Those that only one convention can read decide for the others."""
-    if delimiter != ";" and _PLAIN.fullmatch("".join(cells)):
+def is_number(cell: str) -> bool:
+    return _number(cell, ".") is not None or _number(cell, ",") is not None
+
+
+def numbers(
+    cells: Sequence[str], others: Sequence[str], delimiter: str, fault: Callable[[int, str], InputError]
+) -> Array:
+    """Cells as floats. Those that only one convention can read decide for the rest, or else the file's `others` do."""
+    if delimiter != ";" and _PLAIN.fullmatch("".join(cells)) and "," not in "".join(others):
         try:
             values = np.array(cells, np.float64)
             if np.isfinite(values).all():
@@ -53,7 +59,10 @@ def numbers(cells: Sequence[str], delimiter: str, fault: Callable[[int, str], In
         raise fault(later, message)
     doubtful = [i for i, (point, comma) in enumerate(pairs) if point != comma]
     commas = only[1] is not None or (only[0] is None and delimiter == ";")
-    if only == [None, None]:
+    if only == [None, None] and doubtful:
+        readings = {(_number(cell, ".") is None, _number(cell, ",") is None) for cell in others}
+        if len(decisive := readings & {(True, False), (False, True)}) == 1:
+            return np.array([pair[decisive == {(True, False)}] for pair in pairs], np.float64)
         for i in doubtful:
             if ("." if commas else ",") in cells[i]:
                 low, high = sorted(value or 0.0 for value in pairs[i])

@@ -47,7 +47,7 @@ SEED = "a whole number of 0 or more"
 class Settings(BaseModel):
     """A field's description completes the sentence "Set it to …"."""
 
-    model_config = ConfigDict(frozen=True, extra="forbid", allow_inf_nan=False, defer_build=True)
+    model_config = ConfigDict(frozen=True, extra="forbid", allow_inf_nan=False, defer_build=True, populate_by_name=True)
     section: ClassVar[str] = ""
 
     def __init__(self, /, **values: Any) -> None:
@@ -60,7 +60,7 @@ class Settings(BaseModel):
 def _explain(model: type[Settings], values: dict[str, Any], error: ValidationError) -> SettingError:
     # A misspelt key also leaves one missing, and the spelling is the cause.
     fault = min(error.errors(), key=lambda fault: fault["type"] != "extra_forbidden")
-    name = str(fault["loc"][0])
+    name, values = str(fault["loc"][0]).rstrip("_"), {key.rstrip("_"): value for key, value in values.items()}
     key = f"{model.section}.{name}".lstrip(".")
     fields = {field.alias or known: field for known, field in model.model_fields.items()}
     if name not in fields:
@@ -69,7 +69,8 @@ def _explain(model: type[Settings], values: dict[str, Any], error: ValidationErr
     cause = "is missing" if name not in values else f"cannot be {quoted(values[name])}"
     if name in values and values[name] is None:
         cause = "is empty"
-    if choices := _choices(fields[name].annotation):
+    if not fields[name].description:
+        choices = _choices(fields[name].annotation)
         return SettingError(f"{key} {cause}. {choose_from(str(values.get(name)), choices)}", key)
     return SettingError(f"{key} {cause}. Set it to {fields[name].description}.", key)
 

@@ -4,6 +4,7 @@ import csv
 import io
 import itertools
 import re
+from collections import Counter
 from collections.abc import Collection, Hashable, Mapping, Sequence
 from dataclasses import dataclass, replace
 from pathlib import Path
@@ -18,6 +19,8 @@ from netopt.inputs.text import fault_at, read_text
 
 DELIMITERS = ",;\t| "
 _TITLE_LINES = 100
+_NAMING = ("node", "source", "target", "state", "next_state")
+_REMARK = re.compile(r"\s+#(\s.*)?$")
 
 
 @dataclass(frozen=True)
@@ -26,6 +29,7 @@ class Table:
     delimiter: str
     columns: Mapping[str, Sequence[str]]  # by their names in lower case
     lines: Sequence[int]
+    headings: Mapping[str, str]  # those names as they are written
     title: Sequence[Sequence[str]] = ()  # the rows above the header
 
     def names(self, column: str) -> list[str]:
@@ -44,7 +48,8 @@ class Table:
             return fault_at(self.path, self.lines[cell % rows], f"the column {columns[cell // rows]} {message}")
 
         texts = [text for column in columns for text in self._column(column)]
-        return cells.numbers(texts, self.delimiter, fault).reshape(len(columns), rows).T
+        others = [text for name, column in self.columns.items() if name not in (*columns, *_NAMING) for text in column]
+        return cells.numbers(texts, others, self.delimiter, fault).reshape(len(columns), rows).T
 
     def numbered(self, stem: str) -> list[str]:
         """The columns `stem`1, `stem`2, … of a block, or else `stem` itself."""
@@ -90,7 +95,7 @@ class Table:
                 "Add a row for each."
             )
         columns = {name: [texts[row] for row in rows] for name, texts in self.columns.items()}
-        return Table(self.path, self.delimiter, columns, [self.lines[row] for row in rows])
+        return replace(self, columns=columns, lines=[self.lines[row] for row in rows])
 
 
 def read_table(path: Path, required: Sequence[str]) -> Table:
@@ -106,30 +111,64 @@ def read_table(path: Path, required: Sequence[str]) -> Table:
 def find_table(
     path: Path, text: str, required: Sequence[str], aliases: Mapping[str, str] | None = None
 ) -> Table | None:
-    """The table under the first line that names the required columns, if there is one."""
-    lines = io.StringIO(text)
-    for number, line in enumerate(itertools.islice(lines, _TITLE_LINES), start=1):
-        readings = []
+    """The table under the line that names the required columns, if there is one."""
+
+    def delimiter_of(line: str, following: str) -> str | None:
         for delimiter in DELIMITERS:
-            header = [plain_name(cell) for cell in split_line(line.lstrip("#"), delimiter)]
-            header = [(aliases or {}).get(name, name) for name in header]
-            titled = delimiter == " " and not _is_header_of_words(header, required, text, number)
-            if set(required) <= set(header) and not titled:
-                readings.append((header, delimiter))
-        if readings:
-            table = _read_rows(path, lines, number, *readings[0])
-            above = text.split("\n", number - 1)[: number - 1]
-            return replace(table, title=[split_line(row, table.delimiter) for row in above])
+            names = [
+                (aliases or {}).get(name, name) for name in map(plain_name, split_line(line.lstrip("#"), delimiter))
+            ]
+            # Split at spaces, a sentence may hold the names too. A header has as many words as the next row.
+            if set(required) <= set(names) and (delimiter != " " or len(names) == len(split_line(following, " "))):
+                return delimiter
+        return None
+
+    top = [*_top_lines(text), (0, ""), (0, "")]
+    for (number, line), (_, following), (_, after) in zip(top, top[1:], top[2:], strict=False):
+        if (delimiter := delimiter_of(line, following)) and not delimiter_of(following, after):  # or it is a title
+            return _read_rows(path, text, number, delimiter, split_line(line.lstrip("#"), delimiter), aliases or {})
     return None
 
 
-def _is_header_of_words(header: Sequence[str], required: Sequence[str], text: str, line: int) -> bool:
-    """Split at spaces, a title may hold the columns' names too. A header has as many words as the next row."""
-    if not set(required) <= set(header):
-        return False
-    rows = (row for row in itertools.islice(io.StringIO(text), line, None) if row.strip())
-    row = split_line(next(rows, ""), " ")
-    return len(row) == len(header) and not set(required) <= {plain_name(cell) for cell in row}
+def read_matrix_table(path: Path) -> Table:
+    """A table of numbers with any columns. Without a header they are named 1, 2, …."""
+    text = read_text(path)
+    top = [(number, line) for number, line in _top_lines(text) if not line.startswith("sep=")]
+
+    def numeric(line: str, delimiter: str) -> tuple[int, int]:
+        row = [cell for cell in split_line(line, delimiter) if cell]
+        return sum(map(cells.is_number, row)), len(row)
+
+    # Commas may be decimal ones, so the other delimiters come first.
+    last = [line for _, line in top[-3:]]
+    delimiter = next(
+        (d for d in ";\t|, " if any(numeric(line, d)[1] > 1 and numeric(line, d)[0] for line in last)), None
+    )
+    if delimiter is None:
+        raise InputError(f"{path} is neither LIBSVM nor a table of numbers. Give rows of features and a target.")
+    width = max(numeric(line, delimiter)[1] for line in last)
+    counts = [numeric(line, delimiter) for _, line in top]
+    first = next(k for k, (numbers, filled) in enumerate(counts) if filled >= width or numbers > 1 or k == len(top) - 1)
+    while first + 1 < len(top) and not counts[first][0] and not counts[first + 1][0] and counts[first + 1][1] > 1:
+        first += 1  # a title with as many cells as the header
+    if first and counts[first][0] and counts[first - 1] == (0, counts[first][1] - 1):
+        first -= 1  # a header with no name above its index
+    (number, line), (numbers, filled) = top[first], counts[first]
+    header = split_line(line.lstrip("#"), delimiter)
+    counting = header[-filled:] in ([str(k) for k in range(filled)], [str(k) for k in range(filled - 1)] + header[-1:])
+    if (
+        numbers < filled - 1
+        or not numbers
+        or (counting and filled > 3)
+        or (numbers < filled and counts[-1][0] == width)
+    ):
+        return _read_rows(path, text, number, delimiter, header, {})
+    return _read_rows(path, text, number - 1, delimiter, [str(k + 1) for k in range(max(filled, width))], {})
+
+
+def _top_lines(text: str) -> list[tuple[int, str]]:
+    lines = enumerate(text.split("\n", _TITLE_LINES)[:_TITLE_LINES], start=1)
+    return [(number, line) for number, line in lines if line.strip(DELIMITERS)]
 
 
 def split_line(line: str, delimiter: str) -> list[str]:
@@ -140,36 +179,49 @@ def split_line(line: str, delimiter: str) -> list[str]:
         return []
 
 
-def _read_rows(path: Path, lines: io.StringIO, header_line: int, header: list[str], delimiter: str) -> Table:
-    if repeated := [name for name in header if name and header.count(name) > 1]:
+def _read_rows(
+    path: Path, text: str, header_line: int, delimiter: str, written: list[str], aliases: Mapping[str, str]
+) -> Table:
+    header = [aliases.get(name, name) for name in map(plain_name, written)]
+    if repeated := [name for name, count in Counter(header).items() if name and count > 1]:
         raise fault_at(path, header_line, f"two columns are named {repeated[0]}. Rename or remove one.")
-    source = (" ".join(line.split()) for line in lines) if delimiter == " " else lines
+    lines = io.StringIO(text)
+    title = [split_line(line, delimiter) for line in itertools.islice(lines, header_line)][:-1]
+    source = (" ".join(_REMARK.sub("", line).split()) for line in lines) if delimiter == " " else lines
     reader = csv.reader(source, delimiter=delimiter, skipinitialspace=True)
-    rows: list[list[str]] = []
-    numbers: list[int] = []
-    width, line = max(k for k, name in enumerate(header) if name) + 1, header_line + 1
+    found, line = [], header_line + 1
     try:
         for raw in reader:
             row = [cell.strip() for cell in raw]
-            comment = bool(row) and row[0].startswith("#") and (row[0][1:2] in ("", " ") or not any(row[1:]))
-            if any(row) and not comment and [plain_name(cell) for cell in row[:1]] + row[1:] != header:
-                _check_row(path, line, row, width, raw, delimiter)
-                rows.append(row + [""] * (width - len(row)))
-                numbers.append(line)
+            if any(row) and row != written:
+                row[-1] = _REMARK.sub("", row[-1])
+                found.append((line, row, raw[-1].endswith("\n") and raw[-1].count("\n") > 1))
             line = header_line + reader.line_num + 1
     except csv.Error as error:
         raise fault_at(path, line, f"the row cannot be read ({error}). Look for an unclosed quote.") from None
-    if not rows:
+
+    width, names = (
+        max(k for k, name in enumerate(header) if name) + 1,
+        {cell for _, row, _ in found for cell in row[:2]},
+    )
+    found = [entry for entry in found if not _is_comment(entry[1], names)]
+    if not found:
         raise InputError(f"{path} has a header and no rows. Add the data below line {header_line}.")
-    columns = {name: [row[k] for row in rows] for k, name in enumerate(header) if name}
-    return Table(path, delimiter, columns, numbers)
+    for line, row, unclosed in found:
+        if any(row[width:]):
+            message = f"the row has {len(row)} cells and the header {width}. Quote a cell that holds {delimiter!r}."
+            raise fault_at(path, line, message)
+        if unclosed:
+            raise fault_at(path, line, "a quote opens here and never closes. Close or remove it.")
+        row.extend([""] * (width - len(row)))
+    columns = {name: [row[k] for _, row, _ in found] for k, name in enumerate(header) if name}
+    headings = {name: heading for name, heading in zip(header, written, strict=True) if name}
+    return Table(path, delimiter, columns, [line for line, _, _ in found], headings, title)
 
 
-def _check_row(path: Path, line: int, row: list[str], width: int, raw: list[str], delimiter: str) -> None:
-    if any(row[width:]):
-        raise fault_at(
-            path, line,
-            f"the row has {len(row)} cells and the header {width}. Put quotes around a cell that holds {delimiter!r}.",
-        )  # fmt: skip
-    if raw[-1].endswith("\n") and raw[-1].count("\n") > 1:
-        raise fault_at(path, line, "a quote opens here and never closes. Close or remove it.")
+def _is_comment(row: list[str], names: Collection[str]) -> bool:
+    """A remark, or a row that was commented out. A name such as #hashtag is neither."""
+    rest = row[0][1:]
+    if not row[0].startswith(("#", "%")):
+        return False
+    return rest[:1] in ("", " ", "#", "%") or not any(row[1:]) or rest in names or cells.is_number(rest)

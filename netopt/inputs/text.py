@@ -1,9 +1,13 @@
 """Text files, in the encodings and line endings that people save them in."""
 
 import codecs
+import contextlib
 import gzip
+import io
 import zlib
+from collections.abc import Iterator
 from pathlib import Path
+from typing import Any
 
 from netopt.errors import InputError
 
@@ -13,6 +17,7 @@ _MARKS = (
     (codecs.BOM_UTF16_LE, "utf-16"),
     (codecs.BOM_UTF16_BE, "utf-16"),
 )
+_HEAD = 2**16
 _GZIP = b"\x1f\x8b"
 _WORKBOOKS = (b"PK\x03\x04", b"\xd0\xcf\x11\xe0")
 
@@ -54,3 +59,24 @@ def _decode(data: bytes) -> str:
         except UnicodeDecodeError:
             continue
     return data.decode("latin-1")
+
+
+def read_lines(path: Path) -> Iterator[str]:
+    """The lines of `read_text`. A large file that begins as ASCII, plain or gzipped, is never held whole."""
+    head = b""
+    with contextlib.suppress(OSError, EOFError, zlib.error), _open_unpacked(path) as file:
+        head = file.read(_HEAD)
+    if len(head) < _HEAD or not head.isascii() or b"\0" in head:
+        yield from read_text(path).split("\n")
+        return
+    try:
+        with _open_unpacked(path) as file:
+            yield from io.TextIOWrapper(file, encoding="utf-8", errors="replace")
+    except (OSError, EOFError, zlib.error):
+        raise InputError(f"{path} cannot be read to its end. Get a whole copy.") from None
+
+
+def _open_unpacked(path: Path) -> Any:
+    with open(path, "rb") as file:
+        packed = file.read(2) == _GZIP
+    return gzip.open(path) if packed else open(path, "rb")

@@ -114,13 +114,11 @@ def sampler_for(method: RCD, network: Network, constants: Array) -> tuple[PathSa
     else:
         power = {"uniform": 0.0, "lipschitz": -1.0}.get(str(method.probabilities), method.alpha)
         sampler = weighted_paths(network, method.tau, _powers(constants, coupled, power) if power else None)
-    tries = sampler.tries_per_path()
+    tries = sampler.tries_per_path
     if tries == np.inf:
-        other = "uniform" if method.probabilities == "walk" else "walk"
         raise InputError(
-            f"method.tau is {method.tau}, and nearly every walk of that many nodes on this graph meets a "
-            f"node twice, so paths cannot be drawn in a useful time. Lower method.tau, or try {other} "
-            "probabilities."
+            f"method.tau is {method.tau}, and all or nearly all walks of that many nodes on this graph meet a "
+            "node twice, so paths cannot be drawn in a useful time. Lower method.tau."
         )
     if tries > _SLOW_TRIES:
         notes.append(f"It takes about {tries:,.0f} walks to draw one path. A smaller method.tau is much faster.")

@@ -4,6 +4,7 @@ Each kernel fills `paths` with consecutive steps' nodes, τ to a step, and retur
 that it started. It gives up once that passes `most_tries`.
 """
 
+import functools
 from collections.abc import Callable
 from dataclasses import dataclass
 from typing import Any
@@ -24,12 +25,14 @@ from netopt.compiled.draws import (
     stream_key,
 )
 from netopt.compiled.jit import Extent, at, extent, inline, kernel, signed
+from netopt.errors import InputError
 from netopt.network.graph import Network
 
 #: Kernels are compiled for each τ up to this one, and once for all larger ones.
 UNROLLED_TAU = 8
 _STEPS_AT_ONCE = 2**16
 _SCANNED_TAU = 24
+_MOST_COUNTS = 200_000_000
 _NO_LIMIT = 2**62
 
 
@@ -47,6 +50,7 @@ class PathSampler:
             tries += self.fill(key, first_step + step, members, some, self.places, most_tries, *self.tables)
         return tries
 
+    @functools.cached_property
     def tries_per_path(self) -> float:
         """How many walks it takes to get one path, from a fixed trial; infinite if that is hopeless."""
         trial, bearable = 32, min(100_000, max(100, 3_000_000 // self.tau))
@@ -60,6 +64,11 @@ def weighted_paths(network: Network, tau: int, weights: Array | None) -> PathSam
     if network.complete:
         table = np.empty(0, np.uint64) if weights is None else alias_table(weights)
         return _sampler(network, tau, _fill_complete, table, network.nodes, np.empty(_STEPS_AT_ONCE, np.uint32))
+    if tau * len(network.neighbours) > _MOST_COUNTS:
+        raise InputError(
+            f"method.tau is {tau:,}, and these probabilities need tables of tau × twice the edges, which may be "
+            f"{_MOST_COUNTS:,} at most. Lower method.tau, or use walk probabilities, which need no table."
+        )
     weights = np.ones(network.nodes) if weights is None else weights
     return _sampler(network, tau, _fill_counted, *_count_walks(network, tau, weights))
 

@@ -1,13 +1,13 @@
 """The allocation problem: private costs, tied by one linear constraint."""
 
-from numbers import Integral
-
 import numpy as np
 from numpy.typing import ArrayLike
 
 from netopt.arrays import Array
-from netopt.errors import InputError, quoted
-from netopt.problems.costs import BuiltIn, Cost, finite_array
+from netopt.errors import InputError
+from netopt.problems.costs import BuiltIn, Cost, block_shape, finite_array
+
+_METHODS = ("value(nodes, x)", "gradient(nodes, x)", "lipschitz(nodes)")
 
 
 class Allocation:
@@ -27,7 +27,7 @@ class Allocation:
         start: ArrayLike | None = None,
     ) -> None:
         self.cost = cost
-        self._shape = _shape_of(cost)
+        self._shape = block_shape(cost, () if isinstance(cost, BuiltIn) else _METHODS)
         self.total = finite_array("total", total)
         self.weights = None if weights is None else finite_array("weights", weights)
         self.start = None if start is None else finite_array("start", start)
@@ -57,6 +57,15 @@ class Allocation:
                     "Correct start or total, or leave start out."
                 )
 
+    def _notes(self) -> list[str]:
+        sizes = np.ones(1) if self.weights is None else abs(self.weights[self.weights != 0])
+        if self.start is not None or not self.total.any() or sizes.min() > 0.01 * np.median(sizes):
+            return []
+        return [
+            "A node of very small weight starts far out, since each starts with an equal part of the total. The gap is "
+            "relative to that start, so ask for a smaller one, or give a better start."
+        ]
+
     def _weights_of(self, nodes: Array) -> Array:
         return np.ones(len(nodes)) if self.weights is None else self.weights[nodes]
 
@@ -66,16 +75,3 @@ class Allocation:
         weights = self._weights_of(nodes)[:, None]
         sharing = all_nodes if self.weights is None else np.count_nonzero(self.weights)
         return self.total / sharing / np.where(weights == 0, np.inf, weights) + 0.0  # no negative zeros
-
-
-def _shape_of(cost: BuiltIn | Cost) -> tuple[int, ...]:
-    if isinstance(cost, type):
-        raise InputError(f"The cost is the class {cost.__name__} itself. Pass an instance: {cost.__name__}(…).")
-    if not isinstance(cost, BuiltIn):
-        for method in ("value(nodes, x)", "gradient(nodes, x)", "lipschitz(nodes)"):
-            if not callable(getattr(cost, method.partition("(")[0], None)):
-                raise InputError(f"The cost {type(cost).__name__} has no method {method}. Add it; see netopt.Cost.")
-    dimension = getattr(cost, "dimension", None)
-    if dimension is not None and not (isinstance(dimension, Integral) and int(dimension) >= 1):
-        raise InputError(f"The cost's dimension is {quoted(dimension)}. Set it to a whole number of 1 or more.")
-    return () if dimension is None else (int(dimension),)

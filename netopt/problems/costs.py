@@ -1,6 +1,7 @@
 """What a cost is: the user's own class, or a built-in one with compiled kernels and an exact optimum."""
 
-from collections.abc import Callable
+from collections.abc import Callable, Sequence
+from numbers import Integral
 from typing import Any, NamedTuple, Protocol
 
 import numpy as np
@@ -69,6 +70,19 @@ def finite_array(name: str, values: Any) -> Array:
         place = np.argwhere(~np.isfinite(array))[0].tolist()
         raise InputError(f"{name}{place or ''} is {array[tuple(place)]}. Give a finite number.")
     return array
+
+
+def block_shape(cost: Any, methods: Sequence[str]) -> tuple[int, ...]:
+    """The shape of one node's x, once the object is known to have `methods`."""
+    if isinstance(cost, type):
+        raise InputError(f"The cost is the class {cost.__name__} itself. Pass an instance: {cost.__name__}(…).")
+    for method in methods:
+        if not callable(getattr(cost, method.partition("(")[0], None)):
+            raise InputError(f"The cost {type(cost).__name__} has no method {method}. Add it.")
+    dimension = getattr(cost, "dimension", None)
+    if dimension is not None and not (isinstance(dimension, Integral) and int(dimension) >= 1):
+        raise InputError(f"The cost's dimension is {quoted(dimension)}. Set it to a whole number of 1 or more.")
+    return () if dimension is None else (int(dimension),)
 
 
 def require_positive(name: str, values: Array) -> None:

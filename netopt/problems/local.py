@@ -21,7 +21,6 @@ _LARGEST = 1e150  # so that a square is finite
 
 class LocalProblem:
     def __init__(self, problem: Allocation, nodes: Array, names: Sequence[Hashable]) -> None:
-        problem._check_against(len(names))
         cost = problem.cost
         self.shape = problem._shape
         self.dimension = n = self.shape[0] if self.shape else 1
@@ -99,8 +98,8 @@ class LocalProblem:
             found = self._kernels.optimum(parameters, self.weights, self.total, add_up)
         return found if np.isfinite(found.value) else None
 
-    def doubts(self, names: Sequence[Hashable]) -> list[str]:
-        return self._user.doubts(names, 1 / self.rows[:, self.dimension + INVERSE_L]) if self._user else []
+    def doubts(self, names: Sequence[Hashable]) -> dict[str, str]:
+        return self._user.doubts(names, 1 / self.rows[:, self.dimension + INVERSE_L]) if self._user else {}
 
 
 @kernel

@@ -87,7 +87,7 @@ class Quadratic(BuiltIn):
     def __init__(self, a: ArrayLike, c: ArrayLike) -> None:
         self.a, self.c = finite_array("a", a), finite_array("c", c)
         if self.c.ndim not in (1, 2) or self.c.size == 0:
-            raise InputError(f"c has the shape {self.c.shape}. Give it one number or one row for each node.")
+            raise InputError(f"c has the shape {self.c.shape}. Give it an entry for each node, as in np.zeros(N).")
         self._size = len(self.c)
         self.dimension = None if self.c.ndim == 1 else self.c.shape[1]
         shapes = dict.fromkeys([(), (self._size,), self.c.shape, (*self.c.shape, *self.c.shape[1:])])

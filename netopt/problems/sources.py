@@ -32,13 +32,24 @@ Blocks = Annotated[
 CostFile = Annotated[File | None, Field(description="the path of a table with a row for each node")]
 
 
-class AllocationSource(Settings):
+class ProblemSource(Settings):
     section: ClassVar[str] = "problem"
+    has_graph: ClassVar[bool] = False  # then it is built with no network, and brings its own
 
     kind: str = ""
+
+    def settled(self) -> "ProblemSource":
+        """With the defaults that depend on other keys."""
+        return self
+
+    def build(self, network: Any) -> Any:
+        raise NotImplementedError
+
+
+class AllocationSource(ProblemSource):
     seed: Whole | None = Field(default=None, ge=0, description=SEED)
     total: Number | list[Number] = Field(default=0.0, description="a number, or a list with one for each coordinate")
-    weights: list[Number] | File | None = Field(
+    weights: Number | list[Number] | File | None = Field(
         default=None,
         description="a list with a number for each node, or the path of a table with the columns node,weight",
     )
@@ -56,11 +67,13 @@ class AllocationSource(Settings):
         start: Any = self.start
         if isinstance(weights, Path):
             weights = _node_table(weights, network).numbers(["weight"])[:, 0]
+        elif isinstance(weights, float):
+            weights = np.full(network.nodes, weights)
         elif weights is None and table and "weight" in table.columns:
             weights = table.numbers(["weight"])[:, 0]
         if isinstance(start, Path):
             (start,) = _blocks(_node_table(start, network), "x")
-        with _naming_keys():
+        with naming_keys():
             problem = Allocation(cost, total=self.total, weights=weights, start=start)
             problem._check_against(network.nodes)
         return problem
@@ -83,16 +96,12 @@ class AllocationSource(Settings):
             raise SettingError(f"{key} and problem.file both give the costs. Remove one of them.", key)
         table = _node_table(file, network)
         blocks = _blocks(table, *stems)
-        flat = (blocks[0] <= 0).reshape(network.nodes, -1).any(axis=1)
-        if flat.any():
-            raise fault_at(
-                file, table.lines[int(flat.argmax())], f"a is {blocks[0][flat.argmax()].min():g}, {NOT_CONVEX}"
-            )
+        require_curvature(table, blocks[0])
         return blocks, table
 
 
 @contextlib.contextmanager
-def _naming_keys() -> Iterator[None]:
+def naming_keys() -> Iterator[None]:
     """An error that begins with the name of an argument is about the section's key of that name."""
     try:
         yield
@@ -100,6 +109,13 @@ def _naming_keys() -> Iterator[None]:
         if name := re.match(r"[a-z]+", str(error)):
             raise SettingError(f"problem.{error}", f"problem.{name[0]}") from None
         raise
+
+
+def require_curvature(table: Table, a: Array) -> None:
+    least = a.reshape(len(a), -1).min(axis=1)
+    if (least <= 0).any():
+        row = int((least <= 0).argmax())
+        raise fault_at(table.path, table.lines[row], f"a is {least[row]:g}, {NOT_CONVEX}")
 
 
 def _node_table(path: Path, network: Network) -> Table:
@@ -126,7 +142,7 @@ class XiaoBoydSource(AllocationSource):
             blocks, table = self._tabled(self.file, network, "abcd")
             return xiao_boyd.XiaoBoyd(*blocks), table
         parameters = self._listed(xiao_boyd.draw_parameters(network.nodes, self.seed))
-        with _naming_keys():
+        with naming_keys():
             return xiao_boyd.XiaoBoyd(**parameters), None
 
 
@@ -144,11 +160,14 @@ class QuadraticSource(AllocationSource):
         else:
             rows = [given[0] for given in (self.c, self.a) if isinstance(given, list) and given]
             dimension = self.dimension or next((len(row) for row in rows if isinstance(row, list)), None)
+            if dimension and isinstance(self.c, list) and not all(isinstance(row, list) for row in self.c):
+                message = f"problem.c lists numbers, but x_i is a block. Give a list of {dimension} for each node."
+                raise SettingError(message, "problem.c")
             if network.nodes * (dimension or 1) > _MOST_FLOATS:
                 message = f"problem.dimension is {dimension:,}, which makes x too large to hold. Lower it."
                 raise SettingError(message, "problem.dimension")
             parameters = self._listed(quadratic.draw_parameters(network.nodes, dimension, self.seed))
-            with _naming_keys():
+            with naming_keys():
                 cost = quadratic.Quadratic(**parameters)
         if self.dimension and self.dimension != (cost.dimension or 1):
             message = f"problem.dimension is {self.dimension}, but c has {cost.dimension or 1}. Make them agree."
@@ -199,10 +218,3 @@ class PythonSource(AllocationSource):
                 f"{self.file}: {cause}. The class is called with the list of the nodes' names, and with "
                 "problem.parameters as keywords: make its __init__ take those."
             ) from error
-
-
-PROBLEMS: dict[str, type[AllocationSource]] = {
-    "xiao_boyd": XiaoBoydSource,
-    "quadratic": QuadraticSource,
-    "python": PythonSource,
-}

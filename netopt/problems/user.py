@@ -67,11 +67,11 @@ class UserCost:
             raise InputError(f"{self.name}.optimum is {quoted(value)}. Set it to the optimal value, or to None.")
         return None if value is None else Optimum(float(value))
 
-    def doubts(self, names: Sequence[Hashable], lipschitz: Array) -> list[str]:
-        """What a trial near the start says against the cost."""
+    def doubts(self, names: Sequence[Hashable], lipschitz: Array) -> dict[str, str]:
+        """What a trial near the start says against the cost, by the kind of fault."""
         rows = np.arange(len(self._nodes))[:: len(self._nodes) // _PROBED_NODES + 1]
         if not len(rows):
-            return []
+            return {}
         nodes, x = self._nodes[rows], self._x[rows]
         direction = np.random.default_rng(0).standard_normal(x.shape)
         step = 1e-4 * (1 + abs(x)) * direction
@@ -103,4 +103,6 @@ class UserCost:
                 per_node(turn * step) < -noise * np.sqrt(length)
             ),
         }
-        return [f"{self.name} {text.format(names[nodes[at.argmax()]])}" for text, at in faults.items() if at.any()]
+        return {
+            text: f"{self.name} {text.format(names[nodes[at.argmax()]])}" for text, at in faults.items() if at.any()
+        }

@@ -8,8 +8,8 @@ from pathlib import Path
 
 from netopt.errors import InputError
 
-TRACE, SUMMARY, SOLUTION, CONFIG, MESSAGES = FILES = (
-    "trace.csv", "summary.json", "solution.csv", "config.yaml", "messages.csv",
+TRACE, SUMMARY, SOLUTION, CONFIG, MESSAGES, BOUNDS = FILES = (
+    "trace.csv", "summary.json", "solution.csv", "config.yaml", "messages.csv", "bounds.csv",
 )  # fmt: skip
 
 

@@ -1,10 +1,11 @@
 """Showing how a run goes: a bar in a terminal, and plain lines anywhere else."""
 
 import json
+import os
 import sys
 from typing import Any, NamedTuple
 
-_FEED = "@progress "
+FEED = "@progress "
 
 
 class Progress(NamedTuple):
@@ -25,8 +26,11 @@ class Lines:
         self._due = 2.0
 
     def say(self, text: str) -> None:
-        sys.stdout.write(text + "\n")  # one write, or the lines of several ranks mix
-        sys.stdout.flush()
+        try:
+            sys.stdout.write(text + "\n")  # one write, or the lines of several ranks mix
+            sys.stdout.flush()
+        except BrokenPipeError:  # the reader has left, as `head` does; the run is worth more than its log
+            os.dup2(os.open(os.devnull, os.O_WRONLY), sys.stdout.fileno())
 
     def show(self, progress: Progress) -> None:
         if progress.seconds >= self._due:
@@ -35,8 +39,8 @@ class Lines:
 
     def relay(self, line: str) -> None:
         """Show a line that rank 0's `Feed` wrote."""
-        if line.startswith(_FEED):
-            self.show(Progress(*json.loads(line.removeprefix(_FEED))))
+        if line.startswith(FEED):
+            self.show(Progress(*json.loads(line.removeprefix(FEED))))
         else:
             self.say(line)
 
@@ -48,7 +52,7 @@ class Feed(Lines):
     """Progress for the parent process, which owns the terminal."""
 
     def show(self, progress: Progress) -> None:
-        self.say(_FEED + json.dumps(progress))
+        self.say(FEED + json.dumps(progress))
 
 
 class Bar(Lines):

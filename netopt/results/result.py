@@ -10,17 +10,22 @@ from netopt.errors import counted
 
 #: Of a run's folder. Adding a key or a column does not change it.
 FORMAT_VERSION = 1
+DIVERGENCE_REMEDY = "lower method.step if you set it, or raise the Lipschitz constants of your own cost"
 
 
 @dataclass(frozen=True, eq=False, repr=False)
 class Result:
     """The outcome of a run. Under `mpirun` every rank gets the same one; `rank` tells them apart."""
 
-    #: The solution, with the shape (N,) or (N, n). `x[i]` belongs to `nodes[i]`.
+    #: The solution, with the shape (N,) or (N, n). `x[i]` belongs to `names[i]`: a node, a feature or a state.
     x: Array
+    names: Sequence[Hashable]
+    #: The graph's nodes.
     nodes: Sequence[Hashable]
     #: The columns of trace.csv.
     trace: Mapping[str, Array]
+    #: The bounds that apply, each with a value for every row of the trace.
+    bounds: Mapping[str, Array]
     #: The content of summary.json.
     summary: Mapping[str, Any]
     #: With `Record(messages=True)`: rows of step, source and target, the last two as positions in `nodes`.
@@ -65,7 +70,9 @@ class Result:
         ax.plot(self.trace["epoch"], self.trace["gap" if known else "certificate"], label=label)
         ax.set_yscale("log", nonpositive="mask")
         ax.set_xlabel(f"Epochs of {len(self.nodes):,} steps")
-        ax.set_ylabel(f"{'Gap to the optimum' if known else 'Spread of prices'}, relative to the start")
+        ax.set_ylabel(
+            f"{'Gap to the optimum' if known else self.summary['certificate_of'].capitalize()}, relative to the start"
+        )
         ax.grid(True, alpha=0.3)
         if label:
             ax.legend()
@@ -88,6 +95,8 @@ class Result:
             f"in {facts['solve_seconds']:.3g} s on {counted(facts['ranks'], 'rank')}."
         ]
         rows = {**self._outcome(), "messages": f"{facts['edge_messages']:,} along edges"}
+        if facts.get("hops", facts["edge_messages"]) != facts["edge_messages"]:
+            rows["messages"] += f", {facts['hops']:,} of them hops of a token"
         if facts["ranks"] > 1:
             rows["messages"] += f"; those between ranks went in {counted(facts['mpi_messages'], 'MPI message')}"
         if self.folder:
@@ -100,16 +109,22 @@ class Result:
             end = "stopped being finite" if self.objective is None else f"rose to {self.objective:.3g}"
             return {
                 "objective": f"began at {first:.6g} and {end}",
-                "remedy": "raise the cost's Lipschitz constants, and check its gradient with netopt check",
+                "remedy": DIVERGENCE_REMEDY,
             }
         if self.optimum is None:
             rows = {
                 "objective": f"{self.objective:.10g} (no optimum is known)",
-                "prices": f"their spread is {self.summary['certificate']:.3g} of what it was at the start",
+                "certificate": "the {certificate_of} is {certificate:.3g} of its first size".format(**self.summary),
             }
         else:
             rows = {
                 "objective": f"{self.objective:.10g} (the optimum is {self.optimum:.10g})",
                 "gap": f"{self.gap:.3g} of what it was at the start",
             }
-        return {**rows, "constraint": f"met to within {self.feasibility:.2g}"}
+        if "error" in self.summary:
+            rows["values"] = f"each is within {self.summary['error']:.2g} of the true one"
+        if "overuse" in self.summary:
+            rows["resources"] = f"the largest overuse is {self.summary['overuse']:.3g}; a larger beta lowers it"
+        if "hops" not in self.summary:
+            rows["constraint"] = f"met to within {self.feasibility:.2g}"
+        return rows

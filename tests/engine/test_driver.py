@@ -112,3 +112,18 @@ def test_any_networkx_graph_works_and_keeps_its_names():
 def test_bad_arguments_are_refused(arguments, message):
     with pytest.raises(InputError, match=message):
         netopt.solve(**{"graph": GRAPH, "problem": COST, **arguments})
+
+
+@pytest.mark.parametrize("cost", [COST, PlainXiaoBoyd.drawn(30, 0)], ids=["gap", "certificate"])
+@pytest.mark.parametrize("first_gap", [1e-12, 1e-13])
+def test_a_start_near_the_optimum_converges_to_rounding(cost, first_gap):
+    start = netopt.solve(GRAPH, cost, stop=Stop(gap=first_gap, epochs=5000)).x
+    assert (
+        netopt.solve(GRAPH, netopt.Allocation(cost, start=start), stop=Stop(gap=1e-6, epochs=5000)).status
+        == "converged"
+    )
+
+
+def test_a_start_far_out_for_a_tiny_weight_gets_a_note():
+    problem = netopt.Allocation(COST, weights=[1e-4] + [1] * 29, total=10)
+    assert "relative to that start" in netopt.solve(GRAPH, problem).notes[0]

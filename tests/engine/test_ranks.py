@@ -97,6 +97,8 @@ def test_ranks_that_built_different_input_are_refused(mpi):
     rank = mpi.COMM_WORLD.rank
     with pytest.raises(InputError, match="different graphs"):
         netopt.solve(nx.barabasi_albert_graph(60, 2, seed=rank), PROBLEMS["scalar"])
+    with pytest.raises(InputError, match="different graphs"):
+        netopt.solve(nx.complete_graph("abc" if rank else "cba"), XiaoBoyd.random(3))
     with pytest.raises(InputError, match="different problems"):
         netopt.solve(GRAPHS["grid"], XiaoBoyd.random(60, seed=rank))
     with pytest.raises(InputError, match="different settings"):

@@ -23,6 +23,7 @@ def read(path):
         "\ufeff# a note\nnode a b\n007   1234.5 0.001\nZu\u0308rich 1.5 -2\n# the end\n",
         ',node,a,b,remark\n0,Zürich,1.5,-2,"two\nlines"\n1,7,1234.5,0.001\n',
         'node,a,b\nZürich,"1,5",-2\nnode,a,b\n7,"1234,5","0,001"\n',
+        "# columns: id, node, a, b\nnode,a,b\nZürich,1.5,-2\n#7,9,9\n7,1234.5,1e-3 # new\n",
         "# node,a,b\nZürich,1.5,-2\n7,1234.5,1e-3\n",
     ],
 )
@@ -72,3 +73,9 @@ def test_a_name_never_becomes_a_formula_and_comes_back_whole(name):
     cell = cells.as_cell(name)
     assert not cell.startswith(("=", "+", "-", "@", "\t")) or cell[1:].isdigit()
     assert cells.from_cell(cell) == name
+
+
+@pytest.mark.parametrize("rows", ["0;1.5;2,500", "0;1,5;2.500", "0\t1,5\t2.500"])
+def test_one_column_shows_the_decimal_mark_of_another(write, rows):
+    table = read_table(write("t.csv", rows[1].join(["node", "a", "weight"]) + "\n" + rows), ["node"])
+    assert table.numbers(["weight"]).tolist() == [[2500]]

@@ -64,7 +64,7 @@ def test_long_paths():
     graph.add_edge(0, 17)
     weights = np.linspace(1, 9, 40)
     assert_distribution(weighted_paths(network_of(graph), 30, weights), graph, lambda path: weights[list(path)].sum())
-    assert walked_paths(network_of(nx.cycle_graph(200)), 150).tries_per_path() == 1
+    assert walked_paths(network_of(nx.cycle_graph(200)), 150).tries_per_path == 1
     everyone = drawn(weighted_paths(network_of(nx.complete_graph(40)), 40, None), 50)
     assert (np.sort(everyone) == np.arange(40)).all()
 

@@ -190,3 +190,28 @@ def test_real_graphs_have_their_known_counts_and_run(real_data, name):
 def test_rcd_converges_on_a_real_backbone(real_data):
     result = netopt.run({"graph": {"file": real_data / "Interoute.gml"}, "problem": {"kind": "xiao_boyd"}})
     assert result.status == "converged" and result.gap <= 1e-6 and abs(result.x.sum()) < 1e-9
+
+
+@pytest.mark.parametrize(
+    "text",
+    [
+        "source,target\n1,2\n2,3 # note\n#3,1\n%4,1\n",
+        "1 2\t0.5\n2 3\t0.5\n",
+        "1 -> 2\n2 -- 3\n",
+        "1 2 1 999\n2 3 1 999\n",
+    ],
+)
+def test_comments_arrows_and_further_columns_make_no_nodes(write, text):
+    assert list(netopt.read_graph(write("g.txt", text)).edges) == [(1, 2), (2, 3)]
+
+
+def test_a_name_may_begin_with_a_hash(write):
+    assert list(netopt.read_graph(write("g.csv", "source,target\n#mpi,#hpc\n"))) == ["#mpi", "#hpc"]
+
+
+@pytest.mark.parametrize(
+    ("text", "message"), [("0,1,0\n1,0,1\n0,1,0\n", "adjacency matrix"), ("0 1 2 3\n1 4\n", "adjacency list")]
+)
+def test_other_layouts_are_not_taken_for_edge_lists(write, text, message):
+    with pytest.raises(InputError, match=message):
+        netopt.read_graph(write("g.txt", text))

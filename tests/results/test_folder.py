@@ -6,7 +6,7 @@ from pathlib import Path
 import matplotlib
 import numpy as np
 import pytest
-from processes import NETOPT, TIMEOUT, rows_of, started
+from processes import NETOPT, ROOT, TIMEOUT, rows_of, started
 
 import netopt
 from netopt import InputError, cli
@@ -152,3 +152,15 @@ def test_the_plot_shows_the_gap(write):
     result = netopt.run(write("c.yaml", RING))
     ax = result.plot(label="ring")
     assert (ax.lines[0].get_ydata() == result.trace["gap"]).all() and ax.get_yscale() == "log"
+
+
+def test_a_run_outlives_the_reader_of_its_log(write, tmp_path):
+    with started([*NETOPT, "run", write("c.yaml", RING), "--out", tmp_path / "out"]) as process:
+        process.stdout.close()
+        assert process.wait(TIMEOUT) == 0 and (tmp_path / "out/summary.json").exists()
+
+
+def test_numpy_values_in_a_dict_are_saved(write, tmp_path):
+    problem = {"kind": "python", "file": ROOT / "configs/own_cost.py", "parameters": {"stiffness": np.float32(0.5)}}
+    result = netopt.run({"graph": {"kind": "ring", "nodes": 4}, "problem": problem}, out=tmp_path / "out")
+    assert (netopt.run(result.folder / "config.yaml").x == result.x).all()

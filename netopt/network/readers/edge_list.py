@@ -1,5 +1,6 @@
 """Edge lists: plain text with two names a line, or a table with the columns source and target."""
 
+import itertools
 import re
 import unicodedata
 from collections.abc import Mapping, Sequence
@@ -19,6 +20,7 @@ _ALIASES = dict.fromkeys(("from", "src", "node1", "node_1"), "source") | dict.fr
     ("to", "dst", "node2", "node_2"), "target"
 )
 _COMMENT = re.compile(r"(^|\s)(#|%|//).*")
+_ARROW = re.compile(r"^(\S+)\s+<?[-=]{1,2}>?\s+")
 _NUMBER = re.compile(r"[+-]?[0-9.,]+([eE][+-]?[0-9]+)?")
 _HEADER = "Put the header source,target above the edges, or # before a line that is no edge."
 
@@ -26,9 +28,9 @@ _HEADER = "Put the header source,target above the edges, or # before a line that
 def read(path: Path, text: str) -> EdgeRecords:
     table = find_table(path, _without_comments(text), ("source", "target"), _ALIASES)
     if table is None or _has_edges_above(table):
-        return _records(path, *_read_plain(path, text))
+        return records_from_names(path, *_read_plain(path, text))
     others = {name: texts for name, texts in table.columns.items() if name not in ("source", "target")}
-    return _records(path, table.names("source"), table.names("target"), others)
+    return records_from_names(path, table.names("source"), table.names("target"), others)
 
 
 def _has_edges_above(table: Table) -> bool:
@@ -46,6 +48,7 @@ def _without_comments(text: str) -> str:
 def _read_plain(path: Path, text: str) -> tuple[list[str], list[str], Mapping[str, Sequence[Any]]]:
     stripped = ((number, _COMMENT.sub("", line).strip()) for number, line in enumerate(text.split("\n"), 1))
     lines = [(number, line) for number, line in stripped if line.strip(",; \t")]
+    lines = [(number, _ARROW.sub(r"\1 ", line)) for number, line in lines]
     delimiter = _delimiter([line.partition("{")[0] for _, line in lines])
     rows = []
     for number, line in lines:
@@ -57,17 +60,32 @@ def _read_plain(path: Path, text: str) -> tuple[list[str], list[str], Mapping[st
             message = f"{quoted(line)} has more than two names. Put quotes around a name with spaces. {_HEADER}"
             raise fault_at(path, number, message)
         rows.append(row)
+    _refuse_other_layouts(path, rows, [number for number, _ in lines])
     if len(rows) > 1 and _is_header(rows, path):
         raise fault_at(path, lines[0][0], f"{quoted(lines[0][1])} may be a header or an edge. {_HEADER}")
     weights = [row[2] if len(row) > 2 and _NUMBER.fullmatch(row[2]) else None for row in rows]
     return [row[0] for row in rows], [row[1] for row in rows], {"weight": weights} if any(weights) else {}
 
 
+def _refuse_other_layouts(path: Path, rows: Sequence[Sequence[str]], lines: Sequence[int]) -> None:
+    """An adjacency matrix or list would otherwise read as edges with weights."""
+    widths = [len(list(itertools.takewhile(lambda cell: cell and cell[0] != "{", row))) for row in rows]
+    square = len(rows) > 2 and set(widths) == {len(rows)}
+    if square and (
+        len(rows) > 4 or all(_NUMBER.fullmatch(row[k]) and not row[k].strip("0.,e+") for k, row in enumerate(rows))
+    ):
+        message = "the file looks like an adjacency matrix. Write one edge a line, or save it as Matrix Market."
+        raise fault_at(path, lines[0], message)
+    if max(widths, default=0) > 3 and len(set(widths)) > 1:
+        message = f"{max(widths)} names stand in a line, as in an adjacency list. Write one edge a line."
+        raise fault_at(path, lines[widths.index(max(widths))], message)
+
+
 def _delimiter(lines: Sequence[str]) -> str:
     """Commas in every line may be decimal ones, or in names, so the other delimiters come first."""
     for delimiter in "\t;|":
         if all(delimiter in line for line in lines):
-            return delimiter
+            return " " if all(re.match(r"\d+ +\d+\t", line) for line in lines) else delimiter
     spaced = all(re.match(r"[^\s,]+\s+[^\s,]+(\s|$)", line) for line in lines)
     return "," if not spaced and 2 * sum("," in line for line in lines) > len(lines) else " "
 
@@ -79,7 +97,7 @@ def _is_header(rows: Sequence[Sequence[str]], path: Path) -> bool:
     return unrelated and (path.suffix.lower() == ".csv" or all(map(_NUMBER.fullmatch, rest)))
 
 
-def _records(
+def records_from_names(
     path: Path, sources: Sequence[str], targets: Sequence[str], attributes: Mapping[str, Sequence[Any]]
 ) -> EdgeRecords:
     """Numbered nodes go in rising order, and others as they first occur."""

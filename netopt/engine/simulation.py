@@ -1,0 +1,79 @@
+"""What the driver needs of a method on a problem, whatever its pattern of traffic."""
+
+import math
+from collections.abc import Callable
+from typing import Any, NamedTuple, Protocol
+
+from netopt.arrays import Array
+from netopt.methods.catalogue import Method
+from netopt.problems.composite import Layout
+from netopt.theory.token_bounds import Bounds
+
+ROUNDING = 16 * 2.0**-52
+_DIVERGED = 1e6  # times the size of the first objective
+
+
+class Reading(NamedTuple):
+    objective: float
+    gap: float  # NaN where no optimum is known
+    feasibility: float
+    edge_messages: int
+    certificate: float  # NaN where the gap is known
+    columns: dict[str, float]  # further ones of the trace
+    diverged: bool
+    exhausted: bool  # as near to the optimum as rounding lets anything tell
+    feasible: bool = True
+    error: float = math.nan  # what `stop.error` applies to
+
+    @property
+    def distance(self) -> float:
+        """What `stop.gap` applies to."""
+        return self.certificate if math.isnan(self.gap) else abs(self.gap)
+
+
+class Yardstick:
+    """Sets each objective against the first one and the optimum, which is good to the share `accuracy`."""
+
+    def __init__(self, optimum: float | None, accuracy: float = ROUNDING) -> None:
+        self._optimum, self._accuracy = math.nan if optimum is None else optimum, accuracy
+        self._first: float | None = None
+
+    def judge(self, objective: float) -> tuple[float, bool, bool]:
+        """The gap, whether the objective has run away, and whether it has met the optimum."""
+        self._first = first = objective if self._first is None else self._first
+        optimum = self._optimum
+        noise = self._accuracy * max(abs(optimum), 1e-15)
+        gap = 0.0 * objective if abs(first - optimum) <= noise else (objective - optimum) / (first - optimum)
+        return gap + 0.0, not objective - first <= _DIVERGED * max(abs(first), 1.0), abs(objective - optimum) <= noise
+
+
+class Simulation(Protocol):
+    """One rank's part. Every method is collective, and rank 0 gets what they return."""
+
+    method: Method  # with its defaults settled
+    layout: Layout
+    optimum: float | None
+    certificate: str  # what stands in for the gap without an optimum
+    bounds_error: bool  # whether readings have an `error`
+    bounds: Bounds
+    notes: tuple[str, ...]
+
+    def start(self, pause_after: Callable[[int], int], logged: bool) -> None:
+        """Load or compile all kernels. No later window passes a step that `pause_after` names."""
+
+    def advance(self) -> int:
+        """Run the next window, and return the number of steps done so far."""
+
+    def deliveries(self) -> Array:
+        """What this rank's nodes received in the last window: rows of step, order, source and target."""
+
+    def read(self) -> Reading | None:
+        """The first reading is the yardstick for the rest."""
+
+    def counts(self) -> dict[str, int]:
+        """This rank's part of counts for the summary."""
+
+    def solution(self) -> Array | None: ...
+
+    def facts(self) -> dict[str, Any]:
+        """For `netopt check`, with any further `notes`."""

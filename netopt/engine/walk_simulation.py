@@ -1,0 +1,121 @@
+"""A token method on a composite problem."""
+
+import math
+from collections.abc import Callable
+from dataclasses import replace
+from typing import Any
+
+import numpy as np
+
+from netopt.arrays import Array
+from netopt.compiled import exact
+from netopt.engine.simulation import Reading, Yardstick
+from netopt.engine.walks import Walks
+from netopt.engine.world import World
+from netopt.methods.catalogue import Method
+from netopt.methods.token import Plan, Setting, TokenMethod
+from netopt.network.graph import Network
+from netopt.network.partition import Partition
+from netopt.problems import reference
+from netopt.problems.composite import Composite
+from netopt.theory import mixing
+from netopt.theory.token_bounds import SUN, Bounds, Landscape
+
+_PYTHON_CALL = 10**5  # as much as this many entries of data
+
+
+class WalkSimulation:
+    def __init__(
+        self, world: World, network: Network, partition: Partition, whole: Composite, method: TokenMethod, seed: int
+    ) -> None:
+        self._world, self._network, self._partition, self._seed = world, network, partition, seed
+        with world.agreeing():
+            plan = method.plan(Setting(whole, network, partition.nodes_of(world.rank), seed))
+        self.method: Method = plan.method
+        self._state, self.certificate, self.layout = plan.state, plan.state.certificate, whole.layout
+        self.notes = (*whole.notes, *plan.notes)
+        self.bounds_error = whole.transitions is not None and not whole.ridge
+        self._sizes = {"rows": whole.matrix.shape[0], "variables": whole.size}
+        work = (whole.matrix.nnz + whole.size) / network.nodes + _PYTHON_CALL * bool(whole.own)
+        self._work = work * (network.nodes if plan.chain is None else 1)
+
+        self._integers = np.zeros(2 * exact.LIMBS + 1, np.int64)  # two sums, and the count of messages
+        self._largest = np.zeros(1)
+        measured = self._measure(plan.state.token, thorough=False, edge_messages=0)
+        self._first = world.from_root(measured and measured.objective)
+        solved = reference.solve(plan.problem) if world.rank == 0 else None
+        self.bounds = _bounds(plan, solved, self._first) if world.rank == 0 else {}
+        self.optimum: float | None = world.from_root(solved and solved.value)
+        self._thorough = world.from_root(self.optimum is None or callable(self.bounds.get(SUN[0])))
+        self._yardstick = Yardstick(self.optimum, reference.ACCURACY / 10)
+        self._plan = replace(plan, problem=None, bounds={})  # type: ignore[arg-type]  # the others' data goes
+
+    def start(self, pause_after: Callable[[int], int], logged: bool) -> None:
+        self._walks = Walks(
+            self._world, self._network, self._partition, self._plan, self._seed, pause_after, self._work
+        )
+
+    def advance(self) -> int:
+        return self._walks.advance()
+
+    def deliveries(self) -> Array:
+        return self._walks.deliveries()
+
+    def _measure(self, token: Array, thorough: bool, edge_messages: int) -> Any:
+        with np.errstate(all="ignore"):
+            terms, self._largest[0] = self._state.measure(token, thorough)
+            if failure := self._state.failure():
+                raise failure
+            self._integers[:], limbs = 0, self._integers[:-1].reshape(2, -1)
+            self._integers[-1] = edge_messages
+            exact.add_rows(terms, limbs)
+            self._world.report(self._integers, self._largest)
+            if self._world.rank == 0:
+                return self._state.interpret(token, exact.rounded(limbs).tolist(), float(self._largest[0]), thorough)
+        return None
+
+    def read(self) -> Reading | None:
+        found = self._measure(self._walks.observed_token(), self._thorough, self._walks.edge_messages)
+        if found is None:
+            return None
+        gap, runaway, exhausted = self._yardstick.judge(found.objective)
+        return Reading(
+            found.objective, gap, found.feasibility, int(self._integers[-1]),
+            found.certificate if self.optimum is None else math.nan, found.columns,
+            diverged=not math.isfinite(found.objective) or (runaway and not self._state.may_rise),
+            exhausted=exhausted, error=found.error,
+        )  # fmt: skip
+
+    def counts(self) -> dict[str, int]:
+        return self._walks.counts()
+
+    def solution(self) -> Array | None:
+        with np.errstate(all="ignore"):
+            token = self._walks.observed_token()
+            parts = self._world.gather(self._state.part(token))
+            return self._state.solution(token, parts) if parts else None
+
+    def facts(self) -> dict[str, Any]:
+        chain, notes = self._plan.chain, []
+        walk = mixing.facts_of(chain) if chain and not chain.independent else None
+        if walk and walk["period"] > 1:
+            notes.append(
+                f"The chain is periodic, with the period {walk['period']}. The run converges in practice, but the "
+                "paper's theorems need a chain that mixes, such as method.chain lazy."
+            )
+        return {
+            **self._sizes,
+            "token_floats": len(self._state.token),
+            "first_objective": self._first,
+            "chain": walk,
+            "notes": notes,
+        }
+
+
+def _bounds(plan: Plan, solved: reference.Reference | None, first: float) -> Bounds:
+    if not callable(plan.bounds):
+        return plan.bounds
+    if solved is None or not reference.is_small(plan.problem):
+        return {"all bounds": "they need the optimum, and a problem small enough for dense algebra"}
+    offset = None if solved.point is None else plan.problem.start() - solved.point
+    return plan.bounds(Landscape(max(first - solved.value, 0.0), *reference.hessian_bounds(plan.problem), offset))

@@ -1,0 +1,217 @@
+"""The walk pattern: a token moves in a compiled loop while it stays on a rank, and is one MPI message when it leaves.
+
+Every rank works out the same list of operations, and does those at its own nodes. So each knows when to expect a
+token and from whom, and the one order of all messages rules out a deadlock. A rank keeps a buffer for each token,
+which means something only while the token is there.
+"""
+
+from collections.abc import Callable
+from typing import NamedTuple
+
+import numpy as np
+
+from netopt.arrays import Array
+from netopt.compiled.jit import at, inline, kernel, routine, signed
+from netopt.engine.wire import Wire, connect, finish, start_receive, start_send
+from netopt.engine.world import World
+from netopt.methods.token import Plan, Rule, score, visit
+from netopt.network.graph import Network
+from netopt.network.itinerary import (
+    ADD,
+    CARRY,
+    COPY,
+    DIVIDE,
+    HOP,
+    KIND,
+    NODE,
+    OPERATIONS_AT_ONCE,
+    OTHER,
+    STEP,
+    TOKEN,
+    VISIT,
+    Itinerary,
+    emit,
+    emit_route,
+)
+from netopt.network.partition import Partition
+from netopt.network.routes import Routes, routes_of, tree
+
+_MESSAGES, _HOPS = 0, 1
+_WORK_AT_ONCE = 10**8  # entries of data, so that a window is soon over and a stop is soon heard
+
+
+class _Post(NamedTuple):
+    """How this rank reaches a node."""
+
+    rank: int
+    shift: int
+    addresses: Array
+    wire: Wire
+    received: Array  # by this rank's nodes: all messages, and the hops of tokens among them
+
+
+class Walks:
+    def __init__(
+        self, world: World, network: Network, partition: Partition, plan: Plan, seed: int,
+        pause_after: Callable[[int], int], work_in_a_step: float,
+    ) -> None:  # fmt: skip
+        self._world, self._state, self._pause_after = world, plan.state, pause_after
+        self._most_steps = max(1, int(_WORK_AT_ONCE / max(work_in_a_step, 1)))
+        self._post = _Post(world.rank, partition.shift, partition.addresses, connect(world), np.zeros(2, np.int64))
+        self._tokens = np.tile(plan.state.token, (plan.tokens, 1))
+        self._step = 0
+        if plan.chain is None:
+            self._itinerary, self._places = None, np.array([plan.start])
+            self._routes, self._bests = routes_of(network), np.empty((network.nodes, 2))
+            self._buffer = np.empty((OPERATIONS_AT_ONCE + 3 * network.nodes, 5), np.int64)
+        else:
+            self._itinerary = Itinerary(network, plan.chain, seed, plan.start, plan.tokens, plan.merge_every)
+            self._places = self._itinerary.places
+        self._run_until(0)
+
+    @property
+    def edge_messages(self) -> int:
+        return int(self._post.received[_MESSAGES])
+
+    def counts(self) -> dict[str, int]:
+        return {"mpi_messages": int(self._post.wire.sent.sum()), "hops": int(self._post.received[_HOPS])}
+
+    def advance(self) -> int:
+        self._run_until(min(self._pause_after(self._step), self._step + self._most_steps))
+        return self._step
+
+    def _run_until(self, last: int) -> None:
+        rule, post = self._state.rule, self._post
+        if self._itinerary:
+            self._operations, self._step = self._itinerary.until(last), self._itinerary.step
+            worked = _run(self._operations, rule, self._tokens, post)
+        else:
+            self._step, count = _run_votes(
+                self._step, last, self._places, self._routes, self._buffer, rule, self._tokens, post, self._bests,
+                np.empty(self._world.size, np.bool_),
+            )  # fmt: skip
+            self._operations, worked = self._buffer[:count], count >= 0
+        if not worked:
+            raise self._state.failure() or AssertionError
+
+    def _is_mine(self, nodes: Array) -> Array:
+        return self._post.addresses[nodes] >> self._post.shift == self._post.rank
+
+    def deliveries(self) -> Array:
+        operations = self._operations
+        order = np.flatnonzero(np.isin(operations[:, KIND], (HOP, CARRY)))
+        order = order[self._is_mine(operations[order, OTHER])]
+        return np.column_stack([operations[order, STEP], order, operations[order, NODE], operations[order, OTHER]])
+
+    def observed_token(self) -> Array:
+        """The mean of the tokens, on every rank. It is for the observer, and no node sees it."""
+        tokens = self._tokens
+        if self._world.size > 1:
+            tokens = np.where(self._is_mine(self._places)[:, None], tokens, 0.0)
+            self._world.add_everywhere(tokens.view(np.int64))  # one rank's bits, and the others' zeros
+        return tokens[0] if len(tokens) == 1 else tokens.mean(axis=0)
+
+
+@inline
+def _owner(post: _Post, node: int) -> int:
+    return post.addresses[at(node)] >> post.shift
+
+
+@inline
+def _row(post: _Post, node: int) -> int:
+    return post.addresses[at(node)] & ((1 << post.shift) - 1)
+
+
+@routine
+def _cross(post: _Post, floats: Array, sender: int, receiver: int) -> None:
+    if sender == post.rank:
+        start_send(post.wire, floats, receiver)
+    else:
+        start_receive(post.wire, floats, sender)
+    finish(post.wire)
+
+
+@inline
+def _deliver(post: _Post, floats: Array, source: int, target: int, hop: bool) -> None:
+    sender, receiver = _owner(post, source), _owner(post, target)
+    if receiver == post.rank:
+        post.received[_MESSAGES] += 1
+        post.received[_HOPS] += hop
+    if (sender == post.rank) != (receiver == post.rank):
+        _cross(post, floats, sender, receiver)
+
+
+@kernel
+def _run(operations: Array, rule: Rule, tokens: Array, post: _Post) -> bool:
+    for operation in operations:
+        kind, token, node, other = operation[KIND], tokens[at(operation[TOKEN])], operation[NODE], operation[OTHER]
+        if kind in (HOP, CARRY):
+            _deliver(post, token, node, other, kind == HOP)
+        elif _owner(post, node) != post.rank:
+            continue
+        elif kind == VISIT:
+            if not visit(rule, _row(post, node), token, operation[STEP]):
+                return False
+        else:
+            for k in range(len(token)):
+                if kind == ADD:
+                    token[at(k)] += tokens[at(other), at(k)]
+                elif kind == DIVIDE:
+                    token[at(k)] /= other
+                elif kind == COPY:
+                    tokens[at(other), at(k)] = token[at(k)]
+    return True
+
+
+@kernel
+def _run_votes(
+    step: int, last: int, places: Array, routes: Routes, operations: Array, rule: Rule, tokens: Array, post: _Post,
+    bests: Array, told: Array,
+) -> tuple[int, int]:  # fmt: skip
+    """Greedy steps. Return the step reached and the number of operations done, which is -1 on failure.
+
+    The token's state goes down a tree from its holder, each node passes up the best (score, node) below it, and the
+    token is routed to the winner.
+    """
+    token, count = tokens[0], signed(0)
+    while step < last and count < OPERATIONS_AT_ONCE:
+        row = tree(routes, places[0])
+        order, parents = routes.orders[row], routes.parents[row]
+        for node in order[1:]:
+            _deliver(post, token, parents[node], node, False)
+            count = emit(operations, count, (CARRY, step, 0, signed(parents[node]), signed(node)))
+        for node in order:
+            if _owner(post, node) == post.rank:
+                bests[node, 0], bests[node, 1] = score(rule, _row(post, node), token), node
+                if bests[node, 0] < 0:
+                    return step, -1
+        for k in range(len(order) - 1, 0, -1):
+            node, parent = signed(order[k]), signed(parents[order[k]])
+            _deliver(post, bests[node], node, parent, False)
+            count = emit(operations, count, (CARRY, step, 0, node, parent))
+            best, rival = bests[parent], bests[node]
+            if _owner(post, parent) == post.rank and (rival[0], -rival[1]) > (best[0], -best[1]):
+                best[0], best[1] = rival[0], rival[1]
+
+        winner = _tell_ranks(post, order, parents, bests[places[0]], told)
+        first, count = count, emit_route(routes, operations, count, step, signed(0), places[0], winner)
+        for hop in operations[first:count]:
+            _deliver(post, token, hop[NODE], hop[OTHER], True)
+        if _owner(post, winner) == post.rank and not visit(rule, _row(post, winner), token, step):
+            return step, -1
+        places[0], step = winner, step + 1
+    return step, count
+
+
+@inline
+def _tell_ranks(post: _Post, order: Array, parents: Array, best: Array, told: Array) -> int:
+    """The winner is schedule for the ranks, which must know whom to expect. It is no data, and is not counted."""
+    for rank in range(len(told)):
+        told[rank] = rank == _owner(post, order[0])
+    for node in order:
+        sender, receiver = _owner(post, parents[node]), _owner(post, node)
+        if not told[receiver] and post.rank in (sender, receiver):
+            _cross(post, best, sender, receiver)
+            post.wire.sent[receiver] -= sender == post.rank
+        told[receiver] = True
+    return signed(best[1]) if told[post.rank] else signed(order[0])  # a rank with no nodes has no part

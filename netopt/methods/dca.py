@@ -1,0 +1,138 @@
+"""MC-DCA, its empirical form, and SDCA (Sun, Sun, Xu and Yin, sections 1.1 and 5)."""
+
+from dataclasses import replace
+from typing import ClassVar, Literal
+
+import numpy as np
+from pydantic import Field
+
+from netopt.arrays import Array
+from netopt.errors import InputError
+from netopt.inputs.settings import SettingError, Whole
+from netopt.methods import dual
+from netopt.methods.token import Plan, Setting
+from netopt.methods.walking import OnChain, Walking
+from netopt.network import chains
+from netopt.network.itinerary import visit_counts
+from netopt.problems.blocks import squared_norms
+from netopt.problems.composite import SQUARED, Composite, Deal
+
+
+def deal_rows(setting: Setting) -> tuple[Deal, Array]:
+    """The rows of each node, and the sum of their squared norms."""
+    problem, nodes = setting.problem, setting.network.nodes
+    deal = problem.deal(problem.matrix.shape[0], nodes, True)
+    return deal, np.bincount(deal.holders(), squared_norms(problem.matrix.tocsr()), nodes)
+
+
+def _by_node(shares: Array, deal: Deal, setting: Setting) -> Array:
+    """Each row's weight, where a node's rows share its weight."""
+    sizes = deal.sizes()
+    if not sizes.all():
+        raise InputError(
+            f"Node {setting.network.names[int(sizes.argmin())]} holds no row, so its visits cannot weigh any. "
+            "Use no more nodes than rows, and problem.split blocks or random."
+        )
+    return (shares / sizes)[deal.holders()]
+
+
+def _weighed(setting: Setting, deal: Deal, chain: chains.Chain) -> Composite:
+    problem = setting.problem
+    return replace(problem, weights=_by_node(chain.stationary, deal, setting)) if problem.by_visits else problem
+
+
+class MCDCA(Walking):
+    """Markov chain dual coordinate ascent. The keywords are those of the config's `method`."""
+
+    title: ClassVar[str] = "MC-DCA"
+
+    kind: Literal["mc_dca"] = "mc_dca"
+
+    @classmethod
+    def objection(cls, problem: Composite) -> str | None:
+        return dual.objection(problem)
+
+    def plan(self, setting: Setting) -> Plan:
+        deal, constants = deal_rows(setting)
+        method, chain = self.chain_for(setting, deal.sizes(), constants)
+        problem = _weighed(setting, deal, chain)
+        state = dual.DualState(problem, deal, setting.nodes, self.tokens)
+        return Plan(method, problem, state, chain, {}, **self.travel(setting.network))
+
+
+class EmpiricalMCDCA(Walking):
+    """MC-DCA for rows weighed by the chain's stationary distribution, which each node estimates from its visits."""
+
+    title: ClassVar[str] = "Empirical MC-DCA"
+
+    kind: Literal["empirical_mc_dca"] = "empirical_mc_dca"
+
+    @classmethod
+    def objection(cls, problem: Composite) -> str | None:
+        if problem.transitions is not None:
+            return "a policy's rows have no weights to estimate"
+        return dual.objection(problem) or (None if problem.loss == SQUARED else "it needs a strongly convex loss")
+
+    def plan(self, setting: Setting) -> Plan:
+        deal, constants = deal_rows(setting)
+        default = "simple" if setting.problem.by_visits else "metropolis"
+        method, chain = self.chain_for(setting, deal.sizes(), constants, default)
+        problem = _weighed(setting, deal, chain)
+        _require_same_weights(problem, _by_node(chain.stationary, deal, setting))
+        state = dual.DualState(problem, deal, setting.nodes, self.tokens, counting=True)
+        return Plan(method, problem, state, chain, {}, **self.travel(setting.network))
+
+
+def _require_same_weights(problem: Composite, visited: Array) -> None:
+    if not np.allclose(visited, problem.weights, rtol=1e-9, atol=0):
+        raise SettingError(
+            "method.chain visits some rows more than others, so counting visits would minimise another objective. "
+            "Set problem.weights to stationary if that is the one you want, or leave the chain at its default.",
+            "method.chain",
+        )
+
+
+class SDCA(OnChain):
+    """Stochastic dual coordinate ascent: independent draws of nodes, to which the token is routed.
+
+    With `samples`, the weights are first estimated from that many visits of the chain, and then frozen.
+    """
+
+    title: ClassVar[str] = "SDCA"
+
+    kind: Literal["sdca"] = "sdca"
+    samples: Whole | None = Field(default=None, ge=1, le=10**10, description="a number of visits, from 1 to 1e10")
+
+    @classmethod
+    def objection(cls, problem: Composite) -> str | None:
+        return dual.objection(problem)
+
+    def plan(self, setting: Setting) -> Plan:
+        (deal, constants), problem = deal_rows(setting), setting.problem
+        if not (problem.by_visits or self.samples):
+            for key in ("chain", "target", "transitions", "edge_sets", "start"):
+                if getattr(self, key) is not None:
+                    message = (
+                        f"method.{key} has no effect, since SDCA draws nodes independently. Remove it, or use mc_dca."
+                    )
+                    raise SettingError(message, f"method.{key}")
+            return Plan(
+                self,
+                problem,
+                dual.DualState(problem, deal, setting.nodes),
+                chains.independent(1.0 * (deal.sizes() > 0)),
+                {},
+            )
+
+        method, chain = self.chain_for(
+            setting, deal.sizes(), constants, "simple" if problem.by_visits else "metropolis"
+        )
+        problem, shares = _weighed(setting, deal, chain), chain.stationary
+        if self.samples:
+            if reason := EmpiricalMCDCA.objection(problem):
+                raise SettingError(f"method.samples cannot serve here: {reason}. Remove it.", "method.samples")
+            _require_same_weights(problem, _by_node(shares, deal, setting))
+            start = self.start_node(setting.network)
+            shares = visit_counts(setting.network, chain, setting.seed, start, self.samples) / self.samples
+        state = dual.DualState(problem, deal, setting.nodes, believed=_by_node(shares, deal, setting))
+        return Plan(method, problem, state, chains.independent(shares), {})

@@ -1,0 +1,98 @@
+"""What a method on the walk pattern supplies: the arithmetic of a visit, and how its token travels."""
+
+from collections.abc import Callable
+from dataclasses import dataclass
+from typing import Any, ClassVar, NamedTuple, Protocol
+
+from netopt.arrays import Array
+from netopt.compiled.jit import by_class
+from netopt.inputs.settings import Settings
+from netopt.network.chains import Chain
+from netopt.network.graph import Network
+from netopt.problems.composite import Composite
+from netopt.theory.token_bounds import Bounds, Landscape
+
+Rule = Any
+
+
+@by_class
+def visit(rule: Rule, node: int, token: Array, step: int) -> bool:
+    """Update the block of the rank's node number `node`, and the token. Return whether that worked."""
+    return bool(rule.visit(node, token, step))
+
+
+@by_class
+def score(rule: Rule, node: int, token: Array) -> float:
+    """For a greedy method: the node's claim to the next update, or -1 on failure."""
+    return float(rule.score(node, token))
+
+
+class Measures(NamedTuple):
+    objective: float
+    certificate: float  # NaN unless it was asked for
+    columns: dict[str, float]  # further ones of the trace
+    error: float  # a bound on the solution's largest error, or NaN
+    feasibility: float = 0.0
+
+
+class State(Protocol):
+    """The blocks of one rank's nodes, and how an observer who is shown the token scores them."""
+
+    rule: Rule
+    token: Array  # at the start
+    may_rise: bool  # whether a far larger objective can still be on the way to the optimum
+    certificate: str  # what that measures
+
+    def measure(self, token: Array, thorough: bool) -> tuple[Array, float]:
+        """Rows of terms to be summed over all ranks, and a number whose maximum is wanted."""
+
+    def interpret(self, token: Array, sums: list[float], largest: float, thorough: bool) -> Measures: ...
+
+    def part(self, token: Array) -> Any:
+        """What this rank adds to the solution."""
+
+    def solution(self, token: Array, parts: list[Any]) -> Array: ...
+
+    def failure(self) -> BaseException | None:
+        """What the user's code raised inside a kernel."""
+
+
+@dataclass(frozen=True)
+class Setting:
+    """What a method is set up for. `nodes` are those of this rank."""
+
+    problem: Composite
+    network: Network
+    nodes: Array
+    seed: int
+
+
+@dataclass(frozen=True)
+class Plan:
+    method: "TokenMethod"  # with its defaults settled
+    problem: Composite  # with the weights that the chain gives
+    state: State
+    chain: Chain | None  # None where the nodes vote
+    bounds: Callable[[Landscape], Bounds] | Bounds
+    start: int = 0
+    tokens: int = 1
+    merge_every: int = 0
+    notes: tuple[str, ...] = ()
+
+
+class TokenMethod(Settings):
+    section: ClassVar[str] = "method"
+    title: ClassVar[str]
+
+    kind: str = ""
+
+    @classmethod
+    def objection(cls, problem: Composite) -> str | None:
+        """Why the method cannot solve the problem, if it cannot."""
+        raise NotImplementedError
+
+    def plan(self, setting: Setting) -> Plan:
+        raise NotImplementedError
+
+    def __str__(self) -> str:
+        return self.title

@@ -1,0 +1,180 @@
+"""The settings that choose a token's Markov chain."""
+
+from pathlib import Path
+from typing import Annotated, Any, Literal
+
+import numpy as np
+from pydantic import BeforeValidator, Field
+
+from netopt.arrays import Array
+from netopt.errors import InputError, quoted, some
+from netopt.inputs.settings import File, Number, SettingError, Whole, choice, plain_name
+from netopt.inputs.tables import read_table
+from netopt.inputs.text import fault_at
+from netopt.methods.token import Setting, TokenMethod
+from netopt.network import chains
+from netopt.network.graph import Network
+from netopt.problems.costs import finite_array
+
+TARGETS = ("uniform", "degree", "size", "lipschitz")
+
+
+def _listed(value: Any) -> Any:
+    """Arrays from Python, as the lists that a config would hold."""
+    if hasattr(value, "toarray"):
+        value = value.toarray()
+    if isinstance(value, list | tuple) and value and hasattr(value[0], "shape"):
+        return [_listed(item) for item in value]
+    if isinstance(value, str) and plain_name(value) in TARGETS:
+        return plain_name(value)
+    return value.tolist() if isinstance(value, np.ndarray | np.generic) else value
+
+
+listed = BeforeValidator(_listed)
+Matrix = list[list[Number]]
+
+
+class OnChain(TokenMethod):
+    chain: Annotated[Literal["simple", "lazy", "metropolis", "matrix", "varying", "skewed", "mdp"] | None, choice] = (
+        None
+    )
+    target: Annotated[Literal["uniform", "degree", "size", "lipschitz"] | list[Number] | File | None, listed] = Field(
+        default=None,
+        union_mode="left_to_right",
+        description="uniform, degree, size, lipschitz, a number for each node, or a table with the columns node,target",
+    )
+    transitions: Annotated[Matrix | list[Matrix] | File | None, listed] = Field(
+        default=None, description="a matrix, a list of them, or a table with the columns source,target,probability"
+    )
+    edge_sets: Annotated[Annotated[Whole, Field(ge=1, le=100)] | list[list[tuple[Any, Any]]] | None, listed] = Field(
+        default=None, description="a number of sets up to 100, or a list of lists of pairs of nodes"
+    )
+    start: Any = Field(default=None, description="the name of a node")
+
+    def start_node(self, network: Network) -> int:
+        return 0 if self.start is None else _positions(network, [self.start], "method.start")[0]
+
+    def chain_for(
+        self, setting: Setting, sizes: Array, constants: Array, default: str = "simple"
+    ) -> tuple[Any, chains.Chain]:
+        """The settled method and its chain. `sizes` and `constants` are each node's items and Lipschitz constant."""
+        network, transitions = setting.network, setting.problem.transitions
+        implied = (
+            "matrix" if self.transitions else "varying" if self.edge_sets else "metropolis" if self.target else None
+        )
+        kind = self.chain or implied or ("mdp" if transitions is not None else default)
+        owners = {"target": ("metropolis", "varying"), "transitions": ("matrix",), "edge_sets": ("varying",)}
+        for key, kinds in owners.items():
+            if getattr(self, key) is not None and kind not in kinds:
+                raise SettingError(
+                    f"method.{key} belongs to the chain {kinds[0]}, not {kind}. Remove one.", f"method.{key}"
+                )
+        settled = self.model_copy(update={"chain": kind})
+        if kind in owners["target"]:
+            settled = settled.model_copy(update={"target": self.target or ("size" if default == kind else "uniform")})
+            target = settled._target(network, sizes, constants)
+            if kind == "metropolis":
+                return settled, chains.metropolis(network, target)
+            settled = settled.model_copy(update={"edge_sets": self.edge_sets or 2})
+            return settled, chains.varying(network, settled._edge_sets(network, setting.seed), target)
+        if kind == "matrix":
+            return settled, chains.given(network, *self._matrices(network))
+        if kind == "skewed":
+            return settled, chains.skewed(network, setting.seed)
+        if kind != "mdp":
+            return settled, chains.simple(network, laziness=0.5 * (kind == "lazy"))
+        if transitions is None:
+            raise SettingError("method.chain is mdp, which is for policy_evaluation. Set it to simple.", "method.chain")
+        start = self.start_node(network)
+        try:
+            return settled, chains.restarting(network, transitions, start)
+        except InputError:
+            if self.chain:
+                raise
+            return self.model_copy(update={"chain": "simple"}), chains.simple(network)
+
+    def _target(self, network: Network, sizes: Array, constants: Array) -> Array:
+        if isinstance(self.target, str):
+            named = {
+                "uniform": np.ones(network.nodes),
+                "degree": network.degrees(),
+                "size": sizes,
+                "lipschitz": constants,
+            }
+            return at_least_the_smallest(named[self.target])
+        if isinstance(self.target, Path):
+            table = read_table(self.target, ["node", "target"]).in_order_of(network.names, network.left_out())
+            target = table.numbers(["target"])[:, 0]
+        else:
+            target = np.array(self.target)
+        if len(target) != network.nodes or target.min() <= 1e-100 * target.max():
+            message = f"method.target needs a positive number for each of the {network.nodes:,} nodes. Correct it."
+            raise SettingError(message, "method.target")
+        return target
+
+    def _edge_sets(self, network: Network, seed: int) -> list[Array]:
+        if isinstance(self.edge_sets, int):
+            return chains.dealt_edges(network, self.edge_sets, seed)
+        ends = [[end for pair in pairs if pair[0] != pair[1] for end in pair] for pairs in self.edge_sets or ()]
+        return [np.array(_positions(network, names, "method.edge_sets"), np.int64).reshape(-1, 2) for names in ends]
+
+    def _matrices(self, network: Network) -> tuple[list[Any], str]:
+        from scipy.sparse import coo_array, csr_array
+
+        shape = (network.nodes, network.nodes)
+        if not self.transitions:
+            raise SettingError("method.chain is matrix, but there is none. Set method.transitions.", "method.chain")
+        if not isinstance(self.transitions, Path):
+            given = finite_array("method.transitions", self.transitions)
+            if given.shape[-2:] != shape:
+                message = (
+                    f"method.transitions has the shape {given.shape}. Give a row and a column for each node: {shape}."
+                )
+                raise SettingError(message, "method.transitions")
+            return [csr_array(matrix) for matrix in given.reshape(-1, *shape)], "method.transitions"
+        table = read_table(self.transitions, ["source", "target", "probability"])
+        position = {str(name): i for i, name in enumerate(network.names)}
+        ends = np.array([[position.get(name, -1) for name in table.names(column)] for column in ("source", "target")])
+        if (ends < 0).any():
+            line = table.lines[int((ends < 0).any(axis=0).argmax())]
+            raise fault_at(table.path, line, f"the graph has no such node. Its nodes are {some(network.names)}.")
+        chances = table.numbers(["probability"])[:, 0]
+        phases = table.numbers(["phase"])[:, 0] if "phase" in table.columns else np.zeros(len(chances))
+        parts = (phases == phase for phase in np.unique(phases))
+        return [coo_array((chances[rows], tuple(ends[:, rows])), shape=shape).tocsr() for rows in parts], str(
+            table.path
+        )
+
+
+class Walking(OnChain):
+    """A method whose tokens follow the chain."""
+
+    tokens: Whole = Field(default=1, ge=1, le=256, description="the number of tokens, from 1 to 256")
+    merge_every: Whole | None = Field(
+        default=None, ge=1, description="the rounds between merges of all tokens, 1 or more"
+    )
+
+    def __str__(self) -> str:
+        return (
+            self.title
+            + (f" with {self.tokens} tokens" * (self.tokens > 1))
+            + (f" by the {self.chain} chain" * bool(self.chain))
+        )
+
+    def travel(self, network: Network) -> dict[str, Any]:
+        """The fields of a `Plan` that say how the tokens go."""
+        return {"start": self.start_node(network), "tokens": self.tokens, "merge_every": self.merge_every or 0}
+
+
+def at_least_the_smallest(values: Array) -> Array:
+    """Zeros become the smallest positive value, so that every node is visited."""
+    positive = values[values > 0]
+    return np.maximum(values, positive.min() if len(positive) else 1.0).astype(np.float64)
+
+
+def _positions(network: Network, names: list[Any], key: str) -> list[int]:
+    position = {str(name): i for i, name in enumerate(network.names)}
+    if unknown := [name for name in names if str(name) not in position]:
+        message = f"{key} names {quoted(unknown[0])}, which is no node. Use those of the graph: {some(network.names)}."
+        raise SettingError(message, key)
+    return [position[str(name)] for name in names]

@@ -1,0 +1,120 @@
+"""Data for learning: LIBSVM and CSV files, and generated data."""
+
+import itertools
+import re
+from array import array
+from collections.abc import Hashable, Sequence
+from pathlib import Path
+from typing import Any, NamedTuple
+
+import numpy as np
+
+from netopt.arrays import Array
+from netopt.errors import InputError, choose_from, quoted
+from netopt.inputs.cells import is_number
+from netopt.inputs.settings import SettingError, plain_name
+from netopt.inputs.tables import read_matrix_table
+from netopt.inputs.text import fault_at, read_lines
+
+_LIBSVM_ROW = re.compile(r"\s*\S+(\s+(qid|[0-9]+):[-+.0-9]\S*)+\s*(#.*)?")
+_PAIRS = re.compile(r"(?:\s+[0-9]+:[^\s:_]+)*\s*")
+_MOST_FEATURES = 10**8
+
+
+class Dataset(NamedTuple):
+    features: Any  # an array, or a sparse matrix
+    targets: Array  # numbers, or text for labels
+    names: Sequence[Hashable] | None = None
+
+
+def read_dataset(path: Path, target: str | int | None, labelled: bool) -> Dataset:
+    """`labelled` allows targets that are text."""
+    if not any(_LIBSVM_ROW.fullmatch(line) for line in itertools.islice(read_lines(path), 100)):
+        return _read_table(path, target, labelled)
+    if target is not None:
+        raise SettingError(f"problem.target names a column, but {path} is a LIBSVM file. Remove it.", "problem.target")
+    return _read_libsvm(path)
+
+
+def _read_table(path: Path, target: str | int | None, labelled: bool) -> Dataset:
+    table = read_matrix_table(path)
+    columns = list(table.columns)
+    chosen = columns[-1] if target is None else plain_name(str(target))
+    if chosen not in columns:
+        message = f"problem.target is {quoted(target)}, which is no column of {path}."
+        raise SettingError(
+            f"{message} {choose_from(str(target), list(table.headings.values())[:30])}", "problem.target"
+        )
+    columns.remove(chosen)
+    names = [table.headings[column] for column in columns]
+    if labelled and not any(map(is_number, table.columns[chosen])):
+        return Dataset(table.numbers(columns), np.array(table.names(chosen)), names)
+    numbers = table.numbers([*columns, chosen])
+    return Dataset(numbers[:, :-1], numbers[:, -1], names)
+
+
+def _read_libsvm(path: Path) -> Dataset:
+    """Line by line, so that the text is never held. The indices start at 1 unless some row has a 0."""
+    from scipy.sparse import csr_array
+
+    targets, values, indices, starts, lines = array("d"), array("d"), array("i"), array("q", [0]), array("q")
+    for number, line in enumerate(read_lines(path), start=1):
+        text = line.partition("#")[0].strip()
+        if not text:
+            continue
+        label, *rest = text.replace("−", "-").split(None, 1)
+        pairs = re.sub(r"^ qid:\S+", "", " " + "".join(rest))
+        try:
+            if not _PAIRS.fullmatch(pairs) or "_" in label:
+                raise ValueError
+            words = pairs.replace(":", " ").split()
+            targets.append(float(label))
+            indices.extend(map(int, words[::2]))
+            values.extend(map(float, words[1::2]))
+        except (ValueError, OverflowError):
+            message = f"{quoted(text, 60)} is not a LIBSVM row. Write one target, then pairs such as 3:0.5."
+            raise fault_at(path, number, message) from None
+        starts.append(len(values))
+        lines.append(number)
+
+    columns, bounds = np.frombuffer(indices, np.int32), np.frombuffer(starts, np.int64)
+    if not len(columns) or columns.max() > _MOST_FEATURES:
+        raise InputError(f"{path} has no feature, or an index above {_MOST_FEATURES:,}. Number them from 1.")
+    base = min(int(columns.min()), 1)
+    columns -= base
+    shape = len(targets), int(columns.max()) + 1
+    matrix = csr_array(
+        (np.frombuffer(values), columns, bounds.astype(np.int32) if len(values) < 2**31 else bounds), shape
+    )
+    matrix.sort_indices()
+    _check_rows(path, matrix, np.frombuffer(targets), lines)
+    return Dataset(matrix, np.frombuffer(targets), range(base, base + shape[1]))
+
+
+def _check_rows(path: Path, matrix: Any, targets: Array, lines: Sequence[int]) -> None:
+    def row_of(entry: Any) -> int:
+        return int(np.searchsorted(matrix.indptr, entry, side="right")) - 1
+
+    bad_rows = [*np.flatnonzero(~np.isfinite(targets))[:1], *map(row_of, np.flatnonzero(~np.isfinite(matrix.data))[:1])]
+    if bad_rows:
+        raise fault_at(path, lines[min(bad_rows)], "a number is not finite. Correct it, or remove the row.")
+    if not matrix.has_canonical_format:
+        repeats = np.setdiff1d(np.flatnonzero(np.diff(matrix.indices) == 0) + 1, matrix.indptr)
+        raise fault_at(path, lines[row_of(repeats[0])], "a feature occurs twice. Keep one value.")
+
+
+def generate(rows: int, features: int, density: float, noise: float, labelled: bool, seed: int | None) -> Dataset:
+    """Standard normal features and true weights; a target is their product plus noise, or the sign of that."""
+    from scipy.sparse import random_array
+
+    rng = np.random.default_rng(seed)
+    if density == 1:
+        matrix: Any = rng.standard_normal((rows, features))
+    else:
+        matrix = random_array(
+            (rows, features), density=density, format="csr", rng=rng, data_sampler=rng.standard_normal
+        )
+    truth = rng.standard_normal(features)
+    products = np.einsum("ij,j", matrix, truth) if density == 1 else matrix @ truth  # BLAS depends on its threads
+    targets = products + noise * rng.standard_normal(rows)
+    return Dataset(matrix, np.where(targets > 0, 1.0, -1.0) if labelled else targets)

@@ -1,0 +1,198 @@
+"""Regularised learning on n rows a_r with targets b_r: the mean loss of the a_r · w, plus a regulariser."""
+
+from collections.abc import Hashable, Sequence
+from functools import partial
+from typing import Annotated, Any, ClassVar, Literal
+
+import numpy as np
+from numpy.typing import ArrayLike
+from pydantic import Field
+
+from netopt.arrays import Array
+from netopt.errors import InputError, some
+from netopt.inputs.settings import SEED, Number, SettingError, Whole, choice
+from netopt.network.graph import Network
+from netopt.problems.blocks import scale_entries
+from netopt.problems.composite import (
+    HINGE,
+    LOGISTIC,
+    SQUARED,
+    Composite,
+    Deal,
+    Layout,
+    Sparse,
+    TokenProblem,
+    in_blocks,
+    sparse_matrix,
+)
+from netopt.problems.costs import finite_array
+from netopt.problems.penalties import PenaltySettings
+
+KAPPA = 0.5
+_BINS = 10  # of a target that is no label
+
+
+class LearningSettings(PenaltySettings):
+    seed: Whole | None = Field(default=None, ge=0, description=SEED)
+    kappa: Number | None = Field(
+        default=None, ge=0, description="the l1 term's weight against the l2 term's, 0 or more"
+    )
+    intercept: bool = Field(default=False, description="true or false")
+    standardize: bool = Field(default=False, description="true or false")
+    split: Annotated[Literal["blocks", "random", "label"], choice] = "blocks"
+    concentration: Number = Field(default=0.5, gt=0, description="a number above 0; the smaller, the more uneven")
+    weights: Annotated[Literal["uniform", "stationary"], choice] = "uniform"
+
+
+class Learning(TokenProblem):
+    """`features` is a dense or sparse matrix with a row for each target, and `names` names its columns.
+
+    The other keywords are the config's: `lambda_`, `intercept`, `standardize`, `split`, `lower`, and so on.
+    """
+
+    _kind: ClassVar[str]
+    _loss: ClassVar[int] = SQUARED
+
+    def __init__(
+        self, features: Any, targets: ArrayLike, *, names: Sequence[Hashable] | None = None, **options: Any
+    ) -> None:
+        self._settings = settings = LearningSettings(**options)
+        self._dense = not hasattr(features, "tocsr")
+        self._matrix = sparse_matrix("features", features)
+        rows, columns = self._matrix.shape
+        self._names = list(getattr(features, "columns", ())) or range(columns) if names is None else names
+        if np.shape(targets) != (rows,) or len(self._names) != columns:
+            raise InputError(
+                f"There are {rows:,} rows of {columns:,} features, targets of the shape {np.shape(targets)} and "
+                f"{len(self._names):,} names. Give one target a row, and one name a feature."
+            )
+        self._notes: list[str] = []
+        self._targets = finite_array("targets", targets) if self._loss == SQUARED else self._signs(np.asarray(targets))
+        for key, owner in (("penalty", "lasso"), ("kappa", "elastic_net")):
+            if getattr(settings, key) is not None and self._kind != owner:
+                raise SettingError(f"problem.{key} belongs to the kind {owner}. Remove it.", f"problem.{key}")
+        if self._kind == "lasso":
+            self._ridge, self._penalty = 0.0, settings.penalty_of(settings.penalty or "l1", settings.lambda_)
+        else:
+            kappa = KAPPA if settings.kappa is None and self._kind == "elastic_net" else settings.kappa or 0.0
+            self._ridge = settings.lambda_
+            self._penalty = settings.penalty_of("l1" if kappa else None, kappa * settings.lambda_)
+
+    def _signs(self, labels: Array) -> Array:
+        labels = finite_array("targets", labels) if labels.dtype.kind in "fc" else labels
+        classes = np.unique(labels.astype(str) if labels.dtype == object else labels)
+        shown = [f"{label:g}" if isinstance(label, float) else str(label) for label in classes[:6].tolist()]
+        if len(classes) != 2:
+            raise InputError(
+                f"The targets take {len(classes):,} {'value' if len(classes) == 1 else 'values'} ({some(shown, 6)}), "
+                f"and {self._kind} needs two classes. Keep two, or choose ridge for a regression."
+            )
+        if shown != ["-1", "1"]:
+            self._notes.append(f"The label {shown[0]} counts as -1, and {shown[1]} as +1.")
+        return np.where(labels.astype(classes.dtype) == classes[1], 1.0, -1.0)
+
+    def _composite(self, network: Network) -> Composite:
+        from scipy.sparse import csr_array, hstack
+
+        settings, matrix, targets, names = self._settings, self._matrix, self._targets, self._names
+        rows = matrix.shape[0]
+        means, scales, level = np.zeros(1), np.ones(1), 0.0
+        if settings.standardize:
+            matrix, means, scales = _standardized(matrix, centre=settings.intercept and self._dense)
+        if settings.intercept:
+            level = float(targets.mean()) if self._loss == SQUARED else 0.0
+            ones = csr_array(np.ones((rows, 1))).asformat(matrix.format)
+            matrix, targets, names = (
+                hstack([matrix, ones], format=matrix.format),
+                targets - level,
+                [*names, "intercept"],
+            )
+        if self._penalty.boxed and (settings.intercept or settings.standardize):
+            raise InputError(
+                "problem.lower and problem.upper would limit the intercept, or weights in standardised units. "
+                "Remove the limits, or prepare the data yourself."
+            )
+        layout = Layout(
+            ("feature", "weight"), names, (len(names),), partial(_restore, means, scales, level, settings.intercept)
+        )
+        return Composite(
+            self._kind, layout, matrix, self._loss, targets, 1 / rows, ridge=self._ridge, penalty=self._penalty,
+            deal=partial(_deal, settings, targets), by_visits=settings.weights == "stationary",
+            notes=tuple(self._notes),
+        )  # fmt: skip
+
+
+def _standardized(matrix: Sparse, centre: bool) -> tuple[Sparse, Array, Array]:
+    """Columns of variance 1. Sparse ones are not centred, which would fill them in."""
+    columns, rows = matrix.tocsc(), matrix.shape[0]
+    counts, means = np.diff(columns.indptr), columns.sum(axis=0) / rows
+    owner = np.repeat(np.arange(len(counts), dtype=np.int32), counts)
+    squares = np.bincount(owner, (columns.data - means[owner]) ** 2, len(counts)) + (rows - counts) * means**2
+    spreads = np.sqrt(squares / rows)
+    scales = np.where(spreads > 1e-12 * abs(means), spreads, 1.0)
+    if centre:
+        return sparse_matrix("features", (columns.toarray() - means) / scales), means, scales
+    scaled = columns.copy() if columns is matrix else columns
+    scale_entries(owner.view(np.uint32), scaled.data, 1 / scales, scaled.data)
+    return scaled, np.zeros(1), scales
+
+
+def _restore(means: Array, scales: Array, level: float, intercept: bool, x: Array) -> Array:
+    if not intercept:
+        return x / scales
+    weights = x[:-1] / scales
+    return np.append(weights, x[-1] + level - (weights * means).sum())
+
+
+def _deal(settings: LearningSettings, targets: Array, items: int, nodes: int, of_rows: bool) -> Deal:
+    rng = np.random.default_rng([settings.seed or 0, 3])
+    if settings.split != "label":
+        return in_blocks(rng.permutation(items) if settings.split == "random" else np.arange(items), nodes)
+    if not of_rows:
+        raise InputError(
+            "problem.split is label, which deals out rows, but this method's nodes hold columns. "
+            "Set it to blocks or random, or use a dual method such as mc_dca."
+        )
+    classes = np.unique(targets, return_inverse=True)[1]
+    if classes.max() >= _BINS:
+        classes = np.argsort(np.argsort(targets, kind="stable")) * _BINS // items
+    holders = np.empty(items, np.int64)
+    for label in np.unique(classes):  # each class is spread over the nodes by shares of its own
+        members = classes == label
+        holders[members] = rng.choice(nodes, members.sum(), p=rng.dirichlet(np.full(nodes, settings.concentration)))
+    return Deal(
+        np.argsort(holders, kind="stable"), np.concatenate([[0], np.bincount(holders, minlength=nodes).cumsum()])
+    )
+
+
+class Ridge(Learning):
+    """(1/n) Σ ½ (a_r · w − b_r)² + (λ/2) ‖w‖²"""
+
+    _kind = "ridge"
+
+
+class Logistic(Learning):
+    """(1/n) Σ ln(1 + exp(−y_r a_r · w)) + (λ/2) ‖w‖², with y = +1 for the larger of two labels."""
+
+    _kind, _loss = "logistic", LOGISTIC
+
+
+class SVM(Learning):
+    """(1/n) Σ max(0, 1 − y_r a_r · w) + (λ/2) ‖w‖², with y = +1 for the larger of two labels."""
+
+    _kind, _loss = "svm", HINGE
+
+
+class Lasso(Learning):
+    """(1/n) Σ ½ (a_r · w − b_r)² + λ ‖w‖₁, or with `penalty` l0, MCP or SCAD of the strength λ."""
+
+    _kind = "lasso"
+
+
+class ElasticNet(Learning):
+    """(1/n) Σ ½ (a_r · w − b_r)² + λ (½ ‖w‖² + `kappa` ‖w‖₁)"""
+
+    _kind = "elastic_net"
+
+
+LEARNING = {problem._kind: problem for problem in (Ridge, Logistic, SVM, Lasso, ElasticNet)}

@@ -1,0 +1,101 @@
+"""The separable terms h that a proximal step handles: l1, l0, MCP and SCAD, and a box."""
+
+import math
+from typing import Annotated, ClassVar, Literal, NamedTuple
+
+from pydantic import Field
+
+from netopt.compiled.jit import inline
+from netopt.inputs.settings import Number, SettingError, Settings, choice
+
+NONE, L1, L0, MCP, SCAD = range(5)
+_KINDS = {None: NONE, "l1": L1, "l0": L0, "mcp": MCP, "scad": SCAD}
+_CONCAVITY = {MCP: 3.0, SCAD: 3.7}
+
+
+class Penalty(NamedTuple):
+    kind: int = NONE
+    strength: float = 0.0
+    concavity: float = 0.0
+    lower: float = -math.inf
+    upper: float = math.inf
+
+    @property
+    def convex(self) -> bool:
+        return self.kind in (NONE, L1)
+
+    @property
+    def boxed(self) -> bool:
+        return self.lower > -math.inf or self.upper < math.inf
+
+    @property
+    def absent(self) -> bool:
+        return self.kind == NONE and not self.boxed
+
+    @property
+    def longest_step(self) -> float:
+        """From this step on, the proximal problem is not convex and its formula fails."""
+        return {MCP: self.concavity, SCAD: self.concavity - 1}.get(self.kind, math.inf)
+
+
+class PenaltySettings(Settings):
+    section: ClassVar[str] = "problem"
+
+    lambda_: Number = Field(default=0.01, alias="lambda", gt=0, description="a number above 0, such as 0.01")
+    penalty: Annotated[Literal["l1", "l0", "mcp", "scad"] | None, choice] = None
+    concavity: Number | None = Field(default=None, gt=0, description="a number above 0 for MCP, or above 2 for SCAD")
+    lower: Number | None = Field(default=None, description="the least value of every variable")
+    upper: Number | None = Field(default=None, description="the largest value of every variable")
+
+    def penalty_of(self, name: str | None, strength: float) -> Penalty:
+        kind = _KINDS[name]
+        lower, upper = -math.inf if self.lower is None else self.lower, math.inf if self.upper is None else self.upper
+        penalty = Penalty(kind, strength, self.concavity or _CONCAVITY.get(kind, 0.0), lower, upper)
+        faults = [
+            (
+                "concavity",
+                self.concavity and kind not in _CONCAVITY,
+                "belongs to the penalties mcp and scad. Remove it.",
+            ),
+            ("concavity", kind == SCAD and penalty.concavity <= 2, "is too small for SCAD. Set it above 2."),
+            ("lower", lower >= upper, "leaves no room below problem.upper. Lower it."),
+            ("penalty", penalty.boxed and not penalty.convex, "is not convex, so it takes no limits. Remove them."),
+        ]
+        for key, faulty, message in faults:
+            if faulty:
+                raise SettingError(f"problem.{key} {message}", f"problem.{key}")
+        return penalty
+
+
+@inline
+def soft(z: float, threshold: float) -> float:
+    return z - min(max(z, -threshold), threshold)
+
+
+@inline
+def prox(h: Penalty, z: float, step: float) -> float:
+    """The x that minimises step · h(x) + ½ (x − z)²."""
+    mu, theta = h.strength, h.concavity
+    if h.kind == L1 or (h.kind == SCAD and abs(z) <= (1 + step) * mu):
+        z = soft(z, step * mu)
+    elif h.kind == L0:
+        z = 0.0 if z * z <= 2 * step * mu else z
+    elif h.kind == MCP and abs(z) <= theta * mu:
+        z = soft(z, step * mu) / (1 - step / theta)
+    elif h.kind == SCAD and abs(z) <= theta * mu:
+        z = ((theta - 1) * z - math.copysign(theta * step * mu, z)) / (theta - 1 - step)
+    return h.lower if z < h.lower else h.upper if z > h.upper else z
+
+
+@inline
+def penalty_value(h: Penalty, x: float) -> float:
+    mu, theta, size = h.strength, h.concavity, abs(x)
+    if h.kind == L0:
+        return mu if size else 0.0
+    if h.kind == MCP:
+        size = min(size, theta * mu)
+        return mu * size - size * size / (2 * theta)
+    if h.kind == SCAD and size > mu:
+        size = min(size, theta * mu)
+        return (2 * theta * mu * size - size * size - mu * mu) / (2 * (theta - 1))
+    return 0.0 if h.kind == NONE else mu * size

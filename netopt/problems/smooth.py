@@ -1,0 +1,148 @@
+"""The user's own smooth f of all blocks, and the multi-agent resource penalty."""
+
+import ctypes
+from collections.abc import Sequence
+from dataclasses import replace
+from typing import Any, ClassVar
+
+import numpy as np
+from numpy.typing import ArrayLike
+from pydantic import Field
+
+from netopt.arrays import Array
+from netopt.errors import InputError, quoted
+from netopt.inputs.settings import Number, Settings
+from netopt.network.graph import Network
+from netopt.problems.composite import EXCESS, SQUARED, Composite, Layout, TokenProblem, sparse_matrix
+from netopt.problems.costs import block_shape, finite_array
+from netopt.problems.penalties import Penalty, PenaltySettings
+from netopt.problems.quadratic import Quadratic
+
+_PROTOTYPE = ctypes.CFUNCTYPE(ctypes.c_int32, ctypes.c_int64, ctypes.c_void_p, ctypes.c_void_p)
+
+
+class _SmoothSettings(PenaltySettings):
+    optimum: Number | None = Field(default=None, description="the optimal value")
+    smoothness: Number | None = Field(default=None, gt=0, description="the Lipschitz constant of the whole gradient")
+    convexity: Number | None = Field(default=None, gt=0, description="the modulus of strong convexity")
+
+
+class Smooth(TokenProblem):
+    """Minimise your own smooth f(x), plus an optional penalty. Node i owns `x[i]`, and the token carries all of x.
+
+    `f` has `value(x)`, `gradient(node, x)` for that node's block, and `lipschitz(nodes)` for each block's constant.
+    `x` has the shape (N,), or (N, n) if `f` has a `dimension` n. It need not be convex.
+
+    The keywords `penalty`, `lambda_`, `concavity`, `lower` and `upper` are those of the lasso. Give `optimum` for a
+    gap, and also `smoothness` and `convexity` for the bounds.
+    """
+
+    def __init__(self, f: Any, *, start: ArrayLike | None = None, **options: Any) -> None:
+        self.f, self.start = f, None if start is None else finite_array("start", start)
+        self._shape = block_shape(f, ("value(x)", "gradient(node, x)", "lipschitz(nodes)"))
+        self._settings = settings = _SmoothSettings(**options)
+        if "lambda_" in settings.model_fields_set and not settings.penalty:
+            raise InputError("lambda_ is the strength of a penalty, and there is none. Add one, such as penalty='l1'.")
+        self._penalty = settings.penalty_of(settings.penalty, settings.lambda_)
+
+    def _composite(self, network: Network) -> Composite:
+        from scipy.sparse import csc_array
+
+        shape = (network.nodes, *self._shape)
+        if self.start is not None and self.start.shape != shape:
+            raise InputError(f"start has the shape {self.start.shape}. Give it {shape}: one entry for each node.")
+        matrix = csc_array((0, int(np.prod(shape))))
+        layout = Layout(("node", "x"), network.names, shape)
+        return Composite("smooth", layout, matrix, SQUARED, np.empty(0), 1.0, penalty=self._penalty, own=self)
+
+
+class OwnFunction:
+    """Calls a `Smooth`'s f from kernels, as `int gradient(node, x, out)`, and checks what comes back."""
+
+    def __init__(self, problem: Smooth, shape: tuple[int, ...]) -> None:
+        self._f, self._shape, self._name = problem.f, shape, type(problem.f).__name__
+        self._buffer: Any = ctypes.c_double * int(np.prod(shape))
+        self._callback = _PROTOTYPE(self._serve)
+        self.address = ctypes.cast(self._callback, ctypes.c_void_p).value or 0
+        self.failure: BaseException | None = None
+
+    def _checked(self, method: str, answer: Any, shape: tuple[int, ...]) -> Array:
+        array = np.asarray(answer)
+        if array.dtype.kind not in "fiu" or array.shape != shape:
+            wanted = f"an array of the shape {shape}" if shape else "one number"
+            raise InputError(f"{self._name}.{method} returned {quoted(answer)}. Return {wanted}.")
+        return array.astype(np.float64)
+
+    def _view(self, x: Array) -> Array:
+        view = x.reshape(self._shape)
+        view.flags.writeable = False
+        return view
+
+    def _serve(self, node: int, x: int, out: int) -> int:
+        try:
+            gradient = self.gradient(node, np.frombuffer(self._buffer.from_address(x)))
+            ctypes.memmove(out, gradient.ctypes.data, gradient.nbytes)
+        except BaseException as error:  # it may not cross into compiled code
+            self.failure = error
+            return 1
+        return 0
+
+    def gradient(self, node: int, x: Array) -> Array:
+        return self._checked("gradient", self._f.gradient(node, self._view(x)), self._shape[1:])
+
+    def value(self, x: Array) -> float:
+        return float(self._checked("value", self._f.value(self._view(x)), ()))
+
+    def constants(self, names: Sequence[Any]) -> Array:
+        answer = self._f.lipschitz(np.arange(len(names)))
+        constants = self._checked("lipschitz", answer if np.ndim(answer) else [answer] * len(names), (len(names),))
+        if (bad := ~((constants > 0) & (constants < np.inf))).any():
+            raise InputError(
+                f"Node {names[int(bad.argmax())]} has the Lipschitz constant {constants[bad.argmax()]:g}. "
+                "Give a positive bound on its block's curvature."
+            )
+        return constants
+
+
+class ResourceSettings(Settings):
+    section: ClassVar[str] = "problem"
+
+    beta: Number = Field(default=10.0, gt=0, description="the weight of the penalty, above 0")
+
+
+class ResourcePenalty(TokenProblem):
+    """Minimise f(x) + (β/2) ‖max(`usage` x − `capacity`, 0)‖², which is (7) in Sun, Sun, Xu and Yin.
+
+    `cost` is a `Quadratic` with diagonal blocks, or a `Smooth`. `usage` has a row for each resource, and a column
+    for each variable, node after node. The token carries each resource's excess.
+    """
+
+    def __init__(self, cost: Quadratic | Smooth, usage: Any, capacity: ArrayLike, *, beta: float = 10.0) -> None:
+        if not (isinstance(cost, Smooth) or (isinstance(cost, Quadratic) and cost.a.ndim < 3)):
+            raise InputError(
+                f"cost is {quoted(cost)}. Pass a netopt.Quadratic with diagonal blocks, or a netopt.Smooth."
+            )
+        self._cost, self._beta = cost, ResourceSettings(beta=beta).beta
+        self._usage, self._capacity = sparse_matrix("usage", usage), finite_array("capacity", capacity)
+        if self._capacity.shape not in ((), self._usage.shape[:1]):
+            raise InputError(
+                f"capacity has the shape {self._capacity.shape}. Give one for each resource: {self._usage.shape[0]}."
+            )
+
+    def _composite(self, network: Network) -> Composite:
+        cost, capacity = self._cost, np.broadcast_to(self._capacity, self._usage.shape[0])
+        if isinstance(cost, Smooth):
+            base = cost._composite(network)
+        else:
+            if cost._size != network.nodes:
+                raise InputError(f"The costs are for {cost._size:,} nodes. Give one for each of the {network.nodes:,}.")
+            centre, ridge = (block.ravel() for block in cost._parameters(np.arange(network.nodes)))
+            layout = Layout(("node", "x"), network.names, cost.c.shape)
+            base = Composite("", layout, None, EXCESS, capacity, 1.0, ridge=ridge, centre=centre, penalty=Penalty())
+        if self._usage.shape[1] != (variables := int(np.prod(base.layout.shape))):
+            raise InputError(
+                f"usage has {self._usage.shape[1]:,} columns. Give one for each of the {variables:,} variables."
+            )
+        return replace(
+            base, kind="resource_penalty", matrix=self._usage, loss=EXCESS, targets=capacity, weights=self._beta
+        )

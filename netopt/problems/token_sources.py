@@ -1,0 +1,103 @@
+"""The `problem` section of a config, for the problems that tokens solve."""
+
+from pathlib import Path
+from typing import Annotated, Any
+
+import numpy as np
+from pydantic import Field
+
+from netopt.errors import InputError
+from netopt.inputs.settings import SEED, File, Number, SettingError, Whole
+from netopt.inputs.tables import read_table
+from netopt.network.graph import Network
+from netopt.problems import datasets, quadratic
+from netopt.problems.composite import SQUARED, TokenProblem
+from netopt.problems.learning import KAPPA, LEARNING, LearningSettings
+from netopt.problems.policy import PolicyEvaluation, PolicySettings, read_policy
+from netopt.problems.smooth import ResourcePenalty, ResourceSettings
+from netopt.problems.sources import ProblemSource, naming_keys, require_curvature
+
+_GENERATED = {"rows": 200, "features": 20, "density": 1.0, "noise": 0.1}
+_OF_KIND: dict[str, dict[str, Any]] = {"lasso": {"penalty": "l1"}, "elastic_net": {"kappa": KAPPA}}
+_MOST_ENTRIES = 5 * 10**8
+
+Size = Annotated[Whole | None, Field(ge=1, le=10**8, description="a whole number from 1 to 100,000,000")]
+
+
+class LearningSource(LearningSettings, ProblemSource):
+    file: File | None = Field(default=None, description="the path of a LIBSVM or CSV file")
+    target: str | Whole | None = Field(default=None, description="the name of the target's column")
+    rows: Size = None
+    features: Size = None
+    density: Number | None = Field(default=None, gt=0, le=1, description="the share of entries that are not 0, up to 1")
+    noise: Number | None = Field(default=None, ge=0, description="the standard deviation of the targets' noise")
+
+    def settled(self) -> "LearningSource":
+        for key in _GENERATED if self.file else ("target",):
+            if getattr(self, key) is not None:
+                cause = "is for generated data. Remove it, or" if self.file else "names a column. Remove it, or add"
+                raise SettingError(f"problem.{key} {cause} problem.file.", f"problem.{key}")
+        defaults = {**({} if self.file else _GENERATED), **_OF_KIND.get(self.kind, {})}
+        return self.model_copy(update={key: value for key, value in defaults.items() if getattr(self, key) is None})
+
+    def build(self, network: Network) -> TokenProblem:
+        problem = LEARNING[self.kind]
+        options = self.model_dump(by_alias=True, include=set(LearningSettings.model_fields))
+        if self.file is None:
+            rows, features, density, noise = (getattr(self, key) for key in _GENERATED)
+            if rows * features * density > _MOST_ENTRIES:
+                raise InputError(
+                    f"The data would have {rows * features * density:.2g} entries, and the limit is {_MOST_ENTRIES:,}. "
+                    "Lower problem.rows, problem.features or problem.density."
+                )
+            data = datasets.generate(rows, features, density, noise, problem._loss != SQUARED, self.seed)
+        else:
+            data = datasets.read_dataset(self.file, self.target, problem._loss != SQUARED)
+        try:
+            return problem(data.features, data.targets, names=data.names, **options)
+        except InputError as error:
+            if isinstance(error, SettingError) or self.file is None:
+                raise
+            raise InputError(f"{self.file}: {str(error)[0].lower()}{str(error)[1:]}") from None
+
+
+class PolicySource(PolicySettings, ProblemSource):
+    has_graph = True
+
+    file: File = Field(description="the path of a table with the columns state,next_state,probability,reward")
+
+    def build(self, network: Network | None) -> PolicyEvaluation:
+        return read_policy(self.file, self)
+
+
+class ResourceSource(ResourceSettings, ProblemSource):
+    """Agent i wants c_i, at the cost ½ a_i (x − c_i)²."""
+
+    seed: Whole | None = Field(default=None, ge=0, description=SEED)
+    file: File | None = Field(default=None, description="the path of a table with the columns node,a,c,usage1,usage2,…")
+    resources: Size = None
+    capacity: Number | list[Number] | None = Field(default=None, description="a number, or one for each resource")
+
+    def build(self, network: Network) -> ResourcePenalty:
+        if self.file and self.resources:
+            raise SettingError(
+                "problem.resources is for generated data. Remove it, or problem.file.", "problem.resources"
+            )
+        if self.file:
+            a, c, usage = self._read(self.file, network)
+        else:
+            rng = np.random.default_rng(self.seed)
+            a, c = rng.uniform(1, 10, network.nodes), rng.uniform(0, 10, network.nodes)
+            resources = self.resources or (len(self.capacity) if isinstance(self.capacity, list) else 3)
+            if resources * network.nodes > _MOST_ENTRIES:
+                raise SettingError("problem.resources is too large for this many nodes. Lower it.", "problem.resources")
+            usage = rng.uniform(0, 1, (resources, network.nodes))
+        capacity = 0.5 * (usage * c).sum(axis=1) if self.capacity is None else self.capacity
+        with naming_keys():
+            return ResourcePenalty(quadratic.Quadratic(a, c), usage, capacity, beta=self.beta)
+
+    def _read(self, file: Path, network: Network) -> tuple[Any, Any, Any]:
+        table = read_table(file, ["node"]).in_order_of(network.names, network.left_out())
+        numbers = table.numbers(["a", "c", *table.numbered("usage")])
+        require_curvature(table, numbers[:, 0])
+        return numbers[:, 0], numbers[:, 1], numbers[:, 2:].T

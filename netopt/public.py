@@ -1,0 +1,18 @@
+"""The names that `netopt` loads on first use."""
+# ruff: noqa: F401
+
+from netopt.api import check, read_graph, run, solve
+from netopt.engine.schedule import Record, Stop
+from netopt.methods.accelerated_bcd import AcceleratedBCD
+from netopt.methods.dca import MCDCA, SDCA, EmpiricalMCDCA
+from netopt.methods.mc_bcd import MCBCD
+from netopt.methods.rcd import RCD
+from netopt.methods.routed import GreedyCD, RandomBCD
+from netopt.problems.allocation import Allocation
+from netopt.problems.costs import Cost
+from netopt.problems.learning import SVM, ElasticNet, Lasso, Logistic, Ridge
+from netopt.problems.policy import PolicyEvaluation
+from netopt.problems.quadratic import Quadratic
+from netopt.problems.smooth import ResourcePenalty, Smooth
+from netopt.problems.xiao_boyd import XiaoBoyd
+from netopt.results.result import Result

@@ -1,0 +1,1 @@
+"""What the papers prove: mixing times and bounds on convergence."""
