@@ -60,7 +60,7 @@ class Planner:
     def warm_up(self) -> Window:
         """Load the kernels, and return a window of no steps."""
         self._plan(0, 0)
-        return Window(0, 0, self._shares[: self._starts[1]])
+        return Window(0, 0, self._shares)
 
     def next_window(self) -> Window:
         if self._world.size == 1:

@@ -18,7 +18,7 @@ from netopt.inputs.settings import plain_name
 from netopt.inputs.text import fault_at, read_text
 
 DELIMITERS = ",;\t| "
-_TITLE_LINES = 100
+TITLE_LINES = 100
 _NAMING = ("node", "source", "target", "state", "next_state")
 _REMARK = re.compile(r"\s+#(\s.*)?$")
 
@@ -29,7 +29,6 @@ class Table:
     delimiter: str
     columns: Mapping[str, Sequence[str]]  # by their names in lower case
     lines: Sequence[int]
-    headings: Mapping[str, str]  # those names as they are written
     title: Sequence[Sequence[str]] = ()  # the rows above the header
 
     def names(self, column: str) -> list[str]:
@@ -123,51 +122,15 @@ def find_table(
                 return delimiter
         return None
 
-    top = [*_top_lines(text), (0, ""), (0, "")]
+    top = [*top_lines(text), (0, ""), (0, "")]
     for (number, line), (_, following), (_, after) in zip(top, top[1:], top[2:], strict=False):
         if (delimiter := delimiter_of(line, following)) and not delimiter_of(following, after):  # or it is a title
-            return _read_rows(path, text, number, delimiter, split_line(line.lstrip("#"), delimiter), aliases or {})
+            return read_rows(path, text, number, delimiter, split_line(line.lstrip("#"), delimiter), aliases or {})
     return None
 
 
-def read_matrix_table(path: Path) -> Table:
-    """A table of numbers with any columns. Without a header they are named 1, 2, …."""
-    text = read_text(path)
-    top = [(number, line) for number, line in _top_lines(text) if not line.startswith("sep=")]
-
-    def numeric(line: str, delimiter: str) -> tuple[int, int]:
-        row = [cell for cell in split_line(line, delimiter) if cell]
-        return sum(map(cells.is_number, row)), len(row)
-
-    # Commas may be decimal ones, so the other delimiters come first.
-    last = [line for _, line in top[-3:]]
-    delimiter = next(
-        (d for d in ";\t|, " if any(numeric(line, d)[1] > 1 and numeric(line, d)[0] for line in last)), None
-    )
-    if delimiter is None:
-        raise InputError(f"{path} is neither LIBSVM nor a table of numbers. Give rows of features and a target.")
-    width = max(numeric(line, delimiter)[1] for line in last)
-    counts = [numeric(line, delimiter) for _, line in top]
-    first = next(k for k, (numbers, filled) in enumerate(counts) if filled >= width or numbers > 1 or k == len(top) - 1)
-    while first + 1 < len(top) and not counts[first][0] and not counts[first + 1][0] and counts[first + 1][1] > 1:
-        first += 1  # a title with as many cells as the header
-    if first and counts[first][0] and counts[first - 1] == (0, counts[first][1] - 1):
-        first -= 1  # a header with no name above its index
-    (number, line), (numbers, filled) = top[first], counts[first]
-    header = split_line(line.lstrip("#"), delimiter)
-    counting = header[-filled:] in ([str(k) for k in range(filled)], [str(k) for k in range(filled - 1)] + header[-1:])
-    if (
-        numbers < filled - 1
-        or not numbers
-        or (counting and filled > 3)
-        or (numbers < filled and counts[-1][0] == width)
-    ):
-        return _read_rows(path, text, number, delimiter, header, {})
-    return _read_rows(path, text, number - 1, delimiter, [str(k + 1) for k in range(max(filled, width))], {})
-
-
-def _top_lines(text: str) -> list[tuple[int, str]]:
-    lines = enumerate(text.split("\n", _TITLE_LINES)[:_TITLE_LINES], start=1)
+def top_lines(text: str) -> list[tuple[int, str]]:
+    lines = enumerate(text.split("\n", TITLE_LINES)[:TITLE_LINES], start=1)
     return [(number, line) for number, line in lines if line.strip(DELIMITERS)]
 
 
@@ -179,7 +142,7 @@ def split_line(line: str, delimiter: str) -> list[str]:
         return []
 
 
-def _read_rows(
+def read_rows(
     path: Path, text: str, header_line: int, delimiter: str, written: list[str], aliases: Mapping[str, str]
 ) -> Table:
     header = [aliases.get(name, name) for name in map(plain_name, written)]
@@ -215,8 +178,7 @@ def _read_rows(
             raise fault_at(path, line, "a quote opens here and never closes. Close or remove it.")
         row.extend([""] * (width - len(row)))
     columns = {name: [row[k] for _, row, _ in found] for k, name in enumerate(header) if name}
-    headings = {name: heading for name, heading in zip(header, written, strict=True) if name}
-    return Table(path, delimiter, columns, [line for line, _, _ in found], headings, title)
+    return Table(path, delimiter, columns, [line for line, _, _ in found], title)
 
 
 def _is_comment(row: list[str], names: Collection[str]) -> bool:

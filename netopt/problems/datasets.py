@@ -11,9 +11,9 @@ import numpy as np
 
 from netopt.arrays import Array
 from netopt.errors import InputError, choose_from, quoted
+from netopt.inputs import matrices
 from netopt.inputs.cells import is_number
 from netopt.inputs.settings import SettingError, plain_name
-from netopt.inputs.tables import read_matrix_table
 from netopt.inputs.text import fault_at, read_lines
 
 _LIBSVM_ROW = re.compile(r"\s*\S+(\s+(qid|[0-9]+):[-+.0-9]\S*)+\s*(#.*)?")
@@ -27,29 +27,45 @@ class Dataset(NamedTuple):
     names: Sequence[Hashable] | None = None
 
 
-def read_dataset(path: Path, target: str | int | None, labelled: bool) -> Dataset:
+def read_dataset(path: Path, target: str | int | None, labelled: bool, ignore: Sequence[str | int] = ()) -> Dataset:
     """`labelled` allows targets that are text."""
     if not any(_LIBSVM_ROW.fullmatch(line) for line in itertools.islice(read_lines(path), 100)):
-        return _read_table(path, target, labelled)
-    if target is not None:
-        raise SettingError(f"problem.target names a column, but {path} is a LIBSVM file. Remove it.", "problem.target")
+        return _read_table(path, target, labelled, ignore)
+    if target is not None or ignore:
+        key = "problem.ignore" if ignore else "problem.target"
+        raise SettingError(f"{key} names a column, but {path} is a LIBSVM file. Remove it.", key)
     return _read_libsvm(path)
 
 
-def _read_table(path: Path, target: str | int | None, labelled: bool) -> Dataset:
-    table = read_matrix_table(path)
-    columns = list(table.columns)
-    chosen = columns[-1] if target is None else plain_name(str(target))
-    if chosen not in columns:
-        message = f"problem.target is {quoted(target)}, which is no column of {path}."
-        raise SettingError(
-            f"{message} {choose_from(str(target), list(table.headings.values())[:30])}", "problem.target"
-        )
-    columns.remove(chosen)
-    names = [table.headings[column] for column in columns]
-    if labelled and not any(map(is_number, table.columns[chosen])):
-        return Dataset(table.numbers(columns), np.array(table.names(chosen)), names)
-    numbers = table.numbers([*columns, chosen])
+def _read_table(path: Path, target: str | int | None, labelled: bool, ignore: Sequence[str | int]) -> Dataset:
+    head = matrices.read_head(path)
+    keys = [plain_name(heading) for heading in head.headings]
+
+    def position(key: str, name: str | int) -> int:
+        if not str(name).strip() or plain_name(str(name)) not in keys:
+            remedy = choose_from(str(name), list(filter(None, head.headings))[:30])
+            raise SettingError(f"{key} has {quoted(name)}, which is no column of {path}. {remedy}", key)
+        return keys.index(plain_name(str(name)))
+
+    left_out = {position("problem.ignore", name) for name in ignore}
+    kept = [k for k, key in enumerate(keys) if key and k not in left_out]
+    chosen = position("problem.target", target) if target is not None else max(kept, default=0)
+    kept = [k for k in kept if k != chosen]
+    if not kept:
+        raise InputError(f"{path} has no column besides the target. Add a feature.")
+    names = [head.headings[k] for k in kept]
+    if len(set(keys)) == len(keys) and (numbers := matrices.read_plain_numbers(path, head)) is not None:
+        features = numbers[:, kept[0] : kept[-1] + 1] if kept[-1] - kept[0] + 1 == len(kept) else numbers[:, kept]
+        return Dataset(features, numbers[:, chosen].copy(), names)
+
+    table, columns = matrices.read_cells(path, head), [keys[k] for k in kept]
+    for name, column in zip(names, columns, strict=True):
+        if not any(map(is_number, table.columns[column])):
+            message = f"the column {name} holds no numbers. Encode it as numbers, or list it in problem.ignore."
+            raise fault_at(path, table.lines[0], message)
+    if labelled and not any(map(is_number, table.columns[keys[chosen]])):
+        return Dataset(table.numbers(columns), np.array(table.names(keys[chosen])), names)
+    numbers = table.numbers([*columns, keys[chosen]])
     return Dataset(numbers[:, :-1], numbers[:, -1], names)
 
 

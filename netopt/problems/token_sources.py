@@ -27,13 +27,14 @@ Size = Annotated[Whole | None, Field(ge=1, le=10**8, description="a whole number
 class LearningSource(LearningSettings, ProblemSource):
     file: File | None = Field(default=None, description="the path of a LIBSVM or CSV file")
     target: str | Whole | None = Field(default=None, description="the name of the target's column")
+    ignore: list[str | Whole] | None = Field(default=None, description="a list of columns that are no features")
     rows: Size = None
     features: Size = None
     density: Number | None = Field(default=None, gt=0, le=1, description="the share of entries that are not 0, up to 1")
     noise: Number | None = Field(default=None, ge=0, description="the standard deviation of the targets' noise")
 
     def settled(self) -> "LearningSource":
-        for key in _GENERATED if self.file else ("target",):
+        for key in _GENERATED if self.file else ("target", "ignore"):
             if getattr(self, key) is not None:
                 cause = "is for generated data. Remove it, or" if self.file else "names a column. Remove it, or add"
                 raise SettingError(f"problem.{key} {cause} problem.file.", f"problem.{key}")
@@ -52,7 +53,7 @@ class LearningSource(LearningSettings, ProblemSource):
                 )
             data = datasets.generate(rows, features, density, noise, problem._loss != SQUARED, self.seed)
         else:
-            data = datasets.read_dataset(self.file, self.target, problem._loss != SQUARED)
+            data = datasets.read_dataset(self.file, self.target, problem._loss != SQUARED, self.ignore or ())
         try:
             return problem(data.features, data.targets, names=data.names, **options)
         except InputError as error:

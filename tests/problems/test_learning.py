@@ -117,6 +117,8 @@ MATRIX = [[2, 0, 4.5], [0, -1, 0]]
         ("My data, from May\n\na;b;c;y\n2;0;4,5;1\n;;;\n0;-1;0;-1\n", ["a", "b", "c"]),
         ("a\tb\tc\ty\n2\t0\t4.5\t1\n0\t-1\t0\t-1\n", ["a", "b", "c"]),
         (",a,b,c,y\n0,2,0,4.5,1\n1,0,-1,0,-1\n", ["a", "b", "c"]),
+        ('"a" "b" "c" "y"\n"1" 2 0 4.5 1\n"2" 0 -1 0 -1\n', ["a", "b", "c"]),
+        ("# from May, by hand, in kg, all\na,b,c,y\n2,0,4.5,1\n0,-1,0,-1\n", ["a", "b", "c"]),
         ("2,0,4.5,1\n0,-1,0,-1\n", ["1", "2", "3"]),
         ("0,1,2,3\n2,0,4.5,1\n0,-1,0,-1\n", ["0", "1", "2"]),
         ("# a b c y\n2 0 4.5 1\n0 -1 0 -1\n", ["a", "b", "c"]),
@@ -132,6 +134,9 @@ def test_one_data_set_in_many_forms(write, content, names):
 def test_a_named_target_and_labels_that_are_text(write):
     data = read_dataset(write("d.csv", "Sick,a,b,c\nyes,2,0,4.5\nno,0,-1,0\n"), "sick", labelled=True)
     assert data.features.tolist() == MATRIX and data.targets.tolist() == ["yes", "no"]
+    for first in ("7", "Ann"):
+        path = write("d.csv", f"id,a,y,b,c\n{first},2,1,0,4.5\n8,0,0,-1,0\n")
+        assert read_dataset(path, "y", labelled=True, ignore=["ID"]).features.tolist() == MATRIX
     assert read_dataset(write("d.csv", "2,0,4.5,yes\n0,-1,0,no\n"), None, labelled=True).features.tolist() == MATRIX
 
 
@@ -155,7 +160,8 @@ def test_a_long_libsvm_file_that_scikit_learn_wrote(tmp_path):
         ("1 1:2\n-1 1:2 2:3 1:4\n", "line 2: a feature occurs twice"),
         ("a,b,y\n1,,1\n2,3,0\n", "line 2: the column b is empty"),
         ("1,,1\n2,3,0\n4,5,1\n", "line 1: the column 2 is empty"),
-        ("a,b,y\n1,red,1\n2,blue,0\n", "line 2: the column b is 'red'"),
+        ("a,b,y\n1,red,1\n2,blue,0\n", "line 2: the column b holds no numbers.*problem.ignore"),
+        ("a,b,y\nkm,kg,-\n1,2,1\n2,3,0\n", "line 2: the column a is 'km'"),
         ("a,b,y\n1,2,1\n2,3,\n", "line 3: the column y is empty"),
         ("just words\n", "neither LIBSVM nor a table"),
         ("", "neither LIBSVM nor a table"),
