@@ -34,12 +34,17 @@ class WalkSimulation:
         self.method: Method = plan.method
         self._state, self.certificate, self.layout = plan.state, plan.state.certificate, whole.layout
         self.notes = (*whole.notes, *plan.notes)
+        if plan.chain and not plan.chain.independent and plan.chain.starves_a_node():
+            rarest = network.names[int(plan.chain.stationary.argmin())]
+            self.notes += (
+                f"Node {rarest} gets only {plan.chain.stationary.min():.1g} of the visits, so the run may be very slow. "
+                "method.chain metropolis visits all nodes alike.",
+            )
         self.bounds_error = whole.transitions is not None and not whole.ridge
         self._sizes = {"rows": whole.matrix.shape[0], "variables": whole.size}
         work = (whole.matrix.nnz + whole.size) / network.nodes + _PYTHON_CALL * bool(whole.own)
         self._work = work * (network.nodes if plan.chain is None else 1)
 
-        self._integers = np.zeros(2 * exact.LIMBS + 1, np.int64)  # two sums, and the count of messages
         self._largest = np.zeros(1)
         measured = self._measure(plan.state.token, thorough=False, edge_messages=0)
         self._first = world.from_root(measured and measured.objective)
@@ -66,8 +71,8 @@ class WalkSimulation:
             terms, self._largest[0] = self._state.measure(token, thorough)
             if failure := self._state.failure():
                 raise failure
-            self._integers[:], limbs = 0, self._integers[:-1].reshape(2, -1)
-            self._integers[-1] = edge_messages
+            self._integers = np.zeros(len(terms) * exact.LIMBS + 1, np.int64)  # the sums, and the count of messages
+            self._integers[-1], limbs = edge_messages, self._integers[:-1].reshape(len(terms), -1)
             exact.add_rows(terms, limbs)
             self._world.report(self._integers, self._largest)
             if self._world.rank == 0:

@@ -22,6 +22,8 @@ from netopt.problems.penalties import Penalty, penalty_value, prox
 from netopt.problems.reference import loss_values
 from netopt.problems.smooth import OwnFunction
 
+_ROUNDING = 2.0**-48
+
 
 def objection(problem: Composite) -> str | None:
     if problem.loss == HINGE:
@@ -119,7 +121,7 @@ class Columns:
         problem, start = self.problem, self.problem.start()
         z = problem.matrix @ start
         if self.own:
-            gradients = [self.own.gradient(int(node), start) for node in self._nodes[:1]]
+            gradients = [self.own.gradient(int(node), start) for node in self._nodes]
             if not all(np.isfinite(part).all() for part in (np.array(self.own.value(start)), *gradients)):
                 raise InputError("f or its gradient is not finite at the start. Mend it, or give another start.")
         return np.concatenate(
@@ -145,7 +147,8 @@ class PrimalState:
         self.f, self.token, self._own = columns.objective(), columns.first_token(), columns.own
         self._size, items = columns.problem.size, self.f.columns.items
         self.x, self.steps = columns.problem.start()[items], steps[items]
-        self._terms = np.empty((2, len(items)))
+        self._terms = np.empty((3, len(items)))
+        self._scales = inverse(columns.constants)[items]
         self._first: float | None = None
 
     def point(self, token: Array) -> tuple[Array, Array]:
@@ -153,7 +156,7 @@ class PrimalState:
         return self.x, token
 
     def measure(self, token: Array, thorough: bool) -> tuple[Array, float]:
-        return self._terms, _measure(self.f, *self.point(token), self.steps, thorough, self._terms)
+        return self._terms, _measure(self.f, *self.point(token), self.steps, self._scales, thorough, self._terms)
 
     def interpret(self, token: Array, sums: list[float], largest: float, thorough: bool) -> Measures:
         f, token = self.f, self.point(token)[1]
@@ -163,8 +166,9 @@ class PrimalState:
         columns = {"overuse": max(float(residual.max()), 0.0)} if f.loss == EXCESS else {}
         if not thorough:
             return Measures(objective, math.nan, columns, math.nan, largest)
-        self._first = sums[1] if self._first is None else self._first
-        certificate = math.sqrt(sums[1] / self._first) if self._first else 0.0
+        self._first = sums[2] if self._first is None else self._first
+        only_rounding = sums[2] <= _ROUNDING**2 * abs(objective) or not self._first
+        certificate = 0.0 if only_rounding else math.sqrt(sums[2] / self._first)
         return Measures(objective, certificate, {"squared_gradient": sums[1], **columns}, math.nan, largest)
 
     def part(self, token: Array) -> tuple[Array, Array]:
@@ -181,9 +185,10 @@ class PrimalState:
 
 
 @kernel
-def _measure(f: Objective, x: Array, token: Array, steps: Array, thorough: bool, terms: Array) -> float:
-    """Each variable's own terms, and if `thorough` the square of its proximal gradient.
+def _measure(f: Objective, x: Array, token: Array, steps: Array, scales: Array, thorough: bool, terms: Array) -> float:
+    """Each variable's own terms, and if `thorough` the square of its proximal gradient, plain and over L.
 
+    Over L it is in the objective's units, so that one column of large numbers cannot drown the others.
     Return the largest violation of the box, or -1 on failure.
     """
     violation = 0.0
@@ -196,6 +201,6 @@ def _measure(f: Objective, x: Array, token: Array, steps: Array, thorough: bool,
             if thorough and steps[j] > 0 and following != x[j] - steps[j] * slope:
                 slope = (x[j] - following) / steps[j]
             terms[0, j] = 0.5 * f.ridge[j] * offset * offset + penalty_value(f.penalty, x[j])
-            terms[1, j] = slope * slope
+            terms[1, j], terms[2, j] = slope * slope, slope * slope * scales[j]
             violation = max(violation, f.penalty.lower - x[j], x[j] - f.penalty.upper)
     return violation

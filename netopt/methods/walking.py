@@ -1,5 +1,6 @@
 """The settings that choose a token's Markov chain."""
 
+import contextlib
 from pathlib import Path
 from typing import Annotated, Any, Literal
 
@@ -7,7 +8,7 @@ import numpy as np
 from pydantic import BeforeValidator, Field
 
 from netopt.arrays import Array
-from netopt.errors import InputError, quoted, some
+from netopt.errors import InputError, choose_from, quoted, some
 from netopt.inputs.settings import File, Number, SettingError, Whole, choice, plain_name
 from netopt.inputs.tables import read_table
 from netopt.inputs.text import fault_at
@@ -86,12 +87,12 @@ class OnChain(TokenMethod):
         if transitions is None:
             raise SettingError("method.chain is mdp, which is for policy_evaluation. Set it to simple.", "method.chain")
         start = self.start_node(network)
-        try:
+        if self.chain:
             return settled, chains.restarting(network, transitions, start)
-        except InputError:
-            if self.chain:
-                raise
-            return self.model_copy(update={"chain": "simple"}), chains.simple(network)
+        with contextlib.suppress(InputError):  # as a default, only if it reaches every state in good time
+            if not (chain := chains.restarting(network, transitions, start)).starves_a_node():
+                return settled, chain
+        return self.model_copy(update={"chain": "simple"}), chains.simple(network)
 
     def _target(self, network: Network, sizes: Array, constants: Array) -> Array:
         if isinstance(self.target, str):
@@ -103,6 +104,11 @@ class OnChain(TokenMethod):
             }
             return at_least_the_smallest(named[self.target])
         if isinstance(self.target, Path):
+            if not self.target.suffix and not self.target.exists():
+                remedy = choose_from(self.target.name, TARGETS)
+                raise SettingError(
+                    f"method.target is {quoted(self.target.name)}, which is no file. {remedy}", "method.target"
+                )
             table = read_table(self.target, ["node", "target"]).in_order_of(network.names, network.left_out())
             target = table.numbers(["target"])[:, 0]
         else:

@@ -16,7 +16,7 @@ from netopt.inputs.cells import is_number
 from netopt.inputs.settings import SettingError, plain_name
 from netopt.inputs.text import fault_at, read_lines
 
-_LIBSVM_ROW = re.compile(r"\s*\S+(\s+(qid|[0-9]+):[-+.0-9]\S*)+\s*(#.*)?")
+_LIBSVM_ROW = re.compile(r"\s*\S+(\s+(qid|[0-9]+):[-+.0-9][^\s,;:]*)+\s*(#.*)?")
 _PAIRS = re.compile(r"(?:\s+[0-9]+:[^\s:_]+)*\s*")
 _MOST_FEATURES = 10**8
 
@@ -25,20 +25,28 @@ class Dataset(NamedTuple):
     features: Any  # an array, or a sparse matrix
     targets: Array  # numbers, or text for labels
     names: Sequence[Hashable] | None = None
+    notes: tuple[str, ...] = ()
 
 
-def read_dataset(path: Path, target: str | int | None, labelled: bool, ignore: Sequence[str | int] = ()) -> Dataset:
+def read_dataset(
+    path: Path, target: str | int | None, labelled: bool, ignore: Sequence[str | int] = (), header: bool | None = None
+) -> Dataset:
     """`labelled` allows targets that are text."""
     if not any(_LIBSVM_ROW.fullmatch(line) for line in itertools.islice(read_lines(path), 100)):
-        return _read_table(path, target, labelled, ignore)
-    if target is not None or ignore:
-        key = "problem.ignore" if ignore else "problem.target"
-        raise SettingError(f"{key} names a column, but {path} is a LIBSVM file. Remove it.", key)
+        head = matrices.read_head(path, header)
+        return _read_table(path, head, target, labelled, ignore)._replace(notes=head.notes)
+    if given := [
+        key for key, value in (("target", target), ("ignore", ignore or None), ("header", header)) if value is not None
+    ]:
+        raise SettingError(
+            f"problem.{given[0]} is for tables, but {path} is a LIBSVM file. Remove it.", f"problem.{given[0]}"
+        )
     return _read_libsvm(path)
 
 
-def _read_table(path: Path, target: str | int | None, labelled: bool, ignore: Sequence[str | int]) -> Dataset:
-    head = matrices.read_head(path)
+def _read_table(
+    path: Path, head: matrices.Head, target: str | int | None, labelled: bool, ignore: Sequence[str | int]
+) -> Dataset:
     keys = [plain_name(heading) for heading in head.headings]
 
     def position(key: str, name: str | int) -> int:

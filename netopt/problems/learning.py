@@ -2,6 +2,7 @@
 
 from collections.abc import Hashable, Sequence
 from functools import partial
+from numbers import Real
 from typing import Annotated, Any, ClassVar, Literal
 
 import numpy as np
@@ -60,7 +61,7 @@ class Learning(TokenProblem):
         self._dense = not hasattr(features, "tocsr")
         self._matrix = sparse_matrix("features", features)
         rows, columns = self._matrix.shape
-        self._names = list(getattr(features, "columns", ())) or range(columns) if names is None else names
+        self._names = list(getattr(features, "columns", ())) or range(columns) if names is None else _sequence(names)
         if np.shape(targets) != (rows,) or len(self._names) != columns:
             raise InputError(
                 f"There are {rows:,} rows of {columns:,} features, targets of the shape {np.shape(targets)} and "
@@ -79,8 +80,14 @@ class Learning(TokenProblem):
             self._penalty = settings.penalty_of("l1" if kappa else None, kappa * settings.lambda_)
 
     def _signs(self, labels: Array) -> Array:
+        if labels.dtype == object and not all(isinstance(label, str) for label in labels):
+            if strays := [
+                r for r, label in enumerate(labels) if not isinstance(label, str | Real | np.bool_) or label != label
+            ]:
+                raise InputError(f"targets[{strays[0]}] is {labels[strays[0]]}. Give that row a label, or remove it.")
+            labels = np.array(labels.tolist())
         labels = finite_array("targets", labels) if labels.dtype.kind in "fc" else labels
-        classes = np.unique(labels.astype(str) if labels.dtype == object else labels)
+        classes = np.unique(labels)
         shown = [f"{label:g}" if isinstance(label, float) else str(label) for label in classes[:6].tolist()]
         if len(classes) != 2:
             raise InputError(
@@ -89,7 +96,7 @@ class Learning(TokenProblem):
             )
         if shown != ["-1", "1"]:
             self._notes.append(f"The label {shown[0]} counts as -1, and {shown[1]} as +1.")
-        return np.where(labels.astype(classes.dtype) == classes[1], 1.0, -1.0)
+        return np.where(labels == classes[1], 1.0, -1.0)
 
     def _composite(self, network: Network) -> Composite:
         from scipy.sparse import csr_array, hstack
@@ -120,6 +127,10 @@ class Learning(TokenProblem):
             deal=partial(_deal, settings, targets), by_visits=settings.weights == "stationary",
             notes=tuple(self._notes),
         )  # fmt: skip
+
+
+def _sequence(names: Any) -> Sequence[Hashable]:
+    return names if isinstance(names, range) else list(names)
 
 
 def _standardized(matrix: Sparse, centre: bool) -> tuple[Sparse, Array, Array]:

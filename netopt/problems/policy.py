@@ -4,7 +4,7 @@ Source: Sun, Sun, Xu and Yin, (5). The paper's matrix stands transposed, and its
 """
 
 from collections import Counter
-from collections.abc import Callable, Hashable, Sequence
+from collections.abc import Callable, Hashable, Iterable, Sequence, Sized
 from pathlib import Path
 from typing import Any, ClassVar
 
@@ -12,7 +12,7 @@ import numpy as np
 from numpy.typing import ArrayLike
 from pydantic import Field
 
-from netopt.errors import InputError, quoted
+from netopt.errors import InputError, quoted, some
 from netopt.inputs.settings import SEED, Number, Settings, Whole
 from netopt.inputs.tables import read_table
 from netopt.inputs.text import fault_at
@@ -46,7 +46,7 @@ class PolicyEvaluation(TokenProblem):
     ) -> None:  # fmt: skip
         self._settings = PolicySettings(discount=discount, lambda_=lambda_)  # type: ignore[call-arg]
         matrix, self._rewards = sparse_matrix("transitions", transitions), finite_array("rewards", rewards)
-        self._states = range(matrix.shape[0]) if states is None else list(states)
+        self._states = range(matrix.shape[0]) if states is None else _listed(states)
         if matrix.shape != (len(self._states),) * 2 or self._rewards.shape != (len(self._states),):
             raise InputError(
                 f"transitions has the shape {matrix.shape} and rewards {self._rewards.shape}, for "
@@ -68,12 +68,15 @@ class PolicyEvaluation(TokenProblem):
         from scipy.sparse import dok_array
 
         PolicySettings(samples=samples, seed=seed)
-        states = list(states)
+        states = _listed(states)
         position = {state: i for i, state in enumerate(states)}
         transitions, rewards = dok_array((len(states), len(states))), np.zeros(len(states))
         for i, state in enumerate(states):
             rng = np.random.default_rng([seed, 4, i])
-            successors, paid = zip(*(simulate(state, rng) for _ in range(samples)), strict=True)
+            outcomes = [simulate(state, rng) for _ in range(samples)]
+            if odd := [outcome for outcome in outcomes if not isinstance(outcome, Sized) or len(outcome) != 2]:
+                raise InputError(f"The simulator returned {quoted(odd[0])}. Return the next state and the reward.")
+            successors, paid = zip(*outcomes, strict=True)
             rewards[i] = finite_array("reward", paid).mean()
             for successor, count in Counter(successors).items():
                 if successor not in position:
@@ -84,10 +87,19 @@ class PolicyEvaluation(TokenProblem):
         return cls(transitions, rewards, discount, states=states)
 
     def _network(self) -> Network:
-        from scipy.sparse import triu
+        """A state that the policy never links with the first, such as a wall, gets an edge to it."""
+        from scipy.sparse import csgraph, triu
 
+        pieces = csgraph.connected_components(self._links, directed=False)[1]
+        apart = np.unique(pieces, return_index=True)[1][1:]
         sources, targets = triu(self._links + self._links.T, k=1).nonzero()
-        records = EdgeRecords(self._states, sources, targets, np.zeros(len(sources), bool))
+        sources, targets = np.append(sources, 0 * apart), np.append(targets, apart)
+        note = (
+            f"No transitions link state {self._states[0]} with {some([self._states[i] for i in apart])}, so edges do."
+        )
+        records = EdgeRecords(
+            self._states, sources, targets, np.zeros(len(sources), bool), notes=(note,) * bool(len(apart))
+        )
         return from_records(records, "The graph of the transitions", None)
 
     def _composite(self, network: Network) -> Composite:
@@ -99,6 +111,12 @@ class PolicyEvaluation(TokenProblem):
             "policy_evaluation", Layout(("state", "value"), self._states, (states,)), matrix, SQUARED, self._rewards,
             1 / states, ridge=self._settings.lambda_, transitions=self._links, discount=discount,
         )  # fmt: skip
+
+
+def _listed(states: Any) -> list[Hashable]:
+    if not isinstance(states, Iterable):
+        raise InputError(f"states is {quoted(states)}. List them, as in range(16).")
+    return list(states)
 
 
 def read_policy(path: Path, settings: PolicySettings) -> PolicyEvaluation:

@@ -28,15 +28,16 @@ class LearningSource(LearningSettings, ProblemSource):
     file: File | None = Field(default=None, description="the path of a LIBSVM or CSV file")
     target: str | Whole | None = Field(default=None, description="the name of the target's column")
     ignore: list[str | Whole] | None = Field(default=None, description="a list of columns that are no features")
+    header: bool | None = Field(default=None, description="true if the table's first row names its columns, or false")
     rows: Size = None
     features: Size = None
     density: Number | None = Field(default=None, gt=0, le=1, description="the share of entries that are not 0, up to 1")
     noise: Number | None = Field(default=None, ge=0, description="the standard deviation of the targets' noise")
 
     def settled(self) -> "LearningSource":
-        for key in _GENERATED if self.file else ("target", "ignore"):
+        for key in _GENERATED if self.file else ("target", "ignore", "header"):
             if getattr(self, key) is not None:
-                cause = "is for generated data. Remove it, or" if self.file else "names a column. Remove it, or add"
+                cause = "is for generated data. Remove it, or" if self.file else "is for a table. Remove it, or add"
                 raise SettingError(f"problem.{key} {cause} problem.file.", f"problem.{key}")
         defaults = {**({} if self.file else _GENERATED), **_OF_KIND.get(self.kind, {})}
         return self.model_copy(update={key: value for key, value in defaults.items() if getattr(self, key) is None})
@@ -53,13 +54,17 @@ class LearningSource(LearningSettings, ProblemSource):
                 )
             data = datasets.generate(rows, features, density, noise, problem._loss != SQUARED, self.seed)
         else:
-            data = datasets.read_dataset(self.file, self.target, problem._loss != SQUARED, self.ignore or ())
+            data = datasets.read_dataset(
+                self.file, self.target, problem._loss != SQUARED, self.ignore or (), self.header
+            )
         try:
-            return problem(data.features, data.targets, names=data.names, **options)
+            built = problem(data.features, data.targets, names=data.names, **options)
         except InputError as error:
             if isinstance(error, SettingError) or self.file is None:
                 raise
             raise InputError(f"{self.file}: {str(error)[0].lower()}{str(error)[1:]}") from None
+        built._notes += data.notes
+        return built
 
 
 class PolicySource(PolicySettings, ProblemSource):

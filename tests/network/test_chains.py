@@ -113,6 +113,7 @@ TRAPPING = [
         ({"edge_sets": [[(0, 9)]]}, "names 9, which is no node"),
         ({"target": [1, 0, 1, 1]}, "a positive number for each"),
         ({"chain": "lazy", "target": "degree"}, "belongs to the chain metropolis"),
+        ({"target": "degre"}, "Did you mean degree"),
         ({"chain": "matrix"}, "Set method.transitions"),
         ({"chain": "mdp"}, "is for policy_evaluation"),
         ({"start": "x"}, "method.start names 'x'"),

@@ -122,6 +122,9 @@ MATRIX = [[2, 0, 4.5], [0, -1, 0]]
         ("2,0,4.5,1\n0,-1,0,-1\n", ["1", "2", "3"]),
         ("0,1,2,3\n2,0,4.5,1\n0,-1,0,-1\n", ["0", "1", "2"]),
         ("# a b c y\n2 0 4.5 1\n0 -1 0 -1\n", ["a", "b", "c"]),
+        ("2019,2020,2021,2022\n2,0,4.5,1\n0,-1,0,-1\n", ["2019", "2020", "2021"]),
+        (",0,1,2,3\n0,2,0,4.5,1\n1,0,-1,0,-1\n", ["0", "1", "2"]),
+        ("Unnamed: 0,a,b,c,y\n0,2,0,4.5,1\n1,0,-1,0,-1\n", ["a", "b", "c"]),
         ("2019,2020,2021,y\n2,0,4.5,1\n0,-1,0,-1\n", ["2019", "2020", "2021"]),
     ],
 )
@@ -138,6 +141,38 @@ def test_a_named_target_and_labels_that_are_text(write):
         path = write("d.csv", f"id,a,y,b,c\n{first},2,1,0,4.5\n8,0,0,-1,0\n")
         assert read_dataset(path, "y", labelled=True, ignore=["ID"]).features.tolist() == MATRIX
     assert read_dataset(write("d.csv", "2,0,4.5,yes\n0,-1,0,no\n"), None, labelled=True).features.tolist() == MATRIX
+
+
+@pytest.mark.parametrize(
+    ("first", "header", "rows", "noted"),
+    [("0,1,2", None, 2, True), ("0,1,2", False, 3, False), ("0,1,7", None, 3, False), ("0,1,7", True, 2, False)],
+)
+def test_a_first_row_of_whole_numbers(write, first, header, rows, noted):
+    data = read_dataset(write("d.csv", f"{first}\n0.5,1,2\n3,4,5\n"), None, labelled=False, header=header)
+    assert (len(data.targets), bool(data.notes)) == (rows, noted)
+
+
+def test_labels_of_any_type_keep_their_order_and_none_may_be_missing():
+    assert (solved(SVM(ROWS, np.where(LABELS > 0, 10, 2).astype(object))).x == solved(SVM(ROWS, LABELS)).x).all()
+    for missing in (None, np.nan):
+        with pytest.raises(InputError, match="Give that row a label"):
+            SVM(ROWS, np.array(["yes", missing] * 30, object))
+
+
+def test_one_column_of_huge_numbers_does_not_pass_for_convergence():
+    rows, targets, _ = random_data(2100, 501)
+    rows[:, 0], targets = 1.7e9 + 1e7 * rows[:, 0], targets + 20
+    result = netopt.solve(nx.cycle_graph(501), Lasso(rows, targets), record=Record(every=20))
+    slopes = rows.T @ (rows @ result.x - targets) / 2100
+    assert (result.status, result.optimum) == ("converged", None) and abs(slopes[1:]).max() < 0.0101
+
+
+@pytest.mark.parametrize("method", [netopt.MCDCA(), netopt.MCBCD()])
+def test_a_large_problem_whose_optimum_is_zero_converges(method):
+    result = netopt.solve(
+        GRAPH, ElasticNet(*random_data(30, 600)[:2], lambda_=1e3), method, stop=Stop(gap=1e-6, epochs=999)
+    )
+    assert result.status == "converged" and not result.x.any()
 
 
 def test_a_long_libsvm_file_that_scikit_learn_wrote(tmp_path):
@@ -159,6 +194,9 @@ def test_a_long_libsvm_file_that_scikit_learn_wrote(tmp_path):
         ("1 1:2\n\n-1 1:nan\n", "line 3: a number is not finite"),
         ("1 1:2\n-1 1:2 2:3 1:4\n", "line 2: a feature occurs twice"),
         ("a,b,y\n1,,1\n2,3,0\n", "line 2: the column b is empty"),
+        ("0.5,NA,1\n2,3,0\n4,5,1\n", "line 1: the column 2 is 'NA'"),
+        ("0,1,2\n2,3,0\n4,5,1\n", "line 1: .* may be a header or data"),
+        ("time,a,y\n2020-01-01 00:00:00,0.5,1\n2020-01-01 01:00:00,1.5,0\n", "the column time holds no numbers"),
         ("1,,1\n2,3,0\n4,5,1\n", "line 1: the column 2 is empty"),
         ("a,b,y\n1,red,1\n2,blue,0\n", "line 2: the column b holds no numbers.*problem.ignore"),
         ("a,b,y\nkm,kg,-\n1,2,1\n2,3,0\n", "line 2: the column a is 'km'"),

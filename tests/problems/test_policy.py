@@ -87,6 +87,17 @@ def test_an_absorbing_state_and_the_saved_config(write, tmp_path):
     assert (netopt.run(result.folder / "config.yaml").x == result.x).all()
 
 
+def test_a_queue_whose_far_states_are_rare_converges_by_default(write):
+    config = table(write, "".join(f"{i},{min(i + 1, 14)},0.2,{i}\n{i},{max(i - 1, 0)},0.8,{i}\n" for i in range(15)))
+    assert netopt.run(config).status == "converged"
+    assert "Node 14 gets only 3e-09 of the visits" in netopt.check(config, {"method.chain": "mdp"})["notes"][0]
+
+
+def test_a_state_apart_from_the_others_gets_an_edge(write):
+    result = netopt.run(table(write, "0,1,1,5\n1,1,1,0\n2,2,1,1"))
+    assert result.x == pytest.approx([5, 0, 10], abs=1e-6) and "link state 0 with 2" in result.notes[0]
+
+
 def test_states_that_the_policy_never_returns_to_still_get_their_values(write):
     config = table(write, "a,b,1,1\nb,c,1,0\nc,b,1,2")
     assert netopt.run(config).x == pytest.approx([1 + 0.81 * 2 / 0.19, 0.9 * 2 / 0.19, 2 / 0.19], abs=1e-6)
