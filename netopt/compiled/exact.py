@@ -16,6 +16,8 @@ _BITS = 32
 _OVERFLOWS = 66  # this last limb counts the terms that are not finite, or beyond 1e288
 LIMBS = _OVERFLOWS + 1
 CHUNK = 512
+#: The share of a sum that the rounding of its terms may account for.
+ROUNDING = 16 * 2.0**-52
 
 _MAGNITUDE = 2**63 - 1
 _LARGEST = (1023 + 957) << 52

@@ -5,9 +5,9 @@ import math
 import numpy as np
 
 from netopt.arrays import Array
-from netopt.compiled.exact import CHUNK, LIMBS, add_chunk, rounded
+from netopt.compiled.exact import CHUNK, LIMBS, ROUNDING, add_chunk, rounded
 from netopt.compiled.jit import at, kernel
-from netopt.engine.simulation import ROUNDING, Reading, Yardstick
+from netopt.engine.simulation import Reading, Yardstick
 from netopt.engine.world import World
 from netopt.problems.batches import WEIGHT, BatchCost, evaluate
 from netopt.problems.local import LocalProblem

@@ -5,11 +5,11 @@ from collections.abc import Callable
 from typing import Any, NamedTuple, Protocol
 
 from netopt.arrays import Array
+from netopt.compiled.exact import ROUNDING
 from netopt.methods.catalogue import Method
 from netopt.problems.composite import Layout
 from netopt.theory.token_bounds import Bounds
 
-ROUNDING = 16 * 2.0**-52
 _DIVERGED = 1e6  # times the size of the first objective
 
 

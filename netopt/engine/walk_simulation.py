@@ -2,7 +2,6 @@
 
 import math
 from collections.abc import Callable
-from dataclasses import replace
 from typing import Any
 
 import numpy as np
@@ -13,13 +12,14 @@ from netopt.engine.simulation import Reading, Yardstick
 from netopt.engine.walks import Walks
 from netopt.engine.world import World
 from netopt.methods.catalogue import Method
-from netopt.methods.token import Plan, Setting, TokenMethod
+from netopt.methods.token import Setting, TokenMethod
+from netopt.network.chains import Chain
 from netopt.network.graph import Network
 from netopt.network.partition import Partition
 from netopt.problems import reference
 from netopt.problems.composite import Composite
 from netopt.theory import mixing
-from netopt.theory.token_bounds import SUN, Bounds, Landscape
+from netopt.theory.token_bounds import SUN
 
 _PYTHON_CALL = 10**5  # as much as this many entries of data
 
@@ -33,31 +33,25 @@ class WalkSimulation:
             plan = method.plan(Setting(whole, network, partition.nodes_of(world.rank), seed))
         self.method: Method = plan.method
         self._state, self.certificate, self.layout = plan.state, plan.state.certificate, whole.layout
-        self.notes = (*whole.notes, *plan.notes)
-        if plan.chain and not plan.chain.independent and plan.chain.starves_a_node():
-            rarest = network.names[int(plan.chain.stationary.argmin())]
-            self.notes += (
-                f"Node {rarest} gets only {plan.chain.stationary.min():.1g} of the visits, so the run may be very slow. "
-                "method.chain metropolis visits all nodes alike.",
-            )
+        self._travel = plan.travel
+        self.notes = (*whole.notes, *plan.notes, *_starving(plan.travel.chain, network))
         self.bounds_error = whole.transitions is not None and not whole.ridge
         self._sizes = {"rows": whole.matrix.shape[0], "variables": whole.size}
         work = (whole.matrix.nnz + whole.size) / network.nodes + _PYTHON_CALL * bool(whole.own)
-        self._work = work * (network.nodes if plan.chain is None else 1)
+        self._work = work * (network.nodes if plan.travel.chain is None else 1)
 
         self._largest = np.zeros(1)
         measured = self._measure(plan.state.token, thorough=False, edge_messages=0)
         self._first = world.from_root(measured and measured.objective)
         solved = reference.solve(plan.problem) if world.rank == 0 else None
-        self.bounds = _bounds(plan, solved, self._first) if world.rank == 0 else {}
+        self.bounds = plan.guarantee(solved, self._first) if world.rank == 0 else {}
         self.optimum: float | None = world.from_root(solved and solved.value)
         self._thorough = world.from_root(self.optimum is None or callable(self.bounds.get(SUN[0])))
         self._yardstick = Yardstick(self.optimum, reference.ACCURACY / 10)
-        self._plan = replace(plan, problem=None, bounds={})  # type: ignore[arg-type]  # the others' data goes
 
     def start(self, pause_after: Callable[[int], int], logged: bool) -> None:
         self._walks = Walks(
-            self._world, self._network, self._partition, self._plan, self._seed, pause_after, self._work
+            self._world, self._network, self._partition, self._state, self._travel, self._seed, pause_after, self._work
         )
 
     def advance(self) -> int:
@@ -101,7 +95,7 @@ class WalkSimulation:
             return self._state.solution(token, parts) if parts else None
 
     def facts(self) -> dict[str, Any]:
-        chain, notes = self._plan.chain, []
+        chain, notes = self._travel.chain, []
         walk = mixing.facts_of(chain) if chain and not chain.independent else None
         if walk and walk["period"] > 1:
             notes.append(
@@ -117,10 +111,10 @@ class WalkSimulation:
         }
 
 
-def _bounds(plan: Plan, solved: reference.Reference | None, first: float) -> Bounds:
-    if not callable(plan.bounds):
-        return plan.bounds
-    if solved is None or not reference.is_small(plan.problem):
-        return {"all bounds": "they need the optimum, and a problem small enough for dense algebra"}
-    offset = None if solved.point is None else plan.problem.start() - solved.point
-    return plan.bounds(Landscape(max(first - solved.value, 0.0), *reference.hessian_bounds(plan.problem), offset))
+def _starving(chain: Chain | None, network: Network) -> list[str]:
+    if chain is None or chain.independent or not chain.starves_a_node():
+        return []
+    rarest, share = network.names[int(chain.stationary.argmin())], chain.stationary.min()
+    return [
+        f"Node {rarest} gets only {share:.1g} of the visits, so the run may be very slow. Try another method.chain."
+    ]

@@ -14,7 +14,7 @@ from netopt.arrays import Array
 from netopt.compiled.jit import at, inline, kernel, routine, signed
 from netopt.engine.wire import Wire, connect, finish, start_receive, start_send
 from netopt.engine.world import World
-from netopt.methods.token import Plan, Rule, score, visit
+from netopt.methods.token import Rule, State, Travel, score, visit
 from netopt.network.graph import Network
 from netopt.network.itinerary import (
     ADD,
@@ -52,20 +52,20 @@ class _Post(NamedTuple):
 
 class Walks:
     def __init__(
-        self, world: World, network: Network, partition: Partition, plan: Plan, seed: int,
+        self, world: World, network: Network, partition: Partition, state: State, travel: Travel, seed: int,
         pause_after: Callable[[int], int], work_in_a_step: float,
     ) -> None:  # fmt: skip
-        self._world, self._state, self._pause_after = world, plan.state, pause_after
+        self._world, self._state, self._pause_after = world, state, pause_after
         self._most_steps = max(1, int(_WORK_AT_ONCE / max(work_in_a_step, 1)))
         self._post = _Post(world.rank, partition.shift, partition.addresses, connect(world), np.zeros(2, np.int64))
-        self._tokens = np.tile(plan.state.token, (plan.tokens, 1))
+        self._tokens = np.tile(state.token, (travel.tokens, 1))
         self._step = 0
-        if plan.chain is None:
-            self._itinerary, self._places = None, np.array([plan.start])
+        if travel.chain is None:
+            self._itinerary, self._places = None, np.array([travel.start])
             self._routes, self._bests = routes_of(network), np.empty((network.nodes, 2))
             self._buffer = np.empty((OPERATIONS_AT_ONCE + 3 * network.nodes, 5), np.int64)
         else:
-            self._itinerary = Itinerary(network, plan.chain, seed, plan.start, plan.tokens, plan.merge_every)
+            self._itinerary = Itinerary(network, travel.chain, seed, travel.start, travel.tokens, travel.merge_every)
             self._places = self._itinerary.places
         self._run_until(0)
 

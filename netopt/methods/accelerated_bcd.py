@@ -16,9 +16,10 @@ from netopt.arrays import Array
 from netopt.compiled.jit import at
 from netopt.inputs.settings import Whole, choice
 from netopt.methods import primal
+from netopt.methods.guarantees import on_primal
 from netopt.methods.primal import Columns, Objective, PrimalState, block_gradient, push
 from netopt.methods.routed import convex_objection
-from netopt.methods.token import Plan, Setting, TokenMethod
+from netopt.methods.token import Plan, Setting, TokenMethod, Travel
 from netopt.network import chains
 from netopt.problems import reference
 from netopt.problems.composite import Composite
@@ -114,11 +115,10 @@ class AcceleratedBCD(TokenMethod):
         blocks = int(holding.sum())
         restart = _period(setting.problem, constants, blocks) if self.restart == "auto" else self.restart
         period = 0 if isinstance(restart, str) else restart
-        return Plan(
-            self.model_copy(update={"restart": restart}), setting.problem,
-            AcceleratedState(columns, primal.inverse(constants), blocks, period), chains.independent(1.0 * holding),
-            partial(token_bounds.accelerated, constants=constants, blocks=blocks, restart=period),
-        )  # fmt: skip
+        method, problem = self.model_copy(update={"restart": restart}), setting.problem
+        state = AcceleratedState(columns, primal.inverse(constants), blocks, period)
+        theorems = partial(token_bounds.accelerated, constants=constants, blocks=blocks, restart=period)
+        return Plan(method, problem, state, Travel(chains.independent(1.0 * holding)), on_primal(problem, theorems))
 
 
 def _period(problem: Composite, constants: Array, blocks: int) -> int:

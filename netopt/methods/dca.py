@@ -1,6 +1,7 @@
 """MC-DCA, its empirical form, and SDCA (Sun, Sun, Xu and Yin, sections 1.1 and 5)."""
 
 from dataclasses import replace
+from functools import partial
 from typing import ClassVar, Literal
 
 import numpy as np
@@ -9,13 +10,17 @@ from pydantic import Field
 from netopt.arrays import Array
 from netopt.errors import InputError
 from netopt.inputs.settings import SettingError, Whole
-from netopt.methods import dual
-from netopt.methods.token import Plan, Setting
+from netopt.methods import dual, guarantees
+from netopt.methods.token import Plan, Setting, TokenMethod, Travel
 from netopt.methods.walking import OnChain, Walking
 from netopt.network import chains
 from netopt.network.itinerary import visit_counts
 from netopt.problems.blocks import squared_norms
 from netopt.problems.composite import SQUARED, Composite, Deal
+from netopt.theory import token_bounds
+from netopt.theory.token_bounds import Bounds, Landscape
+
+_ESTIMATED = guarantees.none("with estimated weights only the order 1/k is known, and no constant")
 
 
 def deal_rows(setting: Setting) -> tuple[Deal, Array]:
@@ -57,7 +62,24 @@ class MCDCA(Walking):
         method, chain = self.chain_for(setting, deal.sizes(), constants)
         problem = _weighed(setting, deal, chain)
         state = dual.DualState(problem, deal, setting.nodes, self.tokens)
-        return Plan(method, problem, state, chain, {}, **self.travel(setting.network))
+        guarantee = guarantees.on_dual(problem, deal, partial(_sun, chain))
+        if self.tokens > 1 or problem.loss != SQUARED or not problem.penalty.absent:
+            guarantee = guarantees.none("they are for one token, and the smooth dual of ridge")
+        return Plan(method, problem, state, self.travel(setting.network, chain), guarantee)
+
+
+def _sun(chain: chains.Chain, land: Landscape, _: Array) -> Bounds:
+    """On ridge's dual, MC-DCA is MC-BCD with the steps 1 / L."""
+    assert land.upper is not None
+    return token_bounds.sun(land, chain, 1 / land.upper.diagonal(), 1.0, token_bounds.Noise(0.0, 0.0))
+
+
+def drawn_plan(method: TokenMethod, setting: Setting, problem: Composite, deal: Deal, shares: Array) -> Plan:
+    """The dual step at independently drawn nodes, which is the lecture's Algorithm 2 on the dual."""
+    chain = chains.independent(shares)
+    chances = chain.stationary[deal.holders()]
+    guarantee = guarantees.on_dual(problem, deal, partial(token_bounds.randomised, probabilities=chances))
+    return Plan(method, problem, dual.DualState(problem, deal, setting.nodes), Travel(chain), guarantee)
 
 
 class EmpiricalMCDCA(Walking):
@@ -80,7 +102,7 @@ class EmpiricalMCDCA(Walking):
         problem = _weighed(setting, deal, chain)
         _require_same_weights(problem, _by_node(chain.stationary, deal, setting))
         state = dual.DualState(problem, deal, setting.nodes, self.tokens, counting=True)
-        return Plan(method, problem, state, chain, {}, **self.travel(setting.network))
+        return Plan(method, problem, state, self.travel(setting.network, chain), _ESTIMATED)
 
 
 def _require_same_weights(problem: Composite, visited: Array) -> None:
@@ -116,23 +138,18 @@ class SDCA(OnChain):
                         f"method.{key} has no effect, since SDCA draws nodes independently. Remove it, or use mc_dca."
                     )
                     raise SettingError(message, f"method.{key}")
-            return Plan(
-                self,
-                problem,
-                dual.DualState(problem, deal, setting.nodes),
-                chains.independent(1.0 * (deal.sizes() > 0)),
-                {},
-            )
+            return drawn_plan(self, setting, problem, deal, 1.0 * (deal.sizes() > 0))
 
         method, chain = self.chain_for(
             setting, deal.sizes(), constants, "simple" if problem.by_visits else "metropolis"
         )
         problem, shares = _weighed(setting, deal, chain), chain.stationary
-        if self.samples:
-            if reason := EmpiricalMCDCA.objection(problem):
-                raise SettingError(f"method.samples cannot serve here: {reason}. Remove it.", "method.samples")
-            _require_same_weights(problem, _by_node(shares, deal, setting))
-            start = self.start_node(setting.network)
-            shares = visit_counts(setting.network, chain, setting.seed, start, self.samples) / self.samples
+        if not self.samples:
+            return drawn_plan(method, setting, problem, deal, shares)
+        if reason := EmpiricalMCDCA.objection(problem):
+            raise SettingError(f"method.samples cannot serve here: {reason}. Remove it.", "method.samples")
+        _require_same_weights(problem, _by_node(shares, deal, setting))
+        start = self.start_node(setting.network)
+        shares = visit_counts(setting.network, chain, setting.seed, start, self.samples) / self.samples
         state = dual.DualState(problem, deal, setting.nodes, believed=_by_node(shares, deal, setting))
-        return Plan(method, problem, state, chains.independent(shares), {})
+        return Plan(method, problem, state, Travel(chains.independent(shares)), _ESTIMATED)

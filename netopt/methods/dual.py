@@ -14,14 +14,13 @@ from typing import Any, NamedTuple
 import numpy as np
 
 from netopt.arrays import Array
+from netopt.compiled.exact import ROUNDING
 from netopt.compiled.jit import at, inline, kernel
 from netopt.methods.token import Measures
 from netopt.problems import blocks
 from netopt.problems.blocks import Blocks, add_multiple, dot
 from netopt.problems.composite import HINGE, LOGISTIC, SQUARED, Composite, Deal
 from netopt.problems.penalties import soft
-
-_ROUNDING = 2.0**-48
 
 
 def objection(problem: Composite) -> str | None:
@@ -139,7 +138,7 @@ class DualState:
                 (w * w).sum() / 2 + (self.rule.kappa and self.rule.kappa * abs(w).sum())
             )
         self._first = objective if self._first is None else self._first
-        only_rounding = duality_gap <= _ROUNDING * objective
+        only_rounding = duality_gap <= ROUNDING * objective
         certificate = 0.0 if only_rounding else duality_gap / (max(self._first - objective, 0) + duality_gap)
         error = largest / (1 - self._discount) if self._discount and not self._strength else math.nan
         return Measures(objective, certificate, {"duality_gap": duality_gap}, error)

@@ -17,7 +17,7 @@ from netopt.arrays import Array
 from netopt.compiled.draws import draw, fraction, stream, stream_key
 from netopt.compiled.jit import at
 from netopt.inputs.settings import Number, SettingError, choice
-from netopt.methods import primal
+from netopt.methods import guarantees, primal
 from netopt.methods.primal import Columns, Objective, PrimalState, block_gradient, partial_derivative, push
 from netopt.methods.token import Plan, Setting
 from netopt.methods.walking import Walking
@@ -131,10 +131,9 @@ class MCBCD(Walking):
         }
         reason = next((reason for reason, found in unmet.items() if found), None)
         bounds = partial(token_bounds.sun, chain=chain, steps=steps, reach=reach, noise=self._noise_bounds(widest))
-        return Plan(
-            method.model_copy(update={"update": "block" if together else "sweep"}), problem, state, chain,
-            dict.fromkeys(token_bounds.SUN, reason) if reason else bounds, notes=notes, **self.travel(setting.network),
-        )  # fmt: skip
+        guarantee = guarantees.none(reason, token_bounds.SUN) if reason else guarantees.on_primal(problem, bounds)
+        method = method.model_copy(update={"update": "block" if together else "sweep"})
+        return Plan(method, problem, state, self.travel(setting.network, chain), guarantee, notes)
 
     def _steps(self, problem: Composite, constants: Array) -> tuple[Array, tuple[str, ...]]:
         """By default each variable's own 1 / L, or just under the limit where that is lower."""

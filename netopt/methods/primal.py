@@ -11,6 +11,7 @@ from typing import Any, NamedTuple
 import numpy as np
 
 from netopt.arrays import Array
+from netopt.compiled.exact import ROUNDING
 from netopt.compiled.jit import at, inline, kernel
 from netopt.compiled.native import call
 from netopt.errors import InputError
@@ -21,8 +22,6 @@ from netopt.problems.composite import EXCESS, HINGE, LOGISTIC, SQUARED, Composit
 from netopt.problems.penalties import Penalty, penalty_value, prox
 from netopt.problems.reference import loss_values
 from netopt.problems.smooth import OwnFunction
-
-_ROUNDING = 2.0**-48
 
 
 def objection(problem: Composite) -> str | None:
@@ -167,7 +166,7 @@ class PrimalState:
         if not thorough:
             return Measures(objective, math.nan, columns, math.nan, largest)
         self._first = sums[2] if self._first is None else self._first
-        only_rounding = sums[2] <= _ROUNDING**2 * abs(objective) or not self._first
+        only_rounding = sums[2] <= ROUNDING**2 * abs(objective) or not self._first
         certificate = 0.0 if only_rounding else math.sqrt(sums[2] / self._first)
         return Measures(objective, certificate, {"squared_gradient": sums[1], **columns}, math.nan, largest)
 

@@ -12,10 +12,11 @@ from pydantic import Field
 from netopt.arrays import Array
 from netopt.inputs.settings import Number, SettingError
 from netopt.methods import dual, primal
-from netopt.methods.dca import deal_rows
+from netopt.methods.dca import deal_rows, drawn_plan
+from netopt.methods.guarantees import on_primal
 from netopt.methods.mc_bcd import BcdState
 from netopt.methods.primal import Columns
-from netopt.methods.token import Plan, Setting, TokenMethod
+from netopt.methods.token import Plan, Setting, TokenMethod, Travel
 from netopt.methods.walking import at_least_the_smallest
 from netopt.network import chains
 from netopt.problems.composite import Composite
@@ -41,7 +42,8 @@ class GreedyCD(TokenMethod):
         columns = Columns(setting)
         largest = float(columns.block_constants.max()) or 1.0
         bounds = partial(token_bounds.greedy, constant=largest, blocks=int(np.count_nonzero(columns.deal.sizes())))
-        return Plan(self, setting.problem, BcdState(columns, np.full(setting.problem.size, 1 / largest)), None, bounds)
+        state = BcdState(columns, np.full(setting.problem.size, 1 / largest))
+        return Plan(self, setting.problem, state, Travel(None), on_primal(setting.problem, bounds))
 
 
 class RandomBCD(TokenMethod):
@@ -75,16 +77,16 @@ class RandomBCD(TokenMethod):
         method = self.model_copy(update={"dual": on_dual})
         if on_dual:
             deal, constants = deal_rows(setting)
-            state = dual.DualState(problem, deal, setting.nodes)
-            return Plan(method, problem, state, self._chain(constants, deal.sizes()), {})
+            return drawn_plan(method, setting, problem, deal, self._shares(constants, deal.sizes()))
         columns = Columns(setting)
-        chain, constants = (
-            self._chain(columns.block_constants, columns.deal.sizes()),
-            columns.block_constants[columns.holders],
+        chain = chains.independent(self._shares(columns.block_constants, columns.deal.sizes()))
+        constants = columns.block_constants[columns.holders]
+        theorems = partial(
+            token_bounds.randomised, constants=constants, probabilities=chain.stationary[columns.holders]
         )
-        bounds = partial(token_bounds.randomised, constants=constants, probabilities=chain.stationary[columns.holders])
-        return Plan(method, problem, BcdState(columns, primal.inverse(constants)), chain, bounds)
+        state = BcdState(columns, primal.inverse(constants))
+        return Plan(method, problem, state, Travel(chain), on_primal(problem, theorems))
 
-    def _chain(self, constants: Array, sizes: Array) -> chains.Chain:
+    def _shares(self, constants: Array, sizes: Array) -> Array:
         constants = at_least_the_smallest(constants)
-        return chains.independent((sizes > 0) * (constants / constants.max()) ** self.alpha)
+        return (sizes > 0) * (constants / constants.max()) ** self.alpha

@@ -1,16 +1,15 @@
 """What a method on the walk pattern supplies: the arithmetic of a visit, and how its token travels."""
 
-from collections.abc import Callable
 from dataclasses import dataclass
 from typing import Any, ClassVar, NamedTuple, Protocol
 
 from netopt.arrays import Array
 from netopt.compiled.jit import by_class
 from netopt.inputs.settings import Settings
+from netopt.methods.guarantees import Guarantee
 from netopt.network.chains import Chain
 from netopt.network.graph import Network
 from netopt.problems.composite import Composite
-from netopt.theory.token_bounds import Bounds, Landscape
 
 Rule = Any
 
@@ -67,16 +66,20 @@ class Setting:
     seed: int
 
 
+class Travel(NamedTuple):
+    chain: Chain | None  # None where the nodes vote
+    start: int = 0
+    tokens: int = 1
+    merge_every: int = 0
+
+
 @dataclass(frozen=True)
 class Plan:
     method: "TokenMethod"  # with its defaults settled
     problem: Composite  # with the weights that the chain gives
     state: State
-    chain: Chain | None  # None where the nodes vote
-    bounds: Callable[[Landscape], Bounds] | Bounds
-    start: int = 0
-    tokens: int = 1
-    merge_every: int = 0
+    travel: Travel
+    guarantee: Guarantee
     notes: tuple[str, ...] = ()
 
 

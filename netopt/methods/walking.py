@@ -12,7 +12,7 @@ from netopt.errors import InputError, choose_from, quoted, some
 from netopt.inputs.settings import File, Number, SettingError, Whole, choice, plain_name
 from netopt.inputs.tables import read_table
 from netopt.inputs.text import fault_at
-from netopt.methods.token import Setting, TokenMethod
+from netopt.methods.token import Setting, TokenMethod, Travel
 from netopt.network import chains
 from netopt.network.graph import Network
 from netopt.problems.costs import finite_array
@@ -89,8 +89,9 @@ class OnChain(TokenMethod):
         start = self.start_node(network)
         if self.chain:
             return settled, chains.restarting(network, transitions, start)
+        slowness = max(1.0, (0.1 / (1 - setting.problem.discount)) ** 2)  # the visits that a state needs grow so
         with contextlib.suppress(InputError):  # as a default, only if it reaches every state in good time
-            if not (chain := chains.restarting(network, transitions, start)).starves_a_node():
+            if not (chain := chains.restarting(network, transitions, start)).starves_a_node(slowness):
                 return settled, chain
         return self.model_copy(update={"chain": "simple"}), chains.simple(network)
 
@@ -167,9 +168,8 @@ class Walking(OnChain):
             + (f" by the {self.chain} chain" * bool(self.chain))
         )
 
-    def travel(self, network: Network) -> dict[str, Any]:
-        """The fields of a `Plan` that say how the tokens go."""
-        return {"start": self.start_node(network), "tokens": self.tokens, "merge_every": self.merge_every or 0}
+    def travel(self, network: Network, chain: chains.Chain) -> Travel:
+        return Travel(chain, self.start_node(network), self.tokens, self.merge_every or 0)
 
 
 def at_least_the_smallest(values: Array) -> Array:

@@ -30,9 +30,9 @@ class Chain:
     independent: bool = False
     jumps: Array | None = None
 
-    def starves_a_node(self) -> bool:
-        """Whether some node is visited less than once in two thousand epochs."""
-        return bool(self.stationary.min() * len(self.stationary) < 5e-4)
+    def starves_a_node(self, slowness: float = 1.0) -> bool:
+        """Whether some node is visited less than `slowness` times in two thousand epochs."""
+        return bool(self.stationary.min() * len(self.stationary) < 5e-4 * slowness)
 
     def dense(self) -> list[Array]:
         nodes = len(self.stationary)

@@ -93,6 +93,11 @@ def test_a_queue_whose_far_states_are_rare_converges_by_default(write):
     assert "Node 14 gets only 3e-09 of the visits" in netopt.check(config, {"method.chain": "mdp"})["notes"][0]
 
 
+def test_a_discount_near_1_leaves_a_slow_chain_sooner(lake):
+    chains = [netopt.check(lake, {"problem.discount": discount})["method"]["chain"] for discount in (0.9, 0.999)]
+    assert chains == ["mdp", "simple"] and netopt.run(lake, {"problem.discount": 0.999}).status == "converged"
+
+
 def test_a_state_apart_from_the_others_gets_an_edge(write):
     result = netopt.run(table(write, "0,1,1,5\n1,1,1,0\n2,2,1,1"))
     assert result.x == pytest.approx([5, 0, 10], abs=1e-6) and "link state 0 with 2" in result.notes[0]

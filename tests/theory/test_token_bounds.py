@@ -83,6 +83,34 @@ def test_each_bound_lies_above_the_measured_mean(problem, method, names):
         assert (measured[1:] <= results[0].bounds[name][1:] + 1e-12).all()
 
 
+@pytest.mark.parametrize(
+    ("problem", "method", "names"),
+    [
+        (Ridge, netopt.MCDCA(), ["sun_theorem_2_dual", "sun_theorem_3_dual"]),
+        (Logistic, netopt.SDCA(), ["lecture_theorem_1_dual"]),
+        (netopt.SVM, RandomBCD(alpha=1), ["lecture_theorem_2_dual"]),
+    ],
+)
+def test_with_a_row_a_node_the_bounds_hold_on_the_dual(problem, method, names):
+    results = [run(problem(ROWS[:4], [1, -1, -1, 1], lambda_=1), method, 100, seed) for seed in range(40)]
+    measured = np.mean([r.optimum - r.trace["objective"] + r.trace["duality_gap"] for r in results], axis=0)
+    assert list(results[0].bounds) == names and all((measured[1:] <= results[0].bounds[n][1:]).all() for n in names)
+
+
+def test_the_dual_bounds_are_those_of_the_dual_written_out():
+    class Dual(Quad):
+        def __init__(self):
+            self.q, self.c = np.eye(4) / 4 + ROWS[:4] @ ROWS[:4].T / 16, TARGETS[:4] / 4
+
+    quad = Dual()
+    unit = np.sqrt(quad.q.diagonal())  # in these variables the local steps are one step
+    quad.q, quad.c = quad.q / np.outer(unit, unit), quad.c / unit
+    quad.best = np.linalg.solve(quad.q, quad.c)
+    dual, written = run(Ridge(ROWS[:4], TARGETS[:4], lambda_=1), netopt.MCDCA(), 50), run(quad.known(), MCBCD(), 50)
+    assert dual.trace["duality_gap"] - dual.trace["objective"] == pytest.approx(written.trace["objective"], abs=1e-12)
+    assert dual.bounds["sun_theorem_3_dual"] == pytest.approx(written.bounds["sun_theorem_3"], rel=1e-10)
+
+
 def test_the_squared_gradient_is_that_of_the_objective():
     result = run(Ridge(ROWS, TARGETS), MCBCD(update="block"), 7)
     gradient = ROWS.T @ (ROWS @ result.x - TARGETS) / 40 + 0.01 * result.x
