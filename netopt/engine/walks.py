@@ -14,7 +14,7 @@ from netopt.arrays import Array
 from netopt.compiled.jit import at, inline, kernel, routine, signed
 from netopt.engine.wire import Wire, connect, finish, start_receive, start_send
 from netopt.engine.world import World
-from netopt.methods.token import Rule, State, Travel, score, visit
+from netopt.methods.token import Rule, State, Travel, expect, score, visit
 from netopt.network.graph import Network
 from netopt.network.itinerary import (
     ADD,
@@ -37,6 +37,7 @@ from netopt.network.partition import Partition
 from netopt.network.routes import Routes, routes_of, tree
 
 _MESSAGES, _HOPS = 0, 1
+_FAR, _NEAR = 8, 2  # operations ahead, for loading the cache
 _WORK_AT_ONCE = 10**8  # entries of data, so that a window is soon over and a stop is soon heard
 
 
@@ -143,7 +144,11 @@ def _deliver(post: _Post, floats: Array, source: int, target: int, hop: bool) ->
 
 @kernel
 def _run(operations: Array, rule: Rule, tokens: Array, post: _Post) -> bool:
-    for operation in operations:
+    for done, operation in enumerate(operations):
+        for distance, soon in ((_FAR, False), (_NEAR, True)):
+            coming = operations[at(min(done + distance, len(operations) - 1))]
+            if coming[KIND] == VISIT and _owner(post, coming[NODE]) == post.rank:
+                expect(rule, _row(post, coming[NODE]), soon)
         kind, token, node, other = operation[KIND], tokens[at(operation[TOKEN])], operation[NODE], operation[OTHER]
         if kind in (HOP, CARRY):
             _deliver(post, token, node, other, kind == HOP)

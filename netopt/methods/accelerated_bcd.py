@@ -22,6 +22,7 @@ from netopt.methods.routed import convex_objection
 from netopt.methods.token import Plan, Setting, TokenMethod, Travel
 from netopt.network import chains
 from netopt.problems import reference
+from netopt.problems.blocks import fetch_block
 from netopt.problems.composite import Composite
 from netopt.problems.penalties import prox
 from netopt.theory import token_bounds
@@ -40,6 +41,9 @@ class AcceleratedRule(NamedTuple):
     restart: int
     ahead: Array  # room for x + u / A⁺
     ahead_token: Array  # and for its token
+
+    def expect(self, node: int, soon: bool) -> None:
+        fetch_block(self.f.columns, node, soon)
 
     def visit(self, node: int, token: Array, step: int) -> bool:
         f, x, u, width, b = self.f, self.x, self.u, len(self.ahead_token), self.blocks

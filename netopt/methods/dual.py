@@ -16,9 +16,10 @@ import numpy as np
 from netopt.arrays import Array
 from netopt.compiled.exact import ROUNDING
 from netopt.compiled.jit import at, inline, kernel
+from netopt.compiled.native import prefetch
 from netopt.methods.token import Measures
 from netopt.problems import blocks
-from netopt.problems.blocks import Blocks, add_multiple, dot
+from netopt.problems.blocks import Blocks, add_multiple, dot, fetch_block
 from netopt.problems.composite import HINGE, LOGISTIC, SQUARED, Composite, Deal
 from netopt.problems.penalties import soft
 
@@ -42,6 +43,12 @@ class DualRule(NamedTuple):
     tokens: float
     strength: float  # λ
     visits: Array  # each node's count, if ω is to be estimated from them
+
+    def expect(self, node: int, soon: bool) -> None:
+        first = fetch_block(self.rows, node, soon)
+        if not soon:
+            for values in (self.targets, self.norms, self.ratios, self.coefficients):
+                prefetch(values, first)
 
     def visit(self, node: int, token: Array, step: int) -> bool:
         first, end = self.rows.first[at(node)], self.rows.first[at(node + 1)]

@@ -21,6 +21,7 @@ from netopt.methods import guarantees, primal
 from netopt.methods.primal import Columns, Objective, PrimalState, block_gradient, partial_derivative, push
 from netopt.methods.token import Plan, Setting
 from netopt.methods.walking import Walking
+from netopt.problems.blocks import fetch_block
 from netopt.problems.composite import Composite
 from netopt.problems.penalties import prox
 from netopt.theory import token_bounds
@@ -45,6 +46,9 @@ class BcdRule(NamedTuple):
     inertia: float
     tokens: float
     noise: Noise
+
+    def expect(self, node: int, soon: bool) -> None:
+        fetch_block(self.f.columns, node, soon)
 
     def visit(self, node: int, token: Array, step: int) -> bool:
         f, x, noise, first = self.f, self.x, self.noise, self.f.columns.first[at(node)]

@@ -21,6 +21,12 @@ def visit(rule: Rule, node: int, token: Array, step: int) -> bool:
 
 
 @by_class
+def expect(rule: Rule, node: int, soon: bool) -> None:
+    """A hint for the cache, given twice: the node will be visited in a while, and then `soon`."""
+    rule.expect(node, soon)
+
+
+@by_class
 def score(rule: Rule, node: int, token: Array) -> float:
     """For a greedy method: the node's claim to the next update, or -1 on failure."""
     return float(rule.score(node, token))

@@ -6,9 +6,11 @@ import numpy as np
 
 from netopt.arrays import Array
 from netopt.compiled.jit import at, inline, kernel
+from netopt.compiled.native import prefetch
 from netopt.problems.composite import Deal, Sparse
 
 _EXACT_BLOCK = 300
+_FETCHED = 256  # entries; the processor follows a longer block by itself
 
 
 class Blocks(NamedTuple):
@@ -79,6 +81,23 @@ def _fill_norms(starts: Array, values: Array, norms: Array) -> None:
 def scale_entries(indices: Array, values: Array, factors: Array, out: Array) -> None:
     for k in range(len(values)):
         out[at(k)] = values[at(k)] * factors[at(indices[at(k)])]
+
+
+@inline
+def fetch_block(blocks: Blocks, node: int, soon: bool) -> int:
+    """Start loading a node's data: first where it is, and when it is needed `soon`, its beginning.
+
+    A walk's next block is anywhere in memory. Return the node's first vector.
+    """
+    first = blocks.first[at(node)]
+    if not soon:
+        prefetch(blocks.starts, first)
+        return first
+    start = blocks.starts[at(first)]
+    for k in range(start, min(blocks.starts[at(blocks.first[at(node + 1)])] + 8, start + _FETCHED), 8):
+        prefetch(blocks.values, k)
+        prefetch(blocks.indices, k)
+    return first
 
 
 @inline
