@@ -70,8 +70,8 @@ def read_lines(path: Path) -> Iterator[str]:
         yield from read_text(path).split("\n")
         return
     try:
-        with _open_unpacked(path) as file:
-            yield from io.TextIOWrapper(file, encoding="utf-8", errors="replace")
+        with io.TextIOWrapper(_open_unpacked(path), encoding="utf-8", errors="replace") as lines:
+            yield from lines
     except (OSError, EOFError, zlib.error):
         raise InputError(f"{path} cannot be read to its end. Get a whole copy.") from None
 

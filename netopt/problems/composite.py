@@ -102,7 +102,7 @@ class TokenProblem:
         raise NotImplementedError
 
 
-def sparse_matrix(name: str, given: Any) -> Sparse:
+def sparse_matrix(name: str, given: Any, by_columns: bool = False) -> Sparse:
     """Floats in CSR or CSC form, without a copy where they are that already."""
     from scipy import sparse
 
@@ -110,7 +110,7 @@ def sparse_matrix(name: str, given: Any) -> Sparse:
         dense = finite_array(name, given)
         if dense.ndim != 2 or dense.size == 0:
             raise InputError(f"{name} has the shape {dense.shape}. Give a matrix, with at least one row and column.")
-        return _from_dense(dense)
+        return _from_dense(dense.T).T if by_columns else _from_dense(dense)
     if given.ndim != 2 or 0 in given.shape or given.dtype.kind == "c":
         raise InputError(f"{name} has the shape {given.shape} and the type {given.dtype}. Give a real matrix.")
     matrix = (sparse.csc_array if given.format == "csc" else sparse.csr_array)(given).astype(np.float64, copy=False)

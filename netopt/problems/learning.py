@@ -59,7 +59,7 @@ class Learning(TokenProblem):
     ) -> None:
         self._settings = settings = LearningSettings(**options)
         self._dense = not hasattr(features, "tocsr")
-        self._matrix = sparse_matrix("features", features)
+        self._matrix = sparse_matrix("features", features, by_columns=self._kind == "lasso")  # it has no dual
         rows, columns = self._matrix.shape
         self._names = list(getattr(features, "columns", ())) or range(columns) if names is None else _sequence(names)
         if np.shape(targets) != (rows,) or len(self._names) != columns:

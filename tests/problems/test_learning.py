@@ -175,6 +175,15 @@ def test_a_large_problem_whose_optimum_is_zero_converges(method):
     assert result.status == "converged" and not result.x.any()
 
 
+def test_a_long_table_is_read_whole_and_in_silence(tmp_path):
+    rows, targets, _ = random_data(2000)
+    np.savetxt(tmp_path / "d.csv", np.column_stack([rows, targets]), delimiter=",")
+    (tmp_path / "c.yaml").write_text("graph: {kind: petersen}\nproblem: {kind: ridge, file: d.csv}")
+    done = finished([sys.executable, "-W", "error::ResourceWarning", "-m", "netopt", "check", tmp_path / "c.yaml"])
+    assert (done.returncode, done.stderr) == (0, "")
+    assert (read_dataset(tmp_path / "d.csv", None, labelled=False).features == rows).all()
+
+
 def test_a_long_libsvm_file_that_scikit_learn_wrote(tmp_path):
     rows, targets, _ = random_data(2000)
     datasets.dump_svmlight_file(rows, targets, str(tmp_path / "d"), zero_based=False)
