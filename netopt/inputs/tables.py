@@ -152,11 +152,12 @@ def read_rows(
     title = [split_line(line, delimiter) for line in itertools.islice(lines, header_line)][:-1]
     source = (" ".join(_REMARK.sub("", line).split()) for line in lines) if delimiter == " " else lines
     reader = csv.reader(source, delimiter=delimiter, skipinitialspace=True)
+    repeat = None if all(map(cells.is_number, filter(None, written))) else written  # numbers again are data
     found, line = [], header_line + 1
     try:
         for raw in reader:
             row = [cell.strip() for cell in raw]
-            if any(row) and row != written:
+            if any(row) and row != repeat:
                 row[-1] = _REMARK.sub("", row[-1])
                 found.append((line, row, raw[-1].endswith("\n") and raw[-1].count("\n") > 1))
             line = header_line + reader.line_num + 1

@@ -152,6 +152,12 @@ def test_a_first_row_of_whole_numbers(write, first, header, rows, noted):
     assert (len(data.targets), bool(data.notes)) == (rows, noted)
 
 
+@pytest.mark.parametrize("top", ["", "1;2;3\n"], ids=["no header", "a header of numbers"])
+def test_a_row_that_equals_the_columns_names_is_still_data(write, top):
+    data = read_dataset(write("d.csv", f"{top}0,5;7;4\n1;2;3\n5;1;6\n"), None, labelled=False)
+    assert data.targets.tolist() == [4, 3, 6]
+
+
 def test_labels_of_any_type_keep_their_order_and_none_may_be_missing():
     assert (solved(SVM(ROWS, np.where(LABELS > 0, 10, 2).astype(object))).x == solved(SVM(ROWS, LABELS)).x).all()
     for missing in (None, np.nan):
