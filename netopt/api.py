@@ -55,8 +55,8 @@ def solve(
 
     Arrays in the problem and in the result follow the order of `graph.nodes`. A bare cost stands for
     `Allocation(cost)`, whose x sum to 0. Without a method, the problem gets its default one.
-    Files are written only if `out` names a folder. `comm` is an
-    mpi4py communicator; by default the run takes all ranks that the launcher started.
+    Files are written only if `out` names a folder. `comm` is an mpi4py communicator; by default the run takes all
+    ranks that the launcher started.
     """
     destination = _destination(out, overwrite)
     with World(comm) as world:

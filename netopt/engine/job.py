@@ -48,9 +48,14 @@ def prepare(world: World, make_input: Callable[[], tuple[Network, Problem]], opt
     """The problem is made here, so that only this rank's part of it outlives the call."""
     with world.agreeing():
         network, problem = make_input()
+        whole: Allocation | Composite
         if isinstance(problem, Allocation):
             problem._check_against(network.nodes)
-        whole = problem if isinstance(problem, Allocation) else problem._composite(network)
+            whole = problem
+            method: Any = for_allocation(options.method)
+        else:
+            whole = problem._composite(network)
+            method = for_composite(options.method, whole)
     if world.size > 1:
         _require_same(world, "graphs", _spelling(network.names), network.offsets, network.neighbours)
         _require_same(world, "settings", options)
@@ -58,10 +63,6 @@ def prepare(world: World, make_input: Callable[[], tuple[Network, Problem]], opt
     owner = owners(network, world.size, options.partition) if world.rank == 0 else None
     partition = Partition(world.from_root(owner), world.size)
 
-    with world.agreeing():
-        method: Any = (
-            for_allocation(options.method) if isinstance(whole, Allocation) else for_composite(options.method, whole)
-        )
     simulation: Simulation
     if isinstance(whole, Allocation):
         simulation = WaveSimulation(world, network, partition, whole, method, options.seed)

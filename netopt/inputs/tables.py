@@ -47,7 +47,8 @@ class Table:
             return fault_at(self.path, self.lines[cell % rows], f"the column {columns[cell // rows]} {message}")
 
         texts = [text for column in columns for text in self._column(column)]
-        others = [text for name, column in self.columns.items() if name not in (*columns, *_NAMING) for text in column]
+        skipped = {*columns, *_NAMING}
+        others = [text for name, column in self.columns.items() if name not in skipped for text in column]
         return cells.numbers(texts, others, self.delimiter, fault).reshape(len(columns), rows).T
 
     def numbered(self, stem: str) -> list[str]:

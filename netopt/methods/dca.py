@@ -15,19 +15,11 @@ from netopt.methods.token import Plan, Setting, TokenMethod, Travel
 from netopt.methods.walking import OnChain, Walking
 from netopt.network import chains
 from netopt.network.itinerary import visit_counts
-from netopt.problems.blocks import squared_norms
 from netopt.problems.composite import SQUARED, Composite, Deal
 from netopt.theory import token_bounds
 from netopt.theory.token_bounds import Bounds, Landscape
 
 _ESTIMATED = guarantees.none("with estimated weights only the order 1/k is known, and no constant")
-
-
-def deal_rows(setting: Setting) -> tuple[Deal, Array]:
-    """The rows of each node, and the sum of their squared norms."""
-    problem, nodes = setting.problem, setting.network.nodes
-    deal = problem.deal(problem.matrix.shape[0], nodes, True)
-    return deal, np.bincount(deal.holders(), squared_norms(problem.matrix.tocsr()), nodes)
 
 
 def _by_node(shares: Array, deal: Deal, setting: Setting) -> Array:
@@ -58,10 +50,11 @@ class MCDCA(Walking):
         return dual.objection(problem)
 
     def plan(self, setting: Setting) -> Plan:
-        deal, constants = deal_rows(setting)
-        method, chain = self.chain_for(setting, deal.sizes(), constants)
+        rows = dual.Rows(setting)
+        deal = rows.deal
+        method, chain = self.chain_for(setting, deal.sizes(), rows.constants)
         problem = _weighed(setting, deal, chain)
-        state = dual.DualState(problem, deal, setting.nodes, self.tokens)
+        state = dual.DualState(problem, rows, self.tokens)
         guarantee = guarantees.on_dual(problem, deal, partial(_sun, chain))
         if self.tokens > 1 or problem.loss != SQUARED or not problem.penalty.absent:
             guarantee = guarantees.none("they are for one token, and the smooth dual of ridge")
@@ -74,12 +67,12 @@ def _sun(chain: chains.Chain, land: Landscape, _: Array) -> Bounds:
     return token_bounds.sun(land, chain, 1 / land.upper.diagonal(), 1.0, token_bounds.Noise(0.0, 0.0))
 
 
-def drawn_plan(method: TokenMethod, setting: Setting, problem: Composite, deal: Deal, shares: Array) -> Plan:
+def drawn_plan(method: TokenMethod, problem: Composite, rows: dual.Rows, shares: Array) -> Plan:
     """The dual step at independently drawn nodes, which is the lecture's Algorithm 2 on the dual."""
     chain = chains.independent(shares)
-    chances = chain.stationary[deal.holders()]
-    guarantee = guarantees.on_dual(problem, deal, partial(token_bounds.randomised, probabilities=chances))
-    return Plan(method, problem, dual.DualState(problem, deal, setting.nodes), Travel(chain), guarantee)
+    chances = chain.stationary[rows.deal.holders()]
+    guarantee = guarantees.on_dual(problem, rows.deal, partial(token_bounds.randomised, probabilities=chances))
+    return Plan(method, problem, dual.DualState(problem, rows), Travel(chain), guarantee)
 
 
 class EmpiricalMCDCA(Walking):
@@ -96,13 +89,18 @@ class EmpiricalMCDCA(Walking):
         return dual.objection(problem) or (None if problem.loss == SQUARED else "it needs a strongly convex loss")
 
     def plan(self, setting: Setting) -> Plan:
-        deal, constants = deal_rows(setting)
-        default = "simple" if setting.problem.by_visits else "metropolis"
-        method, chain = self.chain_for(setting, deal.sizes(), constants, default)
+        rows = dual.Rows(setting)
+        deal = rows.deal
+        method, chain = self.chain_for(setting, deal.sizes(), rows.constants, _counting_chain(setting.problem))
         problem = _weighed(setting, deal, chain)
         _require_same_weights(problem, _by_node(chain.stationary, deal, setting))
-        state = dual.DualState(problem, deal, setting.nodes, self.tokens, counting=True)
+        state = dual.DualState(problem, rows, self.tokens, counting=True)
         return Plan(method, problem, state, self.travel(setting.network, chain), _ESTIMATED)
+
+
+def _counting_chain(problem: Composite) -> str:
+    """The default where visits are counted: for uniform weights, one that visits all rows equally."""
+    return "simple" if problem.by_visits else "metropolis"
 
 
 def _require_same_weights(problem: Composite, visited: Array) -> None:
@@ -130,7 +128,8 @@ class SDCA(OnChain):
         return dual.objection(problem)
 
     def plan(self, setting: Setting) -> Plan:
-        (deal, constants), problem = deal_rows(setting), setting.problem
+        rows, problem = dual.Rows(setting), setting.problem
+        deal = rows.deal
         if not (problem.by_visits or self.samples):
             for key in ("chain", "target", "transitions", "edge_sets", "start"):
                 if getattr(self, key) is not None:
@@ -138,18 +137,16 @@ class SDCA(OnChain):
                         f"method.{key} has no effect, since SDCA draws nodes independently. Remove it, or use mc_dca."
                     )
                     raise SettingError(message, f"method.{key}")
-            return drawn_plan(self, setting, problem, deal, 1.0 * (deal.sizes() > 0))
+            return drawn_plan(self, problem, rows, 1.0 * (deal.sizes() > 0))
 
-        method, chain = self.chain_for(
-            setting, deal.sizes(), constants, "simple" if problem.by_visits else "metropolis"
-        )
+        method, chain = self.chain_for(setting, deal.sizes(), rows.constants, _counting_chain(problem))
         problem, shares = _weighed(setting, deal, chain), chain.stationary
         if not self.samples:
-            return drawn_plan(method, setting, problem, deal, shares)
+            return drawn_plan(method, problem, rows, shares)
         if reason := EmpiricalMCDCA.objection(problem):
             raise SettingError(f"method.samples cannot serve here: {reason}. Remove it.", "method.samples")
         _require_same_weights(problem, _by_node(shares, deal, setting))
         start = self.start_node(setting.network)
         shares = visit_counts(setting.network, chain, setting.seed, start, self.samples) / self.samples
-        state = dual.DualState(problem, deal, setting.nodes, believed=_by_node(shares, deal, setting))
+        state = dual.DualState(problem, rows, believed=_by_node(shares, deal, setting))
         return Plan(method, problem, state, Travel(chains.independent(shares)), _ESTIMATED)

@@ -17,10 +17,10 @@ from netopt.arrays import Array
 from netopt.compiled.exact import ROUNDING
 from netopt.compiled.jit import at, inline, kernel
 from netopt.compiled.native import prefetch
-from netopt.methods.token import Measures
+from netopt.methods.token import Measures, Setting
 from netopt.problems import blocks
 from netopt.problems.blocks import Blocks, add_multiple, dot, fetch_block
-from netopt.problems.composite import HINGE, LOGISTIC, SQUARED, Composite, Deal
+from netopt.problems.composite import HINGE, LOGISTIC, SQUARED, Composite
 from netopt.problems.penalties import soft
 
 
@@ -107,24 +107,33 @@ def _logistic_share(share: float, margin: float, q: float) -> float:
     return following
 
 
+class Rows:
+    """The rows as they are dealt, with their squared norms, and each node's sum of those."""
+
+    def __init__(self, setting: Setting) -> None:
+        self.vectors, self.nodes = setting.problem.matrix.tocsr(), setting.nodes
+        self.deal = setting.problem.deal(self.vectors.shape[0], setting.network.nodes, True)
+        self.norms = blocks.squared_norms(self.vectors)
+        self.constants = np.bincount(self.deal.holders(), self.norms, setting.network.nodes)
+
+
 class DualState:
     may_rise, certificate = True, "duality gap"
 
     def __init__(
-        self, problem: Composite, deal: Deal, nodes: Array, tokens: int = 1,
+        self, problem: Composite, dealt: Rows, tokens: int = 1,
         believed: Array | None = None, counting: bool = False,
     ) -> None:  # fmt: skip
         """The nodes step by the weights that they `believed`, or by their visits, or else by the true ones."""
-        vectors = problem.matrix.tocsr()
-        rows = blocks.take(vectors, deal, nodes)
+        rows = blocks.take(dealt.vectors, dealt.deal, dealt.nodes)
         self._strength, self._discount = float(np.max(problem.ridge)), problem.discount
-        self._weights = np.broadcast_to(problem.weights, vectors.shape[0])[rows.items]
+        self._weights = np.broadcast_to(problem.weights, len(dealt.norms))[rows.items]
         with np.errstate(divide="ignore", invalid="ignore"):  # a row that was never sampled is never visited
             ratios = self._strength / (self._weights if believed is None else believed[rows.items])
         self.rule = DualRule(
-            rows, problem.loss, problem.targets[rows.items], tokens * blocks.squared_norms(vectors)[rows.items], ratios,
+            rows, problem.loss, problem.targets[rows.items], tokens * dealt.norms[rows.items], ratios,
             np.zeros(len(rows.items)), problem.penalty.strength / (self._strength or 1), float(tokens), self._strength,
-            np.zeros(len(nodes) if counting else 0),
+            np.zeros(len(dealt.nodes) if counting else 0),
         )  # fmt: skip
         self.token = np.zeros(problem.size)
         self._terms = np.empty((2, len(rows.items)))

@@ -12,7 +12,7 @@ from pydantic import Field
 from netopt.arrays import Array
 from netopt.inputs.settings import Number, SettingError
 from netopt.methods import dual, primal
-from netopt.methods.dca import deal_rows, drawn_plan
+from netopt.methods.dca import drawn_plan
 from netopt.methods.guarantees import on_primal
 from netopt.methods.mc_bcd import BcdState
 from netopt.methods.primal import Columns
@@ -76,8 +76,8 @@ class RandomBCD(TokenMethod):
             raise SettingError(message, "method.dual")
         method = self.model_copy(update={"dual": on_dual})
         if on_dual:
-            deal, constants = deal_rows(setting)
-            return drawn_plan(method, setting, problem, deal, self._shares(constants, deal.sizes()))
+            rows = dual.Rows(setting)
+            return drawn_plan(method, problem, rows, self._shares(rows.constants, rows.deal.sizes()))
         columns = Columns(setting)
         chain = chains.independent(self._shares(columns.block_constants, columns.deal.sizes()))
         constants = columns.block_constants[columns.holders]
