@@ -12,8 +12,10 @@ import os
 import tempfile
 from collections.abc import Callable, Iterator
 from pathlib import Path
+from typing import Any
 
 import numba
+from numba.core.runtime import rtsys
 
 try:
     import fcntl
@@ -63,15 +65,27 @@ def _source_digest() -> str:
     return digest.hexdigest()[:16]
 
 
-@contextlib.contextmanager
-def selected() -> Iterator[bool]:
-    """Point Numba at the folder, for netopt's kernels alone. Yields whether there is one."""
-    path, before = folder(), numba.config.CACHE_DIR
-    numba.config.CACHE_DIR = str(path or "")
+def keep(compiled: Any) -> None:
+    """Have Numba store a function in the folder, if there is one. The user's own functions stay where they were."""
+    if (path := folder()) is None:
+        return
+    before, numba.config.CACHE_DIR = numba.config.CACHE_DIR, str(path)
     try:
-        yield path is not None
+        compiled.enable_caching()
     finally:
         numba.config.CACHE_DIR = before
+    if stored := getattr(compiled, "_cache", None):
+        stored.load_overload = functools.partial(_load_alone, stored.load_overload)
+
+
+def _load_alone(load: Callable[[Any, Any], Any], signature: Any, context: Any) -> Any:
+    """Numba would first import all that it can compile, which is a third of a short run. Compiling still does."""
+    rtsys.initialize(context)
+    context.refresh = lambda: None
+    try:
+        return load(signature, context)
+    finally:
+        del context.refresh
 
 
 @contextlib.contextmanager

@@ -5,7 +5,7 @@ from typing import Any
 
 import numpy as np
 
-from netopt.arrays import Array
+from netopt.arrays import Array, scattered_zeros
 from netopt.compiled.jit import at, inline, kernel
 from netopt.compiled.native import select
 
@@ -87,11 +87,21 @@ def from_alias(bits: Bits, table: Array) -> Any:
     return resolve_alias(below(bits, len(table)), remainder(bits, len(table)), table)
 
 
+@inline
+def first_above(running: Array, low: int, high: int, target: float) -> int:
+    """The first place in low … high−1 whose running sum exceeds `target`, or else `high`."""
+    while low < high:
+        middle = (low + high) >> 1
+        above = running[at(middle)] > target
+        low, high = select(above, low, middle + 1), select(above, middle, high)
+    return low
+
+
 def alias_table(weights: Array) -> Array:
     """Walker's table for drawing i in proportion to weights[i]: a word holds a threshold and an alias."""
     mass = weights / weights.max()
     mass *= len(mass) / mass.sum()
-    table = np.empty(len(mass), np.uint64)
+    table = scattered_zeros(len(mass), np.uint64)
     _fill_alias(mass, int(mass.argmax()), np.empty(len(mass), np.uint32), table)
     return table
 

@@ -11,6 +11,8 @@ from typing import Any, TypeVar
 
 import numba
 import numpy as np
+from numba.core.ccallback import CFunc
+from numba.core.sigutils import normalize_signature
 from numba.extending import overload
 
 from netopt.arrays import Array
@@ -31,8 +33,8 @@ signed: Any = np.int64
 
 def kernel(function: F) -> F:
     """Compile a function that Python calls, and keep it on disk."""
-    with cache.selected() as cached:
-        dispatcher = numba.njit(cache=cached, nogil=True, no_cfunc_wrapper=True, **_OPTIONS)(function)
+    dispatcher = numba.njit(nogil=True, no_cfunc_wrapper=True, **_OPTIONS)(function)
+    cache.keep(dispatcher)
     load_or_compile = dispatcher.compile
     dispatcher.compile = lambda types: _build(function, str(types), lambda: load_or_compile(types))
     return dispatcher
@@ -51,12 +53,10 @@ def routine(function: F) -> F:
 @functools.cache
 def c_function(function: Callable[..., Any], signature: str) -> Any:
     """Compile a function that kernels call by its `.address`, so that they need not know it."""
-
-    def load_or_compile() -> Any:
-        with cache.selected() as cached:
-            return numba.cfunc(signature, cache=cached, **_OPTIONS)(function)
-
-    return _build(function, signature, load_or_compile)
+    compiled = CFunc(function, normalize_signature(signature), {}, _OPTIONS)
+    cache.keep(compiled)
+    _build(function, signature, compiled.compile)
+    return compiled
 
 
 def _build(function: Callable[..., Any], signature: str, load_or_compile: Callable[[], T]) -> T:

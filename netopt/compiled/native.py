@@ -7,15 +7,7 @@ from numba import types
 from numba.core import cgutils
 from numba.extending import intrinsic
 
-
-@intrinsic
-def fma(typing: Any, a: Any, b: Any, c: Any) -> Any:
-    """a * b + c with one rounding, on every processor."""
-
-    def emit(context: Any, builder: Any, signature: Any, arguments: Any) -> Any:
-        return builder.fma(*arguments)
-
-    return types.float64(types.float64, types.float64, types.float64), emit
+_FEW_FLOATS = 8
 
 
 def _reinterpret(context: Any, builder: Any, signature: Any, arguments: Any) -> Any:
@@ -75,6 +67,35 @@ def prefetch(typing: Any, array: Any, index: Any) -> Any:
         return context.get_dummy_value()
 
     return types.void(array, types.int64), emit
+
+
+@intrinsic
+def in_registers(typing: Any, vector: Any, used: Any) -> Any:
+    """Room for `used` floats: on the stack if they are few, and else `vector`. It lasts until the caller returns.
+
+    No other array can overlap the stack, so where `used` is a constant, the floats never leave the registers.
+    """
+
+    def emit(context: Any, builder: Any, signature: Any, arguments: Any) -> Any:
+        room = context.make_array(vector)(context, builder, arguments[0])
+        few = builder.icmp_signed("<=", arguments[1], arguments[1].type(_FEW_FLOATS))
+        room.data = builder.select(few, cgutils.alloca_once(builder, ir.DoubleType(), _FEW_FLOATS), room.data)
+        return room._getvalue()
+
+    return vector(vector, types.int64), emit
+
+
+@intrinsic
+def prefer_wide_vectors(typing: Any) -> Any:
+    """Let the calling kernel's loops use 512-bit vectors, which LLVM avoids on Intel processors."""
+
+    def emit(context: Any, builder: Any, signature: Any, arguments: Any) -> Any:
+        set.add(
+            builder.function.attributes, '"prefer-vector-width"="512"'
+        )  # llvmlite's own `add` knows only plain ones
+        return context.get_dummy_value()
+
+    return types.void(), emit
 
 
 @intrinsic

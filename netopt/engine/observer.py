@@ -8,6 +8,7 @@ import numpy as np
 from netopt.arrays import Array
 from netopt.compiled.exact import CHUNK, LIMBS, ROUNDING, add_chunk, rounded
 from netopt.compiled.jit import at, kernel
+from netopt.compiled.native import prefer_wide_vectors
 from netopt.engine.simulation import Reading, Yardstick
 from netopt.engine.world import World
 from netopt.errors import InputError
@@ -132,6 +133,7 @@ class DispatchObserver(Observer):
 @kernel
 def _measure(cost: BatchCost, nodes: Array, terms: Array, limbs: Array) -> float:
     """Sum this rank's costs and its terms of the constraint. Return the largest term."""
+    prefer_wide_vectors()
     rows, n, largest = cost.rows, cost.dimension, 0.0
     for k in range(len(limbs)):
         for limb in range(LIMBS):

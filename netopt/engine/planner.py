@@ -17,8 +17,9 @@ from typing import NamedTuple
 
 import numpy as np
 
-from netopt.arrays import Array
+from netopt.arrays import Array, scattered_zeros
 from netopt.compiled.jit import Extent, at, extent, inline, kernel, signed
+from netopt.compiled.native import prefetch
 from netopt.engine.relays import Router, deal_routed
 from netopt.engine.world import World
 from netopt.network.partition import Partition
@@ -27,6 +28,7 @@ from netopt.network.paths import UNROLLED_TAU, PathSampler
 _MOST_STEPS = 2**16 - 1  # so that a level fits 16 bits
 _MOST_FLOATS = 2**23  # of offers in a window
 _MOST_HOPS = 2**23  # drawn for a window, so that a stop is soon heard
+_CACHED_LEVELS, _AHEAD = 2**17, 16  # more levels than so many are fetched so many steps ahead
 
 
 class Window(NamedTuple):
@@ -49,7 +51,7 @@ class Planner:
         self.members = extent(tau, UNROLLED_TAU)
         self._paths = np.empty(self.most_steps * tau, np.uint32)
         self._groups = np.empty(self.most_steps, np.uint32)
-        self._levels = np.zeros(nodes, np.uint16)
+        self._levels = scattered_zeros(nodes, np.uint16)
         self._counts = np.empty(0, np.uint32)
         self._starts = np.zeros(world.size + 1, np.int64)
         self._last_seen = np.empty(world.size, np.int64)
@@ -142,8 +144,11 @@ def parts_of(share: Array, tau: int) -> tuple[Array, Array, Array]:
 def _assign_levels(members: Extent, paths: Array, levels: Array, groups: Array) -> int:
     """Set each step's group to twice its level, and return the number of waves. `levels` is left zero."""
     tau, waves = len(members), 0
+    fetched = len(groups) - _AHEAD if len(levels) > _CACHED_LEVELS else 0
     for s in range(len(groups)):
         level = 0
+        for j in range(tau if s < fetched else 0):
+            prefetch(levels, paths[at((s + _AHEAD) * tau + j)])
         for j in range(tau):
             level = max(level, levels[paths[at(s * tau + j)]])
         for j in range(tau):

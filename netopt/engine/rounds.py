@@ -12,12 +12,13 @@ import numpy as np
 
 from netopt.arrays import Array
 from netopt.compiled.jit import at, inline, kernel
+from netopt.compiled.native import in_registers
 from netopt.engine import inboxes
 from netopt.engine.post import PostOffice, State
 from netopt.engine.wire import Wire, connect, finish, start_receive, start_send
 from netopt.engine.world import World
 from netopt.methods.allocating import RoundPlan
-from netopt.methods.rule import Rule, announce, begin, hear, message_width, move, refine
+from netopt.methods.rule import Rule, announce, begin, clear, hear, message_width, move, refine
 from netopt.network.graph import Network
 from netopt.network.partition import Partition
 from netopt.problems.batches import BatchCost, evaluate_all
@@ -144,6 +145,7 @@ def _run_rounds(
     halo: _Halo, links: Any, table: Array, outgoing: Array, total: Array, wire: Wire,
 ) -> None:  # fmt: skip
     first, complete, nodes = halo.pieces[halo.rank], len(halo.offsets) == 0, len(gradients)
+    total = in_registers(total, message_width(rule))
     for step in range(first_round, end_round):
         begin(rule, step)
         unsettled = computes
@@ -160,8 +162,7 @@ def _run_rounds(
                 inboxes.stamp(links, i, table[at(first + place)])
         _swap(halo, table, outgoing, wire)
         for i in range(nodes):
-            for k in range(message_width(rule)):
-                total[at(k)] = 0.0
+            clear(rule, total)
             start, end = (0, len(halo.heard)) if complete else (halo.offsets[at(i)], halo.offsets[at(i + 1)])
             for arc in range(start, end):
                 heard = table[halo.heard[at(arc)]]

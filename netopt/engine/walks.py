@@ -10,7 +10,7 @@ from typing import Any, NamedTuple
 
 import numpy as np
 
-from netopt.arrays import Array
+from netopt.arrays import Array, scattered_zeros
 from netopt.compiled.jit import at, inline, kernel, signed
 from netopt.engine.distortion import arrive, channel_of
 from netopt.engine.post import PostOffice, State
@@ -40,7 +40,7 @@ from netopt.network.partition import Partition
 from netopt.network.routes import Routes, routes_of, tree
 
 _MESSAGES, _HOPS = 0, 1
-_FAR, _NEAR = 8, 2  # operations ahead, for loading the cache
+_FAR, _NEAR = 12, 4  # operations ahead, for loading the cache
 
 
 class _Post(NamedTuple):
@@ -65,7 +65,8 @@ class Walks:
         self._post = _Post(
             world.rank, partition.shift, partition.addresses, self.wire, np.zeros(2, np.int64), self.visits
         )
-        self._tokens = np.tile(token, (travel.tokens, 1))
+        self._tokens = scattered_zeros(travel.tokens * len(token), np.float64).reshape(travel.tokens, -1)
+        self._tokens[:] = token
         self._step = 0
         if travel.chain is None:
             self._itinerary, self._places = None, np.array([travel.start])

@@ -8,14 +8,14 @@ import numpy as np
 
 from netopt.arrays import Array
 from netopt.compiled.jit import Extent, at, inline, kernel, routine, signed
-from netopt.compiled.native import prefetch
 from netopt.engine import crossing as cross
 from netopt.engine.crossing import BACK, OUTWARDS, Direct, Tasks
+from netopt.engine.interior import Batches, Lockstep, interior_for, run_interior
 from netopt.engine.planner import Planner, Window, parts_of
 from netopt.engine.relays import Router, survey
 from netopt.engine.wire import Wire, connect, finish
 from netopt.engine.world import World
-from netopt.methods.rule import Rule, decide, message_width, move, offer, wake
+from netopt.methods.rule import Rule, clear, decide, message_width, move, offer, wake
 from netopt.network.graph import MOST_DRAWN, Network
 from netopt.network.partition import Partition
 from netopt.network.paths import PathSampler
@@ -26,8 +26,7 @@ _NO_LOG = np.empty((0, 4), np.int64)
 
 
 class _Buffers(NamedTuple):
-    gradients: Array  # of a batch of interior steps
-    message: Array
+    interior: Batches | Lockstep
     waiting: Array  # the gradients of members that wait for a reply
     table: Array  # see `netopt.engine.crossing`
 
@@ -79,10 +78,8 @@ class Waves:
         dimension, width = self._problem.dimension, self._rule.message_width()
         self._cost = self._problem.batch_cost(at_least=self._tau, room_for=stations)
         self._tasks = cross.make_tasks(stations, len(self._router.stations) if self._router else self._tau, self._ranks)
-        self._buffers = _Buffers(
-            np.empty((self._cost.batch, dimension)), np.empty(width),
-            np.empty((stations, dimension)), np.empty((3 * stations, width)),
-        )  # fmt: skip
+        interior = interior_for(self._problem, self._rule, self._tau, self._cost, len(self._partition.addresses))
+        self._buffers = _Buffers(interior, np.empty((stations, dimension)), np.empty((3 * stations, width)))
 
     def advance(self) -> int:
         """Run the next window, and return the number of steps done so far."""
@@ -122,35 +119,6 @@ class Waves:
 _parts: Callable[[Array, int], tuple[Array, Array, Array]] = parts_of.py_func  # type: ignore[attr-defined]
 
 
-@inline
-def _clear(rule: Rule, message: Array) -> None:
-    for k in range(message_width(rule)):
-        message[at(k)] = 0.0
-
-
-@inline
-def _run_interior(
-    members: Extent, nodes: Array, first_step: int, numbers: Array, rule: Rule, cost: BatchCost, buffers: _Buffers
-) -> None:
-    """Run disjoint steps whose members are all on this rank."""
-    tau, rows, message = len(members), cost.rows, buffers.message
-    batch, gradients = cost.batch // tau * tau, buffers.gradients
-    for first in range(0, len(nodes), batch):
-        some = nodes[first : first + batch]
-        for t in range(len(some) if len(numbers) else 0):
-            wake(rule, rows[some[at(t)]], first_step + numbers[at((first + t) // tau)])
-        evaluate(cost, cost.gradient, some, gradients)
-        for s in range(len(some) // tau):
-            _clear(rule, message)
-            for j in range(tau if first + 2 * batch <= len(nodes) else 0):  # the next batch's rows load meanwhile
-                prefetch(rows[nodes[at(first + batch + s * tau + j)]], 0)
-            for j in range(tau):
-                offer(rule, j, rows[some[at(s * tau + j)]], gradients[at(s * tau + j)], message)
-            decide(rule, message)
-            for j in range(tau):
-                move(rule, j, rows[some[at(s * tau + j)]], gradients[at(s * tau + j)], message)
-
-
 @kernel
 def _run_interior_waves(
     members: Extent, share: Array, first_step: int, rule: Rule, cost: BatchCost, buffers: _Buffers
@@ -160,7 +128,7 @@ def _run_interior_waves(
     bounds, steps, numbers = parts_of(share, tau)
     for wave in range(len(bounds) // 2):
         start, end = bounds[2 * wave], bounds[2 * wave + 1]
-        _run_interior(members, steps[start * tau : end * tau], first_step, numbers[start:], rule, cost, buffers)
+        run_interior(buffers.interior, members, steps[start * tau : end * tau], first_step, numbers[start:], rule, cost)
     return 2 * (tau - 1) * (len(steps) // tau)
 
 
@@ -186,7 +154,7 @@ def _run_waves(
             _pass_on(work, tasks, signed(0), rule, table)
             cross.start_exchange(work, table, wire, signed(0), OUTWARDS)
         interior = steps[start * tau : middle * tau]  # they run while the first messages travel
-        _run_interior(members, interior, first_step, numbers[start:], rule, cost, buffers)
+        run_interior(buffers.interior, members, interior, first_step, numbers[start:], rule, cost)
         if middle < end:
             _finish_crossing(work, tasks, exchanges, rule, table, wire)
             for t in range(waiting):
@@ -200,7 +168,7 @@ def _run_waves(
 def _make_offers(tau: int, work: Tasks, waiting: int, rule: Rule, cost: BatchCost, buffers: _Buffers) -> None:
     evaluate(cost, cost.gradient, work.members[:waiting], buffers.waiting)
     for t in range(waiting):
-        _clear(rule, buffers.table[at(t)])
+        clear(rule, buffers.table[at(t)])
         offer(
             rule, work.places[at(t)] % tau, cost.rows[work.members[at(t)]], buffers.waiting[at(t)], buffers.table[at(t)]
         )
@@ -227,7 +195,7 @@ def _pass_on(work: Tasks, tasks: int, depth: int, rule: Rule, table: Array) -> N
         its_depth, decides, row, sources = cross.task_at(work, task)
         if its_depth == depth:
             total = table[at(row)]
-            _clear(rule, total)
+            clear(rule, total)
             for source in sources:
                 for k in range(message_width(rule)):
                     total[at(k)] += table[at(source), at(k)]

@@ -6,7 +6,7 @@ mix(w)_i = w_i + Σ_j W_ij (w_j − w_i), so a link that is down leaves its weig
 from typing import Any, ClassVar, Literal, NamedTuple
 
 from netopt.arrays import Array
-from netopt.compiled.jit import at, inline
+from netopt.compiled.jit import Extent, at, extent, inline
 from netopt.methods.allocating import RoundPlan, Setting
 from netopt.methods.rule import Rule, Shape, announce, hear
 from netopt.methods.sharing import Diminishing, Lengths, Stepping, constant, mixing_weights, set_length
@@ -21,31 +21,36 @@ def _mix_in(weight: float, width: int, own: Array, heard: Array, total: Array) -
         total[at(k)] += weight * (heard[at(k)] - own[at(k)])
 
 
+def _coordinates(setting: Setting, problem: LocalProblem) -> Extent:
+    """Short loops are much faster unrolled. That takes a kernel for each length, which a small graph does not repay."""
+    return extent(problem.dimension, fixed_up_to=4 if setting.network.nodes >= 100 else 0)
+
+
 def _plan(rule: Rule) -> RoundPlan:
     return RoundPlan(rule, Shape(rule.message_width()), missing="reuse", lists_arcs=True)
 
 
 class DgdRule(NamedTuple):
-    n: int
+    coordinates: Extent
     weights: Array
     lengths: Lengths
 
     def message_width(self) -> int:
-        return self.n
+        return len(self.coordinates)
 
     def begin(self, step: int) -> None:
         set_length(self.lengths, step)
 
     def announce(self, place: int, row: Array, gradient: Array, message: Array) -> None:
-        for k in range(self.n):
+        for k in range(len(self.coordinates)):
             message[at(k)] = row[at(k)]
 
     def hear(self, arc: int, own: Array, heard: Array, total: Array) -> None:
-        _mix_in(self.weights[at(arc)], self.n, own, heard, total)
+        _mix_in(self.weights[at(arc)], len(self.coordinates), own, heard, total)
 
     def move(self, place: int, row: Array, gradient: Array, total: Array) -> None:
         length = self.lengths.now[0]
-        for k in range(self.n):
+        for k in range(len(self.coordinates)):
             row[at(k)] += total[at(k)] - length * gradient[at(k)]
 
 
@@ -60,20 +65,22 @@ class DGD(Diminishing):
     kind: Literal["dgd"] = "dgd"
 
     def plan(self, setting: Setting, shared: Any, problem: LocalProblem) -> RoundPlan:
-        return _plan(DgdRule(problem.dimension, mixing_weights(setting.network, problem.nodes), self.lengths()))
+        return _plan(
+            DgdRule(_coordinates(setting, problem), mixing_weights(setting.network, problem.nodes), self.lengths())
+        )
 
 
 class ExtraRule(NamedTuple):
     """From the column `first`, a row holds h."""
 
-    n: int
+    coordinates: Extent
     plain: DgdRule
     length: float
     first: int
     penalty: Penalty
 
     def message_width(self) -> int:
-        return self.n
+        return len(self.coordinates)
 
     def announce(self, place: int, row: Array, gradient: Array, message: Array) -> None:
         announce(self.plain, place, row, gradient, message)
@@ -82,7 +89,7 @@ class ExtraRule(NamedTuple):
         hear(self.plain, arc, own, heard, total)
 
     def move(self, place: int, row: Array, gradient: Array, total: Array) -> None:
-        for k in range(self.n):
+        for k in range(len(self.coordinates)):
             plain = row[at(k)] + total[at(k)] - self.length * gradient[at(k)] + row[at(self.first + k)]
             row[at(k)] = prox(self.penalty, plain, self.length)
             row[at(self.first + k)] += total[at(k)] / 2
@@ -100,8 +107,12 @@ class EXTRA(Stepping):
     kind: Literal["extra"] = "extra"
 
     def plan(self, setting: Setting, shared: Any, problem: LocalProblem) -> RoundPlan:
-        plain = DgdRule(problem.dimension, mixing_weights(setting.network, problem.nodes), constant(self.step))
-        return _plan(ExtraRule(problem.dimension, plain, self.step or 0.0, problem.first_spare, setting.own_penalty))
+        plain = DgdRule(
+            _coordinates(setting, problem), mixing_weights(setting.network, problem.nodes), constant(self.step)
+        )
+        return _plan(
+            ExtraRule(_coordinates(setting, problem), plain, self.step or 0.0, problem.first_spare, setting.own_penalty)
+        )
 
 
 class PGEXTRA(EXTRA):
@@ -118,27 +129,29 @@ class PGEXTRA(EXTRA):
 class TrackingRule(NamedTuple):
     """From the column `first`, a row holds y less the last gradient. A message holds w − α y, and y."""
 
-    n: int
+    coordinates: Extent
     weights: Array
     length: float
     first: int
 
     def message_width(self) -> int:
-        return 2 * self.n
+        return 2 * len(self.coordinates)
 
     def announce(self, place: int, row: Array, gradient: Array, message: Array) -> None:
-        for k in range(self.n):
+        n = len(self.coordinates)
+        for k in range(n):
             y = row[at(self.first + k)] + gradient[at(k)]
             message[at(k)] = row[at(k)] = row[at(k)] - self.length * y
-            message[at(self.n + k)] = y
+            message[at(n + k)] = y
 
     def hear(self, arc: int, own: Array, heard: Array, total: Array) -> None:
-        _mix_in(self.weights[at(arc)], 2 * self.n, own, heard, total)
+        _mix_in(self.weights[at(arc)], 2 * len(self.coordinates), own, heard, total)
 
     def move(self, place: int, row: Array, gradient: Array, total: Array) -> None:
-        for k in range(self.n):
+        n = len(self.coordinates)
+        for k in range(n):
             row[at(k)] += total[at(k)]
-            row[at(self.first + k)] += total[at(self.n + k)]
+            row[at(self.first + k)] += total[at(n + k)]
 
 
 class GradientTracking(Stepping):
@@ -156,4 +169,4 @@ class GradientTracking(Stepping):
 
     def plan(self, setting: Setting, shared: Any, problem: LocalProblem) -> RoundPlan:
         weights = mixing_weights(setting.network, problem.nodes)
-        return _plan(TrackingRule(problem.dimension, weights, self.step or 0.0, problem.first_spare))
+        return _plan(TrackingRule(_coordinates(setting, problem), weights, self.step or 0.0, problem.first_spare))

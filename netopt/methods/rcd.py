@@ -13,6 +13,7 @@ from typing import ClassVar, Literal, NamedTuple
 
 from netopt.arrays import Array
 from netopt.compiled.jit import Extent, at, extent
+from netopt.compiled.lanes import if_above
 from netopt.inputs.memory import require_memory
 from netopt.methods.allocating import PathPlan, Setting, Study
 from netopt.methods.limited import LimitedRule
@@ -35,6 +36,9 @@ class RcdRule(NamedTuple):
 
     coordinates: Extent
 
+    def takes_lanes(self) -> bool:
+        return len(self.coordinates) == 1
+
     def message_width(self) -> int:
         return len(self.coordinates) + 1
 
@@ -48,7 +52,7 @@ class RcdRule(NamedTuple):
 
     def decide(self, message: Array) -> None:
         n = len(self.coordinates)
-        total = message[at(n)] if message[at(n)] > 0 else 1.0  # no member is in the constraint
+        total = if_above(message[at(n)], 0.0, message[at(n)], 1.0)  # it is 0 if no member is in the constraint
         for k in range(n):
             message[at(k)] /= total
 

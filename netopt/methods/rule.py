@@ -6,12 +6,15 @@ A rule is a NamedTuple of settings with these methods, which are compiled into t
 - On waves and trees, each member adds its offer to a message, in a fixed order; one node turns the total into a
   decision; each member then moves. `place` is the member's place in the step.
 - In a round, each node writes a message for all its neighbours, hears theirs in the order of the graph, and then moves.
+
+A rule on waves may say that it `takes_lanes()`, if it has no branch and no `wake`, reads only the first eight columns,
+and changes only a scalar x. It is then also handed eight steps at once (see `netopt.engine.interior`).
 """
 
 from typing import Any, NamedTuple
 
 from netopt.arrays import Array
-from netopt.compiled.jit import by_class
+from netopt.compiled.jit import at, by_class, inline
 
 Rule = Any
 
@@ -33,6 +36,12 @@ class Shape(NamedTuple):
 def message_width(rule: Rule) -> int:
     """The floats in a message."""
     return int(rule.message_width())
+
+
+@inline
+def clear(rule: Rule, message: Array) -> None:
+    for k in range(message_width(rule)):
+        message[at(k)] = 0.0
 
 
 @by_class

@@ -8,8 +8,9 @@ from typing import NamedTuple
 import numpy as np
 
 from netopt.arrays import Array
-from netopt.compiled.draws import alias_table, below, draw, fraction, from_alias, stream, stream_key
+from netopt.compiled.draws import alias_table, below, draw, first_above, fraction, from_alias, stream, stream_key
 from netopt.compiled.jit import at, inline, kernel, routine, signed
+from netopt.compiled.native import prefetch
 from netopt.network.chains import Chain
 from netopt.network.graph import Network
 from netopt.network.medium import Medium, is_down
@@ -113,13 +114,8 @@ def _next_node(moves: Moves, key: Array, move: int, node: int) -> int:
         return other + (other >= node)
     row = node if moves.phases == 1 else move % moves.phases * moves.nodes + node
     low, high, target = moves.starts[at(row)], moves.starts[at(row + 1)] - 1, fraction(bits)
-    while low < high:
-        middle = (low + high) >> 1
-        if moves.running[at(middle)] > target:
-            high = middle
-        else:
-            low = middle + 1
-    return signed(moves.targets[at(low)])
+    prefetch(moves.targets, low)
+    return signed(moves.targets[at(first_above(moves.running, low, high, target))])
 
 
 @inline

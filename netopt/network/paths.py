@@ -17,6 +17,7 @@ from netopt.compiled.draws import (
     alias_table,
     below,
     draw,
+    first_above,
     fraction,
     from_alias,
     remainder,
@@ -25,12 +26,15 @@ from netopt.compiled.draws import (
     stream_key,
 )
 from netopt.compiled.jit import Extent, at, extent, inline, kernel, signed
+from netopt.compiled.native import prefer_wide_vectors, prefetch, select
 from netopt.errors import InputError
 from netopt.network.graph import Network
 
 #: Kernels are compiled for each τ up to this one, and once for all larger ones.
 UNROLLED_TAU = 8
 _STEPS_AT_ONCE = 2**16
+_WALKS_AT_ONCE = 96
+_RESTART = 2**32 - 1  # in place of the nodes of a walk that has failed
 _SCANNED_TAU = 24
 _MOST_COUNTS = 200_000_000
 _NO_LIMIT = 2**62
@@ -80,7 +84,8 @@ def walked_paths(network: Network, tau: int) -> PathSampler:
     """The path of a simple random walk from a uniform node, given that it visits no node twice."""
     if network.complete:
         return weighted_paths(network, tau, None)
-    return _sampler(network, tau, _fill_walked, network.offsets, network.neighbours, network.top_degree())
+    room = np.empty(_WALKS_AT_ONCE, np.int64), np.empty(_WALKS_AT_ONCE, np.uint64)
+    return _sampler(network, tau, _fill_walked, network.offsets, network.neighbours, network.top_degree(), *room)
 
 
 def paired_paths(network: Network, first: Array, second: Array) -> PathSampler:
@@ -129,6 +134,7 @@ def _fill_complete(
 
     The three loops are apart so that the first, which is all arithmetic, vectorises.
     """
+    prefer_wide_vectors()
     tau = len(members)
     steps = len(paths) // tau
     for s in range(steps):
@@ -169,40 +175,57 @@ def _fill_paired(
     return len(paths) // 2
 
 
+@inline
+def _hop(state: Bits, node: int, previous: int, offsets: Array, neighbours: Array, top_degree: int) -> tuple[Bits, int]:
+    """The next state and node of a walk, or `_RESTART`. `previous` is -1 at the first hop.
+
+    A plain walk turns straight back, and must restart, with probability 1/degree. This one never turns back, and
+    restarts only for the part of that chance which exceeds the chance at the largest degree. The paths have the same
+    distribution, and a ring needs no restart at any τ.
+    """
+    start, degree, arrived = offsets[at(node)], offsets[at(node + 1)] - offsets[at(node)], previous >= 0
+    if arrived and degree < top_degree:
+        state, bits = draw(state)
+        if fraction(bits) * (degree * (top_degree - 1)) >= (degree - 1) * top_degree:
+            return state, _RESTART
+    state, bits = draw(state)
+    onward = signed(neighbours[at(start + below(bits, degree - arrived))])
+    return state, select(onward == previous, signed(neighbours[at(start + degree - 1)]), onward)
+
+
 @kernel
 def _fill_walked(
     key: Array, first_step: int, members: Extent, paths: Array, places: Array, most_tries: int,
-    offsets: Array, neighbours: Array, top_degree: int,
+    offsets: Array, neighbours: Array, top_degree: int, pending: Array, states: Array,
 ) -> int:  # fmt: skip
-    """A plain walk turns straight back, and must restart, with probability 1/degree.
-
-    This one never turns back, and restarts only for the part of that chance which exceeds the chance at
-    the largest degree. The paths have the same distribution, and a ring needs no restart at any τ.
-    """
+    """A batch of walks goes hop by hop side by side, so that their waits for memory overlap."""
     tau, tries = len(members), 0
-    for s in range(len(paths) // tau):
-        state, first, found = stream(key, first_step + s), s * tau, False
-        while not found:
-            tries += 1
+    steps = len(paths) // tau
+    for first in range(0, steps, len(pending)):
+        count = min(len(pending), steps - first)
+        for t in range(count):
+            pending[at(t)], states[at(t)] = (first + t) * tau, stream(key, first_step + first + t)
+        while count:
+            tries += count
             if tries > most_tries:
                 return tries
-            state, bits = draw(state)
-            node, previous = below(bits, len(offsets) - 1), -1
-            paths[at(first)], found = node, True
+            for t in range(count):
+                states[at(t)], bits = draw(states[at(t)])
+                paths[at(pending[at(t)])] = below(bits, len(offsets) - 1)
             for j in range(1, tau):
-                start, degree = offsets[at(node)], offsets[at(node + 1)] - offsets[at(node)]
-                if j > 1 and degree < top_degree:
-                    state, bits = draw(state)
-                    if fraction(bits) * (degree * (top_degree - 1)) >= (degree - 1) * top_degree:
-                        found = False
-                        break
-                state, bits = draw(state)
-                onward = signed(neighbours[at(start + below(bits, degree - (j > 1)))])
-                if j > 1 and onward == previous:
-                    onward = signed(neighbours[at(start + degree - 1)])
-                previous, node = node, onward
-                paths[at(first + j)] = node
-            found = found and not _has_repeat(paths, first, members, places)
+                for path in pending[:count]:
+                    if paths[at(path + j - 1)] != _RESTART:
+                        prefetch(neighbours, offsets[paths[at(path + j - 1)]])
+                for t, path in enumerate(pending[:count]):
+                    node, previous = signed(paths[at(path + j - 1)]), signed(paths[at(path + j - 2)]) if j > 1 else -1
+                    if node != _RESTART:
+                        states[at(t)], node = _hop(states[at(t)], node, previous, offsets, neighbours, top_degree)
+                    paths[at(path + j)] = node
+            tried, count = count, 0
+            for t, path in enumerate(pending[:tried]):
+                if paths[at(path + tau - 1)] == _RESTART or _has_repeat(paths, path, members, places):
+                    pending[at(count)], states[at(count)] = path, states[at(t)]
+                    count += 1
     return tries
 
 
@@ -252,14 +275,8 @@ def _next_arc(bits: Bits, back: int, start: int, end: int, running: Array) -> in
     target = fraction(bits) * (before + (running[at(end - 1)] - running[at(back)]))
     if target >= before:
         target = (target - before) + running[at(back)]
-    low, high = start, end
-    while low < high:
-        middle = (low + high) >> 1
-        if running[at(middle)] > target:
-            high = middle
-        else:
-            low = middle + 1
-    return low if low < end else -1
+    arc = first_above(running, start, end, target)
+    return arc if arc < end else -1
 
 
 @kernel

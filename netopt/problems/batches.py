@@ -6,6 +6,9 @@ A row holds all that a step needs of its node, so that a scalar one is a single 
 
 Both functions take `(rows, width, dimension, nodes, count, out, scratch)` and return 0.
 They fill `out` for the `count` rows listed in `nodes`. `scratch` has room for 2 × count floats.
+
+A scalar cost may also take `(panels, count, out)`, and fill `out` with each panel's eight gradients (see
+`netopt.compiled.lanes`).
 """
 
 import ctypes
@@ -23,6 +26,7 @@ Pointer = Any
 INVERSE_L, WEIGHT, PARAMETERS = 0, 1, 2
 
 SIGNATURE = "int32(CPointer(f8), i8, i8, CPointer(u4), i8, CPointer(f8), CPointer(f8))"
+PANEL_SIGNATURE = "int32(CPointer(f8), i8, CPointer(f8))"
 PROTOTYPE = ctypes.CFUNCTYPE(
     ctypes.c_int32, ctypes.c_void_p, ctypes.c_int64, ctypes.c_int64,
     ctypes.c_void_p, ctypes.c_int64, ctypes.c_void_p, ctypes.c_void_p,

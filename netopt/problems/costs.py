@@ -45,6 +45,7 @@ class Kernels(NamedTuple):
     optimum: Callable[[Array, Array, Array, AddUp], Optimum] | None  # from parameters, weights and the total
     respond: Callable[[Array, Array, Array], Array] | None  # from parameters, weights and a price, the best x
     separable: bool = True  # in a block's coordinates, so that the best x within limits is the best one clipped
+    panel_gradient: Callable[..., int] | None = None  # of a scalar cost
 
 
 class BuiltIn:

@@ -4,8 +4,6 @@ import ctypes
 from collections.abc import Callable
 from typing import TypeVar
 
-import numpy as np
-
 from netopt.arrays import Array
 
 T = TypeVar("T")
@@ -30,11 +28,11 @@ class Guard:
 
     def fill(self, address: int, floats: int, compute: Callable[[], Array]) -> int:
         """The body of a C function that writes `floats` numbers."""
-        answer = self.attempt(lambda: np.ascontiguousarray(compute()), None)
+        answer = self.attempt(lambda: compute().tobytes(), None)
         if answer is None:
             ctypes.memset(address, 0, 8 * floats)
         else:
-            ctypes.memmove(address, answer.ctypes.data, 8 * floats)
+            ctypes.memmove(address, answer, 8 * floats)
         return 0
 
     def raise_failure(self) -> None:

@@ -10,7 +10,16 @@ from netopt.arrays import Array, aligned_rows
 from netopt.compiled.jit import c_function, kernel
 from netopt.errors import InputError
 from netopt.problems.allocation import Allocation
-from netopt.problems.batches import INVERSE_L, PARAMETERS, PROTOTYPE, SIGNATURE, WEIGHT, BatchCost, evaluate_all
+from netopt.problems.batches import (
+    INVERSE_L,
+    PANEL_SIGNATURE,
+    PARAMETERS,
+    PROTOTYPE,
+    SIGNATURE,
+    WEIGHT,
+    BatchCost,
+    evaluate_all,
+)
 from netopt.problems.costs import AddUp, BuiltIn, Optimum
 from netopt.problems.guard import Guard
 from netopt.problems.limits import limited_optimum
@@ -97,6 +106,11 @@ class LocalProblem:
         batch = max(at_least, (_PYTHON_BATCH if self._user else _COMPILED_BATCH) // self.dimension)
         value, gradient = map(np.uint64, self._addresses)
         return BatchCost(self.rows, self.dimension, value, gradient, batch, np.empty(2 * max(batch, room_for)))
+
+    def panel_gradient(self) -> np.uint64 | None:
+        """The address of that function, if the cost has one."""
+        function = self._kernels.panel_gradient if self.dimension == 1 and not self._user else None
+        return np.uint64(c_function(function, PANEL_SIGNATURE).address) if function else None
 
     def values(self, x: Array | None = None) -> Array:
         return self._evaluate(x, 1, of_gradient=False)[:, 0]

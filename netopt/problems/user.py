@@ -1,13 +1,13 @@
 """The user's own costs: NumPy code behind the same two C functions that the built-in ones have."""
 
-import ctypes
-import math
-from collections.abc import Callable, Hashable, Sequence
+from collections.abc import Hashable, Sequence
 from numbers import Real
 
 import numpy as np
 
 from netopt.arrays import Array
+from netopt.compiled.jit import at, kernel
+from netopt.compiled.native import indices_at
 from netopt.errors import InputError, quoted
 from netopt.problems.batches import PROTOTYPE
 from netopt.problems.costs import Cost, Optimum
@@ -16,26 +16,37 @@ from netopt.problems.guard import Guard
 _PROBED_NODES = 200
 
 
+@kernel
+def _gather(rows: Array, numbers: Array, address: float, nodes: Array, x: Array) -> None:
+    """Copy out the number and the x of each row that is listed at `address`."""
+    listed, n = indices_at(address), len(x) // max(len(nodes), 1)
+    all_nodes = len(numbers) == 0 or numbers[-1] == len(numbers) - 1  # then a row's number is its node's
+    for t in range(len(nodes)):
+        nodes[at(t)] = listed[t] if all_nodes else numbers[listed[t]]
+        if n == 1:
+            x[at(t)] = rows[listed[t], 0]
+        else:
+            for k in range(n):
+                x[at(t * n + k)] = rows[listed[t], at(k)]
+
+
 class UserCost:
     """Calls a `Cost` for one rank's nodes, and checks the shape of what comes back."""
 
     def __init__(self, cost: Cost, shape: tuple[int, ...], nodes: Array, rows: Array) -> None:
         self._cost, self._shape, self._nodes = cost, shape, nodes.astype(np.int64)
         self._x = rows[:, : shape[0]] if shape else rows[:, 0]
-        self._floats, self._width = rows.reshape(-1), rows.shape[1]
-        self._all_nodes = not len(nodes) or nodes[-1] == len(nodes) - 1  # then a row's number is its node's
-        self.name = type(cost).__name__
-        self.guard, width = Guard(), math.prod(shape)
-        self.value = PROTOTYPE(lambda *arguments: self._serve(self._value, 1, *arguments[3:6]))
-        self.gradient = PROTOTYPE(lambda *arguments: self._serve(self._gradient, width, *arguments[3:6]))
+        self._rows, self.name, self.guard = rows, type(cost).__name__, Guard()
+        self.value = PROTOTYPE(lambda _, __, n, listed, count, out, ___: self._serve(False, n, listed, count, out))
+        self.gradient = PROTOTYPE(lambda _, __, n, listed, count, out, ___: self._serve(True, n, listed, count, out))
 
-    def _serve(self, function: Callable[[Array, Array], Array], width: int, listed: int, count: int, out: int) -> int:
+    def _serve(self, of_gradient: bool, dimension: int, listed: int, count: int, out: int) -> int:
         def compute() -> Array:
-            rows = np.frombuffer(ctypes.string_at(listed, 4 * count), np.uint32).astype(np.intp)
-            x = self._x[rows] if self._shape else self._floats.take(rows * self._width)
-            return function(rows if self._all_nodes else self._nodes.take(rows), x)
+            nodes, x = np.empty(count, np.int64), np.empty(count * dimension)
+            _gather(self._rows, self._nodes, float(listed), nodes, x)
+            return (self._gradient if of_gradient else self._value)(nodes, x.reshape(count, *self._shape))
 
-        return self.guard.fill(out, count * width, compute)
+        return self.guard.fill(out, count * dimension if of_gradient else count, compute)
 
     def _checked(self, method: str, answer: object, shape: tuple[int, ...]) -> Array:
         if getattr(answer, "shape", None) != shape or getattr(answer, "dtype", None) != np.float64:

@@ -10,6 +10,7 @@ from numpy.typing import ArrayLike
 from netopt.arrays import Array, pieces
 from netopt.compiled.elementary import exp, softplus
 from netopt.compiled.jit import inline, kernel
+from netopt.compiled.lanes import LANES, fill, lanes_at, new_panel, store
 from netopt.errors import InputError
 from netopt.problems.batches import PARAMETERS, Pointer
 from netopt.problems.costs import AddUp, BuiltIn, Kernels, Optimum, finite_array, require_positive
@@ -19,26 +20,41 @@ _MOST_ITERATIONS = 400
 _EPSILON = 2.0**-52
 
 
+@inline
+def _cost(row: Pointer, first: int) -> Any:
+    x, offset = row[first], row[first] - row[first + _C]
+    return 0.5 * row[first + _A] * (offset * offset) + softplus(row[first + _B] * (x - row[first + _D]))
+
+
+@inline
+def _slope(row: Pointer, first: int) -> Any:
+    x, b = row[first], row[first + _B]
+    return row[first + _A] * (x - row[first + _C]) + b / (1.0 + exp(b * (row[first + _D] - x)))
+
+
 def _value(rows: Pointer, width: int, _: int, nodes: Pointer, count: int, out: Pointer, scratch: Pointer) -> int:
-    for t in range(count):
-        row = nodes[t] * width
-        x = rows[row]
-        offset = x - rows[row + _C]
-        out[t] = 0.5 * rows[row + _A] * (offset * offset)
-        scratch[t] = rows[row + _B] * (x - rows[row + _D])
-    for t in range(count):  # apart from the gathering above, so that it vectorises
-        out[t] += softplus(scratch[t])
+    panel = new_panel()
+    for first in range(0, count, LANES):
+        fill(panel, rows, width, nodes, first, 1, count - first)
+        store(_cost(panel, 0), out, first, count - first)
     return 0
 
 
 def _gradient(rows: Pointer, width: int, _: int, nodes: Pointer, count: int, out: Pointer, scratch: Pointer) -> int:
-    for t in range(count):
-        row = nodes[t] * width
-        x, b = rows[row], rows[row + _B]
-        out[t] = rows[row + _A] * (x - rows[row + _C])
-        scratch[t], scratch[count + t] = b * (rows[row + _D] - x), b
-    for t in range(count):
-        out[t] += scratch[count + t] / (1.0 + exp(scratch[t]))
+    if count <= 2:
+        for t in range(count):
+            out[t] = _slope(rows, nodes[t] * width)
+        return 0
+    panel = new_panel()
+    for first in range(0, count, LANES):
+        fill(panel, rows, width, nodes, first, 1, count - first)
+        store(_slope(panel, 0), out, first, count - first)
+    return 0
+
+
+def _panel_gradient(panels: Pointer, count: int, out: Pointer) -> int:
+    for k in range(count):
+        lanes_at(out, 0)[k] = _slope(lanes_at(panels, 0), k * LANES)
     return 0
 
 
@@ -123,7 +139,7 @@ class XiaoBoyd(BuiltIn):
     Each parameter has one entry a node, in the graph's order, or is one number for all.
     """
 
-    _kernels = Kernels(_value, _gradient, _optimum, _best_x)
+    _kernels = Kernels(_value, _gradient, _optimum, _best_x, panel_gradient=_panel_gradient)
 
     def __init__(self, a: ArrayLike, b: ArrayLike, c: ArrayLike, d: ArrayLike) -> None:
         given = [finite_array(name, values) for name, values in zip("abcd", (a, b, c, d), strict=True)]
