@@ -5,15 +5,15 @@ The names below are the whole public interface. They load on first use, and impo
 
 from typing import TYPE_CHECKING, Any
 
-from netopt.engine import world as _world
+from netopt.engine import environment as _environment
 from netopt.errors import InputError
 from netopt.version import __version__
 
 if TYPE_CHECKING:
     from netopt.public import *  # noqa: F403
 
-if _world.launched():
-    _world.use_one_thread()
+if _environment.launched():
+    _environment.use_one_thread()
 
 _LAZY = (
     "solve", "run", "resume", "check", "design", "reproduce", "read_graph", "load", "plot", "compare", "report",

@@ -1,15 +1,15 @@
 """`netopt` and `python -m netopt`."""
 
 import gc
-import os
 import signal
 import sys
 
+from netopt.engine.environment import use_one_thread
 from netopt.engine.signals import EARLY
 
 
 def main() -> None:
-    os.environ.setdefault("OMP_NUM_THREADS", "1")  # NumPy reads it once, when it is imported
+    use_one_thread()
     signal.signal(signal.SIGUSR1, lambda number, _: EARLY(number))  # a batch system's warning, which must not kill
     gc.set_threshold(100_000)  # collecting among the objects of imports takes a quarter of a short run
     from netopt import cli

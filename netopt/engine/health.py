@@ -7,8 +7,9 @@ import sys
 from collections.abc import Callable
 from typing import NamedTuple
 
+from netopt.engine.environment import THREAD_VARIABLES, launched, load_mpi, version_of
 from netopt.engine.launcher import PERMISSIONS, find_launcher, is_open_mpi, launchers
-from netopt.engine.world import THREAD_VARIABLES, World, launched, load_mpi
+from netopt.engine.world import World
 from netopt.errors import InputError, counted
 from netopt.version import __version__
 
@@ -48,8 +49,7 @@ def _found(subject: str, check: Callable[[], str]) -> Finding:
 
 
 def _library() -> str:
-    vendor, numbers = load_mpi(initialise=launched()).get_vendor()
-    return f"{vendor} {'.'.join(map(str, numbers))}"
+    return version_of(load_mpi(initialise=launched()))
 
 
 def _this_launch() -> str:

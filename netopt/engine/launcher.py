@@ -8,8 +8,8 @@ import sys
 import sysconfig
 from collections.abc import Callable, Sequence
 
+from netopt.engine.environment import load_mpi
 from netopt.engine.signals import EARLY, handling_stop_signals
-from netopt.engine.world import load_mpi
 from netopt.errors import InputError
 from netopt.results.progress import FEED, FEED_VARIABLE
 

@@ -1,14 +1,7 @@
-"""Sorting a window of steps into waves, and handing each rank its share.
+"""Sorting a window of steps into waves, and handing each rank its share (see `netopt.engine.shares`).
 
 A step's level is one more than the highest level of an earlier step that shares a node with it. Steps of
 one level, a wave, are disjoint, so they commute exactly. Ranks take turns to plan windows.
-
-A share is one array of 32-bit words:
-
-    waves | 2 × waves + 1 bounds | τ words for each step | if numbered, each step's place in the window
-
-The bounds cut the steps into each wave's interior steps, whose members are all on this rank and are given
-as rows, and its crossing steps, whose members are given as addresses (see `Partition`).
 """
 
 from collections import deque
@@ -18,9 +11,10 @@ from typing import NamedTuple
 import numpy as np
 
 from netopt.arrays import Array, scattered_zeros
-from netopt.compiled.jit import Extent, at, extent, inline, kernel, signed
+from netopt.compiled.jit import Extent, at, extent, kernel
 from netopt.compiled.native import prefetch
 from netopt.engine.relays import Router, deal_routed
+from netopt.engine.shares import deal, deal_to_one
 from netopt.engine.world import World
 from netopt.network.partition import Partition
 from netopt.network.paths import UNROLLED_TAU, PathSampler
@@ -110,9 +104,9 @@ class Planner:
         if len(self._counts) < counts or len(self._shares) < words:
             self._counts, self._shares = np.empty(2 * counts, np.uint32), np.empty(2 * words, np.uint32)
         if ranks == 1:
-            _deal_to_one(self.members, paths, groups, waves, numbered, self._counts, self._shares)
+            deal_to_one(self.members, paths, groups, waves, numbered, self._counts, self._shares)
             return
-        _deal(
+        deal(
             self.members, paths, groups, self._partition.addresses, self._partition.shift, numbered,
             self._counts[:counts].reshape(ranks, -1), self._last_seen, self._starts, self._shares,
         )  # fmt: skip
@@ -130,14 +124,6 @@ def steps_a_wave(sampler: PathSampler, key: Array, members: int) -> float:
     paths, levels = np.empty(steps * sampler.tau, np.uint32), np.zeros(members, np.uint16)
     sampler.draw(key, 0, paths)
     return steps / _assign_levels(extent(sampler.tau, UNROLLED_TAU), paths, levels, np.empty(steps, np.uint32))
-
-
-@inline
-def parts_of(share: Array, tau: int) -> tuple[Array, Array, Array]:
-    """A share's bounds, its steps' members, and their places in the window."""
-    head = 2 * signed(share[0]) + 2
-    tail = head + signed(share[head - 1]) * tau
-    return share[1:head], share[head:tail], share[tail:]
 
 
 @kernel
@@ -162,76 +148,3 @@ def _assign_levels(members: Extent, paths: Array, levels: Array, groups: Array) 
         for node in range(len(levels)):
             levels[at(node)] = 0
     return waves
-
-
-@inline
-def _start_share(share: Array, counts: Array) -> int:
-    """Write the head of a share, and turn each group's count into its first place. Return the steps in all."""
-    share[0], total = len(counts) // 2, 0
-    for group in range(len(counts)):
-        count = counts[at(group)]
-        counts[at(group)] = share[at(group + 1)] = total
-        total += count
-    return total
-
-
-@kernel
-def _deal_to_one(
-    members: Extent, paths: Array, groups: Array, waves: int, numbered: bool, counts: Array, share: Array
-) -> None:
-    """A counting sort by level: with one rank, no step crosses and a node's row is its number."""
-    tau, counts = len(members), counts[: 2 * waves + 1]
-    for group in range(len(counts)):
-        counts[at(group)] = 0
-    for s in range(len(groups)):
-        counts[groups[at(s)]] += 1
-    _start_share(share, counts)
-    _, entries, numbers = parts_of(share, tau)
-    for s in range(len(groups)):
-        place = signed(counts[groups[at(s)]])
-        counts[groups[at(s)]] = place + 1
-        for j in range(tau):
-            entries[at(place * tau + j)] = paths[at(s * tau + j)]
-        if numbered:
-            numbers[at(place)] = s
-
-
-@kernel
-def _deal(
-    members: Extent, paths: Array, groups: Array, addresses: Array, shift: int, numbered: bool,
-    counts: Array, last_seen: Array, starts: Array, shares: Array,
-) -> None:  # fmt: skip
-    """The same sort for several ranks: a step goes to each rank that owns one of its members."""
-    tau, (ranks, bounds) = len(members), counts.shape
-    for t in range(len(paths)):
-        paths[at(t)] = addresses[paths[at(t)]]
-    for rank in range(ranks):
-        last_seen[rank] = -1
-        for group in range(bounds):
-            counts[at(rank), at(group)] = 0
-    for s in range(len(groups)):
-        crossing = False
-        for j in range(1, tau):
-            crossing |= paths[at(s * tau + j)] >> shift != paths[at(s * tau)] >> shift
-        groups[at(s)] += crossing
-        for j in range(tau):
-            owner = at(paths[at(s * tau + j)] >> shift)
-            counts[owner, groups[at(s)]] += last_seen[owner] != s
-            last_seen[owner] = s
-
-    for rank in range(ranks):
-        steps = _start_share(shares[starts[rank] :], counts[rank])
-        starts[rank + 1] = starts[rank] + 1 + bounds + steps * (tau + numbered)
-        last_seen[rank] = -1
-    for s in range(len(groups)):
-        group = groups[at(s)]
-        kept_bits = -1 if group & 1 else (1 << shift) - 1
-        for j in range(tau):  # a rank met again gets the same words again, which is cheaper than a branch
-            owner = at(paths[at(s * tau + j)] >> shift)
-            counts[owner, group] += last_seen[owner] != s
-            last_seen[owner] = s
-            place, entries = signed(counts[owner, group]) - 1, starts[owner] + 1 + bounds
-            for k in range(tau):
-                shares[at(entries + place * tau + k)] = paths[at(s * tau + k)] & kept_bits
-            if numbered:
-                shares[at(entries + signed(shares[at(entries - 1)]) * tau + place)] = s

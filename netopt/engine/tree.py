@@ -16,7 +16,7 @@ from netopt.engine.rounds import RoundTraffic
 from netopt.engine.wire import Wire, finish, start_receive, start_send
 from netopt.engine.world import World
 from netopt.methods.allocating import RoundPlan
-from netopt.methods.rule import Rule, decide, message_width, move, offer
+from netopt.methods.rule import Rule, clear, decide, message_width, move, offer
 from netopt.network.graph import Network
 from netopt.network.itinerary import CARRY, KIND, NODE, OTHER, STEP, TOKEN, VISIT
 from netopt.network.partition import Partition
@@ -126,8 +126,7 @@ def _run_tree(
         for stage in range(stages):
             for t in range(tree.stages[stage], tree.stages[stage + 1]):
                 node, total = tree.nodes[at(t)], table[at(tree.slots[at(t)])]
-                for k in range(width):
-                    total[at(k)] = 0.0
+                clear(rule, total)
                 offer(rule, t, cost.rows[node], gradients[node], total)
                 for child in tree.children[tree.offsets[at(t)] : tree.offsets[at(t + 1)]]:
                     for k in range(width):

@@ -11,8 +11,9 @@ from netopt.compiled.jit import Extent, at, inline, kernel, routine, signed
 from netopt.engine import crossing as cross
 from netopt.engine.crossing import BACK, OUTWARDS, Direct, Tasks
 from netopt.engine.interior import Batches, Lockstep, interior_for, run_interior
-from netopt.engine.planner import Planner, Window, parts_of
+from netopt.engine.planner import Planner, Window
 from netopt.engine.relays import Router, survey
+from netopt.engine.shares import count_visits, log_deliveries, parts_of
 from netopt.engine.wire import Wire, connect, finish
 from netopt.engine.world import World
 from netopt.methods.rule import Rule, clear, decide, message_width, move, offer, wake
@@ -58,7 +59,8 @@ class Waves:
         key: Array, pause_after: Callable[[int], int], network: Network, logged_until: int, router: Router | None,
     ) -> None:  # fmt: skip
         self._problem, self._rule, self._partition, self._router = problem, rule, partition, router
-        self._tau, self._ranks, numbered = sampler.tau, world.size, math.inf if hasattr(rule, "wake") else logged_until
+        self._tau, self._ranks = sampler.tau, world.size
+        numbered = math.inf if hasattr(rule, "wake") else logged_until
         self._planner = Planner(world, partition, sampler, key, pause_after, rule.message_width(), numbered, router)
         self._direct = Direct(world.rank, partition.shift, network.complete)
         self.wire = connect(world)
@@ -88,19 +90,19 @@ class Waves:
         return window.end
 
     def _run(self, window: Window) -> None:
-        members, (first, _, share), self._window = self._planner.members, window, window
+        self._window = first, _, share = window
         if self._router:
             self._relayed, stations = survey(self._router, self._tau, *_parts(share, self._tau), _NO_LOG)
             if stations > len(self._buffers.waiting):
                 self._make_room(2 * stations)
-        work = members, share, first, self._rule, self._cost, self._buffers
+        work = self._planner.members, share, first, self._rule, self._cost, self._buffers
         if self._ranks == 1:
             delivered = _run_interior_waves(*work)
         else:
             delivered = _run_waves(*work, self._tasks, self.wire, self._router or self._direct)
         self.edge_messages += self._relayed if self._router else delivered
         if self._counted:
-            _count_visits(self._direct, self._tau, share, self.visits)
+            count_visits(self._direct, self._tau, share, self.visits)
 
     def deliveries(self) -> Array:
         """What this rank's nodes received in the last window: rows of step, hop, source and target."""
@@ -110,7 +112,7 @@ class Waves:
             survey(self._router, self._tau, *parts, log)
         else:
             log = np.empty((2 * len(parts[1]), 4), np.int64)
-            log = log[: _log_deliveries(self._direct, self._tau, *parts, log)]
+            log = log[: log_deliveries(self._direct, self._tau, *parts, log)]
             log[:, 2:] = self._partition.nodes_at(log[:, 2:])
         log[:, 0] += self._window.first
         return log
@@ -158,9 +160,8 @@ def _run_waves(
         if middle < end:
             _finish_crossing(work, tasks, exchanges, rule, table, wire)
             for t in range(waiting):
-                move(
-                    rule, work.places[at(t)] % tau, cost.rows[work.members[at(t)]], buffers.waiting[at(t)], table[at(t)]
-                )
+                row = cost.rows[work.members[at(t)]]
+                move(rule, work.places[at(t)] % tau, row, buffers.waiting[at(t)], table[at(t)])
     return 2 * hops
 
 
@@ -168,10 +169,9 @@ def _run_waves(
 def _make_offers(tau: int, work: Tasks, waiting: int, rule: Rule, cost: BatchCost, buffers: _Buffers) -> None:
     evaluate(cost, cost.gradient, work.members[:waiting], buffers.waiting)
     for t in range(waiting):
-        clear(rule, buffers.table[at(t)])
-        offer(
-            rule, work.places[at(t)] % tau, cost.rows[work.members[at(t)]], buffers.waiting[at(t)], buffers.table[at(t)]
-        )
+        row, message = cost.rows[work.members[at(t)]], buffers.table[at(t)]
+        clear(rule, message)
+        offer(rule, work.places[at(t)] % tau, row, buffers.waiting[at(t)], message)
 
 
 @routine
@@ -211,31 +211,3 @@ def _pass_back(work: Tasks, tasks: int, depth: int, rule: Rule, table: Array) ->
             for source in sources:
                 for k in range(message_width(rule)):
                     table[at(source), at(k)] = table[at(row), at(k)]
-
-
-@kernel
-def _count_visits(place: Direct, tau: int, share: Array, visits: Array) -> None:
-    bounds, steps, _ = parts_of(share, tau)
-    for group in range(len(bounds) - 1):
-        for member in steps[bounds[group] * tau : bounds[group + 1] * tau]:
-            if not group & 1 or member >> place.shift == place.rank:
-                visits[at(member & ((1 << place.shift) - 1))] += 1
-
-
-@kernel
-def _log_deliveries(place: Direct, tau: int, bounds: Array, steps: Array, numbers: Array, log: Array) -> int:
-    """List the messages that a share brought to this rank's nodes: the step's place, the hop, and the two addresses."""
-    count = 0
-    for group in range(len(bounds) - 1):
-        home = 0 if group & 1 else place.rank << place.shift
-        for s in range(signed(bounds[group]), signed(bounds[group + 1])):
-            for hop in range(2 * (tau - 1)):
-                j = hop if hop < tau - 1 else 2 * tau - 3 - hop
-                source, target = (j + 1, 0) if place.star else (j, j + 1)
-                if hop >= tau - 1:
-                    source, target = target, source
-                if (home | steps[s * tau + target]) >> place.shift == place.rank:
-                    log[count, 0], log[count, 1] = numbers[s], hop
-                    log[count, 2], log[count, 3] = home | steps[s * tau + source], home | steps[s * tau + target]
-                    count += 1
-    return count

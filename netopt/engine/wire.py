@@ -13,13 +13,21 @@ import numpy as np
 from netopt.arrays import Array
 from netopt.compiled.jit import inline, routine
 from netopt.compiled.native import call
-from netopt.engine.world import LONG_YIELD, NAPS, World, crowded
+from netopt.engine.environment import crowded
+from netopt.engine.world import LONG_YIELD, NAPS, World
 
 _TAG = 0  # messages between two ranks keep their order, so one tag serves
 _POLLS_BEFORE_YIELD = 20
-#: In a wire's state: the pending requests, 1 + the awaited rank, the long waits so far, and the naps to come; the
-#: addresses of sched_yield, usleep and clock_gettime; two times; and MPI_Test's flag and status.
-_PENDING, _AWAITED, _WAITS, _NAPS, _FUNCTIONS, _BEFORE, _AFTER, _DONE, _STATUS = 0, 1, 2, 3, 4, 7, 9, 11, 12
+
+#: Places in a wire's state:
+_PENDING = 0  # the number of requests
+_AWAITED = 1  # 1 + the rank, during a long wait
+_WAITS = 2  # the long ones so far
+_FLOATS = 3  # sent so far
+_CROWDED, _NAPS = 4, 5  # see `World._pause`
+_YIELD, _SLEEP, _CLOCK = 6, 7, 8  # the addresses of sched_yield, usleep and clock_gettime
+_BEFORE, _AFTER = 9, 11  # two times
+_DONE, _STATUS = 13, 14  # what MPI_Test returns
 
 
 class Wire(NamedTuple):
@@ -43,7 +51,7 @@ def connect(world: World) -> Wire:
     isend, irecv, test, *pauses, comm, double = (np.uint64(word % 2**64) for word in words)
     requests, peers = np.zeros(2 * world.size, np.uint64), np.zeros(2 * world.size, np.int64)
     state = np.zeros(_STATUS + 12, np.int64)
-    state[_FUNCTIONS : _FUNCTIONS + 3], state[_NAPS] = pauses, 0 if crowded() else -1
+    state[[_YIELD, _SLEEP, _CLOCK]], state[_CROWDED] = pauses, crowded()
     return Wire(isend, irecv, test, comm, double, requests, peers, state, np.zeros(world.size, np.int64))
 
 
@@ -64,6 +72,7 @@ def _start(wire: Wire, function: np.uint64, floats: Array, rank: int) -> None:
 @inline
 def start_send(wire: Wire, floats: Array, rank: int) -> None:
     wire.sent[rank] += 1
+    wire.state[_FLOATS] += floats.size
     _start(wire, wire.isend, floats, rank)
 
 
@@ -75,11 +84,7 @@ def start_receive(wire: Wire, floats: Array, rank: int) -> None:
 @routine
 def _pause(state: Array) -> None:
     """As `World._pause`."""
-    give_way, sleep, clock = (
-        np.uint64(state[_FUNCTIONS]),
-        np.uint64(state[_FUNCTIONS + 1]),
-        np.uint64(state[_FUNCTIONS + 2]),
-    )
+    give_way, sleep, clock = np.uint64(state[_YIELD]), np.uint64(state[_SLEEP]), np.uint64(state[_CLOCK])
     if state[_NAPS] > 0:
         state[_NAPS] -= 1
         call(sleep, (np.uint32(1),))
@@ -88,7 +93,7 @@ def _pause(state: Array) -> None:
     call(give_way, ())
     call(clock, (np.int32(time.CLOCK_MONOTONIC), state[_AFTER:]))
     seconds = state[_AFTER] - state[_BEFORE] + 1e-9 * (state[_AFTER + 1] - state[_BEFORE + 1])
-    if state[_NAPS] == 0 and seconds > LONG_YIELD:
+    if state[_CROWDED] and seconds > LONG_YIELD:
         state[_NAPS] = NAPS
 
 
@@ -100,11 +105,16 @@ def finish(wire: Wire) -> None:
         state[_DONE], polls = 0, 0
         while not state[_DONE]:
             if polls > _POLLS_BEFORE_YIELD:
-                state[_AWAITED], state[_WAITS] = wire.peers[k] + 1, state[_WAITS] + (polls == _POLLS_BEFORE_YIELD + 1)
+                state[_WAITS] += polls == _POLLS_BEFORE_YIELD + 1
+                state[_AWAITED] = wire.peers[k] + 1
                 _pause(state)
             call(wire.test, (wire.requests[k:], state[_DONE:], state[_STATUS:]))
             polls += 1
     state[_PENDING] = state[_AWAITED] = 0
+
+
+def bytes_sent(wire: Wire) -> int:
+    return 8 * int(wire.state[_FLOATS])
 
 
 def awaited(wire: Wire) -> tuple[int, int] | None:

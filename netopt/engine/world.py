@@ -15,62 +15,15 @@ import traceback
 from collections.abc import Iterator
 from typing import Any, NoReturn, TypeVar
 
+from netopt.engine.environment import announced_size, crowded, launched, load_mpi, version_of
 from netopt.engine.patience import RollCall
 from netopt.errors import InputError, OutputError
 
 T = TypeVar("T")
 
-_SIZE_VARIABLES = ("OMPI_COMM_WORLD_SIZE", "PMI_SIZE", "MV2_COMM_WORLD_SIZE", "SLURM_STEP_NUM_TASKS")
 _PIECE_BYTES = 2**22
+#: After a yield of more than so many seconds, ranks that share cores nap for so many pauses.
 LONG_YIELD, NAPS = 1e-3, 300
-THREAD_VARIABLES = ("OPENBLAS_NUM_THREADS", "MKL_NUM_THREADS", "OMP_NUM_THREADS")
-_RANK_VARIABLES = ("OMPI_COMM_WORLD_RANK", "PMI_RANK", "PMIX_RANK", "PALS_RANKID", "ALPS_APP_PE")
-
-
-def _number_in(variables: tuple[str, ...]) -> int | None:
-    values = (os.environ.get(name, "") for name in variables)
-    return next((int(value) for value in values if value.isdigit()), None)
-
-
-def announced_rank() -> int:
-    """This process's rank as its launcher tells it, for speaking once before MPI has started."""
-    in_step = ("SLURM_PROCID",) if "SLURM_STEP_NUM_TASKS" in os.environ else ()
-    return _number_in(_RANK_VARIABLES + in_step) or 0
-
-
-def launched() -> bool:
-    """Whether this process may be one of several that a launcher started."""
-    size = _number_in(_SIZE_VARIABLES)
-    return size > 1 if size is not None else _number_in(_RANK_VARIABLES) is not None
-
-
-def crowded() -> bool:
-    """Whether this host has more ranks than cores."""
-    return (_number_in(("OMPI_COMM_WORLD_LOCAL_SIZE", "MPI_LOCALNRANKS")) or 1) > (os.cpu_count() or 1)
-
-
-def use_one_thread() -> None:
-    """Or every rank starts a BLAS thread for every core. A number that the user has set still counts."""
-    if "numpy" in sys.modules and not any(name in os.environ for name in THREAD_VARIABLES):
-        from threadpoolctl import threadpool_limits
-
-        threadpool_limits(1)
-    os.environ.setdefault("OMP_NUM_THREADS", "1")  # NumPy reads it once, when it is imported
-
-
-def load_mpi(initialise: bool = True) -> Any:
-    try:
-        import mpi4py
-
-        if not initialise:
-            mpi4py.rc.initialize = False
-        from mpi4py import MPI
-    except (ImportError, RuntimeError):
-        raise InputError(
-            "Several ranks need an MPI library, and none could be loaded. On a cluster, load its MPI module. "
-            "Elsewhere, install netopt's mpich extra, which is: pip install mpich"
-        ) from None
-    return MPI
 
 
 class FailedElsewhere(RuntimeError):
@@ -90,7 +43,8 @@ class World:
     def __init__(self, comm: Any = None, alone: bool = False) -> None:
         self.mpi: Any = None
         self.comm: Any = None
-        self.rank, self.size, self._naps = 0, 1, 0 if crowded() else -1
+        self.rank, self.size = 0, 1
+        self._crowded, self._naps = crowded(), 0
         if comm is not None or (launched() and not alone):
             self.mpi = load_mpi()
             self._join(comm)
@@ -99,7 +53,7 @@ class World:
         if given is not None and not (isinstance(given, self.mpi.Intracomm) and given):
             raise InputError(f"comm is {given!r}. Pass an mpi4py intracommunicator, such as MPI.COMM_WORLD.")
         comm = self.mpi.COMM_WORLD if given is None else given
-        announced = _number_in(_SIZE_VARIABLES) or 1
+        announced = announced_size() or 1
         if given is None and comm.size == 1 and announced > 1:
             raise InputError(
                 f"The launcher started {announced} processes, but {self.version()} sees each of them alone: "
@@ -135,10 +89,7 @@ class World:
         raise SystemExit(1)
 
     def version(self) -> str | None:
-        if self.mpi is None:
-            return None
-        vendor, numbers = self.mpi.get_vendor()
-        return f"{vendor} {'.'.join(map(str, numbers))}"
+        return self.mpi and version_of(self.mpi)
 
     @contextlib.contextmanager
     def agreeing(self, patiently: bool = False) -> Iterator[None]:
@@ -263,7 +214,7 @@ class World:
             return
         began = time.monotonic()
         os.sched_yield()
-        if self._naps == 0 and time.monotonic() - began > LONG_YIELD:
+        if self._crowded and time.monotonic() - began > LONG_YIELD:
             self._naps = NAPS
 
     @contextlib.contextmanager

@@ -6,7 +6,7 @@ from typing import Literal
 
 import numpy as np
 
-from netopt.arrays import Array, pieces
+from netopt.arrays import Array, pieces, scattered_zeros
 from netopt.network.graph import Network
 
 Scheme = Literal["auto", "metis", "blocks"]
@@ -62,7 +62,7 @@ class Partition:
         self.shift = int(np.max(sizes)).bit_length()
         if ranks << self.shift > 2**32:
             raise OverflowError("the partition is too uneven; set graph.partition to blocks")
-        self.addresses, filled = np.empty(len(owner), np.uint32), np.zeros(ranks, np.int64)
+        self.addresses, filled = scattered_zeros(len(owner), np.uint32), np.zeros(ranks, np.int64)
         for piece in pieces(len(owner)):
             order = np.argsort(owner[piece], kind="stable")
             rank = owner[piece][order].astype(np.int64)
