@@ -1,4 +1,4 @@
-"""The error for bad input, and the phrases that its messages share."""
+"""The errors that netopt explains, and the phrases that its messages share."""
 
 import difflib
 from collections.abc import Iterable, Sequence
@@ -12,11 +12,15 @@ class OutputError(OSError):
     """Results could not be written. The message names the file, the cause and the remedy."""
 
 
+def nearest(given: str, known: Iterable[str]) -> str | None:
+    """The known name that `given` may be a slip for."""
+    return next(iter(difflib.get_close_matches(given, known, n=1)), None)
+
+
 def choose_from(given: str, known: Iterable[str]) -> str:
     """The remedy for an unknown name: the nearest known one, and all the choices."""
     names = list(known)
-    nearest = difflib.get_close_matches(given, names, n=1)
-    guess = f"Did you mean {nearest[0]}? " if nearest else ""
+    guess = f"Did you mean {meant}? " if (meant := nearest(given, names)) else ""
     return f"{guess}Choose from: {', '.join(names)}."
 
 
@@ -42,10 +46,11 @@ def quoted(value: object, most: int = 40) -> str:
     return text if len(text) <= most else text[: most - 3] + "..."
 
 
-def aligned(rows: Sequence[Sequence[str]], numbers_from: int = 10**9) -> list[str]:
+def aligned(rows: Sequence[Sequence[str]], numbers_from: int | None = None) -> list[str]:
     """The indented lines of a table. Columns from `numbers_from` on are flush right."""
     widths = [max(map(len, column)) for column in zip(*rows, strict=True)]
-    cells = [
-        [(str.rjust if k >= numbers_from else str.ljust)(cell, widths[k]) for k, cell in enumerate(row)] for row in rows
-    ]
-    return [("  " + "  ".join(row)).rstrip() for row in cells]
+
+    def padded(k: int, cell: str) -> str:
+        return cell.ljust(widths[k]) if numbers_from is None or k < numbers_from else cell.rjust(widths[k])
+
+    return ["".join(f"  {padded(k, cell)}" for k, cell in enumerate(row)).rstrip() for row in rows]

@@ -3,13 +3,15 @@
 import math
 import re
 import unicodedata
-from collections.abc import Callable, Collection, Sequence
+from collections.abc import Callable, Collection, Mapping, Sequence
 from decimal import Decimal
 
 import numpy as np
 
 from netopt.arrays import Array
 from netopt.errors import InputError, quoted
+
+Fault = Callable[[int, str], InputError]  # from a cell's place, and what is wrong with it
 
 _FORMULA_STARTS = ("=", "+", "-", "@", "\t", "\r")
 
@@ -38,9 +40,7 @@ def is_number(cell: str) -> bool:
     return _number(cell, ".") is not None or _number(cell, ",") is not None
 
 
-def numbers(
-    cells: Sequence[str], others: Sequence[str], delimiter: str, fault: Callable[[int, str], InputError]
-) -> Array:
+def numbers(cells: Sequence[str], others: Sequence[str], delimiter: str, fault: Fault) -> Array:
     """Cells as floats. Those that only one convention can read decide for the rest, or else the file's `others` do."""
     if delimiter != ";" and _PLAIN.fullmatch("".join(cells)) and "," not in "".join(others):
         try:
@@ -49,29 +49,42 @@ def numbers(
                 return values
         except ValueError:
             pass  # the slow way finds the cell
-    pairs = [(_number(cell, "."), _number(cell, ",")) for cell in cells]
-    only: list[int | None] = [None, None]  # the first cell that only this convention reads
-    for i, pair in enumerate(pairs):
-        if pair == (None, None):
-            cause = f"is {quoted(cells[i])}, which is not a finite number" if cells[i] else "is empty"
-            raise fault(i, f"{cause}. Write a plain number, such as 2.5.")
-        if None in pair and only[pair[0] is None] is None:
-            only[pair[0] is None] = i
-    if only[0] is not None and only[1] is not None:
-        earlier, later = sorted([only[0], only[1]])
-        message = f"is {cells[later]}, but {cells[earlier]} has the other decimal mark. Use one throughout."
-        raise fault(later, message)
-    doubtful = [i for i, (point, comma) in enumerate(pairs) if point != comma]
-    commas = only[1] is not None or (only[0] is None and delimiter == ";")
-    if only == [None, None] and doubtful:
-        readings = {(_number(cell, ".") is None, _number(cell, ",") is None) for cell in others}
-        if len(decisive := readings & {(True, False), (False, True)}) == 1:
-            return np.array([pair[decisive == {(True, False)}] for pair in pairs], np.float64)
-        for i in doubtful:
-            if ("." if commas else ",") in cells[i]:
-                low, high = sorted(value or 0.0 for value in pairs[i])
-                raise fault(i, f"is {cells[i]}, which may mean {low:g} or {high:g}. Write {low:.4f} or {high:.0f}.")
-    return np.array([pair[commas] for pair in pairs], np.float64)
+    readings = {mark: np.array([_number(cell, mark) for cell in cells], np.float64) for mark in _CONVENTIONS}
+    return readings[_mark_shown(cells, readings, fault) or _mark_implied(cells, readings, others, delimiter, fault)]
+
+
+def _mark_shown(cells: Sequence[str], readings: Mapping[str, Array], fault: Fault) -> str | None:
+    """The decimal mark that some cell needs. `readings` has each mark's values, with NaN for those it cannot read."""
+    needs_point, needs_comma = np.isnan(readings[","]), np.isnan(readings["."])
+    if (unreadable := needs_point & needs_comma).any():
+        i = int(unreadable.argmax())
+        cause = f"is {quoted(cells[i])}, which is not a finite number" if cells[i] else "is empty"
+        raise fault(i, f"{cause}. Write a plain number, such as 2.5.")
+    if needs_point.any() and needs_comma.any():
+        earlier, later = sorted([int(needs_point.argmax()), int(needs_comma.argmax())])
+        raise fault(later, f"is {cells[later]}, but {cells[earlier]} has the other decimal mark. Use one throughout.")
+    if needs_point.any():
+        return "."
+    return "," if needs_comma.any() else None
+
+
+def _mark_implied(
+    cells: Sequence[str], readings: Mapping[str, Array], others: Sequence[str], delimiter: str, fault: Fault
+) -> str:
+    """For cells that both conventions read: the mark that the `others` need, or else the delimiter's usual one."""
+    usual, unusual = (",", ".") if delimiter == ";" else (".", ",")
+    doubtful = np.flatnonzero(readings["."] != readings[","]).tolist()
+    if not doubtful:
+        return usual
+    possible = ([mark for mark in _CONVENTIONS if _number(cell, mark) is not None] for cell in others)
+    needed = {marks[0] for marks in possible if len(marks) == 1}
+    if len(needed) == 1:
+        return needed.pop()
+    for i in doubtful:
+        if unusual in cells[i]:
+            low, high = sorted(values[i] for values in readings.values())
+            raise fault(i, f"is {cells[i]}, which may mean {low:g} or {high:g}. Write {low:.4f} or {high:.0f}.")
+    return usual
 
 
 def as_cell(name: object) -> str:

@@ -56,7 +56,8 @@ def _guarded(file: Path, wanted: Wanted, action: Callable[[], Any]) -> Any:
     except Exception as error:
         lines = [frame.lineno for frame in traceback.extract_tb(error.__traceback__) if frame.filename == str(file)]
         cause = f"{type(error).__name__}: {error.msg if isinstance(error, SyntaxError) else error}"
-        if line := lines[-1] if lines else getattr(error, "lineno", None):
+        line = lines[-1] if lines else getattr(error, "lineno", None)
+        if line:
             raise fault_at(file, line, f"{cause}. Mend the code, or {wanted.section}.parameters.") from error
         raise InputError(
             f"{file}: {cause}. The class is called with {wanted.called_with}{wanted.section}.parameters as keywords: "

@@ -1,9 +1,10 @@
 """Tables of numbers whose columns are not known beforehand, with or without a header."""
 
-import functools
 import itertools
 import re
 import warnings
+from dataclasses import dataclass
+from functools import cached_property
 from pathlib import Path
 from typing import NamedTuple
 
@@ -28,57 +29,90 @@ class Head(NamedTuple):
     notes: tuple[str, ...] = ()
 
 
+@dataclass
+class _Row:
+    """One of a file's first lines. It may be very long, so it is split only when asked."""
+
+    line: int
+    text: str
+    delimiter: str
+
+    @cached_property
+    def cells(self) -> list[str]:
+        return split_line(self.text.lstrip("#"), self.delimiter)
+
+    @cached_property
+    def filled(self) -> int:
+        return sum(map(bool, self.cells))
+
+    @cached_property
+    def numbers(self) -> int:
+        return sum(map(is_number, self.cells))
+
+
 def read_head(path: Path, header: bool | None = None) -> Head:
     """Without a `header`, the columns are named 1, 2, …. None leaves it to the first row's looks."""
-    text = "\n".join(line.rstrip("\n") for line in itertools.islice(read_lines(path), TITLE_LINES))
-    top = [(number, line) for number, line in top_lines(text) if not line.startswith("sep=")]
-
-    @functools.cache
-    def count(k: int, delimiter: str) -> tuple[int, int]:
-        """Of line k's cells, those that are numbers and those that are filled."""
-        row = [cell for cell in split_line(top[k][1].lstrip("#"), delimiter) if cell]
-        return sum(map(is_number, row)), len(row)
-
-    last = range(len(top))[-3:]
-    # Commas may be decimal ones, so the other delimiters come first.
-    delimiter = next((d for d in ";\t|, " if any(count(k, d)[0] and count(k, d)[1] > 1 for k in last)), None)
-    if delimiter is None:
-        raise InputError(f"{path} is neither LIBSVM nor a table of numbers. Give rows of features and a target.")
-    width = max(count(k, delimiter)[1] for k in last)
-
-    def is_title(k: int) -> bool:
-        numbers, filled = count(k, delimiter)
-        remark = top[k][1].startswith("#") and k + 1 < len(top) and (filled != width or not count(k + 1, delimiter)[0])
-        return remark or (filled < width and numbers < 2 and not (numbers and numbers == filled))
-
-    first = next((k for k in range(len(top)) if not is_title(k)), 0)
-    rows = [split_line(line.lstrip("#"), delimiter) for _, line in top[max(first - 1, 0) : first + _ROWS_COMPARED]]
-    if first and count(first, delimiter)[0] and count(first - 1, delimiter) == (0, width - 1) and header is not False:
-        indexed = rows[0][0] == ""  # pandas leaves the index's heading empty, and R leaves it out
-        if indexed or rows[1][0] in ("0", "1") or not is_number(rows[1][0]):
-            return Head(top[first - 1][0], delimiter, rows[0] if indexed else ["", *rows[0]])
-    (line, _), (row, *below) = top[first], rows[bool(first) :]
+    rows = _top_rows(path)
+    width = max(row.filled for row in rows[-3:])
+    pairs = itertools.zip_longest(rows, rows[1:])
+    first = next((k for k, (row, below) in enumerate(pairs) if not _is_title(row, below, width)), 0)
+    row, *below = rows[first : first + _ROWS_COMPARED]
+    if first and header is not False and (headings := _headings_with_index(rows[first - 1], row, width)):
+        return Head(rows[first - 1].line, row.delimiter, headings)
     notes: tuple[str, ...] = ()
     if header is None:
-        header = _is_header(path, line, row, below)
-        if header and all(map(is_number, filter(None, row))):
-            notes = (f"{path}: line {line} is taken for the header. If it is data, set problem.header to false.",)
+        header = _is_header(path, row.line, row.cells, [other.cells for other in below])
+        if header and row.numbers == row.filled:
+            notes = (f"{path}: line {row.line} is taken for the header. If it is data, set problem.header to false.",)
     if header:
-        return Head(line, delimiter, ["" if re.fullmatch(r"Unnamed: \d+", cell) else cell for cell in row], notes)
-    return Head(line - 1, delimiter, [str(k + 1) for k in range(max(count(first, delimiter)[1], width))])
+        headings = ["" if re.fullmatch(r"Unnamed: \d+", cell) else cell for cell in row.cells]
+        return Head(row.line, row.delimiter, headings, notes)
+    return Head(row.line - 1, row.delimiter, [str(k + 1) for k in range(max(row.filled, width))])
+
+
+def _top_rows(path: Path) -> list[_Row]:
+    """The last three are the least likely to be a title, so they choose the delimiter."""
+    text = "\n".join(line.rstrip("\n") for line in itertools.islice(read_lines(path), TITLE_LINES))
+    top = [(number, line) for number, line in top_lines(text) if not line.startswith("sep=")]
+    for delimiter in ";\t|, ":  # commas may be decimal ones, so the others come first
+        rows = [_Row(number, line, delimiter) for number, line in top]
+        if any(row.filled > 1 and row.numbers for row in rows[-3:]):
+            return rows
+    raise InputError(f"{path} is neither LIBSVM nor a table of numbers. Give rows of features and a target.")
+
+
+def _is_title(row: _Row, below: _Row | None, width: int) -> bool:
+    """A remark, unless it is a header behind a #, or a short row of words with one number at most."""
+    if row.text.startswith("#") and below and (row.filled != width or not below.numbers):
+        return True
+    only_numbers = 0 < row.numbers == row.filled
+    return row.filled < width and row.numbers < 2 and not only_numbers
+
+
+def _headings_with_index(above: _Row, row: _Row, width: int) -> list[str] | None:
+    """A title that is one word short may be a header: pandas leaves the index's heading empty, and R leaves it out."""
+    if not row.numbers or above.numbers or above.filled != width - 1:
+        return None
+    if above.cells[0] == "":
+        return above.cells
+    return ["", *above.cells] if row.cells[0] in ("0", "1") or not is_number(row.cells[0]) else None
 
 
 def _is_header(path: Path, line: int, row: list[str], below: list[list[str]]) -> bool:
     """Words above numbers make a header, and so may whole numbers that count up, such as years."""
     numbers = [cell for cell in row if is_number(cell)]
-    whole = all(cell.isascii() and cell.isdigit() for cell in numbers)
-    words = [k for k, cell in enumerate(row) if not is_number(cell) and cell.lower() not in _MISSING]
-    if not numbers or (whole and any(is_number("".join(other[k : k + 1])) for k in words for other in below)):
+    if not numbers:
         return True
-    rises = set(np.diff([float(cell) for cell in numbers])) if whole else set()
+    if not all(cell.isascii() and cell.isdigit() for cell in numbers):
+        return False
+    words = [k for k, cell in enumerate(row) if not is_number(cell) and cell.lower() not in _MISSING]
+    if any(k < len(other) and is_number(other[k]) for k in words for other in below):
+        return True
+    rises = set(np.diff([float(cell) for cell in numbers]))
     if len(rises) != 1 or rises.pop() <= 0:
         return False
-    if not row[0] or any(is_number(cell) and not cell.lstrip("+-").isdigit() for other in below for cell in other):
+    above_fractions = any(is_number(cell) and not cell.lstrip("+-").isdigit() for other in below for cell in other)
+    if above_fractions or not row[0]:
         return len(numbers) > 2 or numbers == ["0", "1"]
     if len(numbers) > 3 or numbers == ["0", "1", "2"]:
         raise fault_at(path, line, "this row counts up, and may be a header or data. Set problem.header to say which.")

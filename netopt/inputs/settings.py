@@ -23,6 +23,11 @@ def plain_name(name: Any) -> Any:
     return re.sub(r"[-\s]", "_", name.strip().lower()) if isinstance(name, str) else name
 
 
+def dotted(section: str, name: str) -> str:
+    """The key of `name` within a section, which is "" at the top."""
+    return f"{section}.{name}".lstrip(".")
+
+
 def _number(value: Any) -> Any:
     value = value.item() if isinstance(value, np.generic) else value
     if isinstance(value, bool):
@@ -67,15 +72,16 @@ def _explain(model: type[Settings], values: dict[str, Any], error: ValidationErr
     # A misspelt key also leaves one missing, and the spelling is the cause.
     fault = min(error.errors(), key=lambda fault: fault["type"] != "extra_forbidden")
     place = fault["loc"][0] if fault["loc"] else ascii(fault["input"])  # a key that is not valid Unicode has none
-    name, values = str(place).rstrip("_"), {key.rstrip("_"): value for key, value in values.items()}
-    key = f"{model.section}.{name}".lstrip(".")
+    name = str(place).rstrip("_")  # lambda_ in Python is lambda in a config
+    values = {key.rstrip("_"): value for key, value in values.items()}
+    key = dotted(model.section, name)
     fields = {field.alias or known: field for known, field in model.model_fields.items()}
     if name not in fields:
         of_kind = f" of the kind {values['kind']}" if "kind" in values else ""
         return SettingError(f"{key} is not a setting{of_kind}. {choose_from(name, fields)}", key)
-    cause = "is missing" if name not in values else f"cannot be {quoted(values[name])}"
-    if name in values and values[name] is None:
-        cause = "is empty"
+    cause = "is missing"
+    if name in values:
+        cause = "is empty" if values[name] is None else f"cannot be {quoted(values[name])}"
     if not fields[name].description:
         choices = _choices(fields[name].annotation)
         return SettingError(f"{key} {cause}. {choose_from(str(values.get(name)), choices)}", key)

@@ -11,6 +11,8 @@ from netopt.errors import InputError
 from netopt.inputs.memory import available_memory, in_units, require_memory
 
 GZIP = b"\x1f\x8b"
+READ_ERRORS = (OSError, EOFError, zlib.error)  # of a file that may be gzipped
+LINE = r"^[^\w\n]*+\w"  # one that holds something, as a footprint's unit
 MOST_BYTES = 2**38
 MOST_EXPANSION = 500
 _ANY_EXPANSION = 2**27  # up to this size, a gzip file may expand as much as it likes
@@ -44,9 +46,8 @@ class Survey(NamedTuple):
             return (footprint.each * units + footprint.text * len(text)) / max(len(piece), 1)
 
         may_matter = self.size * (footprint.each + footprint.text) > available_memory()[0]
-        require_room_to_read(
-            self.path, self.size, self.size * min(map(bytes_per_byte, self.pieces)) if may_matter else 0
-        )
+        needed = self.size * min(map(bytes_per_byte, self.pieces)) if may_matter else 0
+        require_room_to_read(self.path, self.size, needed)
 
 
 def require_room_to_read(path: Path, size: int, needed_bytes: float) -> None:
@@ -60,16 +61,17 @@ def require_room_to_read(path: Path, size: int, needed_bytes: float) -> None:
 
 def survey(path: Path) -> Survey:
     """A file that cannot be read counts as empty, for the reader to say why. So does a pipe, which reads only once."""
-    with contextlib.suppress(OSError, EOFError, zlib.error):
+    with contextlib.suppress(*READ_ERRORS):
         if path.is_file():
             with open(path, "rb") as file:
-                return (_survey_packed if file.peek().startswith(GZIP) else _survey_plain)(path, file)
+                return _survey_packed(path, file) if file.peek().startswith(GZIP) else _survey_plain(path, file)
     return Survey(path, 0, [b""])
 
 
 def _survey_plain(path: Path, file: BinaryIO) -> Survey:
     size, pieces = path.stat().st_size, []
-    for start in (0, size // 3, 2 * size // 3, size - _PIECE) if size > _PIECE else (0,):
+    starts = (0, size // 3, 2 * size // 3, size - _PIECE) if size > _PIECE else (0,)
+    for start in starts:
         file.seek(start)
         pieces.append(file.read(_PIECE))
     return Survey(path, size, pieces)

@@ -5,7 +5,7 @@ import io
 import itertools
 import re
 from collections import Counter
-from collections.abc import Collection, Hashable, Mapping, Sequence
+from collections.abc import Collection, Hashable, Iterable, Mapping, Sequence
 from dataclasses import dataclass, replace
 from pathlib import Path
 
@@ -15,12 +15,12 @@ from netopt.arrays import Array
 from netopt.errors import InputError, counted, quoted, some
 from netopt.inputs import cells
 from netopt.inputs.settings import plain_name
-from netopt.inputs.sizes import Footprint
+from netopt.inputs.sizes import LINE, Footprint
 from netopt.inputs.text import fault_at, read_text
 
 DELIMITERS = ",;\t| "
 TITLE_LINES = 100
-FOOTPRINT = Footprint(r"^[^\w\n]*+\w", 200)  # for each row
+FOOTPRINT = Footprint(LINE, 200)
 _MOST_LEFT_OUT = 10**7  # cells at the ends of short rows, unless a tenth as many are there
 _NAMING = re.compile(r"node\d*|source|target|state|next_state")
 _INFINITE = ("inf", "infinity", "∞")
@@ -56,7 +56,8 @@ class Table:
         others = [text for column in unread for text in column]
         blank = []
         if absent is not None:
-            spellings = {"", *(sign + word for sign in (["-"] if absent < 0 else ["", "+"]) for word in _INFINITE)}
+            signs = ["-"] if absent < 0 else ["", "+"]
+            spellings = {"", *(sign + word for sign in signs for word in _INFINITE)}
             blank = [cell for cell, text in enumerate(texts) if text.lower() in spellings]
         for cell in blank:
             texts[cell] = "0"
@@ -124,7 +125,7 @@ def _other_spellings(names: Collection[str], known: Mapping[str, int]) -> dict[s
 
 
 def read_table(path: Path, required: Sequence[str]) -> Table:
-    table = find_table(path, read_text(path, FOOTPRINT), required)
+    table = find_table(path, read_text(path, FOOTPRINT), required, {})
     if table is None:
         raise InputError(
             f"{path} has no header row with the {'columns' if len(required) > 1 else 'column'} "
@@ -133,16 +134,12 @@ def read_table(path: Path, required: Sequence[str]) -> Table:
     return table
 
 
-def find_table(
-    path: Path, text: str, required: Sequence[str], aliases: Mapping[str, str] | None = None
-) -> Table | None:
+def find_table(path: Path, text: str, required: Sequence[str], aliases: Mapping[str, str]) -> Table | None:
     """The table under the line that names the required columns, if there is one."""
 
     def delimiter_of(line: str, following: str) -> str | None:
         for delimiter in DELIMITERS:
-            names = [
-                (aliases or {}).get(name, name) for name in map(plain_name, split_line(line.lstrip("#"), delimiter))
-            ]
+            names = _column_names(split_line(line.lstrip("#"), delimiter), aliases)
             # Split at spaces, a sentence may hold the names too. A header has as many words as the next row.
             if set(required) <= set(names) and (delimiter != " " or len(names) == len(split_line(following, " "))):
                 return delimiter
@@ -151,8 +148,12 @@ def find_table(
     top = [*top_lines(text), (0, ""), (0, "")]
     for (number, line), (_, following), (_, after) in zip(top, top[1:], top[2:], strict=False):
         if (delimiter := delimiter_of(line, following)) and not delimiter_of(following, after):  # or it is a title
-            return read_rows(path, text, number, delimiter, split_line(line.lstrip("#"), delimiter), aliases or {})
+            return read_rows(path, text, number, delimiter, split_line(line.lstrip("#"), delimiter), aliases)
     return None
+
+
+def _column_names(headings: Sequence[str], aliases: Mapping[str, str]) -> list[str]:
+    return [aliases.get(name, name) for name in map(plain_name, headings)]
 
 
 def top_lines(text: str) -> list[tuple[int, str]]:
@@ -169,32 +170,15 @@ def split_line(line: str, delimiter: str) -> list[str]:
 
 
 def read_rows(
-    path: Path, text: str, header_line: int, delimiter: str, written: list[str], aliases: Mapping[str, str]
+    path: Path, text: str, header_line: int, delimiter: str, headings: list[str], aliases: Mapping[str, str]
 ) -> Table:
-    header = [aliases.get(name, name) for name in map(plain_name, written)]
+    header = _column_names(headings, aliases)
     if repeated := [name for name, count in Counter(header).items() if name and count > 1]:
         raise fault_at(path, header_line, f"two columns are named {repeated[0]}. Rename or remove one.")
     lines = io.StringIO(text)
     title = [split_line(line, delimiter) for line in itertools.islice(lines, header_line)][:-1]
-    source = (" ".join(_REMARK.sub("", line).split()) for line in lines) if delimiter == " " else lines
-    reader = csv.reader(source, delimiter=delimiter, skipinitialspace=True)
-    repeat = None if all(map(cells.is_number, filter(None, written))) else written  # numbers again are data
-    found, line = [], header_line + 1
-    try:
-        for raw in reader:
-            row = [cell.strip() for cell in raw]
-            if any(row) and row != repeat:
-                row[-1] = _REMARK.sub("", row[-1])
-                found.append((line, row, raw[-1].endswith("\n") and raw[-1].count("\n") > 1))
-            line = header_line + reader.line_num + 1
-    except csv.Error as error:
-        raise fault_at(path, line, f"the row cannot be read ({error}). Look for an unclosed quote.") from None
-
-    width, names = (
-        max(k for k, name in enumerate(header) if name) + 1,
-        {cell for _, row, _ in found for cell in row[:2]},
-    )
-    found = [entry for entry in found if not _is_comment(entry[1], names)]
+    found = _data_rows(path, lines, header_line, delimiter, headings)
+    width = max(k for k, name in enumerate(header) if name) + 1
     if not found:
         raise InputError(f"{path} has a header and no rows. Add the data below line {header_line}.")
     given = sum(len(row) for _, row, _ in found)
@@ -212,9 +196,32 @@ def read_rows(
     return Table(path, delimiter, columns, [line for line, _, _ in found], title)
 
 
+def _data_rows(
+    path: Path, lines: Iterable[str], header_line: int, delimiter: str, headings: list[str]
+) -> list[tuple[int, list[str], bool]]:
+    """Each row's line, its cells, and whether it leaves a quote open. Comments and copies of the header are no rows."""
+    if delimiter == " ":
+        lines = (" ".join(_REMARK.sub("", line).split()) for line in lines)
+    reader = csv.reader(lines, delimiter=delimiter, skipinitialspace=True)
+    copy = None if all(map(cells.is_number, filter(None, headings))) else headings  # numbers again are data
+    found, line = [], header_line + 1
+    try:
+        for raw in reader:
+            row = [cell.strip() for cell in raw]
+            if any(row) and row != copy:
+                row[-1] = _REMARK.sub("", row[-1])
+                unclosed = raw[-1].endswith("\n") and raw[-1].count("\n") > 1
+                found.append((line, row, unclosed))
+            line = header_line + reader.line_num + 1
+    except csv.Error as error:
+        raise fault_at(path, line, f"the row cannot be read ({error}). Look for an unclosed quote.") from None
+    names = {cell for _, row, _ in found for cell in row[:2]}
+    return [entry for entry in found if not _is_comment(entry[1], names)]
+
+
 def _is_comment(row: list[str], names: Collection[str]) -> bool:
     """A remark, or a row that was commented out. A name such as #hashtag is neither."""
-    rest = row[0][1:]
     if not row[0].startswith(("#", "%")):
         return False
+    rest = row[0][1:]
     return rest[:1] in ("", " ", "#", "%") or not any(row[1:]) or rest in names or cells.is_number(rest)

@@ -10,7 +10,7 @@ from pathlib import Path
 from typing import Any
 
 from netopt.errors import InputError
-from netopt.inputs.sizes import GZIP, Footprint, require_room_to_read, survey
+from netopt.inputs.sizes import GZIP, READ_ERRORS, Footprint, require_room_to_read, survey
 
 _MARKS = (
     (codecs.BOM_UTF32_LE, "utf-32"),
@@ -81,7 +81,7 @@ def _decode(data: bytearray) -> str:
 def read_lines(path: Path) -> Iterator[str]:
     """The lines of `read_text`. A large file that begins as ASCII, plain or gzipped, is never held whole."""
     head = b""
-    with contextlib.suppress(OSError, EOFError, zlib.error, UnicodeEncodeError), _unpacked(path) as file:
+    with contextlib.suppress(*READ_ERRORS, UnicodeEncodeError), _unpacked(path) as file:
         head = file.read(_HEAD)
     if len(head) < _HEAD or not head.isascii() or b"\0" in head:
         yield from read_text(path).split("\n")
@@ -90,7 +90,7 @@ def read_lines(path: Path) -> Iterator[str]:
         with _unpacked(path) as file, io.TextIOWrapper(file, encoding="utf-8", errors="replace") as lines:
             for line in lines:
                 yield line.removesuffix("\x1a").replace("\ufeff", "")
-    except (OSError, EOFError, zlib.error):
+    except READ_ERRORS:
         raise InputError(f"{path} cannot be read to its end. Get a whole copy.") from None
 
 

@@ -8,15 +8,13 @@ from pathlib import Path
 from typing import Literal, NamedTuple
 
 from netopt.errors import InputError, quoted
-from netopt.inputs.sizes import Footprint, survey
+from netopt.inputs.sizes import LINE, Footprint, survey
 from netopt.inputs.text import read_text
 from netopt.network.graph import EdgeRecords
 from netopt.network.readers import edge_list, gml, graphml, matrix_market, pajek
 from netopt.network.readers.collect import MAX_EDGES
 
 Format = Literal["auto", "edge_list", "gml", "graphml", "matrix_market", "pajek"]
-
-_LINE = r"^[^\w\n]*+\w"
 
 
 class _Format(NamedTuple):
@@ -27,11 +25,11 @@ class _Format(NamedTuple):
 
 
 _FORMATS = {
-    "matrix_market": _Format(matrix_market.read, (".mtx", ".mm"), r"\A\s*%+\s*MatrixMarket", Footprint(_LINE, 140)),
+    "matrix_market": _Format(matrix_market.read, (".mtx", ".mm"), r"\A\s*%+\s*MatrixMarket", Footprint(LINE, 140)),
     "graphml": _Format(graphml.read, (".graphml", ".xml"), r"\A\s*<[?!]|<graphml", Footprint("<(?:node|edge) ", 150)),
     "gml": _Format(gml.read, (".gml",), r"^[^\S\n]*graph\s*\[", Footprint(r"\[", 300)),
-    "pajek": _Format(pajek.read, (".paj",), r"^[^\S\n]*\*vertices\b", Footprint(_LINE, 120)),
-    "edge_list": _Format(edge_list.read, (), r"(?!)", Footprint(_LINE, 250)),
+    "pajek": _Format(pajek.read, (".paj",), r"^[^\S\n]*\*vertices\b", Footprint(LINE, 120)),
+    "edge_list": _Format(edge_list.read, (), r"(?!)", Footprint(LINE, 250)),
 }
 
 

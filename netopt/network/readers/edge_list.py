@@ -15,9 +15,10 @@ from netopt.inputs.tables import Table, find_table, split_line
 from netopt.inputs.text import fault_at
 from netopt.network.graph import EdgeRecords
 
-_ALIASES = dict.fromkeys(("from", "src", "node1", "node_1"), "source") | dict.fromkeys(
-    ("to", "dst", "node2", "node_2"), "target"
-)
+_ALIASES = {
+    **dict.fromkeys(("from", "src", "node1", "node_1"), "source"),
+    **dict.fromkeys(("to", "dst", "node2", "node_2"), "target"),
+}
 _COMMENT = re.compile(r"(^|\s)(#|%|//).*")
 _ARROW = re.compile(r"^(\S+)\s+<?[-=]{1,2}>?\s+")
 _NUMBER = re.compile(r"[+-]?[0-9.,]+([eE][+-]?[0-9]+)?")
@@ -47,8 +48,7 @@ def _without_comments(text: str) -> str:
 
 def _read_plain(path: Path, text: str) -> tuple[list[str], list[str], Mapping[str, Sequence[Any]]]:
     stripped = ((number, _COMMENT.sub("", line).strip()) for number, line in enumerate(text.split("\n"), 1))
-    lines = [(number, line) for number, line in stripped if line.strip(",; \t")]
-    lines = [(number, _ARROW.sub(r"\1 ", line)) for number, line in lines]
+    lines = [(number, _ARROW.sub(r"\1 ", line)) for number, line in stripped if line.strip(",; \t")]
     delimiter = _delimiter([line.partition("{")[0] for _, line in lines])
     rows = []
     for number, line in lines:
@@ -71,14 +71,16 @@ def _refuse_other_layouts(path: Path, rows: Sequence[Sequence[str]], lines: Sequ
     """An adjacency matrix or list would otherwise read as edges with weights."""
     widths = [len(list(itertools.takewhile(lambda cell: cell and cell[0] != "{", row))) for row in rows]
     square = len(rows) > 2 and set(widths) == {len(rows)}
-    if square and (
-        len(rows) > 4 or all(_NUMBER.fullmatch(row[k]) and not row[k].strip("0.,e+") for k, row in enumerate(rows))
-    ):
+    if square and (len(rows) > 4 or all(_is_zero(row[k]) for k, row in enumerate(rows))):
         message = "the file looks like an adjacency matrix. Write one edge a line, or save it as Matrix Market."
         raise fault_at(path, lines[0], message)
     if max(widths, default=0) > 3 and len(set(widths)) > 1:
         message = f"{max(widths)} names stand in a line, as in an adjacency list. Write one edge a line."
         raise fault_at(path, lines[widths.index(max(widths))], message)
+
+
+def _is_zero(cell: str) -> bool:
+    return _NUMBER.fullmatch(cell) is not None and not cell.strip("0.,e+")
 
 
 def _delimiter(lines: Sequence[str]) -> str:
@@ -103,22 +105,19 @@ def records_from_names(
     """Numbered nodes go in rising order, and others as they first occur."""
     written = list(dict.fromkeys(name for edge in zip(sources, targets, strict=True) for name in edge))
     wholes = whole_numbers(written)
-    numbered = len(wholes) == len(written)
-    names: list[Any] = [  # what no reader can see makes no new node
-        wholes[text] if numbered else unicodedata.normalize("NFC", text).replace("\u00a0", " ") for text in written
-    ]
-    ordered = sorted(set(names)) if numbered else list(dict.fromkeys(names))
-    place = {name: i for i, name in enumerate(ordered)}
+    names: list[Any]
+    notes: tuple[str, ...] = ()
+    if len(wholes) == len(written):
+        names = [wholes[text] for text in written]
+        nodes = sorted(set(names))
+    else:  # what no reader can see makes no new node
+        names = [unicodedata.normalize("NFC", text).replace("\u00a0", " ") for text in written]
+        nodes = list(dict.fromkeys(names))
+        notes = _look_alikes(path, nodes) + _gaps(path, [text for text in written if text not in wholes], len(wholes))
+    place = {name: i for i, name in enumerate(nodes)}
     position = {text: place[name] for text, name in zip(written, names, strict=True)}
-    ends = (np.array([position[text] for text in column], np.int64) for column in (sources, targets))
-    notes = (
-        ()
-        if numbered
-        else _look_alikes(path, ordered) + _gaps(path, [text for text in written if text not in wholes], len(wholes))
-    )
-    return EdgeRecords(
-        ordered, next(ends), next(ends), np.zeros(len(sources), bool), attributes, notes=notes, ordered=True
-    )
+    tails, heads = (np.array([position[text] for text in column], np.int64) for column in (sources, targets))
+    return EdgeRecords(nodes, tails, heads, np.zeros(len(sources), bool), attributes, notes=notes, ordered=True)
 
 
 def _gaps(path: Path, words: Sequence[str], numbers: int) -> tuple[str, ...]:

@@ -65,7 +65,8 @@ def _parse(path: Path, text: str) -> list[_Entry]:
         else:
             entry = _Entry(key, line, None if token == "[" else _unescaped(token.strip('"')), [])
             stack[-1].entries.append(entry)
-            stack += [entry] if token == "[" else []
+            if token == "[":
+                stack.append(entry)
             key = None
         line += token.count("\n")
     if len(stack) > 1:

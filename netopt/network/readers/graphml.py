@@ -2,7 +2,7 @@
 
 import re
 from pathlib import Path
-from typing import Any, NoReturn
+from typing import Any, NamedTuple, NoReturn
 from xml.parsers import expat
 
 from netopt.inputs.text import fault_at
@@ -21,6 +21,12 @@ def read(path: Path, text: str) -> EdgeRecords:
     return reader.found.records()
 
 
+class _Element(NamedTuple):
+    tag: str
+    attributes: dict[str, str]
+    data: dict[str, str]  # from the <data> elements in it
+
+
 class _Reader:
     def __init__(self, path: Path) -> None:
         self._path = path
@@ -33,7 +39,7 @@ class _Reader:
         self._text: list[str] = []
         self.parser.CharacterDataHandler = self._text.append
         self._key_names: dict[str, str] = {}
-        self._open: list[tuple[str, dict[str, str], dict[str, str]]] = []  # tag, attributes, data
+        self._open: list[_Element] = []
         self._directed: list[bool] = []  # the default of each open graph
         self._graphs = 0
 
@@ -44,14 +50,15 @@ class _Reader:
         tag, line = name.rpartition(":")[2], self.parser.CurrentLineNumber
         if not self._open and tag != "graphml":
             self._refuse(f"this is XML of the kind <{tag}>, not GraphML. Export the graph as GraphML.")
-        if any(outer in ("data", "default") for outer, _, _ in self._open[-1:]):
+        if self._open and self._open[-1].tag in ("data", "default"):
             tag = "data"  # an editor's own elements
             attributes = {}
         data: dict[str, str] = {}
         if tag == "key":
             self._key_names[attributes.get("id", "")] = attributes.get("attr.name", attributes.get("id", ""))
         elif tag == "graph":
-            self._graphs += not self._directed
+            if not self._directed:  # a nested graph is part of the outer one
+                self._graphs += 1
             if self._graphs > 1:
                 self._refuse("a second graph begins. Keep one graph in a file.")
             self._directed.append(attributes.get("edgedefault") == "directed")
@@ -62,14 +69,14 @@ class _Reader:
             self.found.edge(attributes.get("source"), attributes.get("target"), directed, data, line)
         elif tag == "hyperedge":
             self._refuse("a hyperedge joins more than two nodes. Replace it with edges.")
-        self._open.append((tag, attributes, data))
+        self._open.append(_Element(tag, attributes, data))
         self._text.clear()
 
     def _end(self, name: str) -> None:
         tag, attributes, data = self._open.pop()
         if tag == "data" and "key" in attributes:
             key = attributes["key"]
-            self._open[-1][2][self._key_names.get(key, key)] = "".join(self._text).strip()
+            self._open[-1].data[self._key_names.get(key, key)] = "".join(self._text).strip()
         elif tag == "node":
             self.found.label(attributes["id"], data.get("label") or data.get("name", ""))
         elif tag == "graph":

@@ -18,9 +18,6 @@ _AS_SCIPY_READS = str.maketrans({",": ".", "d": "e", "D": "e", "+": None})
 
 
 def read(path: Path, text: str) -> EdgeRecords:
-    from scipy.io import mmread
-    from scipy.sparse import coo_array
-
     banner = _BANNER.match(text)
     if banner is None:
         raise fault_at(path, 1, "the file does not begin with %%MatrixMarket. Add that line, or set graph.format.")
@@ -28,22 +25,30 @@ def read(path: Path, text: str) -> EdgeRecords:
     body = [(number, " ".join(line.split())) for number, line in lines if line.strip()[:1] not in ("", "%")]
     kind = banner[1].lower().split()
     nodes = _size(path, body, dense="array" in kind)
-    entries = _entries(path, body[1:], kind)
-    if "integer" in kind and re.search("[.eEn]", entries):
-        kind[kind.index("integer")] = "real"
-    tidy = f"%%MatrixMarket {' '.join(kind)}\n{body[0][1]}\n{entries}\n"
-    try:
-        matrix: Any = coo_array(mmread(io.BytesIO(tidy.encode())))
-    except (ValueError, OverflowError) as error:
-        place = re.match(r"Line (\d+): (.*)", str(error))
-        line = body[min(int(place[1]) - 2, len(body) - 1)][0] if place and int(place[1]) > 1 else 1
-        cause = (place[2] if place else str(error)).rstrip(".")
-        raise fault_at(path, line, f"{cause}. Mend the file, or get a whole copy.") from None
+    matrix = _matrix(path, body, kind)
     general = "general" in kind
     kept = (matrix.data != 0) & (general | (matrix.row >= matrix.col))  # SciPy has filled in the other triangle
     sources, targets = matrix.row[kept].astype(np.int64), matrix.col[kept].astype(np.int64)
     weights = {} if "pattern" in kind else {"weight": matrix.data[kept]}
     return EdgeRecords(range(1, nodes + 1), sources, targets, np.full(len(sources), general), weights)
+
+
+def _matrix(path: Path, body: list[tuple[int, str]], kind: list[str]) -> Any:
+    """SciPy reads a tidied copy, so the line in its error is traced back to the file's."""
+    from scipy.io import mmread
+    from scipy.sparse import coo_array
+
+    entries = _entries(path, body[1:], kind)
+    if "integer" in kind and re.search("[.eEn]", entries):
+        kind = ["real" if word == "integer" else word for word in kind]
+    tidy = f"%%MatrixMarket {' '.join(kind)}\n{body[0][1]}\n{entries}\n"
+    try:
+        return coo_array(mmread(io.BytesIO(tidy.encode())))
+    except (ValueError, OverflowError) as error:
+        place = re.match(r"Line (\d+): (.*)", str(error))
+        line = body[min(int(place[1]) - 2, len(body) - 1)][0] if place and int(place[1]) > 1 else 1
+        cause = (place[2] if place else str(error)).rstrip(".")
+        raise fault_at(path, line, f"{cause}. Mend the file, or get a whole copy.") from None
 
 
 def _entries(path: Path, lines: list[tuple[int, str]], kind: list[str]) -> str:

@@ -16,7 +16,8 @@ _SECTIONS = ("network", "vertices", "edges", "arcs", "edgeslist", "arcslist", "m
 
 def read(path: Path, text: str) -> EdgeRecords:
     reader = _Reader(path)
-    for reader.line, line in enumerate(text.split("\n"), start=1):
+    for number, line in enumerate(text.split("\n"), start=1):
+        reader.line = number
         words = [inside or bare for inside, bare in _WORD.findall(line)]
         if not words or words[0].startswith(("%", "#")):
             continue
@@ -71,17 +72,19 @@ class _Reader:
         if self._section in ("", "network"):
             raise self._fault(f"{quoted(words[0])} comes before *Vertices. Put % before a comment.")
         if self._section == "vertices":
-            self._labels[self._vertex(words[0])] = "".join(words[1:2])
+            self._labels[self._vertex(words[0])] = words[1] if len(words) > 1 else ""
         elif self._section == "matrix":
             self._take_cells(words)
         else:
-            words = words[words[0].endswith(":") :]  # the number of a relation
-            listed = self._section.endswith("list")
-            if len(words) < 2 - listed:
-                raise self._fault("an edge needs two vertices. Add the other, or remove the line.")
-            for target in words[1:] if listed else words[1:2]:
-                self._edges.append((self._vertex(words[0]), self._vertex(target), self._section.startswith("arcs")))
-                self._weights.append(None if listed or len(words) < 3 else words[2])
+            self._take_edges(words[1:] if words[0].endswith(":") else words)  # "2:" numbers a relation
+
+    def _take_edges(self, words: list[str]) -> None:
+        listed, directed = self._section.endswith("list"), self._section.startswith("arcs")
+        if len(words) < (1 if listed else 2):
+            raise self._fault("an edge needs two vertices. Add the other, or remove the line.")
+        for target in words[1:] if listed else words[1:2]:
+            self._edges.append((self._vertex(words[0]), self._vertex(target), directed))
+            self._weights.append(None if listed or len(words) < 3 else words[2])
 
     def _take_cells(self, words: list[str]) -> None:
         columns = max(self._matrix_shape()[1], 1)
