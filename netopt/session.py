@@ -99,7 +99,7 @@ def _open(folder: Path, job: Job, experiment: Experiment | None) -> tuple[Saved 
 def _require_own_config(folder: Path, experiment: Experiment | None) -> None:
     document = experiment.document if experiment else None
     own = document and document.path and document.path.resolve() == (folder / CONFIG).resolve()
-    if not (document and own and all(any(is_within(key, free) for free in CHANGEABLE) for key in document.overridden)):
+    if not (document and own and all(is_within(key, CHANGEABLE) for key in document.overridden)):
         raise InputError(
             f"{folder} has no {ORIGIN}, so only its own {CONFIG} is known to fit it. Use netopt resume, and set "
             f"nothing but {', '.join(CHANGEABLE)}."

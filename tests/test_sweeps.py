@@ -70,6 +70,15 @@ def test_runs_that_fail_or_diverge_are_marked_and_the_others_finish(write, tmp_p
     assert outcome_in(alone.folder) == outcome_in(tmp_path / "out" / rows[3]["run"])
 
 
+@pytest.mark.parametrize(
+    "sweep", [{"problem.parameters.Fault": ["none"]}, {"Problem": {"Parameters": {"Fault": ["none"]}}}]
+)
+def test_a_sweep_in_a_dict_keeps_the_spelling_of_a_parameter(write, sweep):
+    problem = {"kind": "python", "file": write("costs.py", FRAGILE)}
+    (run,) = netopt.run({"graph": {"kind": "ring", "nodes": 4}, "problem": problem, "sweep": sweep}).runs
+    assert (run.settings, run.status) == ({"problem.parameters.Fault": "none"}, "converged")
+
+
 def test_the_same_command_takes_a_killed_sweep_up_and_resume_extends_all_runs(write, tmp_path, command):
     write("in/edges.csv", "source,target\na,b\nb,c\n")
     write("in/more.csv", "source,target\na,b\nb,c\nc,d\n")

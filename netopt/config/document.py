@@ -3,14 +3,14 @@
 import contextlib
 import copy
 import os
-from collections.abc import Iterator, Mapping
+from collections.abc import Iterable, Iterator, Mapping
 from dataclasses import dataclass, field
 from pathlib import Path
 from typing import Any
 
 from netopt.config import strict_yaml
 from netopt.errors import InputError, quoted
-from netopt.inputs.settings import SettingError, plain_name
+from netopt.inputs.settings import SettingError, dotted, plain_name
 from netopt.inputs.text import fault_at
 
 Source = str | os.PathLike[str] | Mapping[str, Any]
@@ -30,10 +30,9 @@ class Document:
 
     def with_values(self, overrides: Mapping[str, Any]) -> "Document":
         """With these values at their dotted keys."""
-        values, lines, keys = copy.deepcopy(self.values), self.lines, []
-        for dotted, value in overrides.items():
-            keys.append(_override(values, dotted, value))
-            lines = {known: line for known, line in lines.items() if not is_within(known, keys[-1])}
+        values = copy.deepcopy(self.values)
+        keys = [_override(values, written, value) for written, value in overrides.items()]
+        lines = {known: line for known, line in self.lines.items() if not is_within(known, keys)}
         return Document(values, self.path, lines, (*self.overridden, *keys))
 
     @contextlib.contextmanager
@@ -63,8 +62,9 @@ def read(source: Source, overrides: Mapping[str, Any] | None = None) -> Document
     return Document(values, path, lines).with_values(overrides or {})
 
 
-def is_within(key: str, section: str) -> bool:
-    return f"{key}.".startswith(f"{section}.")
+def is_within(key: str, sections: Iterable[str]) -> bool:
+    """Whether a dotted key is one of these, or lies in one."""
+    return any(f"{key}.".startswith(f"{section}.") for section in sections)
 
 
 def parse_override(text: str) -> tuple[str, Any]:
@@ -78,19 +78,20 @@ def parse_override(text: str) -> tuple[str, Any]:
         raise InputError(f"--set {key}: {error}") from None
 
 
-def _override(values: dict[str, Any], dotted: str, value: Any) -> str:
-    key, names = "", dotted.split(".")
-    if plain_name(names[0]) == "sweep" and len(names) > 1:  # its keys are dotted themselves
-        names = [names[0], ".".join(names[1:])]
-    for depth, part in enumerate(names, start=1):
+def _override(values: dict[str, Any], written: str, value: Any) -> str:
+    """Set a dotted key in place, and return it in its plain spelling."""
+    key, parts = "", written.split(".")
+    if plain_name(parts[0]) == "sweep":  # its keys are dotted themselves
+        parts = written.split(".", 1)
+    for part in parts[:-1]:
         name = strict_yaml.key_name(key, part)
-        key = f"{key}.{name}".lstrip(".")
-        if depth == len(names):
-            values[name] = strict_yaml.with_plain_keys(value, key)
-            break
+        key = dotted(key, name)
         if values.get(name) is None:
             values[name] = {}
         values = values[name]
         if not isinstance(values, dict):
-            raise InputError(f"{dotted} cannot be set, since {key} is one value and no section. Set {key} itself.")
+            raise InputError(f"{written} cannot be set, since {key} is one value and no section. Set {key} itself.")
+    name = strict_yaml.key_name(key, parts[-1])
+    key = dotted(key, name)
+    values[name] = strict_yaml.with_plain_keys(value, key)
     return key

@@ -12,10 +12,10 @@ from netopt.config import strict_yaml
 from netopt.config.document import Document, Source, is_within, read
 from netopt.engine.job import Options, Problem
 from netopt.engine.schedule import Checkpoint, Record, Stop
-from netopt.errors import choose_from, quoted
+from netopt.errors import choose_from, nearest, quoted
 from netopt.inputs.settings import SEED, SettingError, Settings, Whole, plain_name
-from netopt.methods.catalogue import METHODS
-from netopt.methods.walking import TARGETS, OnChain
+from netopt.methods.catalogue import METHODS, Method
+from netopt.methods.walking import OnChain
 from netopt.network.families import FAMILIES
 from netopt.network.graph import Network
 from netopt.network.links import Links
@@ -42,6 +42,7 @@ PROBLEMS: dict[str, type[ProblemSource]] = {
 STUDY_KEYS = ("sweep", "repeats", "ranks_per_run")
 #: What a run may be resumed with, since it changes no step.
 CHANGEABLE = ("stop", "checkpoint", "record.every", "record.replay", "graph.partition", "ranks_per_run")
+_KIND_KEYS = ("kind", "file")  # either says what a section is
 _GRAPH_FORMS = "a mapping, such as {kind: ring, nodes: 20} or {file: edges.csv}"
 
 
@@ -83,9 +84,9 @@ class Experiment:
     def build(self) -> tuple[Network, Problem]:
         if not self.graph.kind:
             problem = self.problem.build(None)
-            return (
-                problem._network(self.graph.component == "largest") if self.problem.takes_graph else problem._network()
-            ), problem
+            if self.problem.takes_graph:
+                return problem._network(self.graph.component == "largest"), problem
+            return problem._network(), problem
         self.problem.require_room(self.graph.least_nodes())  # since a large graph takes long to build
         network = self.graph.build()
         self.problem.require_room(network.nodes)
@@ -94,34 +95,28 @@ class Experiment:
     def as_yaml(self, options: Options, folder: Path) -> str:
         """The config with the defaults that `options` has settled, and paths that resolve from `folder`."""
         sections: dict[str, Any] = {"seed": options.seed}
-        links = [options.links] if options.links else []
-        for settings in (
-            self.graph,
-            self.problem,
-            options.method,
-            *links,
-            options.stop,
-            options.record,
-            options.checkpoint,
-        ):
+        of_options = [options.method, options.links, options.stop, options.record, options.checkpoint]
+        for settings in filter(None, [self.graph, self.problem, *of_options]):
             assert isinstance(settings, Settings)
             values = settings.model_dump(by_alias=True, exclude_none=True)
             values |= {key: seen_from(folder, file) for key, file in _files(settings).items()}
             sections[settings.section] = {"kind": values["kind"], **values} if "kind" in values else values
         if not self.graph.kind:
-            sections["graph"] = self.graph.model_dump(include={"partition", *["component"] * self.problem.takes_graph})
+            keys = {"partition", "component"} if self.problem.takes_graph else {"partition"}
+            sections["graph"] = self.graph.model_dump(include=keys)
         return strict_yaml.dump(sections)
 
 
 def fixed_settings(options: Options, *sections: Settings, defaults: bool = True) -> dict[str, Any]:
     """All that fixes a run's steps, by dotted key, other than files."""
     settings: dict[str, Any] = {"seed": options.seed, "links": "given" if options.links else None}
-    for section in (*sections, options.method, options.record, *filter(None, [options.links])):
-        name, values = "method", section
+    for section in filter(None, [*sections, options.method, options.record, options.links]):
         if isinstance(section, Settings):
             name, values = section.section, section.model_dump(by_alias=True, exclude_defaults=not defaults)
-        settings |= {f"{name}.{key}": value for key, value in dict(values).items() if not isinstance(value, Path)}
-    return {key: value for key, value in settings.items() if not any(is_within(key, free) for free in CHANGEABLE)}
+        else:
+            name, values = "method", section
+        settings |= {f"{name}.{key}": value for key, value in values.items() if not isinstance(value, Path)}
+    return {key: value for key, value in settings.items() if not is_within(key, CHANGEABLE)}
 
 
 def load(source: Source, overrides: Mapping[str, Any] | None = None) -> Experiment:
@@ -138,35 +133,42 @@ def _validate(document: Document) -> Experiment:
     top, base = Sections(**document.values), document.base
     problem = _of_kind("problem", PROBLEMS, top.problem).settled()
     graph = _graph_for(problem, top.graph)
-    method: Any = {key: value for key, value in (top.method or {}).items() if value is not None}
-    if "kind" in method or isinstance(problem, PathSource):
-        method = _of_kind("method", METHODS, {"kind": "rcd", **method})
-        method = method.model_copy(update=_resolved(method, base))
-    else:  # the default depends on the problem as it is built
-        method |= {key: base / value for key, value in method.items() if _names_a_file(key, value)}
-    stop, record = Stop(**top.stop or {}), Record(**top.record or {})
-    links = (
-        None if top.links is None else Links(**{key: value for key, value in top.links.items() if value is not None})
+    options = Options(
+        method=_method_for(problem, top.method, base),
+        seed=top.seed,
+        stop=Stop(**top.stop or {}),
+        record=Record(**top.record or {}),
+        links=None if top.links is None else Links(**_without_nulls(top.links)),
+        checkpoint=Checkpoint(**top.checkpoint or {}),
+        partition=graph.partition,
+        directed=graph.directed,
     )
-    checkpoint = Checkpoint(**top.checkpoint or {})
-    options = Options(method, top.seed, stop, record, graph.partition, checkpoint, links, graph.directed)
     return Experiment(_settled(graph, top.seed, base), _settled(problem, top.seed, base), options, document)
 
 
-def _names_a_file(key: str, value: Any) -> bool:
-    return key in ("target", "transitions") and isinstance(value, str) and plain_name(value) not in TARGETS
+def _without_nulls(section: dict[str, Any] | None) -> dict[str, Any]:
+    return {key: value for key, value in (section or {}).items() if value is not None}
+
+
+def _method_for(problem: ProblemSource, given: dict[str, Any] | None, base: Path) -> Method | dict[str, Any]:
+    values = _without_nulls(given)
+    if "kind" in values or isinstance(problem, PathSource):
+        method = _of_kind("method", METHODS, {"kind": "rcd", **values})
+        return method.model_copy(update=_resolved(method, base))
+    # The kind waits for the problem to be built. It will walk on a chain, whose settings say which values are files.
+    of_chain = {key: value for key, value in values.items() if key in OnChain.model_fields}
+    return values | _resolved(OnChain(**of_chain), base) if of_chain else values
 
 
 def _graph_for(problem: ProblemSource, given: dict[str, Any] | None) -> GraphSource:
-    values = {key: value for key, value in (given or {}).items() if value is not None}
-    if problem.takes_graph and not values.keys() & {"kind", "file"}:
+    values = _without_nulls(given)
+    if problem.takes_graph and not values.keys() & _KIND_KEYS:
         return GraphSource(**values)
     if problem.has_graph and not problem.takes_graph:
         if extra := [key for key in values if key not in ("partition", "seed")]:
-            message = (
-                f"graph.{extra[0]} has no effect, since the graph of {problem.kind} is its transitions. Remove it."
-            )
-            raise SettingError(message, f"graph.{extra[0]}")
+            key = f"graph.{extra[0]}"
+            message = f"{key} has no effect, since the graph of {problem.kind} is its transitions. Remove it."
+            raise SettingError(message, key)
         return GraphSource(**values)
     if given is None:
         raise SettingError(f"graph is missing. Set it to {_GRAPH_FORMS}.", "graph")
@@ -176,10 +178,10 @@ def _graph_for(problem: ProblemSource, given: dict[str, Any] | None) -> GraphSou
 def _of_kind(section: str, kinds: Mapping[str, type[S]], values: dict[str, Any]) -> S:
     kind = plain_name(values.get("kind"))
     if not isinstance(kind, str) or kind not in kinds:
-        misspelt = [key for key in values if kind is None and choose_from(key, ["kind", "file"]).startswith("Did")]
-        if misspelt and misspelt[0] not in ("kind", "file"):
-            key = f"{section}.{misspelt[0]}"
-            raise SettingError(f"{key} is not a setting. {choose_from(misspelt[0], ['kind', 'file'])}", key)
+        alike = [name for name in values if nearest(name, _KIND_KEYS)]
+        if kind is None and alike and alike[0] not in _KIND_KEYS:
+            key = f"{section}.{alike[0]}"
+            raise SettingError(f"{key} is not a setting. {choose_from(alike[0], _KIND_KEYS)}", key)
         cause = "is missing" if kind is None else f"cannot be {quoted(values['kind'])}"
         raise SettingError(f"{section}.kind {cause}. {choose_from(str(kind), kinds)}", f"{section}.kind")
     if section == "graph" and kind != "file" and "file" in values:

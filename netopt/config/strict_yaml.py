@@ -10,7 +10,7 @@ import yaml
 
 from netopt.errors import InputError, quoted
 from netopt.inputs.memory import in_units
-from netopt.inputs.settings import SettingError, plain_name
+from netopt.inputs.settings import SettingError, dotted, plain_name
 from netopt.inputs.sizes import survey
 from netopt.inputs.text import read_text
 
@@ -122,7 +122,7 @@ class _Builder:
             if len(name_node.value) > _LONGEST_KEY:
                 raise YamlError(line, f"a key has {len(name_node.value):,} characters. Keep it to {_LONGEST_KEY:,}.")
             name = key_name(parent, name_node.value)
-            key = f"{parent}.{name}".lstrip(".")
+            key = dotted(parent, name)
             if name in seen:
                 raise YamlError(line, f"{key} is given twice, first on line {seen[name]}. Keep one.")
             if ":" in name and value.value == "":
@@ -134,23 +134,28 @@ class _Builder:
 
 
 def key_name(parent: str, name: str) -> str:
-    parent = parent.removeprefix("sweep").lstrip(".")
-    if parent.startswith(_VERBATIM):
+    """The plain spelling of a name, which in a sweep may be dotted, below the dotted key `parent`."""
+    if _is_verbatim(parent):
         return name
     head, dot, rest = name.partition(".")
-    return plain_name(head) + dot + (key_name(f"{parent}.{plain_name(head)}", rest) if rest else "")
+    head = plain_name(head)
+    return head + dot + (key_name(dotted(parent, head), rest) if rest else "")
+
+
+def _is_verbatim(parent: str) -> bool:
+    return parent.removeprefix("sweep.").startswith(_VERBATIM)
 
 
 def with_plain_keys(given: Any, parent: str = "", depth: int = 0) -> Any:
     """A copy of a config that was given in Python, with its keys as `parse` would have them."""
     if depth > _DEEPEST:
         raise SettingError(f"In {quoted(parent)}, {_TOO_DEEP}", parent)
-    if parent.startswith(_VERBATIM) or not isinstance(given, Mapping):
+    if _is_verbatim(parent) or not isinstance(given, Mapping):
         return copy.deepcopy(given)
     values: dict[str, Any] = {}
     for written, value in given.items():
-        name = plain_name(str(written))
-        key = f"{parent}.{name}".lstrip(".")
+        name = key_name(parent, str(written))
+        key = dotted(parent, name)
         if name in values:
             raise SettingError(f"{key} is given twice, once as {quoted(written)}. Keep one.", key)
         values[name] = with_plain_keys(value, key, depth + 1)
@@ -169,13 +174,17 @@ class _Dumper(yaml.SafeDumper):
     """Quotes the text that `parse` would take for something else."""
 
     def _represent_text(self, text: str) -> yaml.Node:
-        style = '"' if re.search("[\x85\u00a0]", text) else None if _scalar(text) == text else "'"
+        style = None if _scalar(text) == text else "'"
+        if re.search("[\x85\u00a0]", text):  # only double quotes can hold their escapes
+            style = '"'
         return self.represent_scalar("tag:yaml.org,2002:str", text, style)
 
     def _represent_other(self, value: Any) -> yaml.Node:
         """What a config that was given as a dict may hold."""
-        if hasattr(value, "tolist") or isinstance(value, Path):
-            return self.represent_data(value.tolist() if hasattr(value, "tolist") else str(value))
+        if hasattr(value, "tolist"):
+            return self.represent_data(value.tolist())
+        if isinstance(value, Path):
+            return self.represent_data(str(value))
         raise InputError(
             f"The config holds {quoted(value)}, which config.yaml cannot. Use netopt.solve, or leave out `out`."
         )

@@ -11,7 +11,7 @@ from netopt.config import strict_yaml
 from netopt.config.document import Document, is_within
 from netopt.config.experiment import STUDY_KEYS, Experiment, Sections, experiment_of, seen_from
 from netopt.errors import InputError, quoted
-from netopt.inputs.settings import SettingError
+from netopt.inputs.settings import SettingError, dotted
 from netopt.results.sweep import label_of
 
 MOST_RUNS = 100_000
@@ -50,26 +50,31 @@ class Study:
 def plan_of(document: Document) -> Experiment | Study:
     """Validate a config, and every run of it."""
     with document.naming_lines():
-        top = Sections(**{"problem": {}, **{key: document.values[key] for key in STUDY_KEYS if key in document.values}})
-        axes = dict(_axes(top.sweep or {}, ""))
-        pinned = [key for key in axes if any(is_within(key, given) for given in document.overridden)]
-        axes = {key: values for key, values in axes.items() if key not in pinned}
-        for key in document.overridden:  # within a swept section, it would be lost
-            if any(is_within(key, swept) for swept in axes):
-                axes[key] = [_value_at(document.values, key)]
+        top = Sections(problem={}, **{key: document.values[key] for key in STUDY_KEYS if key in document.values})
+        axes = _overridden(dict(_axes(top.sweep or {}, "")), document)
         if (count := math.prod(map(len, axes.values())) * (top.repeats or 1)) > MOST_RUNS:
             message = f"The sweep has {count:,} runs, and the limit is {MOST_RUNS:,}. List fewer values, or repeats."
             raise SettingError(message, "sweep" if axes else "repeats")
     if not axes and top.repeats is None:
         return experiment_of(document)
     variants = [_variant(document, dict(zip(axes, row, strict=True))) for row in itertools.product(*axes.values())]
-    values = {**document.values, **({"sweep": axes} if top.sweep else {})}
-    return Study(replace(document, values=values), variants, top.repeats or 1, top.ranks_per_run or 1)
+    if top.sweep:
+        document = replace(document, values={**document.values, "sweep": axes})
+    return Study(document, variants, top.repeats or 1, top.ranks_per_run or 1)
+
+
+def _overridden(axes: dict[str, list[Any]], document: Document) -> dict[str, list[Any]]:
+    """An override fixes a swept key. One within a swept section would be lost, so it becomes an axis of one value."""
+    axes = {key: values for key, values in axes.items() if not is_within(key, document.overridden)}
+    for key in document.overridden:
+        if is_within(key, axes):
+            axes[key] = [_value_at(document.values, key)]
+    return axes
 
 
 def _axes(sweep: Mapping[str, Any], parent: str) -> Iterator[tuple[str, list[Any]]]:
     for name, values in sweep.items():
-        key = f"{parent}.{name}".lstrip(".")
+        key = dotted(parent, name)
         values = values.tolist() if hasattr(values, "tolist") else values
         if isinstance(values, Mapping):
             yield from _axes(values, key)
@@ -88,13 +93,13 @@ def _variant(document: Document, settings: dict[str, Any]) -> Variant:
         changed = document.with_values(dict(sorted(settings.items(), key=lambda item: item[0].count("."))))
         return Variant(settings, experiment_of(changed))
     except SettingError as error:
-        if error.key in document.lines and not any(is_within(error.key, key) for key in settings):
+        if error.key in document.lines and not is_within(error.key, settings):
             raise
         raise in_variant(settings, error) from None
 
 
 def in_variant(settings: Mapping[str, Any], error: InputError) -> InputError:
-    return InputError(f"In the sweep's run with {label_of(settings, True)}: {error}") if settings else error
+    return InputError(f"In the sweep's run with {label_of(settings, plainly=True)}: {error}") if settings else error
 
 
 def _value_at(values: Any, key: str) -> Any:

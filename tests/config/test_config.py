@@ -35,6 +35,17 @@ def test_seeds_default_to_the_top_one_and_overrides_reach_any_key(write):
     assert experiment.options.stop == netopt.Stop(gap=1e-3)
 
 
+@pytest.mark.parametrize("kind", ["", "kind: mc_dca, "])
+def test_a_methods_files_are_found_alike_with_and_without_its_kind(write, tmp_path, monkeypatch, kind):
+    monkeypatch.setenv("HOME", str(tmp_path / "home"))
+    start = BASE.replace("xiao_boyd", "ridge") + "method: {" + kind
+    assert load(write("in/c.yaml", start + "target: ~/t.csv}")).files() == {"method.target": tmp_path / "home/t.csv"}
+    assert load(write("in/c.yaml", start + "transitions: t.csv}")).files() == {
+        "method.transitions": tmp_path / "in/t.csv"
+    }
+    assert load(write("in/c.yaml", start + "target: Degree}")).files() == {}
+
+
 def test_a_dict_is_left_as_it_was():
     config = {"graph": {"kind": "ring", "nodes": 8}, "problem": {"kind": "xiao_boyd"}}
     assert netopt.check(config, {"graph.nodes": 9})["nodes"] == 9 and config["graph"]["nodes"] == 8
