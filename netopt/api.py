@@ -73,15 +73,15 @@ def solve(
     with World(comm) as world:
         with world.agreeing():
             given = _Arguments(seed=seed, partition=partition)
-            method = OwnMethod.around(method) if isinstance(method, Custom) else method
-            if method is not None and not isinstance(method, Method):
-                raise InputError(
-                    f"method is {quoted(method)}. Pass a netopt.RCD(…), a netopt.MCDCA(…), or another method."
-                )
             options = Options(
-                method or {}, given.seed, _settings(Stop, stop), _settings(Record, record), given.partition,
-                _settings(Checkpoint, checkpoint), None if links is None else _settings(Links, links),
-            )  # fmt: skip
+                method=_method(method),
+                seed=given.seed,
+                stop=_settings(Stop, stop),
+                record=_settings(Record, record),
+                partition=given.partition,
+                checkpoint=_settings(Checkpoint, checkpoint),
+                links=None if links is None else _settings(Links, links),
+            )
             if destination and world.rank == 0:
                 destination.check()
         job = prepare(world, lambda: _input(graph, problem), options, digested=destination is not None)
@@ -187,6 +187,14 @@ def _input(graph: Any, given: Problem | BuiltIn | Cost) -> tuple[Network, Proble
     return from_records(records_of(graph), "The graph", None), problem
 
 
+def _method(given: Method | Custom | None) -> Method | dict[str, Any]:
+    if isinstance(given, Custom):
+        return OwnMethod.around(given)
+    if given is not None and not isinstance(given, Method):
+        raise InputError(f"method is {quoted(given)}. Pass a netopt.RCD(…), a netopt.MCDCA(…), or another method.")
+    return given or {}
+
+
 def _takes_one_argument(method: Any) -> bool:
     return inspect.ismethod(method) and list(inspect.signature(method).parameters) == ["x"]
 
@@ -218,6 +226,7 @@ def _share(world: World, outcome: Any) -> Any:
 
 def _unless_interrupted(outcome: Any) -> Any:
     """The files are written by now. A script that loops over runs must still end on Ctrl-C."""
-    if outcome.status == "interrupted" if isinstance(outcome, Result) else outcome.interrupted:
+    interrupted = outcome.status == "interrupted" if isinstance(outcome, Result) else outcome.interrupted
+    if interrupted:
         raise KeyboardInterrupt
     return outcome

@@ -5,16 +5,17 @@ from collections.abc import Callable
 from dataclasses import dataclass, field
 from pathlib import Path
 
-from netopt.config.document import is_within
+from netopt.config.document import Document, is_within
 from netopt.config.experiment import CHANGEABLE, Experiment, fixed_settings
 from netopt.engine.driver import Driver
-from netopt.engine.job import Job, prepare
+from netopt.engine.job import Job, Options, prepare
 from netopt.engine.signals import StopRequest
 from netopt.engine.world import World
 from netopt.errors import InputError, counted
-from netopt.results.checkpoint import Saved, keep_origin, read_checkpoint
+from netopt.results.checkpoint import Saved, read_checkpoint
 from netopt.results.files import write_text
 from netopt.results.folder import CONFIG, ORIGIN, TRACE, Destination
+from netopt.results.origin import keep_origin
 from netopt.results.progress import Lines, Progress
 from netopt.results.recorder import Recorder
 from netopt.results.result import Result
@@ -37,6 +38,10 @@ class Audience:
         if self.screen:
             self.screen.say(text)
 
+    def close(self) -> None:
+        if self.screen:
+            self.screen.close()
+
 
 def job_of(world: World, experiment: Experiment) -> Job:
     with experiment.document.naming_lines():
@@ -58,33 +63,48 @@ def execute(
     job: Job, experiment: Experiment | None, destination: Destination | None, audience: Audience
 ) -> Result | None:
     """Rank 0 writes the folder, talks to the screen, and alone gets the result."""
-    world, network, options, screen = job.world, job.network, job.options, audience.screen
+    world = job.world
     driver = Driver(job, to_folder=destination is not None)
     with contextlib.ExitStack() as stack:
         recorder, saved, notes, show = None, None, job.notes, None
         with world.agreeing():
             if world.rank == 0:
                 folder = stack.enter_context(destination.claim()) if destination else None
-                saved, notes = _open(folder, job, experiment) if folder else (None, notes)
-                logged = ("step", "source", "target", *["lost"] * bool(options.links)) * options.record.messages
-                recorder = stack.enter_context(Recorder(folder, network.names, logged, audience.keep_messages, saved))
+                if folder:
+                    saved, notes = _open(folder, job, experiment)
+                recorder = Recorder(folder, job.network.names, _logged(job.options), audience.keep_messages, saved)
+                stack.enter_context(recorder)
         if world.rank == 0:
-            for note in notes:
-                audience.say(f"Note: {note}")
-            going_on = f", from step {saved.step:,}" if saved else ""
-            audience.say(
-                f"{options.method}, on {network.nodes:,} nodes and {counted(network.edges, 'edge')}{going_on}."
-            )
+            _introduce(job, saved, notes, audience)
             show = audience.showing
-            stack.callback(screen.close if screen else lambda: None)
+            stack.callback(audience.close)
         return driver.run(recorder, show, audience.request, world.from_root(saved))
+
+
+def _logged(options: Options) -> tuple[str, ...]:
+    """The columns of the log of messages, if there is one."""
+    if not options.record.messages:
+        return ()
+    return ("step", "source", "target", "lost") if options.links else ("step", "source", "target")
+
+
+def _introduce(job: Job, saved: Saved | None, notes: tuple[str, ...], audience: Audience) -> None:
+    for note in notes:
+        audience.say(f"Note: {note}")
+    size = f"{job.network.nodes:,} nodes and {counted(job.network.edges, 'edge')}"
+    going_on = f", from step {saved.step:,}" if saved else ""
+    audience.say(f"{job.options.method}, on {size}{going_on}.")
 
 
 def _open(folder: Path, job: Job, experiment: Experiment | None) -> tuple[Saved | None, tuple[str, ...]]:
     """Make sure that whatever the folder holds is of this run, and return its checkpoint and the notes to show."""
     options, notes = job.options, job.notes
     if (folder / TRACE).exists() and not (folder / ORIGIN).exists():
-        _require_own_config(folder, experiment)
+        if not (experiment and _is_config_of(folder, experiment.document)):
+            raise InputError(
+                f"{folder} has no {ORIGIN}, so only its own {CONFIG} is known to fit it. Use netopt resume, and set "
+                f"nothing but {', '.join(CHANGEABLE)}."
+            )
         notes += (f"{folder} has no checkpoint, nor a record of its input. The run repeats its steps from the start.",)
     if experiment:
         settings = fixed_settings(options, experiment.graph, experiment.problem)
@@ -96,14 +116,10 @@ def _open(folder: Path, job: Job, experiment: Experiment | None) -> tuple[Saved 
     return saved, (*notes, *damage)
 
 
-def _require_own_config(folder: Path, experiment: Experiment | None) -> None:
-    document = experiment.document if experiment else None
-    own = document and document.path and document.path.resolve() == (folder / CONFIG).resolve()
-    if not (document and own and all(is_within(key, CHANGEABLE) for key in document.overridden)):
-        raise InputError(
-            f"{folder} has no {ORIGIN}, so only its own {CONFIG} is known to fit it. Use netopt resume, and set "
-            f"nothing but {', '.join(CHANGEABLE)}."
-        )
+def _is_config_of(folder: Path, document: Document) -> bool:
+    """The folder's own, with no override that changes a step."""
+    own = document.path is not None and document.path.resolve() == (folder / CONFIG).resolve()
+    return own and all(is_within(key, CHANGEABLE) for key in document.overridden)
 
 
 def config_in(folder: Path) -> Path:

@@ -3,13 +3,14 @@
 import contextlib
 import gc
 import hashlib
+import itertools
 import re
 import time
 import traceback
 from collections.abc import Callable
 from dataclasses import replace
 from pathlib import Path
-from typing import Any
+from typing import Any, NamedTuple
 
 import numpy as np
 
@@ -19,14 +20,20 @@ from netopt.config.study import Study
 from netopt.engine.signals import handling_stop_signals
 from netopt.engine.world import World
 from netopt.errors import InputError, OutputError, counted
-from netopt.results.checkpoint import keep_origin
 from netopt.results.files import as_plain, read_json, write_json, write_text
 from netopt.results.folder import CONFIG, ERROR, RUNS, SUMMARY, SWEEP, Destination, run_folder
+from netopt.results.origin import keep_origin
 from netopt.results.progress import Progress
 from netopt.results.result import Result
 from netopt.results.stored import load_run_of
 from netopt.results.sweep import Sweep, SweepRun, label_of, write_runs
 from netopt.session import Audience
+
+
+class _Outcome(NamedTuple):
+    place: int  # among the sweep's runs
+    result: Result | None
+    error: str | None
 
 
 def run(
@@ -42,14 +49,16 @@ def run(
                 folder = stack.enter_context(_going_on(plan, destination).claim())
                 runs = _open(folder, plan, runs, audience.keep_messages)
         stack.enter_context(handling_stop_signals(audience.request))
-        ended = [run.result is not None and run.status != "interrupted" for run in runs]
-        folder, due = world.from_root((folder, [(k, run.name) for k, run in enumerate(runs) if not ended[k]]))
+        due = [(k, run.name) for k, run in enumerate(runs) if run.result is None or run.status == "interrupted"]
+        folder, due = world.from_root((folder, due))
+        groups = max(world.size // plan.ranks_per_run, 1)
         if world.rank == 0:
-            audience.say(_outlook(len(runs), len(due), max(world.size // plan.ranks_per_run, 1)))
-            stack.callback(audience.screen.close if audience.screen else lambda: None)
-        outcomes = _run_share(world, plan, due, folder, audience)
+            audience.say(_outlook(len(runs), len(due), groups))
+            stack.callback(audience.close)
+        group = min(world.rank // plan.ranks_per_run, groups - 1)  # ranks that are left over join the last
+        outcomes = _run_share(world, plan, due[group::groups], folder, audience)
         world.meet(patiently=True)
-        for k, result, error in (outcome for part in world.gather(outcomes) for outcome in part):
+        for k, result, error in itertools.chain(*world.gather(outcomes)):
             runs[k] = runs[k]._replace(result=result, error=error)
         with world.agreeing():
             if folder and world.rank == 0:
@@ -58,15 +67,18 @@ def run(
 
 
 def _outlook(runs: int, due: int, groups: int) -> str:
-    done = f", of which {runs - due:,} are done" * (due < runs)
-    return f"A sweep of {counted(runs, 'run')}{done}" + f", dealt to {groups} groups of ranks" * (groups > 1) + "."
+    done = f", of which {runs - due:,} are done" if due < runs else ""
+    dealt = f", dealt to {groups} groups of ranks" if groups > 1 else ""
+    return f"A sweep of {counted(runs, 'run')}{done}{dealt}."
 
 
 def _listed(plan: Study) -> list[SweepRun]:
     runs, digits = [], len(str(len(plan.runs())))
     for number, ((settings, experiment), repeat) in enumerate(plan.runs(), start=1):
         words = re.findall(r"[a-z0-9.]+", label_of(settings, plainly=True).lower().replace("e-", "em"))
-        name = "-".join([f"{number:0{digits}}", *words])[:60].rstrip("-.") + f"-r{repeat}" * (plan.repeats > 1)
+        name = "-".join([f"{number:0{digits}}", *words])[:60].rstrip("-.")
+        if plan.repeats > 1:
+            name += f"-r{repeat}"
         runs.append(SweepRun(name, as_plain(settings), repeat, experiment.options.seed + repeat))
     return runs
 
@@ -102,11 +114,10 @@ def _open(folder: Path, plan: Study, runs: list[SweepRun], whole: bool) -> list[
 
 
 def _run_share(
-    world: World, plan: Study, due: list[tuple[int, str]], folder: Path | None, audience: Audience
-) -> list[tuple[int, Result | None, str | None]]:
-    """The first rank of each group gets the outcomes."""
-    groups, outcomes, listed = max(world.size // plan.ranks_per_run, 1), [], plan.runs()
-    mine, began = due[min(world.rank // plan.ranks_per_run, groups - 1) :: groups], time.perf_counter()
+    world: World, plan: Study, mine: list[tuple[int, str]], folder: Path | None, audience: Audience
+) -> list[_Outcome]:
+    """`mine` has the places and names of this group's runs. Its first rank gets the outcomes."""
+    outcomes, listed, began = [], plan.runs(), time.perf_counter()
 
     def showing(turn: int) -> Callable[[Progress], None] | None:
         def show(progress: Progress) -> None:
@@ -124,7 +135,8 @@ def _run_share(
             (_, experiment), repeat = listed[k]
             quiet = replace(audience, screen=None, show=showing(turn))
             result, error = _attempt(group, experiment.repeated(repeat), folder and run_folder(folder, name), quiet)
-            outcomes += [(k, result, error)] * (group.rank == 0)
+            if group.rank == 0:
+                outcomes.append(_Outcome(k, result, error))
     return outcomes
 
 

@@ -54,10 +54,12 @@ def design(
         with waiting() as say:
             plan = plan_from(world, config, overrides)
             found = inspection.design(world, plan, lambda name: say(f"Solving for {name}"))
-        if world.rank == 0:
-            screen.say(json.dumps(dict(found), indent=2, allow_nan=False) if as_json else str(found))
-            for name, reason in found.left_out.items() if as_json else ():
+        if world.rank == 0 and as_json:
+            screen.say(json.dumps(dict(found), indent=2, allow_nan=False))
+            for name, reason in found.left_out.items():
                 complain(f"{name} is left out: {reason}.")
+        elif world.rank == 0:
+            screen.say(str(found))
         with world.agreeing():
             if save and world.rank == 0:
                 found.save(save, choice, overwrite=overwrite)

@@ -47,10 +47,10 @@ def run(
     resume: Annotated[bool, typer.Option("--resume", help="Go on, if the folder holds this run already.")] = False,
 ) -> int:
     """Run an experiment or a sweep: alone, under mpirun, or on ranks that -n starts."""
-    destination = Destination(out or Path("runs", config.stem), overwrite, not (out or overwrite or resume), resume)
+    numbered = not (out or overwrite or resume)
+    destination = Destination(out or Path("runs", config.stem), overwrite, numbered, resume)
     if _starts_ranks(ranks):
-        flags = [*["--overwrite"] * overwrite, *["--resume"] * resume, *[f"--out={out}"] * bool(out)]
-        return _on_ranks(ranks, ["run", *flags], overrides, config)
+        return _on_ranks(ranks, ["run", *_flags(overwrite=overwrite, resume=resume, out=out)], overrides, config)
     with _started() as (world, audience):
         return _run(world, config, overrides, destination, audience)
 
@@ -80,7 +80,7 @@ def reproduce(
 ) -> int:
     """Redo a paper's experiment, and set its claim beside what was measured."""
     if _starts_ranks(ranks) and not show:
-        return _on_ranks(ranks, ["reproduce", f"--out={out}", *[f"--config={config}"] * bool(config)], overrides, name)
+        return _on_ranks(ranks, ["reproduce", *_flags(out=out, config=config)], overrides, name)
     with _started() as (world, audience):
         from netopt import papers
 
@@ -101,6 +101,11 @@ def _starts_ranks(ranks: int | None) -> bool:
     if ranks and launched():
         raise InputError("-n starts ranks, but a launcher has started them already. Leave out -n, or the launcher.")
     return bool(ranks and ranks > 1)
+
+
+def _flags(**options: bool | Path | None) -> list[str]:
+    """Those that are given, as they were typed."""
+    return [f"--{name}" if value is True else f"--{name}={value}" for name, value in options.items() if value]
 
 
 def _on_ranks(ranks: int | None, arguments: list[str], overrides: list[str] | None, last: object) -> int:
@@ -139,12 +144,13 @@ def _conclude(outcome: "Result | Sweep", audience: "Audience") -> int:
     from netopt.results.result import DIVERGENCE_REMEDY, Result
 
     audience.say(str(outcome))
-    statuses = {outcome.status} if isinstance(outcome, Result) else {run.status for run in outcome.runs}
     if isinstance(outcome, Result):
         if outcome.status == "diverged":
             complain(f"The run diverged: {DIVERGENCE_REMEDY}.")
-    elif outcome.groups and not outcome.interrupted:
+        return _EXIT_STATUS.get(outcome.status, 0)
+    if outcome.groups and not outcome.interrupted:
         audience.say(str(compare(outcome.groups)))
-    if not isinstance(outcome, Result) and statuses & {"failed", "diverged"}:
+    statuses = {run.status for run in outcome.runs}
+    if statuses & {"failed", "diverged"}:
         complain("Some runs failed or diverged. runs.csv says which.")
     return next((code for status, code in _EXIT_STATUS.items() if status in statuses), 0)

@@ -1,7 +1,7 @@
 """The commands that show stored runs: `plot` and `report`."""
 
 from pathlib import Path
-from typing import Annotated
+from typing import TYPE_CHECKING, Annotated
 
 import typer
 
@@ -10,15 +10,15 @@ from netopt.engine.world import announced_rank
 from netopt.errors import InputError
 from netopt.results.progress import Lines
 
+if TYPE_CHECKING:
+    from netopt.results.comparison import Comparison
+
+_AXES = "epochs, steps, gradients, messages or seconds; with links, also bytes, lost-messages or simulated-seconds."
+
 
 def plot(
     folders: Annotated[list[Path], typer.Argument(metavar="DIR...", help="Runs or sweeps.", show_default=False)],
-    x: Annotated[
-        str,
-        typer.Option(
-            "-x", "--x", metavar="AXIS", help="epochs, steps, gradients, messages, seconds, bytes or simulated-seconds."
-        ),
-    ] = "epochs",
+    x: Annotated[str, typer.Option("-x", "--x", metavar="AXIS", help=_AXES)] = "epochs",
     y: Annotated[str, typer.Option("-y", "--y", metavar="COLUMN", help="A column of the trace.")] = "gap",
     bounds: Annotated[str, typer.Option(metavar="WHICH", help="The dashed bounds: best, all or none.")] = "best",
     log_x: Annotated[bool, typer.Option("--log-x", help="Make the x axis logarithmic.")] = False,
@@ -32,31 +32,43 @@ def plot(
     """Plot the convergence of runs or sweeps, and compare them in a table as text, CSV and LaTeX."""
     if announced_rank():
         return 0
-    from netopt.results import comparison, drawing, plots, series, stored
-    from netopt.results.files import write_text
+    from netopt.results import comparison, drawing, plots, stored
 
-    groups, figure, say = stored.groups_of(folders), plots.new_figure(), Lines().say
+    groups, figure, table = stored.groups_of(folders), plots.new_figure(), None
     if graph:
         drawing.draw_graph(next(iter(groups.values()))[0]._sketch, graph.lower(), figure.subplots())
         name = f"graph_by_{graph.lower()}"
     else:
         table = comparison.compare(groups, gap)
         plots.convergence(groups, figure.subplots(), x=x, y=y, bounds=bounds, log_x=log_x)
-        name = (
-            "convergence" + f"_{y}" * (y != "gap") + f"_by_{series.axis_named(x)}" * (series.axis_named(x) != "epochs")
-        )
-    paths = [out or folders[0] / f"{name}.{kind.lstrip('.').lower()}"]
-    if not paths[0].parent.is_dir():
-        raise InputError(f"{paths[0].parent} is no folder. Make it, or name another file with --out.")
-    plots.save(figure, paths[0])
-    if not graph:
-        stem = out.with_name(f"{out.stem}_comparison") if out else folders[0] / "comparison"
-        for suffix, text in ((".txt", f"{table}\n"), (".csv", table.as_csv()), (".tex", table.as_latex())):
-            paths.append(stem.with_name(stem.name + suffix))
-            write_text(paths[-1], text)
-        say(str(table))
-    say(f"Wrote {', '.join([str(paths[0]), *(path.name for path in paths[1:])])}")
+        name = _plot_name(x, y)
+    picture = out or folders[0] / f"{name}.{kind.lstrip('.').lower()}"
+    if not picture.parent.is_dir():
+        raise InputError(f"{picture.parent} is no folder. Make it, or name another file with --out.")
+    plots.save(figure, picture)
+    written = [str(picture)]
+    if table:
+        written += _write_table(table, picture.parent, f"{out.stem}_comparison" if out else "comparison")
+        Lines().say(str(table))
+    Lines().say(f"Wrote {', '.join(written)}")
     return 0
+
+
+def _plot_name(x: str, y: str) -> str:
+    from netopt.results.series import axis_named
+
+    name = "convergence" if y == "gap" else f"convergence_{y}"
+    return name if axis_named(x) == "epochs" else f"{name}_by_{axis_named(x)}"
+
+
+def _write_table(table: "Comparison", folder: Path, stem: str) -> list[str]:
+    """Return the names of the files."""
+    from netopt.results.files import write_text
+
+    texts = {f"{stem}.txt": f"{table}\n", f"{stem}.csv": table.as_csv(), f"{stem}.tex": table.as_latex()}
+    for name, text in texts.items():
+        write_text(folder / name, text)
+    return list(texts)
 
 
 def report(folder: Folder) -> int:

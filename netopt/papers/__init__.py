@@ -36,7 +36,7 @@ def chosen(name: str, one: bool) -> list[str]:
         return list(EXPERIMENTS)
     if name not in EXPERIMENTS:
         cause = "Name one experiment here, not all" if name == "all" else f"There is no experiment {name!r}"
-        raise InputError(f"{cause}. {choose_from(name, [*EXPERIMENTS, *['all'] * (not one)])}")
+        raise InputError(f"{cause}. {choose_from(name, EXPERIMENTS if one else [*EXPERIMENTS, 'all'])}")
     return [name]
 
 
@@ -56,12 +56,19 @@ def reproduce(
         if world.rank == 0:
             _make(out)
             audience.say(f"{name}: running")
-    changes = [f"The config is {config}."] * bool(config) + [f"Changed: {label_of(overrides, True)}."] * bool(overrides)
-    if name == _TIMED and own_ranks and not launched() and _has_mpi(changes):
+    changes = [f"The config is {config}."] if config else []
+    if overrides:
+        changes.append(f"Changed: {label_of(overrides, plainly=True)}.")
+    starts_ranks = name == _TIMED and own_ranks and not launched()
+    if starts_ranks and _has_mpi():
         sweep: Any = _each_on_own_ranks(study, out, audience)
     else:
-        study = replace(study, ranks_per_run=world.size) if name == _TIMED else study
-        sweep = sweeping.run(world, study, None, Audience(None, False, audience.request, audience.showing))
+        if starts_ranks:
+            changes.append("Every run had one rank, since there is no MPI here; see netopt doctor.")
+        if name == _TIMED:
+            study = replace(study, ranks_per_run=world.size)
+        quiet = Audience(keep_messages=False, request=audience.request, show=audience.showing)
+        sweep = sweeping.run(world, study, None, quiet)
     if world.from_root(sweep and sweep.interrupted):
         raise KeyboardInterrupt
     text = None
@@ -81,11 +88,10 @@ def _make(out: Path) -> None:
         raise InputError(f"The pictures cannot go to {out}: {error.strerror}. Choose another with --out.") from None
 
 
-def _has_mpi(remarks: list[str]) -> bool:
+def _has_mpi() -> bool:
     try:
         return bool(find_launcher())
     except InputError:
-        remarks.append("Every run had one rank, since there is no MPI here; see netopt doctor.")
         return False
 
 

@@ -43,7 +43,9 @@ class Findings(NamedTuple):
 
     def verdict(self) -> str:
         tested = {claim.holds for claim in self.claims} - {None}
-        return ("not tested", "does not hold", "holds", "holds in part")[(False in tested) + 2 * (True in tested)]
+        if True in tested:
+            return "holds in part" if False in tested else "holds"
+        return "does not hold" if tested else "not tested"
 
     def write(self, stem: Path, changes: Sequence[str]) -> str:
         """Return the text, with the names of the files."""

@@ -38,7 +38,7 @@ def bounds(evidence: Evidence) -> Findings:
         _sharper("(8) is sharper than (13), and (11) than (15).", curves, (8, 13), (11, 15)),
         _sharper("In the end, (9) is sharper than (14), and (12) than (16).", curves, (9, 14), (12, 16)),
     ]
-    figure = plots.new_figure(10, 4.4)
+    figure = plots.new_figure((10, 4.4))
     left, right = figure.subplots(1, 2, sharey=True)
     _draw(left, steps, mean, f"Mean of {len(gaps)} seeds", curves, _ON_THE_MEAN)
     _draw(right, steps, quantile, f"{1 - RISK:.0%} quantile of {len(gaps)} seeds", curves, _LIKELY)
@@ -49,9 +49,10 @@ def bounds(evidence: Evidence) -> Findings:
     numbers = [{name: values[row].item() for name, values in columns.items()} for row in range(1, len(steps))]
     remarks = [
         "R², the size of the level set, is replaced by an upper bound, which keeps every theorem true.",
-        f"(11) needs R̃² ≥ {2 * RISK:g} R², which the paper does not say."
-        + " It is left out here." * (11 not in curves),
+        f"(11) needs R̃² ≥ {2 * RISK:g} R², which the paper does not say.",
     ]
+    if 11 not in curves:
+        remarks[-1] += " It is left out here."
     return Findings("Fang, Xu and Ying, the bounds (8) to (16)", figure, numbers, claims, remarks)
 
 
@@ -82,9 +83,10 @@ def _draw(ax: Any, steps: Array, gaps: Array, label: str, curves: dict[int, Arra
     ax.plot(steps, gaps, color="black", linewidth=2, label=label)
     for place, number in enumerate(numbers):
         if number in curves:
-            kind = ("convex", "strongly convex")[place % 2] + ", the earlier bound" * (place > 1)
-            dashes = (5, 2) if place < 2 else (1.5, 1.5)
-            ax.plot(steps, curves[number], color=plots.COLOURS[place % 2], dashes=dashes, label=f"({number}): {kind}")
+            earlier, strongly = divmod(place, 2)
+            kind = ("strongly convex" if strongly else "convex") + (", the earlier bound" if earlier else "")
+            dashes = (1.5, 1.5) if earlier else (5, 2)
+            ax.plot(steps, curves[number], color=plots.COLOURS[strongly], dashes=dashes, label=f"({number}): {kind}")
     ax.set_yscale("log", nonpositive="mask")
     plots.style(ax, "Steps", "")
     ax.legend(fontsize="small", loc="lower left")

@@ -36,45 +36,46 @@ def figure_1(evidence: Evidence) -> Findings:
         evidence.require(hasattr(method, "tau"), "a method that has a tau")
         by_tau.setdefault(method.tau, []).append(result)
     by_tau, gap = dict(sorted(by_tau.items())), _target(evidence)
-    rows = dict(zip(by_tau, compare({str(tau): runs for tau, runs in by_tau.items()}, gap).rows.values(), strict=True))
+    rows = compare({str(tau): runs for tau, runs in by_tau.items()}, gap).rows
+    steps = {tau: rows[str(tau)]["steps"] or math.inf for tau in by_tau}
     ranks = {tau: runs[0].summary["ranks"] for tau, runs in by_tau.items()}
-    efforts = {
-        tau: f"{row['steps']:,.0f} steps, {row['seconds']:.2g} s on {counted(ranks[tau], 'rank')}"
-        if row["steps"]
-        else "the gap was not reached"
-        for tau, row in rows.items()
-    }
+    labelled = {f"τ = {tau}: {_effort(rows[str(tau)], ranks[tau])}": runs for tau, runs in by_tau.items()}
     figure = plots.new_figure()
-    ax = plots.convergence(
-        {f"τ = {tau}: {efforts[tau]}": by_tau[tau] for tau in by_tau}, figure.subplots(), bounds="none"
-    )
+    ax = plots.convergence(labelled, figure.subplots(), bounds="none")
     ax.set_title(f"RCD-τ on {by_tau[min(by_tau)][0].summary['nodes']:,} nodes, with τ of them in each step")
-    least, steps = min(rows), {tau: row["steps"] or math.inf for tau, row in rows.items()}
-    gains = {tau: steps[least] / steps[tau] for tau in list(steps)[1:]}
-    tested = bool(gains) and math.isfinite(steps[least])
-    listed = " and ".join(f"{gain:.2f}" for gain in gains.values())
-    claim = Claim(
-        "Updating more nodes in a step cuts the steps substantially, in proportion to their number.",
-        f"To a gap of {gap:g}, " + "; ".join(f"τ = {tau}: {effort}" for tau, effort in efforts.items()) + ". "
-        + f"That is {listed} times fewer steps than τ = {least}." * tested,
-        all(gain >= _LINEAR * (tau - 1) / (least - 1) for tau, gain in gains.items()) if tested else None,
-    )  # fmt: skip
+    claim = _speed_up(steps, f"To a gap of {gap:g}, {'; '.join(labelled)}. ")
+    most, cores = max(ranks.values()), os.cpu_count() or 1
+    crowding = f", and here {most} ranks share {counted(cores, 'core')}" if most > cores else ""
     remarks = [
         "The paper's section 3.3 gives the speed-up as τ. Its own (15) gives τ − 1, which the claim is held to.",
-        "Fewer steps need not take less time: a step is far less work than a message between ranks"
-        + f", and here {max(ranks.values())} ranks share {counted(os.cpu_count() or 1, 'core')}"
-        * (max(ranks.values()) > (os.cpu_count() or 1))
-        + ".",
+        f"Fewer steps need not take less time: a step is far less work than a message between ranks{crowding}.",
     ]
+    columns = ("step", "epoch", "gap", "seconds")
     numbers = [
-        {"tau": tau, "ranks": ranks[tau], "step": step, "epoch": epoch, "gap": value, "seconds": seconds}
+        {"tau": tau, "ranks": ranks[tau], **{name: run.trace[name][row].item() for name in columns}}
         for tau, runs in by_tau.items()
         for run in runs
-        for step, epoch, value, seconds in zip(
-            *(run.trace[name].tolist() for name in ("step", "epoch", "gap", "seconds")), strict=True
-        )
+        for row in range(len(run.trace["step"]))
     ]
     return Findings(_SOURCE.format(1), figure, numbers, [claim], remarks)
+
+
+def _effort(row: Mapping[str, Any], ranks: int) -> str:
+    if not row["steps"]:
+        return "the gap was not reached"
+    return f"{row['steps']:,.0f} steps, {row['seconds']:.2g} s on {counted(ranks, 'rank')}"
+
+
+def _speed_up(steps: Mapping[int, float], efforts: str) -> Claim:
+    """From each τ's steps to the gap, against those of the least τ."""
+    said = "Updating more nodes in a step cuts the steps substantially, in proportion to their number."
+    least, *others = sorted(steps)
+    if not others or math.isinf(steps[least]):
+        return Claim(said, efforts, None)
+    gains = {tau: steps[least] / steps[tau] for tau in others}
+    listed = " and ".join(f"{gain:.2f}" for gain in gains.values())
+    holds = all(gain >= _LINEAR * (tau - 1) / (least - 1) for tau, gain in gains.items())
+    return Claim(said, f"{efforts}That is {listed} times fewer steps than τ = {least}.", holds)
 
 
 def figure_2(evidence: Evidence) -> Findings:
@@ -97,15 +98,19 @@ def figure_3(evidence: Evidence) -> Findings:
     return race.findings(3, claims, "RCD against the baselines", fairness)
 
 
+def _rival(method: Any, result: Result) -> str:
+    """RCD goes by its probabilities, a baseline by its kind, and any other method by its title."""
+    kind = getattr(method, "kind", "")
+    return getattr(method, "probabilities", None) or (kind if kind in _NAMES else result.summary["method"])
+
+
 class _Race:
     """The epochs that each method takes to the gap, instance by instance."""
 
     def __init__(self, evidence: Evidence) -> None:
         self._runs: dict[str, list[Result]] = {}
         for method, result in evidence.runs():
-            self._runs.setdefault(getattr(method, "probabilities", None) or result.summary["method"], []).append(result)
-        kinds = {result.summary["method"]: getattr(method, "kind", "") for method, result in evidence.runs()}
-        self._runs = {kinds[key] if kinds.get(key) in _NAMES else key: runs for key, runs in self._runs.items()}
+            self._runs.setdefault(_rival(method, result), []).append(result)
         evidence.require(len(set(map(len, self._runs.values()))) == 1, "as many runs of each method")
         self._gap = _target(evidence)
         self._epochs = {key: np.array([self._epochs_of(run) for run in runs]) for key, runs in self._runs.items()}
@@ -128,11 +133,11 @@ class _Race:
     def findings(self, number: int, claims: list[Claim], title: str, *remarks: str) -> Findings:
         repaired = self.claim("", "max_sigma", "lipschitz")
         notes = [
-            f"A claim holds if the method reaches a gap of {self._gap:g} first on most instances, and in the median.",
-            *[f"The repaired (22), max_sigma, against (14): {repaired.measured}"] * (repaired.holds is not None),
-            *remarks,
+            f"A claim holds if the method reaches a gap of {self._gap:g} first on most instances, and in the median."
         ]
-        figure, named = plots.new_figure(10, 4.2), {_NAMES.get(key, key): runs for key, runs in self._runs.items()}
+        if repaired.holds is not None:
+            notes.append(f"The repaired (22), max_sigma, against (14): {repaired.measured}")
+        figure, named = plots.new_figure((10, 4.2)), {_NAMES.get(key, key): runs for key, runs in self._runs.items()}
         curves, spread = figure.subplots(1, 2, width_ratios=(3, 2))
         plots.convergence(named, curves, bounds="none").set_ylim(self._gap, 2)
         _draw_spread(spread, dict(zip(named, self._epochs.values(), strict=True)), self._gap)
@@ -142,7 +147,7 @@ class _Race:
             for key, epochs in self._epochs.items()
             for instance, value in enumerate(epochs.tolist())
         ]
-        return Findings(_SOURCE.format(number), figure, numbers, claims, notes)
+        return Findings(_SOURCE.format(number), figure, numbers, claims, [*notes, *remarks])
 
 
 def _draw_spread(ax: Any, epochs: Mapping[str, Array], gap: float) -> None:

@@ -1,5 +1,7 @@
 """Figure 1 of Sun, Sun, Xu and Yin."""
 
+from typing import NamedTuple
+
 import numpy as np
 
 from netopt.arrays import Array
@@ -10,39 +12,40 @@ _SAME_RATE = 0.25  # the most that the two powers of k may differ by
 _LAST_SHARE = 0.1  # of the samples, from which on the rates are fitted
 
 
+class _Curve(NamedTuple):
+    k: Array
+    gaps: Array  # a row for each run
+
+    def median(self) -> Array:
+        return np.median(self.gaps, axis=0)
+
+    def power(self, start: float) -> float:
+        """Of k, fitted to the median from `start` on, or to its last two points."""
+        late = self.k >= min(start, self.k[max(len(self.k) - 2, 0)])
+        return float(np.polyfit(np.log(self.k[late]), np.log(self.median()[late].clip(1e-300)), 1)[0])
+
+
 def figure_1(evidence: Evidence) -> Findings:
-    walks, sampled = [], dict[int, list[float]]()
-    for method, result in evidence.runs():
-        if (kind := getattr(method, "kind", "")) == "empirical_mc_dca":
-            walks.append(result.trace)
-        elif kind == "sdca" and method.samples in result.trace["step"]:
-            row = np.searchsorted(result.trace["step"], method.samples)
-            sampled.setdefault(method.samples, []).append(result.trace["duality_gap"][row])
-    evidence.require(walks and len(sampled) > 1, "empirical_mc_dca, and sdca with two numbers of samples that are rows")
-    evidence.require(len(set(map(len, sampled.values()))) == 1, "as many runs for each number of samples")
-    steps, gaps = series.on_one_grid([walk["step"][1:] for walk in walks], [walk["duality_gap"][1:] for walk in walks])
-    counts = np.array(sorted(sampled))
-    frozen = np.array([sampled[count] for count in counts]).T
+    walked, sampled = _walked_and_sampled(evidence)
     figure = plots.new_figure()
     ax = figure.subplots()
-    plots.draw_curve(ax, steps, gaps, "Empirical MC-DCA: one run, which learns as it samples", marked=False)
-    plots.draw_curve(ax, counts, frozen, "SDCA: a new run for each k, which samples first")
+    plots.draw_curve(ax, *walked, "Empirical MC-DCA: one run, which learns as it samples", marked=False)
+    plots.draw_curve(ax, *sampled, "SDCA: a new run for each k, which samples first")
     ax.set(xscale="log", yscale="log", title="Ridge regression with weights that must be estimated")
     plots.style(ax, "k, the samples and the steps", "Duality gap, by the true weights")
-    ax.legend(fontsize="small", title=plots.band_title(len(walks)), title_fontsize="small", alignment="left")
-    medians = {"empirical_mc_dca": (steps, np.median(gaps, axis=0)), "sdca": (counts, np.median(frozen, axis=0))}
-    start = min(counts[-2], _LAST_SHARE * counts[-1])
-    (walked, walk_end), (drawn, draw_end) = ((_power(*curve, start), curve[1][-1]) for curve in medians.values())
+    plots.add_legend(ax, repeats=len(walked.gaps))
+    start = min(sampled.k[-2], _LAST_SHARE * sampled.k[-1])
+    walked_power, sampled_power = walked.power(start), sampled.power(start)
     claim = Claim(
         "Empirical MC-DCA reaches the same rate of convergence as SDCA, with as many samples and steps.",
-        f"From k = {start:,.0f} on, the median gap falls as k^{walked:.2f} for MC-DCA and as k^{drawn:.2f} for SDCA, "
-        f"to {walk_end:.2g} and {draw_end:.2g}.",
-        bool(walked <= drawn + _SAME_RATE and walked < 0),
+        f"From k = {start:,.0f} on, the median gap falls as k^{walked_power:.2f} for MC-DCA and as "
+        f"k^{sampled_power:.2f} for SDCA, to {walked.median()[-1]:.2g} and {sampled.median()[-1]:.2g}.",
+        walked_power <= sampled_power + _SAME_RATE and walked_power < 0,
     )
     numbers = [
         {"method": name, "k": k, "median_duality_gap": gap}
-        for name, curve in medians.items()
-        for k, gap in zip(*(part.tolist() for part in curve), strict=True)
+        for name, curve in (("empirical_mc_dca", walked), ("sdca", sampled))
+        for k, gap in zip(curve.k.tolist(), curve.median().tolist(), strict=True)
     ]
     remarks = [
         f"The claim holds if MC-DCA's power is at most {_SAME_RATE} above SDCA's. Both are held back by the error in "
@@ -53,6 +56,17 @@ def figure_1(evidence: Evidence) -> Findings:
     return Findings("Sun, Sun, Xu and Yin, Figure 1", figure, numbers, [claim], remarks)
 
 
-def _power(counts: Array, gaps: Array, start: float) -> float:
-    late = counts >= min(start, counts[max(len(counts) - 2, 0)])
-    return float(np.polyfit(np.log(counts[late]), np.log(gaps[late].clip(1e-300)), 1)[0])
+def _walked_and_sampled(evidence: Evidence) -> tuple[_Curve, _Curve]:
+    """MC-DCA's gaps along its runs, and SDCA's after as many steps as it took samples."""
+    walks, sampled = [], dict[int, list[float]]()
+    for method, result in evidence.runs():
+        if (kind := getattr(method, "kind", "")) == "empirical_mc_dca":
+            walks.append(result.trace)
+        elif kind == "sdca" and method.samples in result.trace["step"]:
+            row = np.searchsorted(result.trace["step"], method.samples)
+            sampled.setdefault(method.samples, []).append(result.trace["duality_gap"][row])
+    evidence.require(walks and len(sampled) > 1, "empirical_mc_dca, and sdca with two numbers of samples that are rows")
+    evidence.require(len(set(map(len, sampled.values()))) == 1, "as many runs for each number of samples")
+    steps, gaps = series.on_one_grid([walk["step"][1:] for walk in walks], [walk["duality_gap"][1:] for walk in walks])
+    counts = sorted(sampled)
+    return _Curve(steps, gaps), _Curve(np.array(counts), np.array([sampled[count] for count in counts]).T)

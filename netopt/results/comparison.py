@@ -14,14 +14,6 @@ from netopt.results import series
 from netopt.results.files import csv_writer
 from netopt.results.result import Result
 
-_COLUMNS = {
-    "epochs": ("Epochs", ",.1f"),
-    "steps": ("Steps", ",.0f"),
-    "messages": ("Messages", ",.0f"),
-    "bytes": ("Bytes", ",.0f"),
-    "simulated_seconds": ("Simulated s", ".4g"),
-    "seconds": ("Seconds", ".3g"),
-}
 _LATEX = {
     **{mark: "\\" + mark for mark in "&%$#_{}"},
     **{"\\": r"\textbackslash{}", "~": r"\textasciitilde{}", "^": r"\textasciicircum{}", "[": "{[}", "*": "{*}"},
@@ -42,20 +34,21 @@ class Comparison:
     def _axes(self) -> list[str]:
         return [axis for axis in series.AXES if all(axis in row for row in self.rows.values())]
 
+    def _repeated(self) -> bool:
+        return any(row["runs"] > 1 for row in self.rows.values())
+
     def _cells(self) -> list[list[str]]:
-        repeated = any(row["runs"] > 1 for row in self.rows.values())
-        columns = {axis: column for axis, column in _COLUMNS.items() if axis in self._axes()}
-        cells = [["", *["Reached"] * repeated, *(title for title, _ in columns.values())]]
-        for label, row in self.rows.items():
-            figures = [
-                "–" if row[axis] is None else format(row[axis], form).removesuffix(".0")
-                for axis, (_, form) in columns.items()
-            ]
-            cells.append([label, *[f"{row['reached']} of {row['runs']}"] * repeated, *figures])
-        return cells
+        rows, columns = self.rows.values(), [["", *self.rows]]
+        if self._repeated():
+            columns.append(["Reached", *(f"{row['reached']} of {row['runs']}" for row in rows)])
+        for name in sorted(self._axes(), key=lambda name: name == "seconds"):  # the machine's own time comes last
+            axis = series.AXES[name]
+            if axis.heading:
+                columns.append([axis.heading, *(_figure(row[name], axis.format) for row in rows)])
+        return [list(row) for row in zip(*columns, strict=True)]
 
     def __repr__(self) -> str:
-        medians = ", as medians" * any(row["runs"] > 1 for row in self.rows.values())
+        medians = ", as medians" if self._repeated() else ""
         return "\n".join([f"To a gap of {self.gap:g}{medians}:", *aligned(self._cells(), numbers_from=1)])
 
     def as_csv(self) -> str:
@@ -67,25 +60,32 @@ class Comparison:
 
     def as_latex(self) -> str:
         """A `tabular` that needs no package."""
-        head, *rows = (
-            " & ".join(cell.translate(str.maketrans(_LATEX)) for cell in row) + r" \\" for row in self._cells()
-        )
-        begin = r"\begin{tabular}{l" + "r" * (len(self._cells()[0]) - 1) + "}"
-        return "\n".join(
-            [f"% To a gap of {self.gap:g}", begin, r"\hline", head, r"\hline", *rows, r"\hline", r"\end{tabular}", ""]
-        )
+        cells, escapes = self._cells(), str.maketrans(_LATEX)
+        head, *rows = (" & ".join(cell.translate(escapes) for cell in row) + r" \\" for row in cells)
+        begin = r"\begin{tabular}{l" + "r" * (len(cells[0]) - 1) + "}"
+        lines = [f"% To a gap of {self.gap:g}", begin, r"\hline", head, r"\hline", *rows, r"\hline", r"\end{tabular}"]
+        return "\n".join(lines) + "\n"
+
+
+def _figure(effort: float | None, form: str) -> str:
+    return "–" if effort is None else format(effort, form).removesuffix(".0")
 
 
 def compare(groups: Mapping[str, Sequence[Result]], gap: float | None = None) -> Comparison:
-    """By default the gap is the least power of ten, down to 1e-12, that the groups which converged, or all, reach."""
-    if gap is not None and not 0 < gap < math.inf:
-        raise InputError(f"The gap to compare at is {gap:g}. Give a share of the first gap above 0, such as 1e-6.")
     if gap is None:
-        done = [runs for runs in groups.values() if all(run.status == "converged" for run in runs)]
-        ends = [np.median([series.heights(run, "gap")[-1] for run in runs]) for runs in done or groups.values()]
-        worst = max((end for end in ends if end < 1), default=0.1)
-        gap = float(f"1e{min(math.ceil(math.log10(max(worst, 1e-12))), -1)}")
+        gap = _common_gap(groups)
+    elif not 0 < gap < math.inf:
+        raise InputError(f"The gap to compare at is {gap:g}. Give a share of the first gap above 0, such as 1e-6.")
     return Comparison(gap, {label: _row(runs, gap) for label, runs in groups.items()})
+
+
+def _common_gap(groups: Mapping[str, Sequence[Result]]) -> float:
+    """The least power of ten, from 0.1 down to 1e-12, that the groups which converged, or else all, reach."""
+    done = [runs for runs in groups.values() if all(run.status == "converged" for run in runs)]
+    ends = [np.median([series.heights(run, "gap")[-1] for run in runs]) for runs in done or groups.values()]
+    worst = max((end for end in ends if end < 1), default=0.1)
+    power = math.ceil(math.log10(max(worst, 1e-12)))
+    return float(f"1e{min(power, -1)}")
 
 
 def _row(runs: Sequence[Result], gap: float) -> dict[str, Any]:
@@ -95,5 +95,6 @@ def _row(runs: Sequence[Result], gap: float) -> dict[str, Any]:
         efforts = [
             math.inf if row is None else series.along(run, axis)[row] for run, row in zip(runs, rows, strict=True)
         ]
-        figures[axis] = median if math.isfinite(median := float(np.median(efforts))) else None
+        median = float(np.median(efforts))
+        figures[axis] = median if math.isfinite(median) else None
     return figures

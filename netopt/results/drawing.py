@@ -64,27 +64,22 @@ def draw_graph(sketch: Mapping[str, Any] | None, by: str, ax: Any = None) -> Any
         raise InputError(f"This run has no graph to draw. One is stored when a run of up to {MOST_DRAWN} nodes ends.")
     if by == "price" and sketch["shade"] == "visits":
         raise InputError("The nodes of a token method have no price. Colour the graph by visits or rank.")
-    ax, points, edges = new_axes() if ax is None else ax, positions_of(sketch), edges_of(sketch)
+    ax = new_axes() if ax is None else ax
+    points, edges = positions_of(sketch), edges_of(sketch)
     ranks, size = np.array(sketch["ranks"]), float(np.clip(6000 / len(points), 16, 200))
     crossing = (ranks[edges[:, 0]] != ranks[edges[:, 1]]) & (by == "rank")
     _draw_edges(ax, points[edges[~crossing]], colors="0.72", linewidths=0.7)
     dots = {"s": size, "zorder": 2, "edgecolors": "0.25", "linewidths": 0.4}
     if by == "rank":
-        for rank in np.unique(ranks):
-            look = {"color": COLOURS[rank % len(COLOURS)], "marker": "os^Dv"[rank // len(COLOURS) % 5]}
-            ax.scatter(*points[ranks == rank].T, label=f"Rank {rank}", **look, **dots)
-        if crossing.any():
-            label = f"{crossing.sum():,} of {len(edges):,} edges\ncross ranks"
-            _draw_edges(ax, points[edges[crossing]], colors="0.1", linestyles="dashed", linewidths=0.9, label=label)
-        scale = (50 / size) ** 0.5
-        ax.legend(loc="upper left", bbox_to_anchor=(1, 1), frameon=False, fontsize="small", markerscale=scale)
+        _draw_ranks(ax, points, ranks, edges[crossing], len(edges), dots)
     elif by == "price":
         _shade_nodes(ax, points, sketch["values"], f"{sketch['shade'].capitalize()} at the end", dots)
     else:
         _shade_nodes(ax, points, sketch["visits"], "Steps that the node took part in", dots)
-    above = {"xytext": (0, size**0.5 / 2 + 2), "textcoords": "offset points", "ha": "center"}
-    for name, point in zip(sketch["nodes"] if len(points) <= MOST_NAMED else (), points, strict=False):
-        ax.annotate(literal(name), point, fontsize=7, **above)
+    if len(points) <= MOST_NAMED:
+        above = {"xytext": (0, size**0.5 / 2 + 2), "textcoords": "offset points", "ha": "center"}
+        for name, point in zip(sketch["nodes"], points, strict=True):
+            ax.annotate(literal(name), point, fontsize=7, **above)
     ax.set_aspect("equal", adjustable="datalim")
     ax.margins(0.06)
     ax.set_axis_off()
@@ -95,6 +90,17 @@ def _draw_edges(ax: Any, ends: Array, **look: Any) -> None:
     from matplotlib.collections import LineCollection
 
     ax.add_collection(LineCollection(list(ends), zorder=1, **look))
+
+
+def _draw_ranks(ax: Any, points: Array, ranks: Array, crossing: Array, all_edges: int, dots: dict[str, Any]) -> None:
+    for rank in np.unique(ranks):
+        look = {"color": COLOURS[rank % len(COLOURS)], "marker": "os^Dv"[rank // len(COLOURS) % 5]}
+        ax.scatter(*points[ranks == rank].T, label=f"Rank {rank}", **look, **dots)
+    if len(crossing):
+        label = f"{len(crossing):,} of {all_edges:,} edges\ncross ranks"
+        _draw_edges(ax, points[crossing], colors="0.1", linestyles="dashed", linewidths=0.9, label=label)
+    scale = (50 / dots["s"]) ** 0.5
+    ax.legend(loc="upper left", bbox_to_anchor=(1, 1), frameon=False, fontsize="small", markerscale=scale)
 
 
 def _shade_nodes(ax: Any, points: Array, given: list[float | None], label: str, dots: dict[str, Any]) -> None:

@@ -87,14 +87,10 @@ class Destination:
                 with contextlib.suppress(OSError):
                     path.unlink()
 
-    def numbered_paths(self) -> Iterator[Path]:
-        yield self.path
-        for number in itertools.count(2):
-            yield self.path.with_name(f"{self.path.name}-{number}")
-
     def _new_folder(self) -> Path:
         self.path.parent.mkdir(parents=True, exist_ok=True)
-        for folder in self.numbered_paths():
+        for number in itertools.count(1):
+            folder = self.path.with_name(f"{self.path.name}-{number}") if number > 1 else self.path
             with contextlib.suppress(FileExistsError):
                 folder.mkdir()
                 break

@@ -1,6 +1,5 @@
 """Convergence plots."""
 
-import itertools
 import warnings
 from collections.abc import Mapping, Sequence
 from pathlib import Path
@@ -18,22 +17,25 @@ from netopt.theory.rcd_bounds import LIKELY
 #: Okabe and Ito's colours, which stay apart for colour-blind readers; without their yellow, which is faint on white.
 COLOURS = ("#0072B2", "#D55E00", "#009E73", "#CC79A7", "#E69F00", "#56B4E9", "#000000")
 FORMATS = ("png", "svg", "pdf")
+_BOUNDS = ("best", "all", "none")
 _MARKERS = ("o", "s", "^", "D", "v", "P", "X", "*")
 _DASHES = ((5, 2), (2, 2), (7, 2, 2, 2), (10, 3), (1, 1.5), (7, 2, 2, 2, 2, 2))
+_SIZE = (6.4, 4.2)  # inches
+_CURVE = "curve"  # the gid of a curve's line; that of a bound's is its title
 _HEADROOM = 1e3  # a bound is drawn if it comes within this factor of the curves
 
 
-def new_figure(width: float = 6.4, height: float = 4.2) -> Any:
+def new_figure(size: tuple[float, float] = _SIZE) -> Any:
     """One that needs no display, and that pyplot does not know."""
     from matplotlib.figure import Figure
 
-    return Figure(figsize=(width, height), layout="constrained")
+    return Figure(figsize=size, layout="constrained")
 
 
 def new_axes() -> Any:
     import matplotlib.pyplot as plt
 
-    return plt.subplots(figsize=(6.4, 4.2), layout="constrained")[1]
+    return plt.subplots(figsize=_SIZE, layout="constrained")[1]
 
 
 def save(figure: Any, path: Path) -> None:
@@ -49,7 +51,8 @@ def save(figure: Any, path: Path) -> None:
 def literal(text: str) -> str:
     """So that matplotlib neither reads it as mathematics nor hides it."""
     text = text if len(text) <= 70 else text[:69] + "…"
-    return " " * text.startswith("_") + text.replace("$", r"\$")
+    text = text.replace("$", r"\$")
+    return f" {text}" if text.startswith("_") else text
 
 
 def style(ax: Any, x_label: str, y_label: str) -> None:
@@ -65,8 +68,8 @@ def convergence(
 ) -> Any:  # fmt: skip
     """A line for each group: its median, in a band that holds all its runs, or the middle 80% of ten or more."""
     axis = series.axis_named(x)
-    if bounds not in ("best", "all", "none"):
-        raise InputError(f"bounds cannot be {bounds!r}. {choose_from(str(bounds), ('best', 'all', 'none'))}")
+    if bounds not in _BOUNDS:
+        raise InputError(f"bounds cannot be {bounds!r}. {choose_from(str(bounds), _BOUNDS)}")
     curves = {
         label: series.on_one_grid([series.along(run, axis) for run in runs], [series.heights(run, y) for run in runs])
         for label, runs in groups.items()
@@ -75,7 +78,10 @@ def convergence(
     for (label, runs), (grid, values) in zip(groups.items(), curves.values(), strict=True):
         colour = draw_curve(ax, grid, values, label, marked=len(groups) > 1)
         if bounds != "none":
-            _draw_bounds(ax, runs, axis, y, colour, 1.0 if y == "gap" else np.nanmax(values), bounds == "all")
+            lines = _median_bounds(runs, axis, y)
+            if bounds == "best":
+                lines = _best_bound(lines, top=1.0 if y == "gap" else np.nanmax(values))
+            _draw_bounds(ax, lines, None if bounds == "all" and len(_curves(ax)) == 1 else colour)
     everyone = [run for runs in groups.values() for run in runs]
     style(ax, _x_label(everyone, axis), _y_label(everyone, y))
     _scale(ax, y, log_x)
@@ -85,10 +91,11 @@ def convergence(
 
 def draw_curve(ax: Any, grid: Array, values: Array, label: str, marked: bool = True) -> str:
     """Markers tell the curves apart in print, and once the colours run out."""
-    turn = sum(line.get_gid() == "curve" for line in ax.lines)
-    colour, marker = COLOURS[turn % len(COLOURS)], _MARKERS[turn % len(_MARKERS)] if marked or len(grid) < 3 else None
+    turn = len(_curves(ax))
+    colour = COLOURS[turn % len(COLOURS)]
+    marker = _MARKERS[turn % len(_MARKERS)] if marked or len(grid) < 3 else None
     ax.plot(
-        grid, np.median(values, axis=0), color=colour, label=literal(label) or None, gid="curve", linewidth=1.7,
+        grid, np.median(values, axis=0), color=colour, label=literal(label) or None, gid=_CURVE, linewidth=1.7,
         marker=marker, markersize=4.5, markevery=1 if len(grid) < 20 else (0.04 * (turn % 4), 0.16),
     )  # fmt: skip
     if len(values) > 1:
@@ -97,31 +104,46 @@ def draw_curve(ax: Any, grid: Array, values: Array, label: str, marked: bool = T
     return colour
 
 
-def _draw_bounds(
-    ax: Any, runs: Sequence[Result], axis: str, measure: str, colour: str, top: float, every: bool
-) -> None:
-    found = [series.bounds_on(run, measure) for run in runs]
-    lines = {}
-    for name in (
-        name for name in found[0] if all(name in bounds for bounds in found) and (every or name not in LIKELY)
-    ):
-        grid, values = series.on_one_grid([series.along(run, axis) for run in runs], [bounds[name] for bounds in found])
-        median = np.median(values, axis=0)
-        if np.isfinite(median).any() and (every or np.nanmin(median) <= _HEADROOM * top):
-            lines[name] = grid, median
-    shown = list(lines) if every or not lines else [min(lines, key=lambda name: np.nanmin(lines[name][1]))]
-    for name in shown:
+def _curves(ax: Any) -> list[Any]:
+    return [line for line in ax.lines if line.get_gid() == _CURVE]
+
+
+def _bounds_drawn(ax: Any) -> dict[str, list[Any]]:
+    """The lines of each title, in the order of drawing."""
+    drawn: dict[str, list[Any]] = {}
+    for line in ax.lines:
+        if line.get_gid() not in (None, _CURVE):
+            drawn.setdefault(line.get_gid(), []).append(line)
+    return drawn
+
+
+def _median_bounds(runs: Sequence[Result], axis: str, measure: str) -> dict[str, tuple[Array, Array]]:
+    """The points of each bound that all the runs have."""
+    found, lines = [series.bounds_on(run, measure) for run in runs], {}
+    xs = [series.along(run, axis) for run in runs]
+    for name in found[0]:
+        if all(name in bounds for bounds in found):
+            grid, values = series.on_one_grid(xs, [bounds[name] for bounds in found])
+            median = np.median(values, axis=0)
+            if np.isfinite(median).any():
+                lines[name] = grid, median
+    return lines
+
+
+def _best_bound(lines: Mapping[str, tuple[Array, Array]], top: float) -> dict[str, tuple[Array, Array]]:
+    """The bound on the mean that falls lowest, if it comes near the `top` of the curve."""
+    lows = {name: np.nanmin(values) for name, (_, values) in lines.items() if name not in LIKELY}
+    best = min(lows, key=lambda name: lows[name], default=None)
+    return {best: lines[best]} if best and lows[best] <= _HEADROOM * top else {}
+
+
+def _draw_bounds(ax: Any, lines: Mapping[str, tuple[Array, Array]], colour: str | None) -> None:
+    """A bound keeps its dashes from curve to curve. Without a `colour`, each gets its own."""
+    for name, (grid, values) in lines.items():
         title = series.bound_title(name) + (", in 90% of runs" if name in LIKELY else "")
-        titles = list(
-            dict.fromkeys([*(line.get_gid() for line in ax.lines if line.get_gid() not in (None, "curve")), title])
-        )
-        turn = titles.index(title)
-        tint = (
-            COLOURS[(turn + 1) % len(COLOURS)]
-            if every and sum(line.get_gid() == "curve" for line in ax.lines) == 1
-            else colour
-        )
-        ax.plot(*lines[name], color=tint, dashes=_DASHES[turn % len(_DASHES)], linewidth=1.1, gid=title)
+        turn = [*_bounds_drawn(ax), title].index(title)
+        tint = colour or COLOURS[(turn + 1) % len(COLOURS)]
+        ax.plot(grid, values, color=tint, dashes=_DASHES[turn % len(_DASHES)], linewidth=1.1, gid=title)
 
 
 def _scale(ax: Any, measure: str, log_x: bool) -> None:
@@ -133,7 +155,7 @@ def _scale(ax: Any, measure: str, log_x: bool) -> None:
     if measure in ("objective", "price") or not len(positive):
         ax.set_yscale("linear")
     else:
-        curves = np.concatenate([line.get_ydata() for line in ax.lines if line.get_gid() == "curve"])
+        curves = np.concatenate([line.get_ydata() for line in _curves(ax)])
         least = curves[curves > 0].min(initial=positive.max())
         least = positive.min() if positive.min() > least / 100 else least
         ax.set_ylim(least / (30 if (curves == 0).any() else 2), min(positive.max(), 1e12 * max(least, 1)) * 2)
@@ -144,41 +166,35 @@ def _scale(ax: Any, measure: str, log_x: bool) -> None:
         ax.xaxis.set_major_formatter(EngFormatter(sep=""))
 
 
-def band_title(repeats: int) -> str | None:
+def add_legend(ax: Any, repeats: int, **options: Any) -> None:
+    """Its title says what the bands of `draw_curve` hold."""
     band = "the middle 80%" if repeats >= 10 else "their range"
-    return f"Medians of {repeats} runs, with {band}" if repeats > 1 else None
+    title = f"Medians of {repeats} runs, with {band}" if repeats > 1 else None
+    ax.legend(title=title, fontsize="small", title_fontsize="small", alignment="left", **options)
 
 
 def _legend(ax: Any, repeats: int) -> None:
     from matplotlib.lines import Line2D
 
     handles = [line for line in ax.lines if not line.get_label().startswith("_")]
-    bounds = [line for line in ax.lines if line.get_gid() not in (None, "curve")]
-    for title, lines in itertools.groupby(sorted(bounds, key=lambda line: line.get_gid()), lambda line: line.get_gid()):
-        first, *others = lines
-        handles.append(Line2D([], []))
-        handles[-1].update_from(first)
-        handles[-1].set(label=f"Bound: {title}", color="0.3" if others else first.get_color())
+    for title, (first, *others) in sorted(_bounds_drawn(ax).items()):
+        handle = Line2D([], [])
+        handle.update_from(first)
+        handle.set(label=f"Bound: {title}", color="0.3" if others else first.get_color())
+        handles.append(handle)
     if handles:
-        beside = {"loc": "upper left", "bbox_to_anchor": (1, 1)} if len(handles) > 7 else {"loc": "best"}
-        ax.legend(
-            handles=handles,
-            title=band_title(repeats),
-            fontsize="small",
-            title_fontsize="small",
-            alignment="left",
-            **beside,
-        )
+        place = {"loc": "upper left", "bbox_to_anchor": (1, 1)} if len(handles) > 7 else {"loc": "best"}
+        add_legend(ax, repeats, handles=handles, **place)
 
 
 def _x_label(runs: Sequence[Result], axis: str) -> str:
-    lengths = {run.summary["epoch_steps"] for run in runs}
     if axis != "epochs":
-        return series.AXES[axis][1]
+        return series.AXES[axis].label
+    lengths = {run.summary["epoch_steps"] for run in runs}
     if lengths == {1}:
         return "Rounds"
     steps = f"{max(lengths):,} steps" if len(lengths - {1}) == 1 else "N steps"
-    return f"Epochs ({steps}{', or one round' * (1 in lengths)})"
+    return f"Epochs ({steps}, or one round)" if 1 in lengths else f"Epochs ({steps})"
 
 
 def _y_label(runs: Sequence[Result], measure: str) -> str:

@@ -52,7 +52,8 @@ class Recorder(contextlib.ExitStack):
                 (folder / stale).unlink(missing_ok=True)
         if folder and logged:
             self._message_file = self._continued(folder / MESSAGES, saved.logged_bytes if saved else 0)
-            self._message_file.write(f"{','.join(logged)}\n" * (not saved))
+            if not saved:
+                self._message_file.write(",".join(logged) + "\n")
             self._cells = np.array(tables.cells_of(names), object)
 
     def _continued(self, path: Path, size: int) -> IO[Any]:
@@ -75,7 +76,7 @@ class Recorder(contextlib.ExitStack):
         values = [row.get(name, math.nan) for name in self._columns]
         self._rows.extend(values)
         if self._trace_file:
-            try:
+            try:  # `writing` is entered only after a failure, since a run may add a row at every step
                 self._trace_file.write(header + tables.line_of(values))
                 if time.monotonic() > self._flushed + _FLUSH_SECONDS:
                     self._trace_file.flush()
@@ -85,13 +86,12 @@ class Recorder(contextlib.ExitStack):
                     raise
 
     def add_messages(self, log: Array) -> None:
-        """Rows of step, source and target."""
+        """Rows of step, source and target, and with links whether it was lost."""
         if self._messages is not None:
             self._messages.append(log)
         if self._message_file:
-            rows = zip(
-                log[:, 0].tolist(), self._cells[log[:, 1]], self._cells[log[:, 2]], *log.T[3:].tolist(), strict=True
-            )
+            steps, sources, targets = log[:, 0].tolist(), self._cells[log[:, 1]], self._cells[log[:, 2]]
+            rows = zip(steps, sources, targets, *log.T[3:].tolist(), strict=True)
             with writing(Path(self._message_file.name)):
                 csv_writer(self._message_file).writerows(rows)
 

@@ -2,6 +2,7 @@
 
 import re
 from collections.abc import Iterable, Sequence
+from typing import NamedTuple
 
 import numpy as np
 
@@ -10,21 +11,30 @@ from netopt.errors import InputError, choose_from
 from netopt.inputs.settings import plain_name
 from netopt.results.result import Result
 
+
+class Axis(NamedTuple):
+    column: str  # of the trace
+    label: str  # in a plot
+    heading: str | None = None  # in a comparison for people, if it is shown there
+    format: str = ",.0f"
+
+
 AXES = {
-    "epochs": ("epoch", "Epochs"),
-    "steps": ("step", "Steps"),
-    "gradients": ("step", "Gradients evaluated"),
-    "messages": ("edge_messages", "Messages along edges"),
-    "seconds": ("seconds", "Seconds"),
-    "bytes": ("bytes", "Bytes along edges"),
-    "lost_messages": ("lost_messages", "Lost messages"),
-    "simulated_seconds": ("simulated_seconds", "Simulated seconds"),
+    "epochs": Axis("epoch", "Epochs", "Epochs", ",.1f"),
+    "steps": Axis("step", "Steps", "Steps"),
+    "gradients": Axis("step", "Gradients evaluated"),
+    "messages": Axis("edge_messages", "Messages along edges", "Messages"),
+    "seconds": Axis("seconds", "Seconds", "Seconds", ".3g"),
+    "bytes": Axis("bytes", "Bytes along edges", "Bytes"),
+    "lost_messages": Axis("lost_messages", "Lost messages"),
+    "simulated_seconds": Axis("simulated_seconds", "Simulated seconds", "Simulated s", ".4g"),
 }
 _BOUNDED = {
     "sun_theorem_1": "squared_gradient",
     "nng_theorem_5_1_distance": "distance",
     "nng_theorem_5_1_objective": "gap",
 }
+_SOURCES = {"nng": "NNG", "fxy": "FXY", "sun": "SSXY", "lecture": "Lecture"}
 _MOST_POINTS = 1500
 
 
@@ -38,7 +48,7 @@ def axis_named(name: str) -> str:
 def axes_of(results: Iterable[Result]) -> list[str]:
     """Those that all of them have."""
     traces = [result.trace for result in results]
-    return [axis for axis, (column, _) in AXES.items() if all(column in trace for trace in traces)]
+    return [name for name, axis in AXES.items() if all(axis.column in trace for trace in traces)]
 
 
 def along(result: Result, axis: str) -> Array:
@@ -46,7 +56,8 @@ def along(result: Result, axis: str) -> Array:
         raise InputError(
             f"{result.folder or 'A run'} has no {axis}. Give its config a section links, and run it again."
         )
-    return result.trace[AXES[axis][0]] * (float(result.summary["step_gradients"]) if axis == "gradients" else 1.0)
+    factor = result.summary["step_gradients"] if axis == "gradients" else 1
+    return result.trace[AXES[axis].column] * float(factor)
 
 
 def heights(result: Result, measure: str) -> Array:
@@ -75,30 +86,31 @@ def bounds_on(result: Result, measure: str) -> dict[str, Array]:
 
 def bound_title(name: str) -> str:
     """'nng_theorem_3_1' is 'NNG Theorem 3.1', and 'fxy_8' is 'FXY (8)'."""
-    found = re.fullmatch(r"(nng|fxy|sun|lecture)(_theorem)?((?:_\d+)+)(_markov)?.*", name)
-    if not found:
+    found = re.match(r"(?P<source>[a-z]+)(?P<theorem>_theorem)?_(?P<number>\d+(_\d+)*)(?P<markov>_markov)?", name)
+    if not found or found["source"] not in _SOURCES:
         return name.replace("_", " ").capitalize()
-    source, number = (
-        {"sun": "SSXY", "lecture": "Lecture"}.get(found[1], found[1].upper()),
-        found[3][1:].replace("_", "."),
-    )
-    return (f"{source} Theorem {number}" if found[2] else f"{source} ({number})") + " with Markov" * bool(found[4])
+    source, number = _SOURCES[found["source"]], found["number"].replace("_", ".")
+    title = f"{source} Theorem {number}" if found["theorem"] else f"{source} ({number})"
+    return f"{title} with Markov" if found["markov"] else title
 
 
 def on_one_grid(xs: Sequence[Array], ys: Sequence[Array]) -> tuple[Array, Array]:
     """Points up to the end of the median run, and a row of values for each run. One that has ended keeps its last."""
-    grid = xs[int(np.argsort([x[-1] for x in xs])[len(xs) // 2])]
-    if len(grid) > _MOST_POINTS:
-        early, even = np.geomspace(1, len(grid) - 1, 200), np.linspace(0, len(grid) - 1, _MOST_POINTS)
-        kept = np.unique(np.r_[early, even].round().astype(int))
-        if len(xs) == 1:
-            return grid[kept], ys[0][None, kept]
-        grid = grid[kept]
+    median = xs[int(np.argsort([x[-1] for x in xs])[len(xs) // 2])]
+    kept = _thinned(len(median))
+    grid = median[kept]
     if len(xs) == 1:
-        return grid, ys[0][None]
-    return grid, np.array(
-        [y[np.maximum(np.searchsorted(x, grid, side="right") - 1, 0)] for x, y in zip(xs, ys, strict=True)]
-    )
+        return grid, ys[0][None, kept]
+    rows = [np.maximum(np.searchsorted(x, grid, side="right") - 1, 0) for x in xs]
+    return grid, np.array([y[row] for y, row in zip(ys, rows, strict=True)])
+
+
+def _thinned(count: int) -> Array:
+    """The rows to draw: evenly spaced ones, and more of the first, for a logarithmic axis."""
+    if count <= _MOST_POINTS:
+        return np.arange(count)
+    early, even = np.geomspace(1, count - 1, 200), np.linspace(0, count - 1, _MOST_POINTS)
+    return np.unique(np.r_[early, even].round().astype(int))
 
 
 def first_row_within(result: Result, gap: float) -> int | None:

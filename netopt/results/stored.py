@@ -41,7 +41,8 @@ def groups_of(sources: Any) -> dict[str, list[Result]]:
         if isinstance(source, Result):
             groups[source.summary["method"] if by_method else name] = [source]
         else:
-            groups |= {f"{name}: " * (len(found) > 1) + label: runs for label, runs in source.groups.items()}
+            prefix = f"{name}: " if len(found) > 1 else ""
+            groups |= {prefix + label: runs for label, runs in source.groups.items()}
     if not groups:
         raise InputError("No run has a result to show. See runs.csv for why, or go on with netopt resume.")
     return groups
@@ -61,15 +62,17 @@ def load_run_of(sweep: Path, entry: dict[str, Any], whole: bool) -> SweepRun:
 
 
 def _load_run(folder: Path, whole: bool) -> Result | None:
-    trace, summary = tables.read_columns(folder / TRACE)[0] if folder.is_dir() else {}, read_json(folder / SUMMARY)
+    trace = tables.read_columns(folder / TRACE)[0] if folder.is_dir() else {}
+    summary = read_json(folder / SUMMARY)
     if not trace:
         return None
-    sketch, bounds = read_json(folder / GRAPH), tables.read_columns(folder / BOUNDS)[0] if summary else {}
+    sketch = read_json(folder / GRAPH)
+    bounds = tables.read_columns(folder / BOUNDS)[0] if summary else {}
     names, x = tables.read_solution(folder / SOLUTION) if summary and whole else ([], np.empty(0))
     summary = _completed(summary or _so_far(trace), trace)
     nodes: Sequence[Hashable] = sketch["nodes"] if sketch else range(summary["nodes"])
     if not sketch and len(names) == len(nodes) and "hops" not in summary and "price" not in summary:
-        nodes = names
+        nodes = names  # the solution's rows are nodes, and neither features nor generators
     messages = None
     if whole and summary["status"] != "unfinished" and (folder / MESSAGES).exists():
         messages, nodes = tables.read_messages(folder / MESSAGES, nodes)
@@ -80,8 +83,8 @@ def _load_run(folder: Path, whole: bool) -> Result | None:
 def _so_far(trace: dict[str, Any]) -> dict[str, Any]:
     """For a run that goes on, or was killed."""
     last = {name: None if np.isnan(column[-1]) else column[-1].item() for name, column in trace.items()}
-    steps = round(last["step"] / last["epoch"]) if last["epoch"] else 1
-    known = {"steps": last["step"], "epochs": last["epoch"], "solve_seconds": last["seconds"], "nodes": steps}
+    epoch_steps = round(last["step"] / last["epoch"]) if last["epoch"] else 1
+    known = {"steps": last["step"], "epochs": last["epoch"], "solve_seconds": last["seconds"], "nodes": epoch_steps}
     return {"status": "unfinished", "optimum": None, "ranks": None, **last, **known}
 
 

@@ -1,6 +1,5 @@
 """What a sweep returns, and its table of runs."""
 
-import shlex
 from collections import Counter
 from collections.abc import Mapping, Sequence
 from dataclasses import dataclass
@@ -10,10 +9,11 @@ from typing import Any, NamedTuple
 from netopt.errors import counted
 from netopt.inputs.cells import as_cell
 from netopt.results.files import csv_writer, replacing
-from netopt.results.result import Result
+from netopt.results.result import Result, resume_command
 
 _COLUMNS = ("steps", "epochs", "objective", "optimum", "gap", "feasibility", "edge_messages", "solve_seconds", "ranks")
 _WITH_LINKS = ("lost_messages", "bytes", "simulated_seconds")
+_ENDINGS = {"budget": "used up the budget", "pending": "not done"}
 _SYMBOLS = {"tau": "τ", "lambda": "λ", "alpha": "α"}
 _UNSAID = ("kind", "probabilities", "chain", "file", "class")  # their values speak for themselves
 
@@ -31,12 +31,14 @@ class SweepRun(NamedTuple):
     @property
     def status(self) -> str:
         """That of the result, or `failed` or `pending`."""
-        return self.result.status if self.result else "failed" if self.error else "pending"
+        if self.result:
+            return self.result.status
+        return "failed" if self.error else "pending"
 
     @property
     def label(self) -> str:
         """Runs that differ only in a seed have the same."""
-        return label_of({key: value for key, value in self.settings.items() if not f".{key}".endswith("seed")})
+        return label_of({key: value for key, value in self.settings.items() if not key.endswith("seed")})
 
 
 def label_of(settings: Mapping[str, Any], plainly: bool = False) -> str:
@@ -59,7 +61,9 @@ def _written(value: Any) -> str:
         return "{" + ", ".join(f"{key}: {_written(item)}" for key, item in value.items()) + "}"
     if isinstance(value, list):
         return "[" + ", ".join(map(_written, value)) + "]"
-    return "null" if value is None else str(value).lower() if isinstance(value, bool) else str(value)
+    if isinstance(value, bool):
+        return str(value).lower()
+    return "null" if value is None else str(value)
 
 
 @dataclass(frozen=True, eq=False, repr=False)
@@ -93,23 +97,25 @@ class Sweep:
         return f"<Sweep of {counted(len(self.runs), 'run')}>"
 
     def __str__(self) -> str:
-        endings = {"budget": "used up the budget", "pending": "not done"}
-        tally = Counter(run.status for run in self.runs)
-        lines = [
-            f"{counted(len(self.runs), 'run')}: "
-            + ", ".join(f"{n:,} {endings.get(s, s)}" for s, n in tally.items())
-            + "."
-        ]
-        failures = {run.error.splitlines()[-1]: run.name for run in reversed(self.runs) if run.error}
-        lines += [f"  {name} failed: {error}" for error, name in reversed(failures.items())]
+        tally = Counter(_ENDINGS.get(run.status, run.status) for run in self.runs)
+        counts = ", ".join(f"{count:,} {ending}" for ending, count in tally.items())
+        lines = [f"{counted(len(self.runs), 'run')}: {counts}."]
+        first_with: dict[str, str] = {}  # each error is told once
+        for run in self.runs:
+            if run.error:
+                first_with.setdefault(run.error.splitlines()[-1], run.name)
+        lines += [f"  {name} failed: {error}" for error, name in first_with.items()]
         if self.folder and self.interrupted:
-            lines.append(f"  to go on  netopt resume {shlex.quote(str(self.folder))}")
-        return "\n".join(lines + [f"  results   {self.folder}"] * bool(self.folder))
+            lines.append(f"  to go on  {resume_command(self.folder)}")
+        if self.folder:
+            lines.append(f"  results   {self.folder}")
+        return "\n".join(lines)
 
 
 def write_runs(path: Path, runs: Sequence[SweepRun]) -> None:
     keys = [key for key in dict.fromkeys(key for run in runs for key in run.settings) if key != "seed"]
-    columns = _COLUMNS + _WITH_LINKS * any(run.result and "bytes" in run.result.summary for run in runs)
+    with_links = any(run.result and "bytes" in run.result.summary for run in runs)
+    columns = _COLUMNS + _WITH_LINKS if with_links else _COLUMNS
     with replacing(path) as file:
         writer = csv_writer(file)
         writer.writerow(["run", *map(as_cell, keys), "repeat", "seed", "status", *columns, "error"])

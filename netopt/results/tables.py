@@ -8,14 +8,13 @@ from typing import Any
 
 import numpy as np
 
-from netopt.arrays import Array
+from netopt.arrays import Array, pieces
 from netopt.errors import InputError
 from netopt.inputs.cells import as_cell, from_cell
 from netopt.problems.layout import Layout
 from netopt.results.files import csv_writer, open_text, replacing
 
 COUNTS = ("step", "edge_messages", "lost_messages", "bytes")
-_ROWS_AT_ONCE = 2**16
 
 
 def line_of(numbers: Iterable[float]) -> str:
@@ -52,9 +51,8 @@ def read_columns(path: Path) -> tuple[dict[str, Array], int]:
         if names[0] != "step":
             raise ValueError
         filled = body.replace(",,", ",nan,").replace(",,", ",nan,").replace(",\n", ",nan\n")
-        return as_columns(
-            names, np.loadtxt(io.StringIO(filled), delimiter=",", ndmin=2, usecols=range(len(names)))
-        ), len(data)
+        rows = np.loadtxt(io.StringIO(filled), delimiter=",", ndmin=2, usecols=range(len(names)))
+        return as_columns(names, rows), len(data)
     except FileNotFoundError:
         return {}, 0
     except (OSError, ValueError):
@@ -67,8 +65,7 @@ def write_solution(path: Path, layout: Layout, x: Array) -> None:
     with replacing(path) as file:
         writer = csv_writer(file)
         writer.writerow([name, *layout.labels, *header])
-        for first in range(0, len(x), _ROWS_AT_ONCE):
-            part = slice(first, first + _ROWS_AT_ONCE)
+        for part in pieces(len(x)):
             texts = [cells_of(column[part]) for column in (layout.names, *layout.labels.values())]
             writer.writerows(zip(*texts, *x[part].reshape(-1, len(header)).T.tolist(), strict=True))
 
@@ -77,9 +74,9 @@ def read_solution(path: Path) -> tuple[list[str], Array]:
     try:
         with open_text(path, "r") as file:
             header, *rows = csv.reader(file)
-        first = 1 + (header[1] == "bus")
+        first, in_blocks = 2 if header[1] == "bus" else 1, header[-1][-1].isdigit()
         x = np.array([row[first:] for row in rows], float)
-        return [from_cell(row[0]) for row in rows], x if header[-1][-1].isdigit() else x[:, 0]
+        return [from_cell(row[0]) for row in rows], x if in_blocks else x[:, 0]
     except (OSError, ValueError, IndexError, csv.Error):
         raise InputError(
             f"{path} is missing, or not as netopt wrote it. Restore it, or run the config again."

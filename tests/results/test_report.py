@@ -1,6 +1,7 @@
 """The report, in headless Chromium."""
 
 import contextlib
+import html
 import json
 import shutil
 
@@ -86,3 +87,10 @@ def test_a_large_run_is_capped_and_says_so_and_needs_no_flag(browser, tmp_path):
         text = page.inner_text("body")
         assert "the first 100 of 3,200 steps" in text and "of 1,600 nodes" in text and "kind: grid" in text
         assert [arrow[:2] for arrow in arrows(page)] == first and page.locator("#nodes circle").count() <= 200
+
+
+def test_the_report_of_a_consensus_run_says_how_far_the_estimates_differ(tmp_path):
+    result = netopt.run({"graph": {"kind": "ring", "nodes": 5}, "problem": {"kind": "consensus"}}, out=tmp_path)
+    text = html.unescape(netopt.report(tmp_path).read_text("utf-8"))
+    assert f"  agreement   the nodes' estimates differ by up to {result.feasibility:.2g}\n" in text
+    assert f"  estimates   {result.x.mean():.8g}; they differ by up to {result.feasibility:.2g}\n" in str(result)

@@ -24,29 +24,34 @@ _MOST_SETTINGS = 20_000  # letters
 def write_report(folder: Path) -> Path:
     found = load(folder, whole=False)
     groups = groups_of(found)
-    figure = plots.new_figure(7.5, 4.2)
+    figure = plots.new_figure((7.5, 4.2))
     plots.convergence(groups, figure.subplots())
     first = next(iter(groups.values()))[0]
     replay = _replay_of(first)
-    config = (
-        (folder / CONFIG).read_text("utf-8", "replace")
-        if (folder / CONFIG).exists()
-        else "The run was started from Python."
-    )
+    of_sweep = not isinstance(found, Result)
     outcome = [str(found), *(f"Note: {note}" for note in first.notes)]
+    if of_sweep:
+        outcome += ["", str(compare(groups))]
     files = resources.files(__name__)
     page = string.Template(files.joinpath("page.html").read_text("utf-8")).substitute(
         title=escape(folder.resolve().name),
-        outcome=escape("\n".join(outcome if found is first else [*outcome, "", str(compare(groups))])),
-        settings=escape(config[:_MOST_SETTINGS] + f"\n… The rest is in {CONFIG}." * (len(config) > _MOST_SETTINGS)),
+        outcome=escape("\n".join(outcome)),
+        settings=escape(_settings(folder / CONFIG)),
         plot=_as_data(figure),
-        about=escape(_about(first, replay, of_sweep=found is not first)),
+        about=escape(_about(first, replay, of_sweep)),
         replay=json.dumps(replay, separators=(",", ":")).replace("<", "\\u003c"),
         style=files.joinpath("style.css").read_text("utf-8"),
         script=files.joinpath("replay.js").read_text("utf-8"),
     )
     write_text(folder / REPORT, page)
     return folder / REPORT
+
+
+def _settings(config: Path) -> str:
+    if not config.exists():
+        return "The run was started from Python."
+    text = config.read_text("utf-8", "replace")
+    return text if len(text) <= _MOST_SETTINGS else f"{text[:_MOST_SETTINGS]}\n… The rest is in {CONFIG}."
 
 
 def _as_data(figure: Any) -> str:

@@ -1,0 +1,56 @@
+"""The record of what a run was started from, which keeps it from going on as another run."""
+
+import hashlib
+import json
+from collections.abc import Mapping
+from pathlib import Path
+from typing import Any
+
+from netopt.errors import InputError, quoted
+from netopt.results.files import as_plain, read_json, write_json
+from netopt.results.folder import ORIGIN
+
+#: For the keys whose values are digests or marks, which would tell a user nothing.
+_WHOLES = {
+    "graph": "The graph was another one",
+    "problem": "The problem was another one",
+    "sweep": "The sweep was another one",
+    "links": "The links were others",
+}
+
+
+def keep_origin(folder: Path, settings: Mapping[str, Any], files: Mapping[str, Path]) -> None:
+    """Record all that fixes a run's steps, by dotted key. If that was done before, refuse any change."""
+    now = {"settings": as_plain(settings), "files": {key: _file_digest(path) for key, path in files.items()}}
+    before = read_json(folder / ORIGIN)
+    if before is None:
+        write_json(folder / ORIGIN, now, indent=1)
+        return
+    remedy = "or start a new run in another folder"
+    for key in {**before["files"], **now["files"]}:
+        if before["files"].get(key) != now["files"].get(key):
+            cause = f"{files[key]} has changed since" if key in files else f"{key} was set when"
+            raise InputError(f"{cause} the run in {folder} began. Put the old file back, {remedy}.")
+    for key, value in before["settings"].items():
+        if now["settings"].get(key) != value:
+            was = _WHOLES.get(key, f"{key} was {quoted(value)}")
+            raise InputError(
+                f"{was} when the run in {folder} began, and a change would not give that run's steps. Only stop, "
+                f"checkpoint, record.every, record.replay and graph.partition may change. Set it back, {remedy}."
+            )
+
+
+def origin_digest(folder: Path) -> str:
+    """It ties a checkpoint to its folder."""
+    return hashlib.sha256(json.dumps(read_json(folder / ORIGIN)).encode()).hexdigest()
+
+
+def _file_digest(path: Path) -> str:
+    """A pipe cannot be read twice, and is taken on trust."""
+    if path.exists() and not path.is_file():
+        return ""
+    try:
+        with open(path, "rb") as file:
+            return hashlib.file_digest(file, "sha256").hexdigest()
+    except OSError as error:
+        raise InputError(f"{path} cannot be read: {error.strerror}. Check the name in the config.") from None
