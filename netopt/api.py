@@ -13,9 +13,10 @@ from netopt import inspection, session, sweeping
 from netopt.config.document import Source, read
 from netopt.config.experiment import Experiment
 from netopt.config.study import Study, plan_of
+from netopt.engine.environment import launched
 from netopt.engine.job import Options, Problem, prepare
 from netopt.engine.schedule import Checkpoint, Record, Stop
-from netopt.engine.world import World, launched
+from netopt.engine.world import World
 from netopt.errors import InputError, quoted
 from netopt.inputs.settings import SEED, Settings, Whole, choice
 from netopt.methods.catalogue import Method

@@ -7,7 +7,8 @@ from typing import Annotated
 import typer
 
 from netopt.cli.common import FAILED, Config, Overrides, announce_compiling, complain, plan_from
-from netopt.engine.world import World, announced_rank
+from netopt.engine.environment import announced_rank
+from netopt.engine.world import World
 from netopt.errors import InputError
 from netopt.results.description import in_words
 from netopt.results.progress import Lines, waiting

@@ -11,9 +11,10 @@ import typer
 
 from netopt.cli import common
 from netopt.cli.common import Config, Folder, Overrides, complain
+from netopt.engine.environment import launched
 from netopt.engine.launcher import launch
 from netopt.engine.signals import EARLY, StopRequest, handling_stop_signals
-from netopt.engine.world import World, launched
+from netopt.engine.world import World
 from netopt.errors import InputError
 from netopt.results.folder import Destination
 from netopt.results.progress import FEED_VARIABLE, Feed, Lines, display

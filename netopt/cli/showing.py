@@ -6,7 +6,7 @@ from typing import TYPE_CHECKING, Annotated
 import typer
 
 from netopt.cli.common import Folder
-from netopt.engine.world import announced_rank
+from netopt.engine.environment import announced_rank
 from netopt.errors import InputError
 from netopt.results.progress import Lines
 

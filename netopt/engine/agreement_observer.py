@@ -8,6 +8,7 @@ import numpy as np
 from netopt.arrays import Array
 from netopt.compiled import exact
 from netopt.engine.simulation import Reading, Yardstick
+from netopt.engine.sums import Sums
 from netopt.engine.world import World
 from netopt.problems.agreement import CENTRE, SIGMA, Primal
 from netopt.problems.allocation import Posed
@@ -55,24 +56,21 @@ class AgreementObserver:
 
     def read(self, edge_messages: int) -> Reading | None:
         estimates = self._problem.gradients()
-        integers = np.zeros(3 * exact.LIMBS + 1, np.int64)
-        integers[-1], limbs = edge_messages, integers[:-1].reshape(3, -1)
-        exact.add_rows(self._terms(estimates), limbs)
         extremes = np.hstack([estimates, -estimates]).max(axis=0, initial=-np.inf)
-        self._world.report(integers, extremes)
-        if self._world.rank:
+        reported = Sums(self._world, 3).add(self._terms(estimates)).report(edge_messages, extremes)
+        if not reported:
             return None
-        objective, dual, distance = exact.rounded(limbs).tolist()
+        (objective, dual, distance), edge_messages = reported
         disagreement = float(extremes.reshape(2, -1).sum(axis=0).max())
-        self._first_disagreement = first = (
-            disagreement if self._first_disagreement is None else self._first_disagreement
-        )
+        if self._first_disagreement is None:
+            self._first_disagreement = disagreement
+        first = self._first_disagreement
         agreed = disagreement <= 4 * exact.ROUNDING * abs(extremes).max()
         share = 0.0 if agreed or not first else disagreement / first
         gap, _, exhausted = self._yardstick.judge(objective)
         known = {} if self.optimum is None else {"dual_gap": dual + self.optimum, "distance": distance}
         return Reading(
-            objective, gap, disagreement, int(integers[-1]), math.nan if known else share, known,
+            objective, gap, disagreement, edge_messages, math.nan if known else share, known,
             diverged=not math.isfinite(objective + dual), exhausted=exhausted or agreed,
             feasible=self._primal.sure or share <= _MET, disagreement=share,
         )  # fmt: skip

@@ -65,11 +65,15 @@ class AllocationSimulation:
         self.notes = (*notes, *self._plan.notes, *posed.notes, *self._observer.notes)
         self._router = self._routes(self._plan) if isinstance(self._plan, PathPlan) else None
         self.guard, self.effort, self._steps = self._problem.guard, self._effort(), 0
-        self.shade = (
-            "estimate" if posed.primal or posed.sharing else "price" if posed.hosts is None else "marginal cost"
-        )
-        self.shade = "visits" if isinstance(self._plan, WalkPlan) else self.shade
+        self.shade = self._shade(posed)
         self.wire: Wire | None = None
+
+    def _shade(self, posed: Posed) -> str:
+        if isinstance(self._plan, WalkPlan):
+            return "visits"
+        if posed.primal or posed.sharing:
+            return "estimate"
+        return "price" if posed.hosts is None else "marginal cost"
 
     def _observer_of(self, posed: Posed) -> Observer | AgreementObserver | SharedObserver:
         if posed.sharing:
@@ -98,16 +102,9 @@ class AllocationSimulation:
     def _office_for(self, links: Links) -> PostOffice:
         plan, nodes = self._plan, self._partition.nodes_of(self._world.rank).astype(np.int64)
         in_rounds, tokens = isinstance(plan, RoundPlan) and not plan.on_tree, int(isinstance(plan, WalkPlan))
+        world, network, seed = self._world, self._network, self._seed
         return PostOffice(
-            self._world,
-            links,
-            self._network,
-            self._seed,
-            self.epoch,
-            plan.shape,
-            nodes,
-            in_rounds=in_rounds,
-            tokens=tokens,
+            world, links, network, seed, self.epoch, plan.shape, nodes, in_rounds=in_rounds, tokens=tokens
         )
 
     def _connect(self, method: AllocationMethod, links: Links) -> list[str]:

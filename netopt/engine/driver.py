@@ -26,7 +26,8 @@ _AFTER_A_FAILURE = "The last checkpoint is kept. Make room, or mend the folder, 
 _FILMED_UNASKED = 64  # steps; each is a window of its own, and too short to be worth a meeting
 _PROGRESS_SECONDS = 0.1
 _GRACE_SECONDS = 0.1  # in which a run that is told to stop may still reach its next row
-_FINEST_GAP = 1e-12  # for a coarser one, a start so good that only rounding is left has converged
+
+Show = Callable[[Progress], None]
 
 
 class Driver:
@@ -55,11 +56,7 @@ class Driver:
         return int(min(self._schedule.pause_after(step), self._camera.pause_after(step)))
 
     def run(
-        self,
-        recorder: Recorder | None,
-        show: Callable[[Progress], None] | None,
-        request: StopRequest,
-        saved: Saved | None,
+        self, recorder: Recorder | None, show: Show | None, request: StopRequest, saved: Saved | None
     ) -> Result | None:
         """Rank 0 brings the recorder, and gets the result. All ranks bring the checkpoint, if there is one."""
         self._recorder, seconds = recorder, max(saved.seconds if saved else 0.0, recorder.seconds if recorder else 0.0)
@@ -77,7 +74,7 @@ class Driver:
     def _seconds(self) -> float:
         return time.perf_counter() - self._began
 
-    def _loop(self, step: int, show: Callable[[Progress], None] | None, request: StopRequest) -> tuple[int, int]:
+    def _loop(self, step: int, show: Show | None, request: StopRequest) -> tuple[int, int]:
         row = self._schedule.pause_after(step - 1) if step else 0
         while True:
             recorded = step == row
@@ -181,7 +178,8 @@ class Driver:
         """The status, and whether to save. Any rank may have had a signal or a failure; only rank 0 knows the rest."""
         word, failure, now = self._word, self._failure or self._simulation.guard.failure, time.perf_counter()
         status = self._status(step, self._reading, fresh) if self._reading else _RUNNING
-        status = status or _INTERRUPTED * (now >= self._deadline and self._world.rank == 0)
+        if not status and now >= self._deadline and self._world.rank == 0:
+            status = _INTERRUPTED
         save = self._world.rank == 0 and now - self._saved_at >= self._job.options.checkpoint.seconds
         signalled, failed = bool(request.signals), failure is not None
         if self._world.size > 1:
@@ -192,7 +190,7 @@ class Driver:
             self._raise_failure()
         if signalled:
             self._deadline = min(self._deadline, now + _GRACE_SECONDS)
-        return status or _INTERRUPTED * bool(signalled and fresh), save
+        return _INTERRUPTED if signalled and fresh and not status else status, save
 
     def _raise_failure(self) -> None:
         with self._world.agreeing():
@@ -204,9 +202,7 @@ class Driver:
         stop = self._stop
         if fresh and reading.diverged:
             return _DIVERGED
-        near = stop.gap and (reading.distance <= stop.gap or (reading.exhausted and stop.gap >= _FINEST_GAP))
-        near = near and reading.disagreement <= (stop.gap or 0)
-        if fresh and reading.feasible and (near or (stop.error and reading.error <= stop.error)):
+        if fresh and reading.meets(stop):
             return _CONVERGED
         late = stop.seconds is not None and self._seconds() >= stop.seconds
         return _BUDGET if late or step >= self._schedule.last_step else _RUNNING
@@ -232,7 +228,7 @@ class Driver:
             if self._recorder and reading and x is not None:
                 summary = self._summary(step, status, seconds, reading, counts)
                 cut = f"The log of messages ends at step {self._logged:,}, at its limit of about {MOST_LOGGED:,}."
-                notes = job.notes + (cut,) * (0 < self._logged < step)
+                notes = (*job.notes, cut) if 0 < self._logged < step else job.notes
                 result = self._write(
                     self._recorder.finish, summary, simulation.layout, x, simulation.bounds, notes, sketch
                 )

@@ -28,14 +28,11 @@ def require_ends(medium: Medium, method: object) -> None:
 
 
 def doubts(links: Links, method: object, tolerated: Sequence[str], medium: Medium, network: Network) -> list[str]:
-    unsafe = [
-        fault
-        for fault in links.faults()
-        if fault not in (tolerated if links.protected else (OUTAGES,) * (OUTAGES in tolerated))
-    ]
+    safe = tolerated if links.protected else {OUTAGES} & set(tolerated)
+    unsafe = [fault for fault in links.faults() if fault not in safe]
     form = "" if links.protected else ", unprotected,"
     notes = [f"{method}{form} has no guarantee under {' or '.join(unsafe)}: it may settle elsewhere, or diverge."]
-    return notes * bool(unsafe) + _partition(medium, network)
+    return (notes if unsafe else []) + _partition(medium, network)
 
 
 def _partition(medium: Medium, network: Network) -> list[str]:

@@ -6,10 +6,11 @@ from typing import Any
 import numpy as np
 
 from netopt.arrays import Array
-from netopt.compiled.exact import CHUNK, LIMBS, ROUNDING, add_chunk, rounded
+from netopt.compiled.exact import CHUNK, LIMBS, ROUNDING, add_chunk
 from netopt.compiled.jit import at, kernel
 from netopt.compiled.native import prefer_wide_vectors
 from netopt.engine.simulation import Reading, Yardstick
+from netopt.engine.sums import Sums
 from netopt.engine.world import World
 from netopt.errors import InputError
 from netopt.problems.allocation import Posed
@@ -40,9 +41,7 @@ class Observer:
         self._priced = self.optimum is None or bool(self._margin)
         self._cost = problem.batch_cost(at_least=CHUNK)
         self._buffers = np.empty(self._cost.batch, np.uint32), np.empty(self._cost.batch)
-        # The objective's limbs, each coordinate's of the constraint, and the count of messages.
-        self._integers = np.zeros((1 + problem.dimension) * LIMBS + 1, np.int64)
-        self._limbs = self._integers[:-1].reshape(-1, LIMBS)
+        self._sums = Sums(world, 1 + problem.dimension)  # the objective, and each coordinate of the constraint
         self._maxima = np.zeros(_PRICES + 2 * problem.dimension)
         self._total = problem.total.tolist()
         self._yardstick = Yardstick(self.optimum)
@@ -69,13 +68,12 @@ class Observer:
 
     def read(self, edge_messages: int) -> Reading | None:
         """Measure on every rank. Rank 0 gets the reading."""
-        largest = _measure(self._cost, *self._buffers, self._limbs)
-        self._integers[-1], self._maxima[_LARGEST_TERM] = edge_messages, largest
+        self._maxima[_LARGEST_TERM] = _measure(self._cost, *self._buffers, self._sums.limbs)
         if self._priced:
             with np.errstate(all="ignore"):
                 self._measure_prices()
-        self._world.report(self._integers, self._maxima)
-        return self._reading() if self._world.rank == 0 else None
+        reported = self._sums.report(edge_messages, self._maxima)
+        return self._reading(*reported) if reported else None
 
     def _measure_prices(self) -> None:
         """The highest price that a node would give up some x for, and the lowest at which one would take more."""
@@ -101,9 +99,9 @@ class Observer:
         highest, negated_lowest = self._maxima[_PRICES:].reshape(2, -1).tolist()
         return max(float(self._maxima[_UNCOUPLED]), *map(sum, zip(highest, negated_lowest, strict=True)))
 
-    def _reading(self) -> Reading:
-        objective, *sums = rounded(self._limbs).tolist()
-        errors = [abs(found - wanted) for found, wanted in zip(sums, self._total, strict=True)]
+    def _reading(self, sums: list[float], edge_messages: int) -> Reading:
+        objective, *supplies = sums
+        errors = [abs(found - wanted) for found, wanted in zip(supplies, self._total, strict=True)]
         feasibility = math.nan if math.isnan(sum(errors)) else max(errors)
         (gap, runaway, exhausted), certificate = self._yardstick.judge(objective), math.nan
         if self.optimum is None:
@@ -112,7 +110,7 @@ class Observer:
             certificate = spread / self._first_spread if self._first_spread else 0.0
             exhausted = spread <= ROUNDING * self._maxima[_PRICE_SCALE] < math.inf
         return Reading(
-            objective, gap, feasibility, int(self._integers[-1]), certificate, {},
+            objective, gap, feasibility, edge_messages, certificate, {},
             diverged=runaway or math.isnan(feasibility), exhausted=exhausted,
             feasible=feasibility <= _FEASIBLE * max(1.0, self._nodes * float(self._maxima[_LARGEST_TERM])),
         )  # fmt: skip
@@ -123,11 +121,12 @@ class DispatchObserver(Observer):
 
     _margin = 1e-9
 
-    def _reading(self) -> Reading:
+    def _reading(self, sums: list[float], edge_messages: int) -> Reading:
         ends = [price for price in (self._maxima[_PRICES], -self._maxima[_PRICES + 1]) if math.isfinite(price)]
         size = max(*map(abs, ends), 1e-6 * self._maxima[_PRICE_SCALE], 1e-300)
         price = float(np.mean(ends)) + 0.0 if ends else math.nan
-        return super()._reading()._replace(columns={"price": price}, error=float(self._spread() / size))
+        reading = super()._reading(sums, edge_messages)
+        return reading._replace(columns={"price": price}, error=float(self._spread() / size))
 
 
 @kernel

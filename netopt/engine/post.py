@@ -186,9 +186,8 @@ def send(post: Post, source: int, target: int, step: int, size: int, surely: np.
 @inline
 def distort(post: Post, arc: int, message: Array, source: int, target: int, step: int, count: int) -> None:
     known = post.known[at(arc)] if len(post.known) else message[:0]
-    channel.distort(
-        post.medium, message[: post.values], known, signed(source), signed(target), signed(step), signed(count)
-    )
+    values = message[: post.values]
+    channel.distort(post.medium, values, known, signed(source), signed(target), signed(step), signed(count))
 
 
 @inline

@@ -57,62 +57,89 @@ def _write(script: Script, kind: int, step: int, first: int, second: int, third:
 
 
 @inline
-def _act(script: Script, rank: int, shift: int, address: int, kind: int, step: int, place: int) -> None:
-    if address >> shift == rank:
-        _write(script, kind, step, signed(address & ((1 << shift) - 1)), place, signed(0))
+def _act(script: Script, course: Course, kind: int, step: int, members: Array, place: int) -> None:
+    address = course.addresses[members[place]]
+    if address >> course.shift == course.rank:
+        _write(script, kind, step, signed(address & ((1 << course.shift) - 1)), place, signed(0))
 
 
 @inline
-def _pass(script: Script, rank: int, owners: Array, kind: int, step: int, source: int, target: int, hop: int) -> None:
-    if rank in (owners[source], owners[target]):
+def _pass(script: Script, course: Course, kind: int, step: int, source: int, target: int, hop: int) -> None:
+    if course.rank in (course.owners[source], course.owners[target]):
         _write(script, kind, step, source, target, hop)
 
 
 @kernel
 def write_script(first: int, paths: Array, course: Course, post: Post, script: Script) -> None:
-    """A chain goes out from member to member. A star has one hop from each, and its hub decides."""
-    rank, shift, route, stops, star = course.rank, course.shift, course.route, course.stops, course.star
-    tau, clocks, compute, script.length[0] = paths.shape[1], post.clocks, post.medium.compute, 0
+    route, stops = course.route, course.stops
+    script.length[0] = 0
     for s in range(len(paths)):
-        step, members, route[0], stops[0] = first + s, paths[s], course.hosts[paths[s, 0]], 0
-        for j in range(tau):
+        step, members = first + s, paths[s]
+        route[0], stops[0] = course.hosts[members[0]], 0
+        for j in range(len(members)):
             if j:
                 stops[j] = extend_route(course.atlas, route, stops[j - 1], course.hosts[members[j]])
-            _act(script, rank, shift, course.addresses[members[j]], signed(WAKE), step, j)
+            _act(script, course, signed(WAKE), step, members, j)
         _write(script, signed(BEGIN), step, signed(0), signed(0), signed(0))
-        time, waiting, whole = 0.0, 0, True
-        while waiting < tau and (whole or star):
-            j, ready = waiting, clocks[route[stops[waiting]]] + compute
-            if star and j:
-                _act(script, rank, shift, course.addresses[members[j]], signed(SUBMIT), step, j)
-            for hop in range(stops[max(j - 1, 0)], stops[j]):
-                source, target = (route[j], route[0]) if star else (route[hop], route[hop + 1])
-                arrived, seconds = send(post, source, target, step, post.size, np.bool_(False))
-                time, whole = max(time, ready + seconds) if star else time + seconds, whole and arrived
-                if not arrived:
-                    break
-                _pass(script, rank, course.owners, signed(GATHER if star else OUT), step, source, target, hop)
-            if whole or star:
-                time, waiting = max(time, ready), j + 1
-                if not (star and j):
-                    _act(script, rank, shift, course.addresses[members[j]], signed(OFFER), step, j)
-        if whole:
-            decider = course.addresses[members[0 if star else tau - 1]]
-            _act(script, rank, shift, decider, signed(DECIDE), step, signed(0))
-        while waiting:
-            j = waiting = waiting - 1
-            clocks[route[stops[j]]], informed = time, whole
-            if whole and not star:
-                _act(script, rank, shift, course.addresses[members[j]], signed(MOVE), step, j)
-            for hop in range(stops[j], stops[max(j - 1, 0)] if whole else stops[j], -1):
-                source, target = (route[0], route[j]) if star else (route[hop], route[hop - 1])
-                informed, seconds = send(post, source, target, step, post.reply_size, np.bool_(course.protected))
-                if star:
-                    clocks[target] += seconds
-                else:
-                    time, whole = time + seconds, informed
-                if not informed:
-                    break
-                _pass(script, rank, course.owners, signed(BACK), step, source, target, -hop)
-            if informed and star:
-                _act(script, rank, shift, course.addresses[members[j]], signed(MOVE), step, j)
+        if course.star:
+            _write_star(script, course, post, step, members)
+        else:
+            _write_chain(script, course, post, step, members)
+
+
+@inline
+def _write_star(script: Script, course: Course, post: Post, step: int, members: Array) -> None:
+    """Each member sends its offer to the first, the hub, which decides and answers each."""
+    nodes, clocks, compute = course.route, post.clocks, post.medium.compute
+    hub, whole = nodes[0], True
+    time = clocks[hub] + compute
+    _act(script, course, signed(OFFER), step, members, signed(0))
+    for j in range(1, len(members)):
+        _act(script, course, signed(SUBMIT), step, members, j)
+        arrived, seconds = send(post, nodes[j], hub, step, post.size, np.bool_(False))
+        time, whole = max(time, clocks[nodes[j]] + compute + seconds), whole and arrived
+        if arrived:
+            _pass(script, course, signed(GATHER), step, nodes[j], hub, j - 1)
+    for j in range(len(members)):
+        clocks[nodes[j]] = time
+    if not whole:
+        return
+    _act(script, course, signed(DECIDE), step, members, signed(0))
+    for j in range(len(members) - 1, 0, -1):
+        arrived, seconds = send(post, hub, nodes[j], step, post.reply_size, np.bool_(course.protected))
+        clocks[nodes[j]] += seconds
+        if arrived:
+            _pass(script, course, signed(BACK), step, hub, nodes[j], -j)
+            _act(script, course, signed(MOVE), step, members, j)
+    _act(script, course, signed(MOVE), step, members, signed(0))
+
+
+@inline
+def _write_chain(script: Script, course: Course, post: Post, step: int, members: Array) -> None:
+    """The sum goes out from member to member, the last decides, and the reply comes back. A loss ends either way."""
+    route, stops, clocks = course.route, course.stops, post.clocks
+    time, reached, arrived = 0.0, 0, True
+    while arrived and reached < len(members):
+        for hop in range(stops[max(reached - 1, 0)], stops[reached]):
+            arrived, seconds = send(post, route[hop], route[hop + 1], step, post.size, np.bool_(False))
+            time += seconds
+            if not arrived:
+                break
+            _pass(script, course, signed(OUT), step, route[hop], route[hop + 1], hop)
+        if arrived:
+            time = max(time, clocks[route[stops[reached]]] + post.medium.compute)
+            _act(script, course, signed(OFFER), step, members, reached)
+            reached += 1
+    if arrived:
+        _act(script, course, signed(DECIDE), step, members, reached - 1)
+    for j in range(reached - 1, -1, -1):
+        clocks[route[stops[j]]] = time
+        if not arrived:
+            continue
+        _act(script, course, signed(MOVE), step, members, j)
+        for hop in range(stops[j], stops[max(j - 1, 0)], -1):
+            arrived, seconds = send(post, route[hop], route[hop - 1], step, post.reply_size, np.bool_(course.protected))
+            time += seconds
+            if not arrived:
+                break
+            _pass(script, course, signed(BACK), step, route[hop], route[hop - 1], -hop)

@@ -7,6 +7,7 @@ from typing import Any, NamedTuple, Protocol
 from netopt.arrays import Array
 from netopt.compiled.exact import ROUNDING
 from netopt.engine.post import PostOffice, State
+from netopt.engine.schedule import Stop
 from netopt.engine.wire import Wire
 from netopt.methods.catalogue import Method
 from netopt.network.links import Links
@@ -15,6 +16,7 @@ from netopt.problems.layout import Layout
 from netopt.theory.bounds import Bounds
 
 _DIVERGED = 1e6  # times the size of the first objective
+_FINEST_GAP = 1e-12  # for a coarser one, a start so good that only rounding is left has converged
 
 
 class Reading(NamedTuple):
@@ -34,6 +36,16 @@ class Reading(NamedTuple):
     def distance(self) -> float:
         """What `stop.gap` applies to."""
         return self.certificate if math.isnan(self.gap) else abs(self.gap)
+
+    def meets(self, stop: Stop) -> bool:
+        """Whether the run has converged."""
+        if not self.feasible:
+            return False
+        if stop.error and self.error <= stop.error:
+            return True
+        if not stop.gap or not self.disagreement <= stop.gap:
+            return False
+        return self.distance <= stop.gap or (self.exhausted and stop.gap >= _FINEST_GAP)
 
 
 class Yardstick:

@@ -86,9 +86,8 @@ class Steps:
     def _run(self, count: int) -> None:
         paths, (actions, length) = self._paths[:count], self._script
         self._sampler.draw(self._key, self._step, paths.reshape(-1))
-        protocol.write_script(
-            self._step, paths, self._course, self._office.open(self._step, len(actions)), self._script
-        )
+        post = self._office.open(self._step, len(actions))
+        protocol.write_script(self._step, paths, self._course, post, self._script)
         _perform(actions[: length[0]], self._rule, self._cost, self._work, self._channel, self.wire)
         self._step += count
 

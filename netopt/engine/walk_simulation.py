@@ -7,16 +7,16 @@ from typing import Any
 import numpy as np
 
 from netopt.arrays import Array
-from netopt.compiled import exact
 from netopt.engine import link_checks, outlook
 from netopt.engine.post import PostOffice, State
 from netopt.engine.simulation import Conditions, Effort, Reading, Yardstick
+from netopt.engine.sums import Sums
 from netopt.engine.walks import Walks
 from netopt.engine.wire import Wire
 from netopt.engine.world import World
 from netopt.methods.catalogue import Method
 from netopt.methods.rule import Shape
-from netopt.methods.token import Setting, TokenMethod
+from netopt.methods.token import Measures, Setting, TokenMethod
 from netopt.network.chains import Chain
 from netopt.network.graph import Network
 from netopt.network.links import LOSS, OUTAGES, Links
@@ -45,23 +45,20 @@ class WalkSimulation:
         self.bounds_error = whole.transitions is not None and not whole.ridge
         self._sizes = {"rows": whole.matrix.shape[0], "variables": whole.size}
         work = (whole.matrix.nnz + whole.size) / network.nodes + _PYTHON_CALL * bool(whole.own)
-        self._most_steps = max(
-            1, int(_WORK_AT_ONCE / max(work * (network.nodes if plan.travel.chain is None else 1), 1))
-        )
+        voting, routed = plan.travel.chain is None, bool(plan.travel.chain and plan.travel.chain.independent)
+        self._most_steps = max(1, int(_WORK_AT_ONCE / max(work * (network.nodes if voting else 1), 1)))
         self.office: PostOffice | None = None
         with world.agreeing():
             if conditions.links:
                 self._connect(conditions.links)
 
         self.guard, self.shade = plan.state.guard, "visits"
-        voting, routed = plan.travel.chain is None, bool(plan.travel.chain and plan.travel.chain.independent)
         self.effort = Effort(network.nodes, 2 * network.nodes) if voting else Effort(1, 4 if routed else 1)
         self.wire: Wire | None = None
-        self._largest = np.zeros(1)
         measured = self._measure(plan.state.token, thorough=False, edge_messages=0)
         with world.agreeing():
             self.guard.raise_failure()
-        self._first = world.from_root(measured and measured.objective)
+        self._first = world.from_root(measured[0].objective if measured else None)
         solved = reference.solve(plan.problem) if world.rank == 0 else None
         self.bounds = plan.guarantee(solved, self._first) if world.rank == 0 else {}
         self.bounds = link_checks.bounds_under(conditions.links, self.bounds, same_steps_under_loss=True)
@@ -77,11 +74,10 @@ class WalkSimulation:
         self.office = PostOffice(
             self._world, links, self._network, self._seed, self.epoch, shape, nodes, tokens=travel.tokens
         )
+        medium = self.office.post.medium
         if travel.routed:
-            link_checks.require_ends(self.office.post.medium, self.method)
-        self.notes += tuple(
-            link_checks.doubts(links, self.method, (LOSS, OUTAGES), self.office.post.medium, self._network)
-        )
+            link_checks.require_ends(medium, self.method)
+        self.notes += tuple(link_checks.doubts(links, self.method, (LOSS, OUTAGES), medium, self._network))
 
     def start(self, pause_after: Callable[[int], int], logged_until: int) -> None:
         self._walks = Walks(
@@ -111,24 +107,23 @@ class WalkSimulation:
     def deliveries(self) -> Array:
         return self._walks.deliveries()
 
-    def _measure(self, token: Array, thorough: bool, edge_messages: int) -> Any:
+    def _measure(self, token: Array, thorough: bool, edge_messages: int) -> tuple[Measures, int] | None:
+        """Rank 0 gets the measures, and the messages of all ranks."""
         with np.errstate(all="ignore"):
-            terms, self._largest[0] = self._state.measure(token, thorough)
-            self._integers = np.zeros(len(terms) * exact.LIMBS + 1, np.int64)  # the sums, and the count of messages
-            self._integers[-1], limbs = edge_messages, self._integers[:-1].reshape(len(terms), -1)
-            exact.add_rows(terms, limbs)
-            self._world.report(self._integers, self._largest)
-            if self._world.rank == 0:
-                return self._state.interpret(token, exact.rounded(limbs).tolist(), float(self._largest[0]), thorough)
+            terms, own_largest = self._state.measure(token, thorough)
+            largest = np.array([own_largest])
+            if reported := Sums(self._world, len(terms)).add(terms).report(edge_messages, largest):
+                return self._state.interpret(token, reported[0], float(largest[0]), thorough), reported[1]
         return None
 
     def read(self) -> Reading | None:
-        found = self._measure(self._walks.observed_token(), self._thorough, self._walks.edge_messages)
-        if found is None:
+        measured = self._measure(self._walks.observed_token(), self._thorough, self._walks.edge_messages)
+        if measured is None:
             return None
+        found, edge_messages = measured
         gap, runaway, exhausted = self._yardstick.judge(found.objective)
         return Reading(
-            found.objective, gap, found.feasibility, int(self._integers[-1]),
+            found.objective, gap, found.feasibility, edge_messages,
             found.certificate if self.optimum is None else math.nan, found.columns,
             diverged=not math.isfinite(found.objective) or (runaway and not self._state.may_rise),
             exhausted=exhausted, error=found.error,

@@ -151,9 +151,8 @@ class DualState:
         """With the duality gap d, the gap is at most d / (first objective − objective + d)."""
         w, (objective, duality_gap) = self._primal(token), sums
         if self._strength:
-            objective += self._strength * float(
-                (w * w).sum() / 2 + (self.rule.kappa and self.rule.kappa * abs(w).sum())
-            )
+            l1_term = self.rule.kappa * abs(w).sum() if self.rule.kappa else 0.0
+            objective += self._strength * float((w * w).sum() / 2 + l1_term)
         self._first = objective if self._first is None else self._first
         only_rounding = duality_gap <= ROUNDING * objective
         certificate = 0.0 if only_rounding else duality_gap / (max(self._first - objective, 0) + duality_gap)

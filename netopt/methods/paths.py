@@ -35,11 +35,8 @@ class PathMethod(AllocationMethod):
 
     def __str__(self) -> str:
         name = {"power": f"L^{self.alpha or 0:g}", "file": "saved"}.get(str(self.probabilities), self.probabilities)
-        return (
-            f"{self.title}-{self.tau}"
-            + (f" with {name} probabilities" if name else "")
-            + ", routed" * bool(self.routed)
-        )
+        drawn = f" with {name} probabilities" if name else ""
+        return f"{self.title}-{self.tau}{drawn}{', routed' if self.routed else ''}"
 
     def settled(self, setting: Setting) -> tuple[Self, list[str]]:
         limited = setting.flexible is not None

@@ -123,12 +123,8 @@ class Columns:
             gradients = [self.own.gradient(int(node), start) for node in self._nodes]
             if not all(np.isfinite(part).all() for part in (np.array(self.own.value(start)), *gradients)):
                 raise InputError("f or its gradient is not finite at the start. Mend it, or give another start.")
-        return np.concatenate(
-            [
-                z * problem.targets if problem.loss == LOGISTIC else z - problem.targets,
-                start[: problem.size * bool(self.own)],
-            ]
-        )
+        residual = z * problem.targets if problem.loss == LOGISTIC else z - problem.targets
+        return np.concatenate([residual, start]) if self.own else residual
 
 
 def inverse(constants: Array) -> Array:

@@ -88,9 +88,8 @@ class RCD(PathMethod):
     kind: Literal["rcd"] = "rcd"
 
     def needs_constants(self, network: Network) -> bool:
-        plain = (
-            self.probabilities in (None, "walk", "uniform") and self.alpha is None and not (self.routed or self.file)
-        )
+        weighted = self.probabilities not in (None, "walk", "uniform") or self.alpha is not None
+        plain = not (weighted or self.routed or self.file)
         return not plain or network.complete or network.nodes <= MOST_NODES
 
     def study(self, setting: Setting, terrain: Terrain) -> Study:
@@ -124,7 +123,6 @@ class RCD(PathMethod):
         messages = 1 if len(problem.rows) == len(setting.constants) else self.tau  # across ranks, one a member
         require_memory(8 * messages * rule.message_width(), f"A step of {self.tau:,} members", "Lower method.tau.")
         exact = not setting.coupled.all()  # a node of weight 0 cannot take what is left of a transfer
-        shape = (
-            Shape.of_a_mean(problem.dimension, exact) if isinstance(rule, RcdRule) else Shape(0, rule.message_width())
-        )
+        plain = isinstance(rule, RcdRule)
+        shape = Shape.of_a_mean(problem.dimension, exact) if plain else Shape(0, rule.message_width())
         return PathPlan(rule, shape, **self.steps(setting, shared))

@@ -70,9 +70,9 @@ class Network:
         return self.nodes * (self.nodes - 1) // 2 if self.complete else len(self.neighbours) // 2
 
     def degrees(self) -> Array:
-        return (
-            np.full(self.nodes, self.nodes - 1) if self.complete else np.diff(self.offsets).astype(np.int64, copy=False)
-        )
+        if self.complete:
+            return np.full(self.nodes, self.nodes - 1)
+        return np.diff(self.offsets).astype(np.int64, copy=False)
 
     def top_degree(self) -> int:
         if self.complete:
@@ -82,10 +82,8 @@ class Network:
     def arcs_from(self, nodes: Array) -> tuple[Array, Array]:
         """Each of `nodes` once for each of its neighbours, and those neighbours in rising order."""
         degrees = self.degrees()[nodes]
-        tails, turns = (
-            np.repeat(nodes, degrees),
-            np.arange(degrees.sum()) - np.repeat(degrees.cumsum() - degrees, degrees),
-        )
+        tails = np.repeat(nodes, degrees)
+        turns = np.arange(degrees.sum()) - np.repeat(degrees.cumsum() - degrees, degrees)
         heads = turns + (turns >= tails) if self.complete else self.neighbours[self.offsets[tails] + turns]
         return tails.astype(np.int64), heads.astype(np.int64)
 

@@ -9,8 +9,9 @@ from typing import Any
 from netopt import sweeping
 from netopt.config.document import read
 from netopt.config.study import Study, plan_of
+from netopt.engine.environment import launched
 from netopt.engine.launcher import find_launcher, launch
-from netopt.engine.world import World, launched
+from netopt.engine.world import World
 from netopt.errors import InputError, choose_from
 from netopt.inputs.settings import plain_name
 from netopt.papers import fxy, nng, ssxy

@@ -9,7 +9,7 @@ from pathlib import Path
 import numpy as np
 
 from netopt.__main__ import main
-from netopt.engine.world import announced_rank
+from netopt.engine.environment import announced_rank
 from netopt.results import recorder
 
 moment, count, rank = sys.argv[1], int(sys.argv[2]), int(sys.argv[3])
