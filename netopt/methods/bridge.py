@@ -1,7 +1,7 @@
 """Between the engine's kernels and a user's method: rules that call back into Python, and the nodes shown there."""
 
 import copy
-import ctypes
+import functools
 import math
 from collections.abc import Callable, Hashable
 from itertools import pairwise
@@ -17,11 +17,12 @@ from netopt.errors import InputError, quoted
 from netopt.methods.allocating import Setting
 from netopt.methods.custom import Node
 from netopt.methods.sharing import mixing_weights
+from netopt.problems.guard import float_viewer
 from netopt.problems.local import LocalProblem
 from netopt.problems.penalties import convex_prox
 
-_PROTOTYPE = ctypes.CFUNCTYPE(ctypes.c_int32, ctypes.c_int64, ctypes.c_void_p, ctypes.c_void_p)
-FIRST, SECOND, THIRD = range(3)  # of a pattern's calls, in the order of a step
+#: The calls into Python. A token's visit is a move.
+SEND, DECIDE, MOVE = range(3)
 
 
 class OwnRule(NamedTuple):
@@ -40,13 +41,13 @@ class OwnRule(NamedTuple):
         self.step[0] = step
 
     def offer(self, place: int, row: Array, gradient: Array, message: Array) -> None:
-        call(self.address, (signed(FIRST), row, message))
+        call(self.address, (signed(SEND), row, message))
 
     def announce(self, place: int, row: Array, gradient: Array, message: Array) -> None:
-        call(self.address, (signed(FIRST), row, message))
+        call(self.address, (signed(SEND), row, message))
 
     def decide(self, message: Array) -> None:
-        call(self.address, (signed(SECOND), message, message))
+        call(self.address, (signed(DECIDE), message, message))
 
     def hear(self, arc: int, own: Array, heard: Array, total: Array) -> None:
         for k in range(self.width):
@@ -54,11 +55,11 @@ class OwnRule(NamedTuple):
         self.inbox[at(arc), at(self.width)] = 1.0
 
     def move(self, place: int, row: Array, gradient: Array, reply: Array) -> None:
-        call(self.address, (signed(THIRD), row, reply))
+        call(self.address, (signed(MOVE), row, reply))
 
     def visit(self, node: int, token: Array, step: int) -> None:
         self.step[0] = step
-        call(self.address, (signed(FIRST), self.rows[at(node)], token))
+        call(self.address, (signed(MOVE), self.rows[at(node)], token))
 
 
 class Form:
@@ -82,8 +83,7 @@ class Form:
 
     def packed(self, message: Any) -> Array:
         parts = self._parts(message)
-        if [part.shape for part in parts] != self._shapes:
-            shapes = [part.shape for part in parts]
+        if (shapes := [part.shape for part in parts]) != self._shapes:
             raise InputError(f"{self._source} returned the shapes {self._shapes}, and then {shapes}. Keep to one form.")
         return np.concatenate(parts, axis=None)
 
@@ -99,43 +99,27 @@ class Bridge:
         self.method, self.title, self._problem = copy.copy(method), type(method).__name__, problem
         vars(self.method)["_running"] = True
         self._setting, self._n, self._step = setting, problem.dimension, np.zeros(1, np.int64)
-        self._known = {"nodes": setting.network.nodes, "largest_lipschitz": float(setting.constants.max())}
         self._columns = {"x": 0} | {name: problem.first_spare + k * self._n for k, name in enumerate(method.memory)}
-        self._facts: dict[int, dict[str, Any]] = {}
+        self._largest_lipschitz, self._neighbours = float(setting.constants.max()), functools.cache(self._mixing)
         self._out_degrees, self._lipschitz = setting.network.outward.degrees(), problem.lipschitz()
 
     def rule(self, width: int, calls: dict[int, Callable[[int, Array], None]], arcs: int = 0) -> OwnRule:
         """Each call gets a node's row number and the message."""
-        buffer: Any = ctypes.c_double * width
-        rows, guard = self._problem.rows, self._problem.guard
+        rows, guard, message_at = self._problem.rows, self._problem.guard, float_viewer(width)
         first, stride = rows.ctypes.data, 8 * rows.shape[1]
 
         def serve(which: int, row: int, message: int) -> int:
-            guard.attempt(
-                lambda: calls[which]((row - first) // stride, np.frombuffer(buffer.from_address(message))), None
-            )
+            guard.attempt(lambda: calls[which]((row - first) // stride, message_at(message)), None)
             return 0
 
-        self._problem.keep(callback := _PROTOTYPE(serve))
-        address = np.uint64(ctypes.cast(callback, ctypes.c_void_p).value or 0)
         for row in range(len(rows)):
             self.at_node(row, self.method.start)
-        return OwnRule(address, width, rows, self._step, np.zeros((arcs, width + 1)))
+        return OwnRule(np.uint64(guard.callback(serve)), width, rows, self._step, np.zeros((arcs, width + 1)))
 
-    def neighbours(self, node: int) -> dict[Hashable, float]:
+    def _mixing(self, node: int) -> dict[Hashable, float]:
         network, one = self._setting.network, np.array([node])
-        return {
-            network.names[source]: weight
-            for source, weight in zip(
-                network.inward.arcs_from(one)[1].tolist(), mixing_weights(network.inward, one).tolist(), strict=True
-            )
-        }
-
-    def _facts_of(self, node: int) -> dict[str, Any]:
-        if node not in self._facts:
-            name, out_degree = self._setting.network.names[node], int(self._out_degrees[node])
-            self._facts[node] = {**self._known, "name": name, "out_degree": out_degree, "prox": self._prox}
-        return self._facts[node]
+        sources, weights = network.inward.arcs_from(one)[1].tolist(), mixing_weights(network.inward, one).tolist()
+        return {network.names[source]: weight for source, weight in zip(sources, weights, strict=True)}
 
     def _prox(self, x: Any, step: float) -> Array:
         return convex_prox(self._setting.own_penalty, np.asarray(x, float), step)
@@ -149,8 +133,12 @@ class Bridge:
             return action(node, *arguments)
 
     def _node(self, node: int, weight: float, lipschitz: float, vectors: dict[str, Array]) -> Any:
-        shown = _Shown(lambda: self.neighbours(node), self._facts_of(node))
-        vars(shown).update(vectors, step=int(self._step[0]), weight=weight, lipschitz=lipschitz)
+        network, shown = self._setting.network, _Shown(lambda: self._neighbours(node))
+        vars(shown).update(
+            vectors, name=network.names[node], step=int(self._step[0]), out_degree=int(self._out_degrees[node]),
+            weight=weight, lipschitz=lipschitz, largest_lipschitz=self._largest_lipschitz, nodes=network.nodes,
+            prox=self._prox,
+        )  # fmt: skip
         return shown
 
     def at_node(self, row: int, action: Callable[..., Any], *arguments: Any) -> Any:
@@ -158,14 +146,14 @@ class Bridge:
         numbers = problem.rows[row]
         vectors = {name: numbers[column : column + n].copy() for name, column in self._columns.items()}
         node = self._node(int(problem.nodes[row]), float(problem.weights[row]), float(self._lipschitz[row]), vectors)
-        node.gradient = lambda x=None: problem.one(row, node.x if x is None else x, of_gradient=True)
-        node.value = lambda x=None: float(problem.one(row, node.x if x is None else x, of_gradient=False)[0])
+        node.gradient = lambda x=None: problem.evaluate_one(row, node.x if x is None else x, of_gradient=True)
+        node.value = lambda x=None: float(problem.evaluate_one(row, node.x if x is None else x, of_gradient=False)[0])
         names = set(vars(node))
         answer = action(node, *arguments)
-        self.store(node, names, self._columns, numbers, "memory")
+        self._store(node, names, self._columns, numbers, "memory")
         return answer
 
-    def store(self, holder: Any, names: set[str], columns: dict[str, int], numbers: Array, declared: str) -> None:
+    def _store(self, holder: Any, names: set[str], columns: dict[str, int], numbers: Array, declared: str) -> None:
         if new := vars(holder).keys() - names:
             raise InputError(
                 f"{self.title} sets {new.pop()}, which would be forgotten. Name it in the class's {declared}."
@@ -181,18 +169,15 @@ class Bridge:
         columns = {name: k * self._n for k, name in enumerate(("x", *self.method.carries))}
         token = SimpleNamespace(**{name: floats[column : column + self._n].copy() for name, column in columns.items()})
         self.at_node(row, self.method.visit, token)
-        self.store(token, set(columns), columns, floats, "carries")
+        self._store(token, set(columns), columns, floats, "carries")
 
 
 class _Shown(Node):
     """Its neighbours are listed only when asked for, since a complete graph has many."""
 
-    def __init__(self, list_neighbours: Callable[[], dict[Hashable, float]], facts: dict[str, Any]) -> None:
-        vars(self).update(facts, _list=list_neighbours, _facts=facts)
+    def __init__(self, list_neighbours: Callable[[], dict[Hashable, float]]) -> None:
+        self._list_neighbours = list_neighbours
 
     @property
     def neighbours(self) -> dict[Hashable, float]:  # type: ignore[override]
-        facts = vars(self)["_facts"]
-        if "_neighbours" not in facts:
-            facts["_neighbours"] = vars(self)["_list"]()
-        return dict(facts["_neighbours"])
+        return dict(self._list_neighbours())

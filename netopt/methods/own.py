@@ -11,11 +11,13 @@ from netopt.inputs.code import Wanted, make_from
 from netopt.inputs.settings import File, SettingError, Whole, choice
 from netopt.methods import custom
 from netopt.methods.allocating import AllocationMethod, PathPlan, RoundPlan, Setting, WalkPlan
-from netopt.methods.bridge import FIRST, SECOND, THIRD, Bridge, Form
+from netopt.methods.bridge import DECIDE, MOVE, SEND, Bridge, Form
 from netopt.methods.probabilities import standard
 from netopt.methods.rcd import RCD
 from netopt.methods.rule import Shape
 from netopt.network import chains
+from netopt.network.graph import Network
+from netopt.network.paths import PathSampler
 from netopt.problems.local import LocalProblem
 
 _METHOD = Wanted(
@@ -108,14 +110,8 @@ class OwnMethod(AllocationMethod):
             return _round_plan(bridge, setting, problem)
         if self.tau:
             sampler = self._paths().steps(setting, standard(str(self.probabilities), self.tau))["sampler"]
-            return _path_plan(bridge)._replace(sampler=sampler)
-        network, width = setting.network, problem.dimension * (1 + len(self._method.carries))
-        chain = (
-            chains.metropolis(network, np.ones(network.nodes))
-            if self.chain == "metropolis"
-            else chains.simple(network, 0.5 * (self.chain == "lazy"))
-        )
-        return WalkPlan(bridge.rule(width, {FIRST: bridge.visit}), Shape(width), chain, _CALLS_AT_ONCE)
+            return _path_plan(bridge, sampler)
+        return _walk_plan(bridge, setting.network, problem.dimension, self.chain)
 
 
 def _round_plan(bridge: Bridge, setting: Setting, problem: LocalProblem) -> RoundPlan:
@@ -132,11 +128,11 @@ def _round_plan(bridge: Bridge, setting: Setting, problem: LocalProblem) -> Roun
         rule.inbox[arcs.start : arcs.stop, -1] = 0.0
         bridge.at_node(row, method.receive, inbox)
 
-    rule = bridge.rule(form.width, {FIRST: send, THIRD: receive}, len(senders))
+    rule = bridge.rule(form.width, {SEND: send, MOVE: receive}, len(senders))
     return RoundPlan(rule, Shape(form.width), lists_arcs=True, gradients=False, most_at_once=_CALLS_AT_ONCE)
 
 
-def _path_plan(bridge: Bridge) -> PathPlan:
+def _path_plan(bridge: Bridge, sampler: PathSampler) -> PathPlan:
     method, first = bridge.method, bridge.trial(bridge.method.offer)
     offers = Form(f"{bridge.title}.offer", first)
     with np.errstate(all="ignore"):
@@ -152,6 +148,15 @@ def _path_plan(bridge: Bridge) -> PathPlan:
         bridge.at_node(row, method.move, replies.unpacked(message))
 
     width = max(offers.width, replies.width)
-    rule = bridge.rule(width, {FIRST: offer, SECOND: decide, THIRD: move})
+    rule = bridge.rule(width, {SEND: offer, DECIDE: decide, MOVE: move})
     shape = Shape(width, reply=(replies.width, 0))
-    return PathPlan(rule, shape, None, gradients="never", most_at_once=_CALLS_AT_ONCE)
+    return PathPlan(rule, shape, sampler, gradients="never", most_at_once=_CALLS_AT_ONCE)
+
+
+def _walk_plan(bridge: Bridge, network: Network, dimension: int, kind: str | None) -> WalkPlan:
+    if kind == "metropolis":
+        chain = chains.metropolis(network, np.ones(network.nodes))
+    else:
+        chain = chains.simple(network, laziness=0.5 if kind == "lazy" else 0.0)
+    width = dimension * (1 + len(bridge.method.carries))
+    return WalkPlan(bridge.rule(width, {MOVE: bridge.visit}), Shape(width), chain, _CALLS_AT_ONCE)

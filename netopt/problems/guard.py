@@ -2,11 +2,23 @@
 
 import ctypes
 from collections.abc import Callable
-from typing import TypeVar
+from typing import Any, TypeVar
 
 from netopt.arrays import Array
 
 T = TypeVar("T")
+
+_CALLBACK = ctypes.CFUNCTYPE(ctypes.c_int32, ctypes.c_int64, ctypes.c_void_p, ctypes.c_void_p)
+
+
+def address_of(c_function: Any) -> int:
+    return ctypes.cast(c_function, ctypes.c_void_p).value or 0
+
+
+def float_viewer(count: int) -> Callable[[int], Array]:
+    """From an address to the `count` floats there, without a copy."""
+    floats: Any = ctypes.c_double * count
+    return lambda address: np.frombuffer(floats.from_address(address))
 
 
 class Guard:
@@ -17,6 +29,12 @@ class Guard:
 
     def __init__(self) -> None:
         self.failure: BaseException | None = None
+        self._callbacks: list[Any] = []
+
+    def callback(self, serve: Callable[[int, int, int], int]) -> int:
+        """The address at which kernels call `serve(number, address, address)`, for as long as the guard lives."""
+        self._callbacks.append(_CALLBACK(serve))
+        return address_of(self._callbacks[-1])
 
     def attempt(self, compute: Callable[[], T], otherwise: T) -> T:
         if self.failure is None:

@@ -1,6 +1,5 @@
 """One rank's part of an allocation problem: the state and the costs of its own nodes, and no others."""
 
-import ctypes
 from collections.abc import Hashable, Sequence
 from typing import Any
 
@@ -21,7 +20,7 @@ from netopt.problems.batches import (
     evaluate_all,
 )
 from netopt.problems.costs import AddUp, BuiltIn, Optimum
-from netopt.problems.guard import Guard
+from netopt.problems.guard import Guard, address_of
 from netopt.problems.limits import limited_optimum
 from netopt.problems.user import UserCost
 
@@ -35,25 +34,12 @@ class LocalProblem:
 
     def __init__(self, problem: Allocation, nodes: Array, names: Sequence[Hashable], spare: int = 0) -> None:
         cost, box = problem.cost, problem._limits(len(names))
-        self.shape, self.nodes, self._kept = problem._shape, nodes, list[Any]()
-        if isinstance(cost, BuiltIn) and (part := cost._part(nodes)):
-            self.keep(cost := part)
+        part = cost._part(nodes) if isinstance(cost, BuiltIn) else None
+        self._part, cost = part, part or cost  # the rows point to its data, so it has to stay
+        self.shape, self.nodes = problem._shape, nodes
         self.dimension = n = self.shape[0] if self.shape else 1
         self.total = np.broadcast_to(problem.total, n).copy()
-
-        blocks = cost._parameters(nodes) if isinstance(cost, BuiltIn) else []
-        self.first_limit = n + PARAMETERS + sum(block.shape[1] for block in blocks)
-        self.first_spare = self.first_limit + 2 * n * bool(box)
-        self.rows, column = aligned_rows(len(nodes), self.first_spare + spare), n + PARAMETERS
-        blocks += [limit[nodes] for limit in box or ()]
-        while blocks:  # each is freed once it is in the rows
-            block = blocks.pop(0)
-            self.rows[:, column : column + block.shape[1]] = block
-            column += block.shape[1]
-        self.x, self.weights = self.rows[:, :n], self.rows[:, n + WEIGHT]
-        self.parameters = self.rows[:, n + PARAMETERS : self.first_limit]
-        self.spare = self.rows[:, self.first_spare : self.first_spare + spare]
-        self.limits = np.split(self.rows[:, self.first_limit : self.first_spare], 2, axis=1) if box else None
+        self._lay_out(cost._parameters(nodes) if isinstance(cost, BuiltIn) else [], box, spare)
         self.x[:] = problem._start_of(nodes, len(names))
         self.weights[:] = problem._weights_of(nodes)
 
@@ -67,16 +53,28 @@ class LocalProblem:
                 lipschitz: Any = cost._lipschitz(nodes)
         else:
             self._user = user = UserCost(cost, self.shape, nodes, self.rows)
-            self._addresses = [ctypes.cast(function, ctypes.c_void_p).value for function in (user.value, user.gradient)]
+            self._addresses = [address_of(user.value), address_of(user.gradient)]
             self._known_optimum, lipschitz = user.optimum(), user.constants("lipschitz")
             self.convexity, self.radii = user.constants("strong_convexity"), user.constants("level_radius")
         self.guard = self._user.guard if self._user else Guard()
         self._check_start(lipschitz, nodes, names)
         self.rows[:, n + INVERSE_L] = 1 / lipschitz
 
-    def keep(self, holder: Any) -> None:
-        """Something whose address kernels have."""
-        self._kept.append(holder)
+    def _lay_out(self, blocks: list[Array], box: tuple[Array, Array] | None, spare: int) -> None:
+        """Make the rows from blocks of parameters and the limits, and name their parts."""
+        n = self.dimension
+        self.first_limit = n + PARAMETERS + sum(block.shape[1] for block in blocks)
+        self.first_spare = self.first_limit + (2 * n if box else 0)
+        self.rows, column = aligned_rows(len(self.nodes), self.first_spare + spare), n + PARAMETERS
+        blocks += [limit[self.nodes] for limit in box or ()]
+        while blocks:  # each is freed once it is in the rows
+            block = blocks.pop(0)
+            self.rows[:, column : column + block.shape[1]] = block
+            column += block.shape[1]
+        self.x, self.weights = self.rows[:, :n], self.rows[:, n + WEIGHT]
+        self.parameters = self.rows[:, n + PARAMETERS : self.first_limit]
+        self.spare = self.rows[:, self.first_spare : self.first_spare + spare]
+        self.limits = np.split(self.rows[:, self.first_limit : self.first_spare], 2, axis=1) if box else None
 
     @property
     def given_optimum(self) -> float | None:
@@ -113,25 +111,27 @@ class LocalProblem:
         return np.uint64(c_function(function, PANEL_SIGNATURE).address) if function else None
 
     def values(self, x: Array | None = None) -> Array:
-        return self._evaluate(x, 1, of_gradient=False)[:, 0]
+        return self._evaluate(x, of_gradient=False)[:, 0]
 
     def gradients(self, x: Array | None = None) -> Array:
-        return self._evaluate(x, self.dimension, of_gradient=True)
+        return self._evaluate(x, of_gradient=True)
 
-    def _evaluate(self, x: Array | None, width: int, of_gradient: bool) -> Array:
+    def _evaluate(self, x: Array | None, of_gradient: bool) -> Array:
         """At the nodes' own x, unless another is given."""
-        cost, out = self.batch_cost(), np.empty((len(self.rows), width))
+        cost, out = self.batch_cost(), np.empty((len(self.rows), self.dimension if of_gradient else 1))
         if x is not None:
-            own, self.x[:] = self.x.copy(), x
+            own = self.x.copy()
+            self.x[:] = x
         _evaluate_all(cost, of_gradient, np.empty(cost.batch, np.uint32), out)
         if x is not None:
             self.x[:] = own
         return out
 
-    def one(self, row: int, x: Any, of_gradient: bool) -> Array:
+    def evaluate_one(self, row: int, x: Any, of_gradient: bool) -> Array:
         """One node's value or gradient at any x."""
         numbers, out, index = self.rows[row], np.empty(self.dimension), np.array([row], np.uint32)
-        own, numbers[: self.dimension] = numbers[: self.dimension].copy(), x
+        own = numbers[: self.dimension].copy()
+        numbers[: self.dimension] = x
         arrays = self.rows, index, out, np.empty(2)
         rows, nodes, answer, scratch = (array.ctypes.data for array in arrays)
         PROTOTYPE(self._addresses[of_gradient])(rows, len(numbers), self.dimension, nodes, 1, answer, scratch)

@@ -1,6 +1,5 @@
 """The user's own smooth f of all blocks, and the multi-agent resource penalty."""
 
-import ctypes
 import math
 from collections.abc import Sequence
 from dataclasses import replace
@@ -16,12 +15,10 @@ from netopt.inputs.settings import Number, Settings
 from netopt.network.graph import Network
 from netopt.problems.composite import EXCESS, SQUARED, Composite, TokenProblem, sparse_matrix
 from netopt.problems.costs import block_shape, finite_array
-from netopt.problems.guard import Guard
+from netopt.problems.guard import Guard, float_viewer
 from netopt.problems.layout import Layout
 from netopt.problems.penalties import Penalty, PenaltySettings
 from netopt.problems.quadratic import Quadratic
-
-_PROTOTYPE = ctypes.CFUNCTYPE(ctypes.c_int32, ctypes.c_int64, ctypes.c_void_p, ctypes.c_void_p)
 
 
 class _SmoothSettings(PenaltySettings):
@@ -54,7 +51,7 @@ class Smooth(TokenProblem):
         shape = (network.nodes, *self._shape)
         if self.start is not None and self.start.shape != shape:
             raise InputError(f"start has the shape {self.start.shape}. Give it {shape}: one entry for each node.")
-        matrix = csc_array((0, int(np.prod(shape))))
+        matrix = csc_array((0, math.prod(shape)))
         layout = Layout(("node", "x"), network.names, shape)
         return Composite("smooth", layout, matrix, SQUARED, np.empty(0), 1.0, penalty=self._penalty, own=self)
 
@@ -64,10 +61,8 @@ class OwnFunction:
 
     def __init__(self, problem: Smooth, shape: tuple[int, ...]) -> None:
         self._f, self._shape, self._name = problem.f, shape, type(problem.f).__name__
-        self._buffer: Any = ctypes.c_double * int(np.prod(shape))
-        self._callback = _PROTOTYPE(self._serve)
-        self.address = ctypes.cast(self._callback, ctypes.c_void_p).value or 0
-        self.guard = Guard()
+        self._x_at, self.guard = float_viewer(math.prod(shape)), Guard()
+        self.address = self.guard.callback(self._serve)
 
     def _checked(self, method: str, answer: Any, shape: tuple[int, ...]) -> Array:
         array = np.asarray(answer)
@@ -82,8 +77,7 @@ class OwnFunction:
         return view
 
     def _serve(self, node: int, x: int, out: int) -> int:
-        floats = math.prod(self._shape[1:])
-        return self.guard.fill(out, floats, lambda: self.gradient(node, np.frombuffer(self._buffer.from_address(x))))
+        return self.guard.fill(out, math.prod(self._shape[1:]), lambda: self.gradient(node, self._x_at(x)))
 
     def gradient(self, node: int, x: Array) -> Array:
         return self._checked("gradient", self._f.gradient(node, self._view(x)), self._shape[1:])
