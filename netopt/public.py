@@ -23,7 +23,8 @@ from netopt.problems.dispatch import Dispatch
 from netopt.problems.learning import SVM, ElasticNet, Lasso, Logistic, Ridge
 from netopt.problems.policy import PolicyEvaluation
 from netopt.problems.quadratic import Quadratic
-from netopt.problems.smooth import ResourcePenalty, Smooth
+from netopt.problems.resources import ResourcePenalty
+from netopt.problems.smooth import Smooth
 from netopt.problems.xiao_boyd import XiaoBoyd
 from netopt.results.result import Result
 from netopt.results.sweep import Sweep

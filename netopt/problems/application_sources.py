@@ -1,6 +1,5 @@
 """The `problem` section of a config, for dispatch, consensus and projection."""
 
-from pathlib import Path
 from typing import Annotated, Any
 
 import numpy as np
@@ -11,7 +10,7 @@ from netopt.network.graph import Network
 from netopt.problems.agreement import Consensus, Projection
 from netopt.problems.convex_sets import draw_sets
 from netopt.problems.dispatch import Dispatch
-from netopt.problems.sources import PathSource, Weights, naming_keys, node_table, table_blocks
+from netopt.problems.sources import PathSource, Weights, given_weights, naming_keys, node_table, table_blocks
 
 Dimension = Annotated[Whole | None, Field(ge=1, description="the number of coordinates, 1 or more")]
 
@@ -29,13 +28,6 @@ class _AgreementSource(PathSource):
     seed: Whole | None = Field(default=None, ge=0, description=SEED)
     dimension: Dimension = None
     weights: Weights = None
-
-    def _weights(self, network: Network) -> Any:
-        return (
-            node_table(self.weights, network).numbers(["weight"])[:, 0]
-            if isinstance(self.weights, Path)
-            else self.weights
-        )
 
     def _checked(self, problem: Consensus | Projection, network: Network) -> Any:
         shape = problem._pose(network).layout.shape
@@ -57,13 +49,12 @@ class ConsensusSource(_AgreementSource):
 
     def build(self, network: Network) -> Consensus:
         values: Any = self.values
-        weights = self._weights(network)
         if self.file and values is not None:
             raise SettingError("problem.values and problem.file both give the values. Remove one.", "problem.values")
-        if self.file:
-            table = node_table(self.file, network)
+        table = node_table(self.file, network) if self.file else None
+        weights = given_weights(self.weights, table, network)
+        if table:
             (values,) = table_blocks(table, "value")
-            weights = table.numbers(["weight"])[:, 0] if weights is None and "weight" in table.columns else weights
         elif values is None:
             shape = (network.nodes, self.dimension) if self.dimension else network.nodes
             values = np.random.default_rng(self.seed).uniform(-10, 10, shape)
@@ -86,7 +77,7 @@ class ProjectionSource(_AgreementSource):
         if self.sets is not None and self.point is None:
             raise SettingError("problem.point is missing. Set it to the point that is to be projected.", "problem.sets")
         dimension = self.coordinates()
-        rng, weights = np.random.default_rng(self.seed), self._weights(network)
+        rng, weights = np.random.default_rng(self.seed), given_weights(self.weights, None, network)
         drawn = rng.standard_normal(dimension)
         point = 10 * drawn / np.sqrt((drawn**2).sum()) if self.point is None else self.point
         sets: Any = draw_sets(network.nodes, dimension, rng) if self.sets is None else self.sets

@@ -96,14 +96,10 @@ class AllocationSource(PathSource):
 
     def build(self, network: Network) -> Allocation:
         cost, table = self.costs(network)
-        weights: Any = self.weights
-        start: Any = self.start
-        if isinstance(weights, Path):
-            weights = node_table(weights, network).numbers(["weight"])[:, 0]
-        elif isinstance(weights, float):
+        weights = given_weights(self.weights, table, network)
+        if isinstance(weights, float):
             weights = np.full(network.nodes, weights)
-        elif weights is None and table and "weight" in table.columns:
-            weights = table.numbers(["weight"])[:, 0]
+        start: Any = self.start
         if isinstance(start, Path):
             (start,) = table_blocks(node_table(start, network), "x")
         lower, upper = (self._limit(name, table, network) for name in ("lower", "upper"))
@@ -115,11 +111,12 @@ class AllocationSource(PathSource):
     def _limit(self, name: str, table: Table | None, network: Network) -> Any:
         """As the config gives it, or from a table's columns of that name. An empty cell there is no limit."""
         given = getattr(self, name)
-        table = node_table(given, network) if isinstance(given, Path) else table if given is None else None
-        if table is None or (given is None and table.numbered(name)[0] not in table.columns):
+        if isinstance(given, Path):
+            table = node_table(given, network)
+        elif given is not None or table is None or table.numbered(name)[0] not in table.columns:
             return given
-        absent, columns = -np.inf if name == "lower" else np.inf, table.numbered(name)
-        values = table.numbers(columns, absent)
+        columns = table.numbered(name)
+        values = table.numbers(columns, -np.inf if name == "lower" else np.inf)
         return values[:, 0] if columns == [name] else values
 
     def _listed(self, drawn: dict[str, Array]) -> dict[str, Array]:
@@ -164,6 +161,15 @@ def require_curvature(table: Table, a: Array) -> None:
 
 def node_table(path: Path, network: Network) -> Table:
     return read_table(path, ["node"]).in_order_of(network.names, network.left_out())
+
+
+def given_weights(given: Any, table: Table | None, network: Network) -> Any:
+    """As the config lists them, from a table of their own, or else from the problem's `table` if that has them."""
+    if isinstance(given, Path):
+        table = node_table(given, network)
+    elif given is not None or table is None or "weight" not in table.columns:
+        return given
+    return table.numbers(["weight"])[:, 0]
 
 
 def table_blocks(table: Table, *stems: str) -> list[Array]:

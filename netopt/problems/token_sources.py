@@ -9,14 +9,13 @@ from pydantic import Field
 from netopt.errors import InputError
 from netopt.inputs.memory import require_memory
 from netopt.inputs.settings import SEED, File, Number, SettingError, Whole
-from netopt.inputs.tables import read_table
 from netopt.network.graph import Network
 from netopt.problems import datasets, quadratic
 from netopt.problems.composite import SQUARED, TokenProblem
 from netopt.problems.learning import KAPPA, LEARNING, LearningSettings
 from netopt.problems.policy import PolicyEvaluation, PolicySettings, read_policy
-from netopt.problems.smooth import ResourcePenalty, ResourceSettings
-from netopt.problems.sources import ProblemSource, naming_keys, require_curvature
+from netopt.problems.resources import ResourcePenalty, ResourceSettings
+from netopt.problems.sources import ProblemSource, naming_keys, node_table, require_curvature
 
 _GENERATED = {"rows": 200, "features": 20, "density": 1.0, "noise": 0.1}
 _OF_KIND: dict[str, dict[str, Any]] = {"lasso": {"penalty": "l1"}, "elastic_net": {"kappa": KAPPA}}
@@ -46,19 +45,8 @@ class LearningSource(LearningSettings, ProblemSource):
 
     def build(self, network: Network) -> TokenProblem:
         problem = LEARNING[self.kind]
+        data = self._data(labelled=problem._loss != SQUARED)
         options = self.model_dump(by_alias=True, include=set(LearningSettings.model_fields))
-        if self.file is None:
-            rows, features, density, noise = (getattr(self, key) for key in _GENERATED)
-            if rows * features * density > _MOST_ENTRIES:
-                raise InputError(
-                    f"The data would have {rows * features * density:.2g} entries, and the limit is {_MOST_ENTRIES:,}. "
-                    "Lower problem.rows, problem.features or problem.density."
-                )
-            data = datasets.generate(rows, features, density, noise, problem._loss != SQUARED, self.seed)
-        else:
-            data = datasets.read_dataset(
-                self.file, self.target, problem._loss != SQUARED, self.ignore or (), self.header
-            )
         try:
             built = problem(data.features, data.targets, names=data.names, **options)
         except InputError as error:
@@ -67,6 +55,17 @@ class LearningSource(LearningSettings, ProblemSource):
             raise InputError(f"{self.file}: {str(error)[0].lower()}{str(error)[1:]}") from None
         built._notes += data.notes
         return built
+
+    def _data(self, labelled: bool) -> datasets.Dataset:
+        if self.file:
+            return datasets.read_dataset(self.file, self.target, labelled, self.ignore or (), self.header)
+        rows, features, density, noise = (getattr(self, key) for key in _GENERATED)
+        if rows * features * density > _MOST_ENTRIES:
+            raise InputError(
+                f"The data would have {rows * features * density:.2g} entries, and the limit is {_MOST_ENTRIES:,}. "
+                "Lower problem.rows, problem.features or problem.density."
+            )
+        return datasets.generate(rows, features, density, noise, labelled, self.seed)
 
 
 class PolicySource(PolicySettings, ProblemSource):
@@ -87,7 +86,9 @@ class ResourceSource(ResourceSettings, ProblemSource):
     capacity: Number | list[Number] | None = Field(default=None, description="a number, or one for each resource")
 
     def _drawn_resources(self) -> int:
-        return 0 if self.file else self.resources or (len(self.capacity) if isinstance(self.capacity, list) else 3)
+        if self.file:
+            return 0
+        return self.resources or (len(self.capacity) if isinstance(self.capacity, list) else 3)
 
     def require_room(self, nodes: int) -> None:
         entries, size = self._drawn_resources() * nodes, f"{self._drawn_resources():,} resources on {nodes:,} nodes"
@@ -114,7 +115,7 @@ class ResourceSource(ResourceSettings, ProblemSource):
             return ResourcePenalty(quadratic.Quadratic(a, c), usage, capacity, beta=self.beta)
 
     def _read(self, file: Path, network: Network) -> tuple[Any, Any, Any]:
-        table = read_table(file, ["node"]).in_order_of(network.names, network.left_out())
+        table = node_table(file, network)
         numbers = table.numbers(["a", "c", *table.numbered("usage")])
         require_curvature(table, numbers[:, 0])
         return numbers[:, 0], numbers[:, 1], numbers[:, 2:].T
