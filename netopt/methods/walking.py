@@ -2,21 +2,26 @@
 
 import contextlib
 from pathlib import Path
-from typing import Annotated, Any, Literal
+from typing import Annotated, Any, Literal, Self, get_args
 
 import numpy as np
 from pydantic import BeforeValidator, Field
 
 from netopt.arrays import Array
-from netopt.errors import InputError, choose_from, quoted, some
+from netopt.errors import InputError, choose_from, quoted
 from netopt.inputs.settings import SEED, File, Number, SettingError, Whole, choice, plain_name
 from netopt.inputs.tables import read_table
 from netopt.methods.token import Setting, TokenMethod, Travel
 from netopt.network import chains
 from netopt.network.graph import Network
+from netopt.network.names import nodes_named
 from netopt.problems.costs import finite_array
 
-TARGETS = ("uniform", "degree", "size", "lipschitz")
+Kind = Literal["simple", "lazy", "metropolis", "matrix", "varying", "skewed", "mdp"]
+Target = Literal["uniform", "degree", "size", "lipschitz"]
+TARGETS = get_args(Target)
+#: The chains that each key belongs to. Given without a chain, it chooses the first.
+_CHAINS_OF = {"transitions": ("matrix",), "edge_sets": ("varying",), "target": ("metropolis", "varying")}
 
 
 def _listed(value: Any) -> Any:
@@ -35,10 +40,8 @@ Matrix = list[list[Number]]
 
 
 class OnChain(TokenMethod):
-    chain: Annotated[Literal["simple", "lazy", "metropolis", "matrix", "varying", "skewed", "mdp"] | None, choice] = (
-        None
-    )
-    target: Annotated[Literal["uniform", "degree", "size", "lipschitz"] | list[Number] | File | None, listed] = Field(
+    chain: Annotated[Kind | None, choice] = None
+    target: Annotated[Target | list[Number] | File | None, listed] = Field(
         default=None,
         union_mode="left_to_right",
         description="uniform, degree, size, lipschitz, a number for each node, or a table with the columns node,target",
@@ -53,28 +56,18 @@ class OnChain(TokenMethod):
     chain_seed: Whole | None = Field(default=None, ge=0, description=SEED)
 
     def start_node(self, network: Network) -> int:
-        return 0 if self.start is None else _positions(network, [self.start], "method.start")[0]
+        return 0 if self.start is None else nodes_named(network, [self.start], "method.start")[0]
 
     def chain_for(
         self, setting: Setting, sizes: Array, constants: Array, default: str = "simple"
-    ) -> tuple[Any, chains.Chain]:
+    ) -> tuple[Self, chains.Chain]:
         """The settled method and its chain. `sizes` and `constants` are each node's items and Lipschitz constant."""
-        network, transitions = setting.network, setting.problem.transitions
-        implied = (
-            "matrix" if self.transitions else "varying" if self.edge_sets else "metropolis" if self.target else None
-        )
-        kind = self.chain or implied or ("mdp" if transitions is not None else default)
-        owners = {"target": ("metropolis", "varying"), "transitions": ("matrix",), "edge_sets": ("varying",)}
-        for key, kinds in owners.items():
-            if getattr(self, key) is not None and kind not in kinds:
-                raise SettingError(
-                    f"method.{key} belongs to the chain {kinds[0]}, not {kind}. Remove one.", f"method.{key}"
-                )
-        settled, seed = (
-            self.model_copy(update={"chain": kind}),
-            setting.seed if self.chain_seed is None else self.chain_seed,
-        )
-        if kind in owners["target"]:
+        network, kind = setting.network, self._kind("mdp" if setting.problem.transitions is not None else default)
+        if kind == "mdp":
+            return self._following_policy(setting)
+        settled = self.model_copy(update={"chain": kind})
+        seed = setting.seed if self.chain_seed is None else self.chain_seed
+        if kind in _CHAINS_OF["target"]:
             settled = settled.model_copy(update={"target": self.target or ("size" if default == kind else "uniform")})
             target = settled._target(network, sizes, constants)
             if kind == "metropolis":
@@ -85,11 +78,22 @@ class OnChain(TokenMethod):
             return settled, chains.given(network, *self._matrices(network))
         if kind == "skewed":
             return settled, chains.skewed(network, seed)
-        if kind != "mdp":
-            return settled, chains.simple(network, laziness=0.5 * (kind == "lazy"))
+        return settled, chains.simple(network, laziness=0.5 if kind == "lazy" else 0.0)
+
+    def _kind(self, default: str) -> str:
+        implied = (kinds[0] for key, kinds in _CHAINS_OF.items() if getattr(self, key))
+        kind = self.chain or next(implied, default)
+        for key, kinds in _CHAINS_OF.items():
+            if getattr(self, key) is not None and kind not in kinds:
+                message = f"method.{key} belongs to the chain {kinds[0]}, not {kind}. Remove one."
+                raise SettingError(message, f"method.{key}")
+        return kind
+
+    def _following_policy(self, setting: Setting) -> tuple[Self, chains.Chain]:
+        network, transitions = setting.network, setting.problem.transitions
         if transitions is None:
             raise SettingError("method.chain is mdp, which is for policy_evaluation. Set it to simple.", "method.chain")
-        start = self.start_node(network)
+        settled, start = self.model_copy(update={"chain": "mdp"}), self.start_node(network)
         if self.chain:
             return settled, chains.restarting(network, transitions, start)
         slowness = max(1.0, (0.1 / (1 - setting.problem.discount)) ** 2)  # the visits that a state needs grow so
@@ -126,7 +130,7 @@ class OnChain(TokenMethod):
         if isinstance(self.edge_sets, int):
             return chains.dealt_edges(network, self.edge_sets, seed)
         ends = [[end for pair in pairs if pair[0] != pair[1] for end in pair] for pairs in self.edge_sets or ()]
-        return [np.array(_positions(network, names, "method.edge_sets"), np.int64).reshape(-1, 2) for names in ends]
+        return [np.array(nodes_named(network, names, "method.edge_sets"), np.int64).reshape(-1, 2) for names in ends]
 
     def _matrices(self, network: Network) -> tuple[list[Any], str]:
         from scipy.sparse import coo_array, csr_array
@@ -147,9 +151,8 @@ class OnChain(TokenMethod):
         chances = table.numbers(["probability"])[:, 0]
         phases = table.numbers(["phase"])[:, 0] if "phase" in table.columns else np.zeros(len(chances))
         parts = np.split(np.argsort(phases, kind="stable"), np.unique(phases, return_counts=True)[1].cumsum()[:-1])
-        return [coo_array((chances[rows], tuple(ends[:, rows])), shape=shape).tocsr() for rows in parts], str(
-            table.path
-        )
+        matrices = [coo_array((chances[rows], tuple(ends[:, rows])), shape=shape).tocsr() for rows in parts]
+        return matrices, str(table.path)
 
 
 class Walking(OnChain):
@@ -161,11 +164,8 @@ class Walking(OnChain):
     )
 
     def __str__(self) -> str:
-        return (
-            self.title
-            + (f" with {self.tokens} tokens" * (self.tokens > 1))
-            + (f" by the {self.chain} chain" * bool(self.chain))
-        )
+        tokens = f" with {self.tokens} tokens" if self.tokens > 1 else ""
+        return self.title + tokens + (f" by the {self.chain} chain" if self.chain else "")
 
     def travel(self, network: Network, chain: chains.Chain) -> Travel:
         return Travel(chain, self.start_node(network), self.tokens, self.merge_every or 0)
@@ -175,11 +175,3 @@ def at_least_the_smallest(values: Array) -> Array:
     """Zeros become the smallest positive value, so that every node is visited."""
     positive = values[values > 0]
     return np.maximum(values, positive.min() if len(positive) else 1.0).astype(np.float64)
-
-
-def _positions(network: Network, names: list[Any], key: str) -> list[int]:
-    position = {str(name): i for i, name in enumerate(network.names)}
-    if unknown := [name for name in names if str(name) not in position]:
-        message = f"{key} names {quoted(unknown[0])}, which is no node. Use those of the graph: {some(network.names)}."
-        raise SettingError(message, key)
-    return [position[str(name)] for name in names]

@@ -8,6 +8,7 @@ import numpy as np
 
 from netopt.arrays import Array
 from netopt.errors import InputError
+from netopt.network.directions import unreachable
 from netopt.network.graph import Network
 
 Sparse = Any
@@ -74,6 +75,10 @@ def _diagonal(values: Array) -> Sparse:
     return diags_array(values, format="csr")
 
 
+def _with_loops(network: Network) -> Sparse:
+    return adjacency(network) + _diagonal(np.ones(network.nodes))
+
+
 def _tidy(matrix: Sparse) -> Sparse:
     matrix = matrix.tocsr()
     matrix.eliminate_zeros()
@@ -114,7 +119,7 @@ def varying(network: Network, edge_sets: Sequence[Array], target: Array) -> Chai
     for pairs in edge_sets:
         present = coo_array((np.ones(len(pairs)), tuple(pairs.T)), shape=(network.nodes, network.nodes))
         edges = ((present + present.T) > 0).astype(float)
-        require_edges(network, edges, "method.edge_sets")
+        _require_edges(network, edges, "method.edge_sets")
         matrices.append(_metropolis(edges, target))
     _require_irreducible(network, sum(matrices), "method.edge_sets", "Add edges, until together they link all nodes.")
     return Chain(target / target.sum(), tuple(matrices), laziness=0.5)
@@ -129,7 +134,7 @@ def dealt_edges(network: Network, sets: int, seed: int) -> list[Array]:
 
 def skewed(network: Network, seed: int) -> Chain:
     """P_ij ∝ (j + 1) × a uniform draw, on the edges and the diagonal: a far from uniform distribution."""
-    matrix = _tidy(adjacency(network) + _diagonal(np.ones(network.nodes)))
+    matrix = _tidy(_with_loops(network))
     matrix.data = (matrix.indices + 1) * (1 - np.random.default_rng([seed, 2]).random(matrix.nnz))
     return given(network, [_diagonal(1 / matrix.sum(axis=1)) @ matrix], "method.chain")
 
@@ -152,18 +157,13 @@ def given(network: Network, matrices: Sequence[Sparse], source: str) -> Chain:
     """A user's matrix, or several that are used in turn and must share a stationary distribution."""
     matrices = [normalised(matrix, network.names, source, "node") for matrix in matrices]
     for matrix in matrices:
-        require_edges(network, matrix, source)
+        _require_edges(network, matrix, source)
     remedy = "Add transitions, until every node can reach every other."
     mean = sum(matrices) / len(matrices)
     _require_irreducible(network, mean, source, remedy)
     stationary = _stationary(mean)
-    for phase, matrix in enumerate(matrices if len(matrices) > 1 else ()):
-        if abs(stationary @ matrix - stationary).max() > 1e-6 * stationary.max():
-            raise InputError(
-                f"{source}: matrix {phase + 1} has another stationary distribution than the mean of all, and the "
-                "theory needs one for all. Use method.edge_sets, which builds such matrices."
-            )
     if len(matrices) > 1:
+        _require_stationary_for_all(stationary, matrices, source)
         _require_reachable_in_turn(network, matrices, source, remedy)
     return Chain(stationary, tuple(matrices))
 
@@ -180,27 +180,32 @@ def restarting(network: Network, transitions: Sparse, start: int) -> Chain:
     return Chain(_stationary(matrix), (matrix,), jumps=absorbing)
 
 
-def require_edges(network: Network, matrix: Sparse, source: str) -> None:
-    if not network.complete:
-        off_graph = (matrix != 0) > (adjacency(network) + _diagonal(np.ones(network.nodes)) != 0)
-        for i, j in zip(*off_graph.nonzero(), strict=True):
-            raise InputError(
-                f"{source} goes from node {network.names[i]} to node {network.names[j]}, but the graph has no such "
-                "edge. Remove the transition, or add the edge."
-            )
+def _require_edges(network: Network, matrix: Sparse, source: str) -> None:
+    if network.complete:
+        return
+    tails, heads = ((matrix != 0) > (_with_loops(network) != 0)).nonzero()
+    if len(tails):
+        raise InputError(
+            f"{source} goes from node {network.names[tails[0]]} to node {network.names[heads[0]]}, but the graph has "
+            "no such edge. Remove the transition, or add the edge."
+        )
 
 
 def _require_irreducible(network: Network, matrix: Sparse, source: str, remedy: str) -> None:
-    from scipy.sparse import csgraph
+    if pair := unreachable(matrix):
+        first, second = (network.names[node] for node in pair)
+        raise InputError(
+            f"{source} gives a reducible chain: the token can never get from node {first} to node {second}, "
+            f"so some block would go without updates. {remedy}"
+        )
 
-    for forwards in (True, False):
-        reached = csgraph.breadth_first_order(matrix if forwards else matrix.T, 0, return_predecessors=False)
-        if len(reached) < network.nodes:
-            ends = [network.names[0], network.names[int(np.setdiff1d(np.arange(network.nodes), reached)[0])]]
-            first, second = ends if forwards else ends[::-1]
+
+def _require_stationary_for_all(stationary: Array, matrices: Sequence[Sparse], source: str) -> None:
+    for number, matrix in enumerate(matrices, start=1):
+        if abs(stationary @ matrix - stationary).max() > 1e-6 * stationary.max():
             raise InputError(
-                f"{source} gives a reducible chain: the token can never get from node {first} to node {second}, "
-                f"so some block would go without updates. {remedy}"
+                f"{source}: matrix {number} has another stationary distribution than the mean of all, and the "
+                "theory needs one for all. Use method.edge_sets, which builds such matrices."
             )
 
 

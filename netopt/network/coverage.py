@@ -32,7 +32,8 @@ class _Search(NamedTuple):
     cursors: Array  # for each length of the path, the next arc to try
     tips: Array  # and the end that is growing
     turned: Array  # and whether that is the path's first end, the other being used up
-    budget: Array  # arcs still to be tried in all, and in one search
+    budget: Array  # one number: the arcs that may still be tried
+    most_for_a_path: int  # of those
 
 
 def coverage(network: Network, tau: int, coupled: Array) -> Coverage:
@@ -40,10 +41,10 @@ def coverage(network: Network, tau: int, coupled: Array) -> Coverage:
         return Coverage()
     nodes = network.nodes
     search = _Search(
-        network.offsets, network.neighbours, coupled, np.arange(nodes),
-        np.zeros(nodes, bool), np.zeros(nodes, bool),
-        np.empty(tau, np.int64), np.empty(tau + 1, np.int64), np.empty(tau + 1, np.int64),
-        np.empty(tau + 1, bool), np.array([200_000_000 + 20 * tau * network.edges, 2_000_000 + 4 * nodes]),
+        network.offsets, network.neighbours, coupled, parent=np.arange(nodes), covered=np.zeros(nodes, bool),
+        taken=np.zeros(nodes, bool), path=np.empty(tau, np.int64), cursors=np.empty(tau + 1, np.int64),
+        tips=np.empty(tau + 1, np.int64), turned=np.empty(tau + 1, bool),
+        budget=np.array([200_000_000 + 20 * tau * network.edges]), most_for_a_path=2_000_000 + 4 * nodes,
     )  # fmt: skip
     missed = _cover(search, np.argsort(network.degrees(), kind="stable"))
     if missed >= 0:
@@ -79,7 +80,7 @@ def _join_path(search: _Search) -> None:
 def _complete_path(search: _Search, given: int) -> int:
     """Grow the first `given` nodes of `path`, at either end, to τ nodes, and join those."""
     offsets, path, cursors, tips, turned = search.offsets, search.path, search.cursors, search.tips, search.turned
-    length, allowed = given, min(search.budget[0], search.budget[1])
+    length, allowed = given, min(search.budget[0], search.most_for_a_path)
     tips[length], cursors[length], turned[length] = path[given - 1], offsets[path[given - 1]], False
     while given <= length < len(path) and allowed > 0:
         if cursors[length] < offsets[tips[length] + 1]:

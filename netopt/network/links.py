@@ -9,6 +9,8 @@ from netopt.inputs.settings import Number, SettingError, Settings, Whole, plain_
 
 #: The ways in which links can change a result, as they stand in a sentence.
 LOSS, OUTAGES, LATENESS, NOISE, COMPRESSION = "loss", "outages", "late messages", "noise", "compression"
+#: The keys that change a message's numbers.
+DISTORTIONS = ("noise", "bits", "top_k")
 _MOST_OUTAGES = 1000
 
 Share = Annotated[Number, Field(ge=0, le=0.99, description="a share from 0 to 0.99, such as 0.1")]
@@ -96,13 +98,10 @@ class Links(Settings):
 
     @property
     def distorting(self) -> bool:
-        return bool(self.noise or self.bits or self.top_k)
+        return any(getattr(self, key) for key in DISTORTIONS)
 
     def refuse(self, keys: tuple[str, ...], reason: str) -> None:
         """If one of these keys is not at its default."""
         for key in keys:
             if getattr(self, key) != type(self).model_fields[key].default:
                 raise SettingError(f"links.{key} cannot be used here: {reason}. Remove it.", f"links.{key}")
-
-
-DISTORTIONS = ("noise", "bits", "top_k")

@@ -37,7 +37,7 @@ class PathList(NamedTuple):
 
     def in_order(self) -> "PathList":
         """The paths that have a chance, in the one order that makes equal lists give equal draws."""
-        paths = np.where(self.paths[:, :1] < self.paths[:, -1:], self.paths, self.paths[:, ::-1])
+        paths = _from_lower_end(self.paths)
         order = np.lexsort(paths.T[::-1])
         order = order[self.chances[order] > 0]
         return PathList(paths[order], self.chances[order])
@@ -50,6 +50,16 @@ class PathList(NamedTuple):
         links = coo_array((np.ones(len(ends[0]), bool), ends), shape=(nodes, nodes))
         pieces, piece_of = csgraph.connected_components(links, directed=False)
         return (0, int((piece_of != piece_of[0]).argmax())) if pieces > 1 else None
+
+
+def _from_lower_end(paths: Array) -> Array:
+    return np.where(paths[:, :1] < paths[:, -1:], paths, paths[:, ::-1])
+
+
+def _repeats(paths: Array) -> Array:
+    """Whether each path is an earlier one, either way round."""
+    firsts = np.unique(_from_lower_end(paths), axis=0, return_index=True)[1]
+    return ~np.isin(np.arange(len(paths)), firsts)
 
 
 def all_paths(network: Network, tau: int, most: int) -> Array | None:
@@ -112,9 +122,7 @@ def read_paths(path: Path, network: Network) -> PathList:
     refuse(chances < 0, "has a negative probability. Give one of 0 or more.")
     refuse((np.diff(np.sort(paths, axis=1), axis=1) == 0).any(axis=1), "repeats a node. Give distinct nodes.")
     refuse(~network.joins(paths[:, :-1], paths[:, 1:]).all(axis=1), "leaves the graph's edges. Correct or remove it.")
-    ordered, rows = PathList(paths, np.arange(1, len(paths) + 1)).in_order()
-    repeated = np.isin(np.arange(1, len(paths) + 1), rows[1:][~np.diff(ordered, axis=0).any(axis=1)])
-    refuse(repeated, "already has a row, one way or the other. Keep one.")
+    refuse(_repeats(paths), "already has a row, one way or the other. Keep one.")
     listed = PathList(paths, chances).in_order()
     if apart := listed.apart(network.nodes):
         first, second = (network.names[node] for node in apart)

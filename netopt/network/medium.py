@@ -1,7 +1,6 @@
 """What links do to a message. Each draw depends on the seed, the link, the step and a count, never on the rank."""
 
 import math
-from collections.abc import Hashable, Sequence
 from typing import Any, NamedTuple
 
 import numpy as np
@@ -10,11 +9,12 @@ from netopt.arrays import Array
 from netopt.compiled.draws import Bits, draw, fraction, stream, stream_key, substream
 from netopt.compiled.jit import at, inline, routine, signed
 from netopt.compiled.native import bits_of, float_of
-from netopt.errors import choose_from, quoted, some
+from netopt.errors import choose_from, quoted
 from netopt.inputs.cells import numbers
 from netopt.inputs.settings import SettingError, plain_name
 from netopt.network.graph import Network
 from netopt.network.links import Links
+from netopt.network.names import nodes_named
 
 NEVER = 2**62
 _LOSSES, _DELAYS, _NOISES, _OUTAGES = range(4)
@@ -48,32 +48,33 @@ def medium_of(links: Links, network: Network, seed: int, epoch: int, nodes: Arra
     persistence = 1 - 1 / links.burst if links.burst else links.loss
     onset = links.loss * (1 - persistence) / (1 - links.loss)
     keys = np.array([stream_key(seed, f"link {purpose}") for purpose in ("loss", "delay", "noise", "outage")])
-    delay, delays = links.delay, np.empty(0)
-    if isinstance(delay, str):
-        delays = _delays(network, delay) * (links.delay_unit or 1.0)
-        delay, delays = delays.max(), delays if nodes is None else delays[network.inward.arc_numbers(nodes)]
+    if isinstance(links.delay, str):
+        delays = _delays(network, links.delay) * (links.delay_unit or 1.0)
+        longest = float(delays.max())
+        if nodes is not None:
+            delays = delays[network.inward.arc_numbers(nodes)]
+    else:
+        longest, delays = float(links.delay), np.empty(0)
     return Medium(
-        keys, links.loss, onset, persistence, float(delay), delays, links.jitter, 1 / (links.bandwidth or math.inf),
+        keys, links.loss, onset, persistence, longest, delays, links.jitter, 1 / (links.bandwidth or math.inf),
         links.compute, links.timeout or 0.0, max(1, round(links.outage_epochs * epoch)), links.link_downtime,
         links.node_downtime, _outages(links, network, epoch), links.noise, links.bits or 0, links.top_k or 0,
     )  # fmt: skip
 
 
 def _outages(links: Links, network: Network, epoch: int) -> Array:
-    rows, position = [], {str(name): node for node, name in enumerate(network.names)} if links.outages else {}
-    for outage in links.scheduled():
-        names: Sequence[Hashable] = outage.link or (outage.node,)
-        if unknown := [name for name in names if str(name) not in position]:
-            message = f"links.outages names {quoted(unknown[0])}, which is no node. Use {some(network.names)}."
-            raise SettingError(message, "links.outages")
-        ends = [position[str(name)] for name in names]
+    def step_at(epochs: float) -> int:
+        return math.ceil(round(min(epochs * epoch, NEVER), 6))
+
+    outages, rows = links.scheduled(), []
+    names = [name for outage in outages for name in outage.link or (outage.node,)]
+    nodes = iter(nodes_named(network, names, "links.outages"))
+    for outage in outages:
+        ends = sorted([next(nodes), next(nodes)]) if outage.link else [next(nodes), -1]
         if outage.link and ends[1] not in network.arcs_from(np.array(ends[:1]))[1]:
-            message = f"links.outages names the link {list(names)}, but those nodes share no edge. Correct it."
+            message = f"links.outages names the link {list(outage.link)}, but those nodes share no edge. Correct it."
             raise SettingError(message, "links.outages")
-        steps = [
-            min(math.ceil(round(min(at_ * epoch, NEVER), 6)), NEVER) for at_ in (outage.start, outage.end or NEVER)
-        ]
-        rows.append([min(ends), max(ends) if outage.link else -1, *steps])
+        rows.append([*ends, step_at(outage.start), step_at(outage.end or NEVER)])
     return np.array(rows, np.int64).reshape(-1, 4)
 
 
@@ -115,7 +116,9 @@ def _delays(network: Network, attribute: str) -> Array:
 def bytes_of(medium: Medium, values: int, exact: int) -> int:
     """Of a message. A value has a sign, an exponent and its mantissa, and its place too if only some are sent."""
     kept = min(medium.top_k or values, values)
-    return 8 * exact + -(-kept * (12 + (medium.bits or 52) + (values - 1).bit_length() * (kept < values)) // 8)
+    place = (values - 1).bit_length() if kept < values else 0
+    bits = kept * (12 + (medium.bits or 52) + place)
+    return 8 * exact + (bits + 7) // 8
 
 
 @inline
@@ -133,7 +136,10 @@ def up_again(medium: Medium, source: int, target: int, step: int) -> int:
     """`step` itself if the link is up then, and otherwise the step at which one of its outages ends."""
     first, second = min(source, target), max(source, target)
     for outage in medium.outages:
-        hit = outage[_FIRST] in (first, second) if outage[_SECOND] < 0 else (outage[0], outage[1]) == (first, second)
+        if outage[_SECOND] < 0:
+            hit = outage[_FIRST] in (first, second)
+        else:
+            hit = (outage[_FIRST], outage[_SECOND]) == (first, second)
         if hit and outage[_START] <= step < outage[_END]:
             return outage[_END]
     if medium.link_downtime or medium.node_downtime:
@@ -179,17 +185,25 @@ def timeout(medium: Medium, arc: int, size: int) -> float:
     return medium.timeout or _TIMEOUT * (least_transit(medium, arc, size) + medium.jitter)
 
 
+@inline
+def _kth_largest_size(values: Array, k: int) -> int:
+    """As the bits of a float, which sort as the sizes do. They are found one by one, so no room is needed."""
+    found, bit = 0, 1 << 62
+    while bit:
+        count = 0
+        for value in values:
+            count += bits_of(abs(value)) >= found | bit
+        if count >= k:
+            found |= bit
+        bit >>= 1
+    return found
+
+
 @routine
 def compress(medium: Medium, values: Array) -> None:
     """Keep the `top_k` largest, the earlier of equals first, and round those to `bits` after the leading one."""
     if 0 < medium.top_k < len(values):
-        least, bit = 0, 1 << 62  # the k-th largest size, found bit by bit
-        while bit:
-            count = 0
-            for value in values:
-                count += bits_of(abs(value)) >= least | bit
-            least, bit = least | bit * (count >= medium.top_k), bit >> 1
-        room = medium.top_k
+        least, room = _kth_largest_size(values, medium.top_k), medium.top_k
         for value in values:
             room -= bits_of(abs(value)) > least
         for k in range(len(values)):
@@ -212,8 +226,10 @@ def distort(medium: Medium, values: Array, known: Array, source: int, target: in
         compress(medium, values)
         for k in range(len(values)):
             values[k] = known[k] = known[k] + values[k]
+    if not medium.noise:
+        return
     state = draws_for(medium, signed(_NOISES), source, target, step, count)
-    for k in range(len(values) if medium.noise else 0):
+    for k in range(len(values)):
         state, radial = draw(state)
         state, angular = draw(state)
         size = math.sqrt(-2 * math.log1p(-fraction(radial)))

@@ -37,14 +37,16 @@ def tree(routes: Routes, root: int) -> int:
         return row
     routes.roots[row] = root
     parents, depths, order = routes.parents[row], routes.depths[row], routes.orders[row]
-    complete, reached = len(routes.offsets) == 0, 1
+    complete = len(routes.offsets) == 0
     for node in range(len(order)):
         parents[node], depths[node] = root, 1 if complete else -1
-        if complete and node != root:
-            order[reached] = node
-            reached += 1
     order[0], depths[root] = root, 0
-    for k in range(0 if complete else len(order)):
+    if complete:
+        for node in range(len(order) - 1):
+            order[node + 1] = node if node < root else node + 1
+        return row
+    reached = 1
+    for k in range(len(order)):
         node = order[k]
         for arc in range(routes.offsets[node + 1] - 1, routes.offsets[node] - 1, -1):
             other = signed(routes.neighbours[arc])
@@ -99,6 +101,7 @@ def atlas_of(network: Network, ends: Array) -> Atlas:
 @kernel
 def _grow_trees(routes: Routes, roots: Array) -> None:
     for row in range(len(roots)):
+        # Shown only this row, `tree` uses it whatever the root.
         rest = routes.roots[row : row + 1], routes.parents[row:], routes.depths[row:], routes.orders[row:]
         tree(Routes(routes.offsets, routes.neighbours, *rest), roots[row])
 

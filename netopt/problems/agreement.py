@@ -18,6 +18,7 @@ from netopt.arrays import Array
 from netopt.compiled.jit import inline
 from netopt.errors import InputError, quoted, some
 from netopt.network.graph import Network
+from netopt.network.names import by_name
 from netopt.problems.allocation import Allocation, PathProblem, Posed
 from netopt.problems.batches import PARAMETERS, Pointer
 from netopt.problems.convex_sets import BALL, BOX, HALFSPACE, HYPERPLANE, Sets, intersect, parse_sets
@@ -174,7 +175,7 @@ class Projection(PathProblem):
             )
         owners = np.full(count, -1)
         if named := {row: name for row, name in enumerate(self._holders) if name is not None}:
-            position = {str(name): node for node, name in enumerate(names)}
+            position = by_name(names)
             for row, name in named.items():
                 if str(name) not in position:
                     raise InputError(

@@ -12,6 +12,7 @@ from netopt.arrays import Array
 from netopt.errors import InputError, counted, some
 from netopt.inputs.text import fault_at
 from netopt.network.graph import EdgeRecords, Network, from_records
+from netopt.network.names import by_name
 from netopt.problems.allocation import Allocation, PathProblem, Posed
 from netopt.problems.curves import Curve, Curves, piecewise_curve, polynomial_curve
 from netopt.problems.layout import Layout
@@ -132,7 +133,7 @@ class Dispatch(PathProblem):
             return _positions(np.array(at_buses), self._buses)
         if unnamed and network.nodes == len(at_buses):
             return np.arange(network.nodes)
-        position = {str(name): node for node, name in enumerate(names)}
+        position = by_name(names)
         missing = [bus for bus in dict.fromkeys(at_buses) if str(bus) not in position]
         if unnamed or missing:
             cause = f"has {network.nodes:,} nodes" if unnamed else f"has no node for the buses {some(missing)}"
