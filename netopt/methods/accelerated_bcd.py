@@ -27,7 +27,8 @@ from netopt.problems.composite import Composite
 from netopt.problems.penalties import prox
 from netopt.theory import token_bounds
 
-_A, _PERIOD, _LAST_A = range(3)  # the token's last three numbers
+#: The token ends in a head of these three numbers.
+_A, _PERIOD, _LAST_A, _HEAD = range(4)
 _LEAST_CONVEXITY = 1e-6  # guessed where it is unknown, and below which restarts would hardly come
 
 
@@ -94,7 +95,7 @@ class AcceleratedState(PrimalState):
         return super().kept() | {"u": (self.f.columns.items, self.rule.u), "periods": (self.f.nodes, self.rule.periods)}
 
     def point(self, token: Array) -> tuple[Array, Array]:
-        (base, shift), head = token[:-3].reshape(2, -1), token[-3:]
+        (base, shift), head = token[:-_HEAD].reshape(2, -1), token[-_HEAD:]
         weight = head[_A] or 1.0  # with one block, A starts at 0, and so does u
         weights = np.where(self.rule.periods == head[_PERIOD], weight, head[_LAST_A])
         return self.x + self.rule.u / np.repeat(weights, np.diff(self.f.columns.first)), base + shift / weight
@@ -123,15 +124,14 @@ class AcceleratedBCD(TokenMethod):
         method, problem = self.model_copy(update={"restart": restart}), setting.problem
         state = AcceleratedState(columns, primal.inverse(constants), blocks, period)
         theorems = partial(token_bounds.accelerated, constants=constants, blocks=blocks, restart=period)
-        return Plan(
-            method, problem, state, Travel(chains.independent(1.0 * holding), exact=3), on_primal(problem, theorems)
-        )
+        travel = Travel(chains.independent(1.0 * holding), exact=_HEAD)
+        return Plan(method, problem, state, travel, on_primal(problem, theorems))
 
 
 def _period(problem: Composite, constants: Array, blocks: int) -> int:
     """⌈2 e b √(1 + 1/μ)⌉ steps shrink the expected error by e⁻², μ being the convexity in the norm of the L_i."""
     if reference.is_small(problem):
-        convexity = token_bounds.Landscape(0.0, None, reference.hessian_bounds(problem)[1], None).convexity(constants)
+        convexity = token_bounds.convexity_of(reference.hessian_bounds(problem)[1], constants)
     else:
         convexity = float(np.min(problem.ridge * primal.inverse(constants)))
     return math.ceil(2 * math.e * blocks * math.sqrt(1 + 1 / max(float(f"{convexity:.6g}"), _LEAST_CONVEXITY)))

@@ -94,6 +94,10 @@ class _Tuning(NamedTuple):
     notes: tuple[str, ...] = ()
 
 
+def _no_constants(reason: str, remedy: str) -> SettingError:
+    return SettingError(f"accelerated_rcd cannot find its constants: {reason}. {remedy}", "method.kind")
+
+
 class AcceleratedRCD(PathMethod):
     """RCD with momentum, for problems without limits. It takes `RCD`'s settings, and works out its own constants.
 
@@ -112,32 +116,31 @@ class AcceleratedRCD(PathMethod):
         super()._check_keys(setting)
 
     def study(self, setting: Setting, terrain: Terrain) -> Study:
-        sampling, arena = self.sampling(setting, terrain), self.arena(setting)
+        sampling = self.sampling(setting, terrain)
+        if not setting.coupled.all():
+            raise _no_constants(UNCOUPLED, "Use rcd.")
         try:
-            if not setting.coupled.all():
-                raise Unknown(UNCOUPLED)
-            try:
-                step = sampling.expected_step(*arena, patient=True)
-                sigma_g = None if terrain.convexity is None else step.second(terrain.convexity)
-                rates, spread = rcd_bounds.rates_of(terrain, step.second(), sigma_g, sampling.radius), step.spread()
-            except Unknown as reason:
-                safe = 1 / float(sampling.as_list(*arena).merged().chances.min())
-                note = f"σ_G is not known, as {reason}. The run uses the slower momentum that does without it."
-                return Study(_Tuning(sampling, safe, 0.0, (note,)), {ACCELERATED: str(reason)})
+            step = sampling.expected_step(*self.arena(setting), patient=True)
+            sigma_g = None if terrain.convexity is None else step.second(terrain.convexity)
+            rates, spread = rcd_bounds.rates_of(terrain, step.second(), sigma_g, sampling.radius), step.spread()
         except Unknown as reason:
-            remedy = "Use rcd" + ", or lower method.tau" * bool(setting.coupled.all())
-            raise SettingError(
-                f"accelerated_rcd cannot find its constants: {reason}. {remedy}.", "method.kind"
-            ) from None
+            note = f"σ_G is not known, as {reason}. The run uses the slower momentum that does without it."
+            tuning = _Tuning(sampling, self._safe_spread(setting, sampling), 0.0, (note,))
+            return Study(tuning, {ACCELERATED: str(reason)})
         theta = min(math.sqrt((rates.sigma_g or 0.0) / spread), _MOST_THETA)
         return Study(_Tuning(sampling, spread, theta), rcd_bounds.accelerated(terrain, rates, spread))
+
+    def _safe_spread(self, setting: Setting, sampling: Sampling) -> float:
+        try:
+            return 1 / float(sampling.as_list(*self.arena(setting)).merged().chances.min())
+        except Unknown as reason:
+            raise _no_constants(str(reason), "Use rcd, or lower method.tau.") from None
 
     def plan(self, setting: Setting, shared: _Tuning, problem: LocalProblem) -> PathPlan:
         first, theta = problem.first_spare, shared.theta
         problem.rows[:, first : first + problem.dimension] = problem.x
-        rule = AcceleratedRule(
-            RcdRule(coordinates_of(problem)), first, shared.spread, theta, -2 * float(np.arctanh(theta))
-        )
+        log_decay = -2 * float(np.arctanh(theta))  # of (1 − θ) / (1 + θ)
+        rule = AcceleratedRule(RcdRule(coordinates_of(problem)), first, shared.spread, theta, log_decay)
         plan = PathPlan(rule, Shape.of_a_mean(problem.dimension, exact=True), **self.steps(setting, shared.sampling))
         return plan._replace(
             read_out=lambda steps: _read_out(rule, problem.rows, steps), notes=plan.notes + shared.notes

@@ -90,9 +90,8 @@ class ADMM(SharedMethod):
     rho: Number | None = Field(default=None, gt=0, description="the weight of disagreement, above 0")
 
     def _tuned(self, setting: Setting) -> tuple[Self, list[str]]:
-        return self.model_copy(
-            update={"rho": self.rho or math.fsum(setting.constants) / (4 * setting.network.edges)}
-        ), []
+        rho = self.rho or math.fsum(setting.constants) / (4 * setting.network.edges)
+        return self.model_copy(update={"rho": rho}), []
 
     def plan(self, setting: Setting, shared: Any, problem: LocalProblem) -> RoundPlan:
         n, offsets = problem.dimension, np.r_[0, setting.network.degrees()[problem.nodes].cumsum()]

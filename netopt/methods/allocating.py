@@ -96,6 +96,7 @@ Plan = PathPlan | RoundPlan | WalkPlan
 
 class AllocationMethod(Settings):
     section: ClassVar[str] = "method"
+    title: ClassVar[str]
     in_rounds: ClassVar[bool] = False  # then every node acts in each step, which is an epoch
     agrees: ClassVar[bool] = False  # on a shared w
     directed: ClassVar[bool] = False  # it can use one-way edges
@@ -104,6 +105,9 @@ class AllocationMethod(Settings):
     tolerates: ClassVar[tuple[str, ...]] = ()  # the faults of links under which it is known to converge
 
     kind: str = ""
+
+    def __str__(self) -> str:
+        return self.title
 
     def spare_columns(self, dimension: int) -> int:
         return 0

@@ -22,14 +22,11 @@ from netopt.problems.local import LocalProblem
 class ProjectedGradient(AllocationMethod):
     """x_i ← x_i − (g_i − mean g) / max L. The mean travels up a spanning tree and down again."""
 
+    title: ClassVar[str] = "Projected gradient"
     in_rounds: ClassVar[bool] = True
-
     tolerates: ClassVar[tuple[str, ...]] = (LOSS, OUTAGES)
 
     kind: Literal["projected_gradient"] = "projected_gradient"
-
-    def __str__(self) -> str:
-        return "Projected gradient"
 
     def settled(self, setting: Setting) -> tuple[Self, list[str]]:
         self._refuse_limits(setting)
@@ -78,15 +75,12 @@ class CenterFree(AllocationMethod):
     in place of degree + 1, a ring of four can flip for ever.
     """
 
+    title: ClassVar[str] = "The centre-free method"
     in_rounds: ClassVar[bool] = True
-
     tolerates: ClassVar[tuple[str, ...]] = (LOSS, OUTAGES)
     protects: ClassVar[bool] = True
 
     kind: Literal["center_free"] = "center_free"
-
-    def __str__(self) -> str:
-        return "The centre-free method"
 
     def settled(self, setting: Setting) -> tuple[Self, list[str]]:
         self._refuse_limits(setting)

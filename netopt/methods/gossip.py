@@ -64,5 +64,5 @@ class Gossip(Diminishing):
     def plan(self, setting: Setting, shared: Any, problem: LocalProblem) -> PathPlan:
         network, degrees, n = setting.network, setting.network.degrees(), problem.dimension
         rule = GossipRule(n, self.lengths(network.nodes), degrees.min() / degrees[problem.nodes])
-        gradients: Any = "never" if setting.averaging else "after"
-        return PathPlan(rule, Shape.of_a_mean(n), weighted_paths(network, 2, None), gradients=gradients)
+        edges = weighted_paths(network, 2, None)
+        return PathPlan(rule, Shape.of_a_mean(n), edges, gradients="never" if setting.averaging else "after")

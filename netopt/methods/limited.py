@@ -25,8 +25,7 @@ class LimitedRule(NamedTuple):
         return self.tau * (_HEAD + _EACH * len(self.coordinates))
 
     def offer(self, place: int, row: Array, gradient: Array, message: Array) -> None:
-        n = len(self.coordinates)
-        slot = message[place * (_HEAD + _EACH * n) :]
+        n, slot = len(self.coordinates), message[place * _slot_width(self) :]
         slot[_INVERSE_L], slot[_WEIGHT] = row[at(n + INVERSE_L)], row[at(n + WEIGHT)]
         for k in range(n):
             own = slot[_HEAD + _EACH * k :]
@@ -35,12 +34,16 @@ class LimitedRule(NamedTuple):
 
     def decide(self, message: Array) -> None:
         for k in range(len(self.coordinates)):
-            _share_out(message, self.tau, _HEAD + _EACH * len(self.coordinates), _HEAD + _EACH * k)
+            _share_out(message, self.tau, _slot_width(self), _HEAD + _EACH * k)
 
     def move(self, place: int, row: Array, gradient: Array, reply: Array) -> None:
-        n = len(self.coordinates)
-        for k in range(n):
-            row[at(k)] = reply[at(place * (_HEAD + _EACH * n) + _HEAD + _EACH * k + _X)] + 0.0
+        for k in range(len(self.coordinates)):
+            row[at(k)] = reply[at(place * _slot_width(self) + _HEAD + _EACH * k + _X)] + 0.0  # no negative zeros
+
+
+@inline
+def _slot_width(rule: LimitedRule) -> int:
+    return _HEAD + _EACH * len(rule.coordinates)
 
 
 @inline
@@ -50,39 +53,52 @@ def _wish(slot: Array, own: int, price: float) -> tuple[float, float]:
     return wanted, min(max(wanted, slot[at(own + _LOWER)]), slot[at(own + _UPPER)])
 
 
+@inline
+def _price(message: Array, tau: int, width: int, own: int, moved: float) -> tuple[float, int]:
+    """At which the free members, without limits, undo what the fixed ones `moved`. And the flattest of them, or -1."""
+    pull, give, flattest, most = -moved, 0.0, -1, 0.0
+    for j in range(tau):
+        slot = message[j * width :]
+        share = 0.0 if slot[_FIXED] else slot[_WEIGHT] * slot[_INVERSE_L]
+        pull, give = pull + share * slot[at(own + _GRADIENT)], give + share * slot[_WEIGHT]
+        if share * slot[_WEIGHT] > most:
+            flattest, most = j, share * slot[_WEIGHT]
+    return pull / give if give > 0 else 0.0, flattest
+
+
+@inline
+def _set_x(slot: Array, own: int, x: float) -> float:
+    """Return what that adds to the constraint's sum."""
+    change = slot[_WEIGHT] * (x - slot[at(own + _X)])
+    slot[at(own + _X)] = x
+    return change
+
+
 @routine
 def _share_out(message: Array, tau: int, width: int, own: int) -> None:
     """Find one coordinate's price by fixing variables: the side that passes its limits by more stays at them."""
     for j in range(tau):
         message[at(j * width + _FIXED)] = 0.0
-    price = moved = 0.0
-    flattest = -1
+    price, flattest, moved = 0.0, -1, 0.0
     for _ in range(tau):
-        pull, give, flattest, most = -moved, 0.0, -1, 0.0
+        price, flattest = _price(message, tau, width, own, moved)
+        excess = 0.0
         for j in range(tau):
             slot = message[j * width :]
-            share = 0.0 if slot[_FIXED] else slot[_WEIGHT] * slot[_INVERSE_L]
-            pull, give = pull + share * slot[at(own + _GRADIENT)], give + share * slot[_WEIGHT]
-            if share * slot[_WEIGHT] > most:
-                flattest, most = j, share * slot[_WEIGHT]
-        price, excess = pull / give if give > 0 else 0.0, 0.0
-        for j in range(tau):
-            wanted, allowed = _wish(message[j * width :], own, price)
-            excess += 0.0 if message[at(j * width + _FIXED)] else message[at(j * width + _WEIGHT)] * (wanted - allowed)
+            wanted, allowed = _wish(slot, own, price)
+            excess += 0.0 if slot[_FIXED] else slot[_WEIGHT] * (wanted - allowed)
         if excess == 0:
             break
         for j in range(tau):
             slot = message[j * width :]
             wanted, allowed = _wish(slot, own, price)
             if not slot[_FIXED] and slot[_WEIGHT] * (wanted - allowed) * (1 if excess > 0 else -1) > 0:
-                moved += slot[_WEIGHT] * (allowed - slot[at(own + _X)])
-                slot[at(own + _X)], slot[_FIXED] = allowed, 1.0
+                moved += _set_x(slot, own, allowed)
+                slot[_FIXED] = 1.0
     for j in range(tau):
         slot = message[j * width :]
         if not slot[_FIXED] and j != flattest:
-            allowed = _wish(slot, own, price)[1]
-            moved += slot[_WEIGHT] * (allowed - slot[at(own + _X)])
-            slot[at(own + _X)] = allowed
+            moved += _set_x(slot, own, _wish(slot, own, price)[1])
     if flattest >= 0:  # it takes the rest, since a large 1 / L would magnify the price's rounding
         slot = message[flattest * width :]
         rest = slot[at(own + _X)] - moved / slot[_WEIGHT]

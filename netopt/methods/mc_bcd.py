@@ -8,26 +8,27 @@ it; this form needs γ < 2 (1 − β) / L. With m tokens, each takes m times the
 
 import math
 from functools import partial
-from typing import Annotated, ClassVar, Literal, NamedTuple
+from typing import Annotated, ClassVar, Literal, NamedTuple, get_args
 
 import numpy as np
 from pydantic import Field
 
 from netopt.arrays import Array
 from netopt.compiled.draws import draw, fraction, stream, stream_key
-from netopt.compiled.jit import at
+from netopt.compiled.jit import at, inline
 from netopt.inputs.settings import Number, SettingError, choice
 from netopt.methods import guarantees, primal
 from netopt.methods.primal import Columns, Objective, PrimalState, block_gradient, partial_derivative, push
 from netopt.methods.token import Plan, Setting
 from netopt.methods.walking import Walking
+from netopt.network.chains import Chain
 from netopt.problems.blocks import fetch_block
 from netopt.problems.composite import Composite
 from netopt.problems.penalties import prox
 from netopt.theory import token_bounds
 
-_NOISE_KINDS = ("uniform", "alternating", "constant")
-_UNIFORM, _ALTERNATING = 0, 1
+NoiseKind = Literal["uniform", "alternating", "constant"]
+_UNIFORM, _ALTERNATING = 0, 1  # places in that list
 
 
 class Noise(NamedTuple):
@@ -35,6 +36,12 @@ class Noise(NamedTuple):
     decay: float
     kind: int
     key: Array
+
+
+@inline
+def _noise_size(noise: Noise, step: int) -> float:
+    size = noise.size / (step + 1.0) ** noise.decay if noise.size else 0.0
+    return -size if noise.kind == _ALTERNATING and step & 1 else size
 
 
 class BcdRule(NamedTuple):
@@ -54,8 +61,7 @@ class BcdRule(NamedTuple):
         f, x, noise, first = self.f, self.x, self.noise, self.f.columns.first[at(node)]
         if self.together:
             block_gradient(f, node, x, token)
-        size, state = noise.size / (step + 1.0) ** noise.decay if noise.size else 0.0, stream(noise.key, step)
-        size = -size if noise.kind == _ALTERNATING and step & 1 else size
+        size, state = _noise_size(noise, step), stream(noise.key, step)
         for j in range(first, f.columns.first[at(node + 1)]):
             old, length = x[at(j)], self.steps[at(j)]
             slope = f.gradient[at(j - first)] if self.together else partial_derivative(f, j, old, token)
@@ -102,7 +108,7 @@ class MCBCD(Walking):
     noise_decay: Number = Field(
         default=1.0, ge=0, description="the power of the step by which the noise falls, 0 or more"
     )
-    noise_kind: Annotated[Literal["uniform", "alternating", "constant"], choice] = "uniform"
+    noise_kind: Annotated[NoiseKind, choice] = "uniform"
 
     @classmethod
     def objection(cls, problem: Composite) -> str | None:
@@ -123,26 +129,33 @@ class MCBCD(Walking):
         totals = np.bincount(columns.holders, columns.constants, setting.network.nodes)
         method, chain = self.chain_for(setting, columns.deal.sizes(), totals)
 
-        noise = Noise(
-            self.noise, self.noise_decay, _NOISE_KINDS.index(self.noise_kind), stream_key(setting.seed, "noise")
-        )
+        kind = get_args(NoiseKind).index(self.noise_kind)
+        noise = Noise(self.noise, self.noise_decay, kind, stream_key(setting.seed, "noise"))
         state = BcdState(columns, steps, together, self.inertia, self.tokens, noise)
-        widest, reach = int(columns.deal.sizes().max()), float((steps * constants).max())
+        guarantee = self._guarantee(columns, chain, steps, constants, together)
+        method = method.model_copy(update={"update": "block" if together else "sweep"})
+        return Plan(method, problem, state, self.travel(setting.network, chain), guarantee, notes)
+
+    def _guarantee(
+        self, columns: Columns, chain: Chain, steps: Array, constants: Array, together: bool
+    ) -> guarantees.Guarantee:
+        problem, widest, reach = columns.problem, int(columns.deal.sizes().max()), float((steps * constants).max())
         unmet = {
             "it is for a smooth objective": not problem.penalty.absent,
             "it is for one token, without inertia": self.tokens > 1 or self.inertia,
             "it is for block steps; set method.update to block": widest > 1 and not together,
             "it needs a step below 2 / L": reach >= 2,
         }
-        reason = next((reason for reason, found in unmet.items() if found), None)
+        for reason, found in unmet.items():
+            if found:
+                return guarantees.none(reason, token_bounds.SUN)
         bounds = partial(token_bounds.sun, chain=chain, steps=steps, reach=reach, noise=self._noise_bounds(widest))
-        guarantee = guarantees.none(reason, token_bounds.SUN) if reason else guarantees.on_primal(problem, bounds)
-        method = method.model_copy(update={"update": "block" if together else "sweep"})
-        return Plan(method, problem, state, self.travel(setting.network, chain), guarantee, notes)
+        return guarantees.on_primal(problem, bounds)
 
     def _steps(self, problem: Composite, constants: Array) -> tuple[Array, tuple[str, ...]]:
         """By default each variable's own 1 / L, or just under the limit where that is lower."""
-        limit, longest = 2 * (1 - self.inertia) if problem.penalty.convex else 1.0, problem.penalty.longest_step
+        limit = 2 * (1 - self.inertia) if problem.penalty.convex else 1.0  # on γ L
+        longest = problem.penalty.longest_step
         if self.step is None:
             return np.minimum(min(1.0, 0.99 * limit) * primal.inverse(constants), 0.99 * longest), ()
         if self.step >= longest:
@@ -150,10 +163,9 @@ class MCBCD(Walking):
                 f"method.step is {self.step:g}, and this penalty has no proximal step from {longest:g} on. Lower it."
             )
             raise SettingError(message, "method.step")
-        steps, safe = np.full(len(constants), self.step), limit / (constants.max() or 1e-300)
-        return steps, (f"method.step is {self.step:g}, and descent is proved only below {safe:.4g}.",) * bool(
-            self.step >= safe
-        )
+        safe = limit / (constants.max() or 1e-300)
+        note = f"method.step is {self.step:g}, and descent is proved only below {safe:.4g}."
+        return np.full(len(constants), self.step), (note,) if self.step >= safe else ()
 
     def _noise_bounds(self, widest: int) -> token_bounds.Noise:
         largest, power = widest * self.noise**2, 2 * self.noise_decay

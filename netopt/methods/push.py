@@ -21,6 +21,7 @@ from netopt.methods.sharing import Diminishing, Lengths, Stepping, constant, set
 from netopt.network.graph import Network
 from netopt.network.links import LATENESS, LOSS, OUTAGES
 from netopt.problems.local import LocalProblem
+from netopt.theory.expected_step import one_thread
 
 _MOST_EIGENVALUES = 2000
 
@@ -29,6 +30,7 @@ class PushRule(NamedTuple):
     """From the column `first`, a row holds u, any y, and v; their running sums; and the last gradient."""
 
     n: int
+    width: int  # of u, y and v together
     first: int
     tracking: bool
     lengths: Lengths
@@ -36,13 +38,13 @@ class PushRule(NamedTuple):
     seen: Array  # the last running sums on each arc; no rows where plain shares are sent
 
     def message_width(self) -> int:
-        return self.n * (1 + self.tracking) + 1
+        return self.width
 
     def begin(self, step: int) -> None:
         set_length(self.lengths, step)
 
     def announce(self, node: int, row: Array, gradient: Array, message: Array) -> None:
-        n, width, length = self.n, self.n * (1 + self.tracking) + 1, self.lengths.now[0]
+        n, width, length = self.n, self.width, self.lengths.now[0]
         held, sums, last = row[self.first :], row[self.first + width :], row[self.first + 2 * width :]
         for k in range(n):
             if self.tracking:
@@ -56,7 +58,7 @@ class PushRule(NamedTuple):
             message[at(k)] = sums[at(k)] = held[at(k)] + (sums[at(k)] if len(self.seen) else 0.0)
 
     def hear(self, arc: int, own: Array, heard: Array, total: Array) -> None:
-        for k in range(self.n * (1 + self.tracking) + 1):
+        for k in range(self.width):
             if len(self.seen):
                 total[at(k)] += heard[at(k)] - self.seen[at(arc), at(k)]
                 self.seen[at(arc), at(k)] = heard[at(k)]
@@ -64,20 +66,23 @@ class PushRule(NamedTuple):
                 total[at(k)] += heard[at(k)]
 
     def move(self, node: int, row: Array, gradient: Array, total: Array) -> None:
-        width, held = self.n * (1 + self.tracking) + 1, row[self.first :]
+        width, held = self.width, row[self.first :]
         for k in range(width):
             held[at(k)] += total[at(k)]
-        for k in range(self.n if held[at(width - 1)] > 1e-200 else 0):  # a node that is cut off keeps its estimate
-            row[at(k)] = held[at(k)] / held[at(width - 1)]
+        if held[at(width - 1)] > 1e-200:  # a node that is cut off keeps its estimate
+            for k in range(self.n):
+                row[at(k)] = held[at(k)] / held[at(width - 1)]
 
 
 def _plan(setting: Setting, problem: LocalProblem, lengths: Lengths, tracking: bool) -> RoundPlan:
     n, network, links = problem.dimension, setting.network, setting.links
-    width, weights = n * (1 + tracking) + 1, np.ones(len(problem.x)) if lengths.first else problem.weights
+    width = (2 * n if tracking else n) + 1
+    weights = np.ones(len(problem.x)) if lengths.first else problem.weights  # without a step, it only averages
     problem.spare[:, :n], problem.spare[:, width - 1] = problem.x * weights[:, None], weights
     summing = bool(links and links.protected and {LOSS, OUTAGES, LATENESS} & set(links.faults()))
-    seen = np.zeros((int(network.inward.degrees()[problem.nodes].sum()) * summing, width))
-    rule = PushRule(n, problem.first_spare, tracking, lengths, 1 / (1 + network.outward.degrees()[problem.nodes]), seen)
+    seen = np.zeros((network.inward.degrees()[problem.nodes].sum() if summing else 0, width))
+    shares = 1 / (1 + network.outward.degrees()[problem.nodes])
+    rule = PushRule(n, width, problem.first_spare, tracking, lengths, shares, seen)
     return RoundPlan(rule, Shape(width - 1, 1), lists_arcs=True, kept={"seen": seen} if summing else {})
 
 
@@ -131,14 +136,12 @@ class PushDIGing(Stepping):
 
 
 def _caution(network: Network) -> float:
-    from threadpoolctl import threadpool_limits
-
     if network.nodes > _MOST_EIGENVALUES:
         message = f"push_diging finds its step from eigenvalues, up to {_MOST_EIGENVALUES:,} nodes. Set method.step."
         raise SettingError(message, "method.kind")
     (tails, heads), push = network.outward.arcs_from(np.arange(network.nodes)), np.eye(network.nodes)
     push[heads, tails] = 1
-    with threadpool_limits(1):
+    with one_thread():
         values = np.linalg.eigvals(push / push.sum(axis=0))
     values = np.delete(values, abs(values - 1).argmin())
     return float(f"{((1 - abs(values)) ** 2 / abs(1 - values)).min():.11g}")

@@ -20,12 +20,8 @@ _BIASED = "With a constant step the nodes settle near the optimum, not at it. Gi
 class SharedMethod(AllocationMethod):
     agrees: ClassVar[bool] = True
     in_rounds: ClassVar[bool] = True
-    title: ClassVar[str]
     proximal: ClassVar[bool] = False
     memory: ClassVar[int] = 0  # the vectors that a node keeps besides w
-
-    def __str__(self) -> str:
-        return self.title
 
     def spare_columns(self, dimension: int) -> int:
         return self.memory * dimension
@@ -52,10 +48,12 @@ class Stepping(SharedMethod):
 
 
 class Lengths(NamedTuple):
+    """Step sizes, as a rule sees them."""
+
     first: float
     decay: float
-    epoch: int
-    now: Array
+    epoch: int  # in steps
+    now: Array  # one number, which `set_length` writes
 
 
 class Diminishing(Stepping):
@@ -71,7 +69,8 @@ class Diminishing(Stepping):
             if self.step or self.decay:
                 raise SettingError(f"{self.kind} averages without any step. Remove method.step and method.decay.")
             return self, []
-        decay = self.decay if self.decay is not None else 0.0 if self.step else _DECAY
+        usual_decay = 0.0 if self.step else _DECAY
+        decay = usual_decay if self.decay is None else self.decay
         advice = [_SUBLINEAR if decay else _BIASED] * setting.aims_low
         return super()._tuned(setting)[0].model_copy(update={"decay": decay}), advice
 

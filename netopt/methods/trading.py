@@ -40,6 +40,12 @@ def trading_rule(tau: int, segments: int, terms: int) -> TradingRule:
 
 
 @inline
+def _segment(rule: TradingRule, member: int, segment: int) -> int:
+    """Where a message has the power at the segment's end, which its coefficients follow."""
+    return member * rule.slot + 2 + segment * (rule.terms + 1)
+
+
+@inline
 def _marginal(rule: TradingRule, message: Array, first: int, used: float) -> float:
     cost = 0.0
     for degree in range(rule.terms, 0, -1):
@@ -52,7 +58,7 @@ def _supply(rule: TradingRule, message: Array, member: int, price: float, eager:
     """A member's power at a price. An `eager` one uses up the segments that cost just that."""
     power = message[at(member * rule.slot + 1)]
     for segment in range(rule.segments):
-        first = member * rule.slot + 2 + segment * (rule.terms + 1)
+        first = _segment(rule, member, segment)
         width = message[at(first)] - power
         cheapest, dearest = message[at(first + 1)], _marginal(rule, message, first, width)
         if price > dearest or (price == dearest and (eager or cheapest < dearest)):
@@ -78,16 +84,16 @@ def _excess(rule: TradingRule, message: Array, price: float, eager: bool) -> flo
     return excess
 
 
-@routine
-def _trade(rule: TradingRule, message: Array) -> None:
-    """Bracket the price among the segments' ends. Between two of them all supplies are linear, or else are bisected."""
+@inline
+def _bracket(rule: TradingRule, message: Array) -> tuple[float, float]:
+    """Two prices around the right one, between which all supplies are linear: segments' ends, or else bisected."""
     low, high = -math.inf, math.inf
     yes = rule.tau > 0  # not a constant, for which Numba would compile the callees again
     no = not yes
     for member in range(rule.tau):
         start = message[at(member * rule.slot + 1)]
         for segment in range(rule.segments):
-            first = member * rule.slot + 2 + segment * (rule.terms + 1)
+            first = _segment(rule, member, segment)
             for used in (0.0, message[at(first)] - start):
                 price = _marginal(rule, message, first, used)
                 if low < price < high:
@@ -98,7 +104,13 @@ def _trade(rule: TradingRule, message: Array) -> None:
         price = (low + high) / 2
         if low < price < high:
             low, high = (price, high) if _excess(rule, message, price, yes) < 0 else (low, price)
+    return low, high
 
+
+@routine
+def _trade(rule: TradingRule, message: Array) -> None:
+    """Interpolate between the supplies at the two ends of the bracket, so that the total stays."""
+    low, high = _bracket(rule, message)
     apart = low < high
     short, over = _excess(rule, message, low, apart), _excess(rule, message, high, not apart)
     share = min(max(short / (short - over), 0.0), 1.0) if over > short else 0.0

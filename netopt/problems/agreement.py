@@ -28,6 +28,7 @@ from netopt.problems.layout import Layout
 #: A row's parameters: these three, then c, and then the set's two vectors.
 SIGMA, _KIND, _SIZE, CENTRE = range(4)
 _MOST_SOLVED = 300_000  # coordinates of all sets
+_TOUCHING = "The sets only touch, so the dual may have no optimum, and the run may be very slow. Enlarge one a little."
 
 
 @inline
@@ -166,7 +167,7 @@ class Projection(PathProblem):
         self._point, self._weights = finite_array("point", point), _positive(weights)
         if self._point.ndim > 1 or not self._point.size:
             raise InputError(f"point has the shape {self._point.shape}. Give one list of coordinates.")
-        self._sets, self._holders = (sets, []) if isinstance(sets, Sets) else parse_sets(sets, self._point.size)
+        self._sets, self._named_nodes = (sets, []) if isinstance(sets, Sets) else parse_sets(sets, self._point.size)
 
     def _dealt(self, names: Sequence[Hashable]) -> Sets:
         if (count := len(self._sets.kinds)) > len(names):
@@ -174,7 +175,7 @@ class Projection(PathProblem):
                 f"sets has {count:,} entries, and a node holds one. Use a graph of {count:,} nodes or more."
             )
         owners = np.full(count, -1)
-        if named := {row: name for row, name in enumerate(self._holders) if name is not None}:
+        if named := {row: name for row, name in enumerate(self._named_nodes) if name is not None}:
             position = by_name(names)
             for row, name in named.items():
                 if str(name) not in position:
@@ -203,10 +204,7 @@ def _project(sets: Sets, point: Array, names: Sequence[Hashable]) -> Primal:
     value = None if nearest is None else float(((nearest - point) ** 2).sum())
     if nearest is None or inner is None:
         touching = value != 0 and BALL in sets.kinds and HYPERPLANE not in sets.kinds
-        note = (
-            "The sets only touch, so the dual may have no optimum, and the run may be very slow. Enlarge one a little."
-        )
-        return Primal(nearest, value, notes=(note,) * touching)
+        return Primal(nearest, value, notes=(_TOUCHING,) if touching else ())
     shares = np.geomspace(1e-6, 1, 60)  # of the way from the nearest point to the inner one
     farthest = np.linalg.norm(nearest + shares[:, None] * (inner - nearest) - point, axis=1) + shares * depth
-    return Primal(nearest, value, True, (shares * depth, farthest**2))
+    return Primal(nearest, value, sure=True, ball=(shares * depth, farthest**2))

@@ -1,5 +1,6 @@
 """Limits on x_i: a start that lies within them, and the optimum of separable costs."""
 
+import bisect
 from collections.abc import Callable
 from typing import Any
 
@@ -17,7 +18,9 @@ def limit_array(name: str, values: Any, absent: float) -> Array:
     """None, and an infinity of the sign of `absent`, stand for no limit."""
 
     def filled(item: Any) -> Any:
-        return [filled(part) for part in item] if isinstance(item, list | tuple) else absent if item is None else item
+        if isinstance(item, list | tuple):
+            return [filled(part) for part in item]
+        return absent if item is None else item
 
     try:
         array = np.array(filled(values), np.float64)
@@ -52,10 +55,7 @@ def common_level(total: float, least: Array, most: Array) -> float:
     """The t at which Σ clip(t, least_i, most_i) is the total."""
     corners = np.unique(np.concatenate([least, most]))
     corners = corners[np.isfinite(corners)]
-    first, end = 0, len(corners)
-    while first < end:
-        middle = (first + end) // 2
-        first, end = (middle + 1, end) if np.clip(corners[middle], least, most).sum() < total else (first, middle)
+    first = bisect.bisect_left(corners, total, key=lambda level: np.clip(level, least, most).sum())
     below = corners[first - 1] if first else -np.inf
     above = corners[first] if first < len(corners) else np.inf
     free = (least <= below) & (above <= most)

@@ -53,20 +53,19 @@ class PenaltySettings(Settings):
         kind = _KINDS[name]
         lower, upper = -math.inf if self.lower is None else self.lower, math.inf if self.upper is None else self.upper
         penalty = Penalty(kind, strength, self.concavity or _CONCAVITY.get(kind, 0.0), lower, upper)
-        faults = [
-            (
-                "concavity",
-                self.concavity and kind not in _CONCAVITY,
-                "belongs to the penalties mcp and scad. Remove it.",
-            ),
-            ("concavity", kind == SCAD and penalty.concavity <= 2, "is too small for SCAD. Set it above 2."),
-            ("lower", lower >= upper, "leaves no room below problem.upper. Lower it."),
-            ("penalty", penalty.boxed and not penalty.convex, "is not convex, so it takes no limits. Remove them."),
-        ]
-        for key, faulty, message in faults:
-            if faulty:
-                raise SettingError(f"problem.{key} {message}", f"problem.{key}")
+        if self.concavity and kind not in _CONCAVITY:
+            raise _fault("concavity", "belongs to the penalties mcp and scad. Remove it.")
+        if kind == SCAD and penalty.concavity <= 2:
+            raise _fault("concavity", "is too small for SCAD. Set it above 2.")
+        if lower >= upper:
+            raise _fault("lower", "leaves no room below problem.upper. Lower it.")
+        if penalty.boxed and not penalty.convex:
+            raise _fault("penalty", "is not convex, so it takes no limits. Remove them.")
         return penalty
+
+
+def _fault(key: str, message: str) -> SettingError:
+    return SettingError(f"problem.{key} {message}", f"problem.{key}")
 
 
 @inline

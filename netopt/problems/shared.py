@@ -91,23 +91,20 @@ class _HeldRows(BuiltIn):
         matrix = problem.matrix.tocsr()
         self._held = held = blocks.take(matrix, problem.deal(matrix.shape[0], all_nodes, True), nodes)
         self._targets = np.ascontiguousarray(problem.targets[held.items], np.float64)
-        self._terms = problem.loss, float(np.max(problem.weights)), float(np.max(problem.ridge)) / all_nodes
+        ridge = float(np.max(problem.ridge)) / all_nodes
+        self._terms = problem.loss, float(np.max(problem.weights)), ridge
         vectors = csr_array(
             (held.values, held.indices.view(np.int32), held.starts), shape=(len(held.items), problem.size)
         )
         norms = blocks.block_norms(vectors, Deal(np.arange(len(held.items)), held.first), blocks.squared_norms(vectors))
-        self._constants = np.maximum(problem.curvature_bound() * norms + self._terms[2], _FLATTEST)
+        self._constants = np.maximum(problem.curvature_bound() * norms + ridge, _FLATTEST)
 
     def _parameters(self, nodes: Array) -> list[Array]:
         held, first = self._held, self._held.first[:-1]
-        addresses = [array.ctypes.data for array in (held.starts, held.indices, held.values, self._targets)]
-        columns = [
-            addresses[0] + 8 * first,
-            *addresses[1:3],
-            addresses[3] + 8 * first,
-            np.diff(held.first),
-            *self._terms,
-        ]
+        starts, indices, values, targets = (
+            array.ctypes.data for array in (held.starts, held.indices, held.values, self._targets)
+        )
+        columns = [starts + 8 * first, indices, values, targets + 8 * first, np.diff(held.first), *self._terms]
         return [np.column_stack([np.broadcast_to(column, len(nodes)) for column in columns]).astype(np.float64)]
 
     def _lipschitz(self, nodes: Array) -> Array:

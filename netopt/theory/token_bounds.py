@@ -25,12 +25,13 @@ class Landscape(NamedTuple):
     lower: Array | None
     offset: Array | None  # x⁰ − x*
 
-    def convexity(self, metric: Array | float = 1.0) -> float:
-        """The modulus of strong convexity in the norm² Σ metric_j x_j², or 0."""
-        if self.lower is None:
-            return 0.0
-        least, most = _extremes(self.lower, metric)
-        return least if least > 1e-12 * most else 0.0
+
+def convexity_of(lower: Array | None, metric: Array | float = 1.0) -> float:
+    """The modulus of strong convexity in the norm² Σ metric_j x_j², or 0, from a matrix below the Hessian."""
+    if lower is None:
+        return 0.0
+    least, most = _extremes(lower, metric)
+    return least if least > 1e-12 * most else 0.0
 
 
 def _extremes(matrix: Array, metric: Array | float) -> tuple[float, float]:
@@ -50,16 +51,15 @@ def sun(land: Landscape, chain: Chain, steps: Array, reach: float, noise: Noise)
     `steps` holds each coordinate's γ, and `reach` is the largest γ_i L_i. In the variables x_j / √γ_j the method
     is the paper's with γ = 1 and L = `reach`, so the theorems cover local steps too.
     """
-    time = mixing_time(chain)
     if land.upper is None:
         return dict.fromkeys(SUN, "it needs the Lipschitz constant of the whole gradient")
-    if time is None:
-        cause = f"which is computed up to {MOST_NODES_FOR_MIXING} nodes"
-        cause = "and a periodic chain has none; the lazy chain does" if chain.period() > 1 else cause
-        return dict.fromkeys(SUN, f"it needs the mixing time, {cause}")
+    if chain.period() > 1:
+        return dict.fromkeys(SUN, "it needs the mixing time, and a periodic chain has none; the lazy chain does")
+    if (time := mixing_time(chain)) is None:
+        return dict.fromkeys(SUN, f"it needs the mixing time, which is computed up to {MOST_NODES_FOR_MIXING} nodes")
     tau, rarest, gap = time.steps, chain.stationary.min(), land.first_gap
     steps = np.where(steps > 0, steps, steps.max())  # a coordinate that nothing depends on
-    whole, convexity = _extremes(land.upper, 1 / steps)[1], land.convexity(1 / steps)
+    whole, convexity = _extremes(land.upper, 1 / steps)[1], convexity_of(land.lower, 1 / steps)
     b = 2 * whole**2 * (tau - 1) ** 2 + 4
     c1, c2 = 4 * b / (2 - reach), 4 * b / (2 - reach) ** 2  # (26)
     c_tau = max(4 * whole**2 * (tau - 1), 4) / ((1 - reach / 2) * rarest)  # (32)
@@ -84,7 +84,7 @@ def sun(land: Landscape, chain: Chain, steps: Array, reach: float, noise: Noise)
 def randomised(land: Landscape, constants: Array, probabilities: Array) -> Bounds:
     """The lecture's Theorem 2, which for uniform draws is its Theorem 1. Both arrays have a value a coordinate."""
     name = "lecture_theorem_1" if np.ptp(probabilities) == 0 else "lecture_theorem_2"
-    if not (convexity := land.convexity(2 * constants / probabilities)):
+    if not (convexity := convexity_of(land.lower, 2 * constants / probabilities)):
         return {name: _FLAT}
     constant = max(8 / convexity, 2 / probabilities.min() - 1) * land.first_gap
     return {name: lambda k: from_step_1(constant / np.maximum(k, 1), k)}
@@ -94,7 +94,7 @@ def accelerated(land: Landscape, constants: Array, blocks: int, restart: int) ->
     """The lecture's Theorem 3, up to the first restart."""
     if land.offset is not None:
         distance = float(constants @ land.offset**2)
-    elif convexity := land.convexity(constants):
+    elif convexity := convexity_of(land.lower, constants):
         distance = 2 * land.first_gap / convexity
     else:
         return {"lecture_theorem_3": "it needs the distance to the optimum"}
@@ -108,6 +108,6 @@ def accelerated(land: Landscape, constants: Array, blocks: int, restart: int) ->
 
 def greedy(land: Landscape, constant: float, blocks: int) -> Bounds:
     """2 b L R² / (k + 4), R being the radius of the level set. The lecture's R = ‖x⁰ − x*‖ is not enough."""
-    if not (convexity := land.convexity()):
+    if not (convexity := convexity_of(land.lower)):
         return {"greedy_rate": _FLAT}
     return {"greedy_rate": lambda k: 4 * blocks * constant * land.first_gap / convexity / (k + 4)}
