@@ -43,6 +43,30 @@ class Design(Mapping[str, dict[str, Any]]):
     def __len__(self) -> int:
         return len(self._figures)
 
+    def _add(self, name: str, sampling: Sampling, terrain: Terrain) -> None:
+        step = sampling.expected_step(*self._method.arena(self._setting), patient=True)
+        rates, bounds = self._method.bounds(self._setting, terrain, sampling, step)
+        promised = guarantee(bounds, terrain, self._gap, self._setting.dual)
+        aim = rates.sigma_g if name == "max_sigma" else rates.lambda2
+        self._samplings[name] = sampling
+        self._figures[name] = {
+            "lambda2": rates.lambda2,
+            "sigma_g": rates.sigma_g,
+            "squared_radius": rates.radius if np.isfinite(rates.radius) else None,
+            "steps": promised and promised["mean"]["steps"],
+            "exact": step.exact,
+            "solver": sampling.solver,
+            "share_of_best": sampling.ceiling and aim and min(aim / sampling.ceiling, 1.0),
+        }
+
+    def _recommend(self) -> None:
+        best = 0.0
+        for name, found in self.items():
+            if (rate := found["sigma_g"] or found["lambda2"]) > _WORTH * best:
+                self.recommended, best = name, rate
+        for name, found in self.items():
+            found["recommended"] = name == self.recommended
+
     def save(self, file: str | PathLike[str], choice: str | None = None, *, overwrite: bool = False) -> None:
         """Write a choice, by default the recommended one, as a table that `RCD(file=…)` and `method.file` read."""
         name, path = plain_name(choice or self.recommended), Path(file)
@@ -62,21 +86,26 @@ class Design(Mapping[str, dict[str, Any]]):
 
     def __repr__(self) -> str:
         network = self._setting.network
-        rows = [("Probabilities", "λ₂", "σ_G", f"Steps to a gap of {self._gap:g}", "Found by")]
-        for name, found in self.items():
-            sign, best = "" if found["exact"] else "≥ ", found["share_of_best"]
-            rates = (f"{sign}{found[key]:.3e}" if found[key] else "unknown" for key in ("lambda2", "sigma_g"))
-            solver = (found["solver"] or "") + (f", {np.floor(best * 1e4 + 1e-3) / 100:g}% of the best" if best else "")
-            rows.append((name, *rates, f"≤ {rounded_count(found['steps'])}" if found["steps"] else "unknown", solver))  # type: ignore[arg-type]
+        header = ["Probabilities", "λ₂", "σ_G", f"Steps to a gap of {self._gap:g}", "Found by"]
         lines = [
             f"RCD-{self._method.tau} on {network.nodes:,} nodes. Larger λ₂ and σ_G give faster bounds on the mean gap."
         ]
-        lines += aligned(rows)
+        lines += aligned([header, *([name, *_cells(found)] for name, found in self.items())])
         lines += [f"  {name} is left out: {reason}." for name, reason in self.left_out.items()]
         if self.recommended:
             why = "σ_G, which sets the rate at the end of a run" if self[self.recommended]["sigma_g"] else "λ₂"
             lines.append(f"Recommended for its {why}: --set method.probabilities={self.recommended}")
         return "\n".join(lines)
+
+
+def _cells(found: dict[str, Any]) -> list[str]:
+    sign = "" if found["exact"] else "≥ "
+    rates = [f"{sign}{found[key]:.3e}" if found[key] else "unknown" for key in ("lambda2", "sigma_g")]
+    steps = f"≤ {rounded_count(found['steps'])}" if found["steps"] else "unknown"
+    solver = found["solver"] or ""
+    if share := found["share_of_best"]:
+        solver += f", {np.floor(share * 1e4 + 1e-3) / 100:g}% of the best"
+    return [*rates, steps, solver]
 
 
 def compare(method: RCD, setting: Setting, terrain: Terrain, gap: float, say: Callable[[str], None]) -> Design:
@@ -85,38 +114,20 @@ def compare(method: RCD, setting: Setting, terrain: Terrain, gap: float, say: Ca
         raise InputError("This problem has limits on x, and the theory behind a design has none. Remove them.")
     if not setting.coupled.all():
         raise InputError(f"Probabilities cannot be designed here, since {UNCOUPLED}. Give every node a weight.")
-    design, (network, constants) = Design(method, setting, gap), method.arena(setting)
-    own = [str(method.probabilities)] * (method.probabilities in ("power", "file"))
-    for name in (*["walk"] * (not network.complete), "uniform", "lipschitz", *own, *DESIGNED):
+    design, network = Design(method, setting, gap), method.arena(setting)[0]
+    standard = ["uniform", "lipschitz"] if network.complete else ["walk", "uniform", "lipschitz"]
+    own = [str(method.probabilities)] if method.probabilities in ("power", "file") else []
+    for name in (*standard, *own, *DESIGNED):
         try:
-            if name in DESIGNED:
+            if name in standard:
+                sampling = probabilities.standard(name, method.tau)
+            elif name in own:
+                sampling = method.sampling(setting, terrain)
+            else:
                 say(name)
                 sampling = probabilities.designed(name, method.tau, network, terrain)
-            else:
-                sampling = (
-                    method.sampling(setting, terrain) if name in own else probabilities.standard(name, method.tau)
-                )
-            step = sampling.expected_step(network, constants, patient=True)
-            rates, bounds = method.bounds(setting, terrain, sampling, step)
+            design._add(name, sampling, terrain)
         except Unknown as reason:
             design.left_out[name] = str(reason)
-            continue
-        promised = guarantee(bounds, terrain, gap, setting.dual)
-        aim = rates.sigma_g if name == "max_sigma" else rates.lambda2
-        design._samplings[name] = sampling
-        design._figures[name] = {
-            "lambda2": rates.lambda2,
-            "sigma_g": rates.sigma_g,
-            "squared_radius": rates.radius if np.isfinite(rates.radius) else None,
-            "steps": promised and promised["mean"]["steps"],
-            "exact": step.exact,
-            "solver": sampling.solver,
-            "share_of_best": sampling.ceiling and aim and min(aim / sampling.ceiling, 1.0),
-        }
-    best = 0.0
-    for name, found in design.items():
-        if (rate := found["sigma_g"] or found["lambda2"]) > _WORTH * best:
-            design.recommended, best = name, rate
-    for name, found in design.items():
-        found["recommended"] = name == design.recommended
+    design._recommend()
     return design

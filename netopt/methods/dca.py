@@ -56,8 +56,9 @@ class MCDCA(Walking):
         method, chain = self.chain_for(setting, deal.sizes(), rows.constants)
         problem = _weighed(setting, deal, chain)
         state = dual.DualState(problem, rows, self.tokens)
-        guarantee = guarantees.on_dual(problem, deal, partial(_sun, chain))
-        if self.tokens > 1 or problem.loss != SQUARED or not problem.penalty.absent:
+        if self.tokens == 1 and problem.loss == SQUARED and problem.penalty.absent:
+            guarantee = guarantees.on_dual(problem, deal, partial(_sun, chain))
+        else:
             guarantee = guarantees.none("they are for one token, and the smooth dual of ridge")
         return Plan(method, problem, state, self.travel(setting.network, chain), guarantee)
 
@@ -132,22 +133,23 @@ class SDCA(OnChain):
         rows, problem = dual.Rows(setting), setting.problem
         deal = rows.deal
         if not (problem.by_visits or self.samples):
-            for key in ("chain", "target", "transitions", "edge_sets", "start"):
-                if getattr(self, key) is not None:
-                    message = (
-                        f"method.{key} has no effect, since SDCA draws nodes independently. Remove it, or use mc_dca."
-                    )
-                    raise SettingError(message, f"method.{key}")
+            self._refuse_a_chain()
             return drawn_plan(self, problem, rows, 1.0 * (deal.sizes() > 0))
 
         method, chain = self.chain_for(setting, deal.sizes(), rows.constants, _counting_chain(problem))
-        problem, shares = _weighed(setting, deal, chain), chain.stationary
+        problem = _weighed(setting, deal, chain)
         if not self.samples:
-            return drawn_plan(method, problem, rows, shares)
+            return drawn_plan(method, problem, rows, chain.stationary)
         if reason := EmpiricalMCDCA.objection(problem):
             raise SettingError(f"method.samples cannot serve here: {reason}. Remove it.", "method.samples")
-        _require_same_weights(problem, _by_node(shares, deal, setting))
+        _require_same_weights(problem, _by_node(chain.stationary, deal, setting))
         start = self.start_node(setting.network)
         shares = visit_counts(setting.network, chain, setting.seed, start, self.samples) / self.samples
         state = dual.DualState(problem, rows, believed=_by_node(shares, deal, setting))
         return Plan(method, problem, state, Travel(chains.independent(shares)), _ESTIMATED)
+
+    def _refuse_a_chain(self) -> None:
+        for key in ("chain", "target", "transitions", "edge_sets", "start"):
+            if getattr(self, key) is not None:
+                message = f"method.{key} has no effect, since SDCA draws nodes independently. Remove it, or use mc_dca."
+                raise SettingError(message, f"method.{key}")

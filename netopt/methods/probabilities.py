@@ -23,10 +23,11 @@ Designed = Literal["max_lambda2", "max_sigma", "min_radius"]
 Choice = Literal["uniform", "lipschitz", "power", "walk", "file", Designed]
 DESIGNED = get_args(Designed)
 
-#: G_τ is formed for this many paths × τ² and this many nodes, and for ten times as many where it is asked for.
+#: G_τ is formed for this many paths × τ², and this many nodes.
 _QUICK_ENTRIES, _QUICK_NODES = 10**7, 30_000
-#: Beyond this, the theory says nothing of a graph that is not complete.
-MOST_NODES = 10 * _QUICK_NODES
+#: The same where the caller is `patient`. Beyond them, the theory says nothing of a graph that is not complete.
+_MOST_ENTRIES, MOST_NODES = 10**8, 300_000
+_MOST_NODES_IF_UNIFORM = 3_000_000  # of a complete graph
 _FEW_SETS = 10**4
 
 
@@ -54,7 +55,7 @@ class Sampling:
     def as_list(self, network: Network, constants: Array, patient: bool = True) -> PathList:
         if self.listed:
             return self.listed
-        most = _QUICK_ENTRIES * (10 if patient else 1) // self.tau**2
+        most = (_MOST_ENTRIES if patient else _QUICK_ENTRIES) // self.tau**2
         paths = all_paths(network, self.tau, most)
         if paths is None:
             raise Unknown(f"it needs a list of all paths of {self.tau} nodes, and may list about {most:,}")
@@ -75,10 +76,13 @@ class Sampling:
         if whole and tau == 2 and (self.factors or self.power == 1):
             scale = 1 / self.factors[1] if self.factors else np.ones(nodes)
             return FactoredStep.multiple(_best_rate_of_pairs(constants, scale), scale, constants)
-        flat = whole and not self.power
-        if nodes > (most := _QUICK_NODES * (100 if patient and flat else 10 if patient else 1)):
+        uniform = whole and not self.power
+        most = _QUICK_NODES
+        if patient:
+            most = _MOST_NODES_IF_UNIFORM if uniform else MOST_NODES
+        if nodes > most:
             raise Unknown(f"it needs the eigenvalues of G_τ, which are computed up to {most:,} nodes")
-        if flat and (min(tau, nodes - tau) > 15 or math.comb(nodes, tau) > _FEW_SETS):
+        if uniform and (min(tau, nodes - tau) > 15 or math.comb(nodes, tau) > _FEW_SETS):
             return FactoredStep.uniform(tau, constants)
         return ListedStep(self.as_list(network, constants, patient), constants)
 
@@ -95,19 +99,16 @@ def designed(name: str, tau: int, network: Network, terrain: Terrain) -> Samplin
         raise Unknown("it needs each cost's strong convexity")
     if network.complete and tau == 2 and name != "min_radius":
         closed = Sampling(2, solver="closed form", ceiling=_best_rate_of_pairs(constants, scale))
-        return (
-            replace(closed, factors=(constants / scale, 1 / scale))
-            if name == "max_sigma"
-            else replace(closed, power=1.0)
-        )
+        if name == "max_sigma":
+            return replace(closed, factors=(constants / scale, 1 / scale))
+        return replace(closed, power=1.0)
     programs.require_few_nodes(nodes, name == "min_radius")
     sets = Sampling(tau, 0.0).as_list(network, constants, patient=False).merged().paths
     if name == "min_radius":
         radii = terrain.radii() if terrain.first_gap != 0 else None
         found = programs.least_radius(sets, constants, np.ones(nodes) if radii is None else radii)
-        return Sampling(
-            tau, listed=found.listed, solver=found.solver, radius=math.inf if radii is None else found.value
-        )
+        radius = math.inf if radii is None else found.value
+        return Sampling(tau, listed=found.listed, solver=found.solver, radius=radius)
     found = programs.best_rate(sets, constants, scale)
     return Sampling(tau, listed=found.listed, solver=found.solver, ceiling=found.value)
 

@@ -9,9 +9,7 @@ from typing import NamedTuple
 
 from netopt.arrays import Array
 from netopt.compiled.jit import at, inline, routine
-from netopt.problems.curves import CURVE
-
-_HALVINGS = 54
+from netopt.problems.curves import CURVE, HALVINGS
 
 
 class TradingRule(NamedTuple):
@@ -68,7 +66,7 @@ def _supply(rule: TradingRule, message: Array, member: int, price: float, eager:
         if price > cheapest and rule.terms == 2:
             used = (price - cheapest) / message[at(first + 2)]
         elif price > cheapest:
-            for _ in range(_HALVINGS):
+            for _ in range(HALVINGS):
                 width /= 2
                 used += width * (_marginal(rule, message, first, used + width) < price)
         return min(power + used, message[at(first)])
@@ -100,7 +98,7 @@ def _bracket(rule: TradingRule, message: Array) -> tuple[float, float]:
                     low = price if _excess(rule, message, price, no) <= 0 else low
                     high = price if _excess(rule, message, price, yes) >= 0 else high
             start = message[at(first)]
-    for _ in range(_HALVINGS if rule.terms > 2 and math.isfinite(high - low) else 0):
+    for _ in range(HALVINGS if rule.terms > 2 and math.isfinite(high - low) else 0):
         price = (low + high) / 2
         if low < price < high:
             low, high = (price, high) if _excess(rule, message, price, yes) < 0 else (low, price)

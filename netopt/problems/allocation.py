@@ -112,16 +112,15 @@ class Allocation(PathProblem):
 
     def _limits(self, nodes: int) -> tuple[Array, Array] | None:
         """Both with a row for each node and a column for each coordinate, unless there are none."""
-        shapes, spread = (
-            dict.fromkeys([(nodes,), (nodes, *self._shape), (1, *self._shape)][: 3 if self._shape else 1]),
-            [],
-        )
-        for name, values in (("lower", self.lower), ("upper", self.upper)):
-            if values.ndim and values.shape not in shapes:
-                fitting = " or ".join(map(str, shapes))
-                raise InputError(f"{name} has the shape {values.shape}. Give one number, or the shape {fitting}.")
-            spread.append(np.broadcast_to(np.atleast_2d(values.T).T, (nodes, *(self._shape or (1,)))))
-        return (spread[0], spread[1]) if np.isfinite(self.lower).any() or np.isfinite(self.upper).any() else None
+        lower, upper = self._spread("lower", self.lower, nodes), self._spread("upper", self.upper, nodes)
+        return (lower, upper) if np.isfinite(self.lower).any() or np.isfinite(self.upper).any() else None
+
+    def _spread(self, name: str, limit: Array, nodes: int) -> Array:
+        shapes = [(nodes,), (nodes, *self._shape), (1, *self._shape)] if self._shape else [(nodes,)]
+        if limit.ndim and limit.shape not in shapes:
+            fitting = " or ".join(map(str, dict.fromkeys(shapes)))
+            raise InputError(f"{name} has the shape {limit.shape}. Give one number, or the shape {fitting}.")
+        return np.broadcast_to(limit[:, None] if limit.ndim == 1 else limit, (nodes, *(self._shape or (1,))))
 
     def _check_limits(self, lower: Array, upper: Array) -> None:
         def entry(faulty: Array) -> tuple[tuple[int, ...], list[int]]:

@@ -22,7 +22,7 @@ Sparse = Any
 
 #: ½ (z − b)², ln(1 + exp(−y z)), max(0, 1 − y z), and ½ max(z − b, 0)².
 SQUARED, LOGISTIC, HINGE, EXCESS = range(4)
-_ROWS_AT_ONCE = 2**18  # entries
+_ENTRIES_AT_ONCE = 2**18
 
 
 class Deal(NamedTuple):
@@ -124,7 +124,7 @@ def _from_dense(dense: Array) -> Sparse:
     starts = np.concatenate([[0], np.count_nonzero(dense, axis=1).cumsum()])
     index = np.int32 if starts[-1] < 2**31 else np.int64
     values, columns = np.empty(starts[-1]), np.empty(starts[-1], index)
-    step = _ROWS_AT_ONCE // dense.shape[1] + 1
+    step = _ENTRIES_AT_ONCE // dense.shape[1] + 1
     for first in range(0, len(dense), step):
         piece = dense[first : first + step]
         span = slice(starts[first], starts[first + len(piece)])

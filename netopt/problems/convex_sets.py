@@ -13,11 +13,12 @@ from netopt.problems.costs import finite_array
 from netopt.problems.limits import limit_array
 
 SPACE, BALL, BOX, HALFSPACE, HYPERPLANE = range(5)
-_KEYS = {
-    "ball": ("center", "radius"),
-    "box": ("lower", "upper"),
-    "halfspace": ("normal", "offset"),
-    "hyperplane": ("normal", "offset"),
+#: Each name's kind, and its two keys.
+_KINDS = {
+    "ball": (BALL, ("center", "radius")),
+    "box": (BOX, ("lower", "upper")),
+    "halfspace": (HALFSPACE, ("normal", "offset")),
+    "hyperplane": (HYPERPLANE, ("normal", "offset")),
 }
 _SPELLINGS = {"centre": "center", "half_space": "halfspace"}
 _APART = 1e-8  # of the distance to the farthest set; the solver cannot tell a smaller miss from none
@@ -33,7 +34,7 @@ class Sets(NamedTuple):
 
     @classmethod
     def spaces(cls, count: int, dimension: int) -> "Sets":
-        return cls(np.zeros(count, int), np.zeros(count), np.zeros((count, dimension)), np.zeros((count, dimension)))
+        return cls(np.full(count, SPACE), np.zeros(count), np.zeros((count, dimension)), np.zeros((count, dimension)))
 
     def violations(self, point: Array) -> Array:
         """How far the point lies outside each set; for a box, in its worst coordinate. Inside, minus its depth."""
@@ -64,11 +65,12 @@ def parse_sets(given: Any, dimension: int) -> tuple[Sets, list[Hashable | None]]
 
 def _parse_set(values: dict[str, Any], dimension: int) -> tuple[int, float, Array, Array | float]:
     name = str(plain_name(values.pop("kind", "")))
-    if (name := _SPELLINGS.get(name, name)) not in _KEYS:
-        raise InputError(f"kind {f'cannot be {quoted(name)}' if name else 'is missing'}. {choose_from(name, _KEYS)}")
-    kind, (first, second) = 1 + list(_KEYS).index(name), _KEYS[name]
-    if unknown := [key for key in values if key not in _KEYS[name]]:
-        raise InputError(f"a {name} has no {unknown[0]}. {choose_from(str(unknown[0]), _KEYS[name])}")
+    if (name := _SPELLINGS.get(name, name)) not in _KINDS:
+        raise InputError(f"kind {f'cannot be {quoted(name)}' if name else 'is missing'}. {choose_from(name, _KINDS)}")
+    kind, keys = _KINDS[name]
+    first, second = keys
+    if unknown := [key for key in values if key not in keys]:
+        raise InputError(f"a {name} has no {unknown[0]}. {choose_from(str(unknown[0]), keys)}")
     if kind != BOX and len(values) < 2:
         raise InputError(f"a {name} needs both {first} and {second}. Give them.")
 
@@ -141,7 +143,7 @@ def _inequalities(sets: Sets, point: Array, with_hyperplanes: bool) -> tuple[Any
     return matrix, np.r_[offsets, limits[finite]] - matrix @ point
 
 
-def _solve_conic(sets: Sets, point: Array, scale: float, growing: bool) -> tuple[Array | None, float]:
+def _conic_program(sets: Sets, point: Array, scale: float, growing: bool) -> tuple[Any, ...]:
     """The variables are (v − point) / scale, and then the growth. Clarabel takes rows b − A x that lie in cones."""
     import clarabel
     from scipy import sparse
@@ -155,7 +157,7 @@ def _solve_conic(sets: Sets, point: Array, scale: float, growing: bool) -> tuple
         (sparse.hstack([linear, -np.ones((len(room), 1))]), room),
         (sparse.kron(np.ones((ball.sum(), 1)), -growth_first), np.c_[sets.sizes[ball], point - sets.firsts[ball]]),
     ]
-    program = (
+    return (
         sparse.csc_matrix(sparse.diags_array(np.r_[np.full(n, 1.0 - growing), 0.0])),
         np.r_[np.zeros(n), growing],
         sparse.csc_matrix(sparse.vstack([sparse.csr_array(rows) for rows, _ in blocks])),
@@ -166,11 +168,17 @@ def _solve_conic(sets: Sets, point: Array, scale: float, growing: bool) -> tuple
             *[clarabel.SecondOrderConeT(n + 1)] * int(ball.sum()),
         ],
     )
-    settings = clarabel.DefaultSettings()
+
+
+def _solve_conic(sets: Sets, point: Array, scale: float, growing: bool) -> tuple[Array | None, float]:
+    """The point, if one is found, and the growth."""
+    import clarabel
+
+    program, settings = _conic_program(sets, point, scale, growing), clarabel.DefaultSettings()
     settings.verbose, settings.max_threads = False, 1
     for tolerance in (1e-12, 1e-11, 1e-10, 1e-9):  # where one is out of reach, the last iterates may be spoilt
         settings.tol_gap_abs = settings.tol_gap_rel = settings.tol_feas = tolerance
         found = clarabel.DefaultSolver(*program, settings).solve()
         if found.status == clarabel.SolverStatus.Solved:
-            return point + scale * np.array(found.x[:n]), scale * found.x[n]
+            return point + scale * np.array(found.x[:-1]), scale * found.x[-1]
     return None, math.nan

@@ -21,6 +21,7 @@ from netopt.problems.costs import BuiltIn, Kernels
 #: Columns of a row.
 _SEGMENTS, _TERMS, _BASE, CURVE = range(1 + PARAMETERS, 5 + PARAMETERS)
 _ROUNDED_SLOPES = 1e-3  # a slope may fall by this share, as points with few digits make it
+HALVINGS = 54  # of a bisection, which then has every bit of a float
 
 
 class Curve(NamedTuple):
@@ -97,7 +98,7 @@ def _respond(parameters: Array, weights: Array, price: Array) -> Array:
     starts, marginals = np.hstack([least, table[:, :-1, 0]]), np.moveaxis(table[:, :, 1:], 2, 0)
     widths, used = table[:, :, 0] - starts, np.zeros(starts.shape)
     if terms > 2:
-        for halvings in range(54):
+        for halvings in range(HALVINGS):
             trial = np.minimum(used + widths / 2**halvings, widths)
             used = np.where(np.polynomial.polynomial.polyval(trial, marginals, tensor=False) < price, trial, used)
     else:

@@ -42,12 +42,11 @@ def read_dataset(
     if not any(_LIBSVM_ROW.fullmatch(row) or _WITH_COMMAS.fullmatch(row) for row in itertools.islice(rows, 100)):
         head = matrices.read_head(path, header)
         return _read_table(path, head, target, labelled, ignore)._replace(notes=head.notes)
-    if given := [
-        key for key, value in (("target", target), ("ignore", ignore or None), ("header", header)) if value is not None
-    ]:
-        raise SettingError(
-            f"problem.{given[0]} is for tables, but {path} is a LIBSVM file. Remove it.", f"problem.{given[0]}"
-        )
+    for key, value in (("target", target), ("ignore", ignore or None), ("header", header)):
+        if value is not None:
+            raise SettingError(
+                f"problem.{key} is for tables, but {path} is a LIBSVM file. Remove it.", f"problem.{key}"
+            )
     return _read_libsvm(path)
 
 
@@ -95,12 +94,8 @@ def _read_libsvm(path: Path) -> Dataset:
         text = line.partition("#")[0].strip()
         if not text:
             continue
-        label, *rest = text.replace("−", "-").split(None, 1)
-        pairs = re.sub(r"^ qid:\S+", "", " " + "".join(rest))
         try:
-            if not _PAIRS.fullmatch(pairs) or "_" in label:
-                raise ValueError
-            words = pairs.replace(":", " ").split()
+            label, words = _libsvm_words(text)
             targets.append(float(label))
             indices.extend(map(int, words[::2]))
             values.extend(map(float, words[1::2]))
@@ -114,31 +109,41 @@ def _read_libsvm(path: Path) -> Dataset:
     if not len(columns):
         raise InputError(f"{path} has no feature. Write pairs such as 3:0.5 after each target.")
     if (largest := int(columns.max())) > _MOST_FEATURES:
-        row = int(np.searchsorted(bounds, columns.argmax(), side="right")) - 1
         message = f"the index {largest:,} is above the limit of {_MOST_FEATURES:,}. Number the features from 1."
-        raise fault_at(path, lines[row], message)
+        raise fault_at(path, lines[_row_of(columns.argmax(), bounds)], message)
     require_memory(_FEATURE_BYTES * largest, f"{path}, with {largest:,} features,", "Number them without gaps.")
     base = min(int(columns.min()), 1)
     columns -= base
     shape = len(targets), largest - base + 1
-    matrix = csr_array(
-        (np.frombuffer(values), columns, bounds.astype(np.int32) if len(values) < 2**31 else bounds), shape
-    )
+    if len(values) < 2**31:
+        bounds = bounds.astype(np.int32)
+    matrix = csr_array((np.frombuffer(values), columns, bounds), shape)
     matrix.sort_indices()
     _check_rows(path, matrix, np.frombuffer(targets), lines)
     return Dataset(matrix, np.frombuffer(targets), range(base, base + shape[1]))
 
 
-def _check_rows(path: Path, matrix: Any, targets: Array, lines: Sequence[int]) -> None:
-    def row_of(entry: Any) -> int:
-        return int(np.searchsorted(matrix.indptr, entry, side="right")) - 1
+def _libsvm_words(row: str) -> tuple[str, list[str]]:
+    """The target, and then each index and value in turn."""
+    label, *rest = row.replace("−", "-").split(None, 1)
+    pairs = re.sub(r"^ qid:\S+", "", " " + "".join(rest))
+    if not _PAIRS.fullmatch(pairs) or "_" in label:  # Python would read 1_0 as ten
+        raise ValueError(row)
+    return label, pairs.replace(":", " ").split()
 
-    bad_rows = [*np.flatnonzero(~np.isfinite(targets))[:1], *map(row_of, np.flatnonzero(~np.isfinite(matrix.data))[:1])]
+
+def _row_of(entry: Any, starts: Array) -> int:
+    return int(np.searchsorted(starts, entry, side="right")) - 1
+
+
+def _check_rows(path: Path, matrix: Any, targets: Array, lines: Sequence[int]) -> None:
+    bad_rows = [*np.flatnonzero(~np.isfinite(targets))[:1]]
+    bad_rows += [_row_of(entry, matrix.indptr) for entry in np.flatnonzero(~np.isfinite(matrix.data))[:1]]
     if bad_rows:
         raise fault_at(path, lines[min(bad_rows)], "a number is not finite. Correct it, or remove the row.")
     if not matrix.has_canonical_format:
         repeats = np.setdiff1d(np.flatnonzero(np.diff(matrix.indices) == 0) + 1, matrix.indptr)
-        raise fault_at(path, lines[row_of(repeats[0])], "a feature occurs twice. Keep one value.")
+        raise fault_at(path, lines[_row_of(repeats[0], matrix.indptr)], "a feature occurs twice. Keep one value.")
 
 
 def generate(rows: int, features: int, density: float, noise: float, labelled: bool, seed: int | None) -> Dataset:

@@ -24,7 +24,8 @@ _STATUS, _MOST, _LEAST = 7, 8, 9
 _TO_BUS, _BRANCH_STATUS = 1, 10
 _MODEL, _COUNT, _NUMBERS = 0, 3, 4
 _ISOLATED = 4
-_MOST_NUMBERS = {1: MOST_POINTS, 2: 12}  # points of a piecewise-linear cost, and coefficients of a polynomial
+_PIECEWISE, _POLYNOMIAL = 1, 2
+_MOST_NUMBERS = {_PIECEWISE: MOST_POINTS, _POLYNOMIAL: 12}  # points, and coefficients
 _LARGEST = 1e15
 
 
@@ -37,6 +38,14 @@ class Dispatch(PathProblem):
     def __init__(self, file: str | os.PathLike[str]) -> None:
         self._path = Path(file)
         self._tables = read_case(self._path)
+        self._check_tables()
+        buses = self._tables["bus"].rows
+        self._buses: list[int] = buses[buses[:, _TYPE] != _ISOLATED, _BUS].astype(np.int64).tolist()
+        self._notes: tuple[str, ...] = ()
+        if isolated := buses[buses[:, _TYPE] == _ISOLATED, _BUS].astype(np.int64).tolist():
+            self._notes = (f"{self._path}: left out the isolated buses (type 4) and all on them: {some(isolated)}.",)
+
+    def _check_tables(self) -> None:
         buses, generators, costs = (self._tables[name].rows for name in ("bus", "gen", "gencost"))
         self._require("bus", (buses[:, _BUS] % 1 == 0) & (abs(buses[:, _BUS]) < _LARGEST), "needs a whole bus number")
         self._require("bus", abs(buses[:, _DEMAND]) < _LARGEST, "needs a finite demand Pd")
@@ -52,10 +61,6 @@ class Dispatch(PathProblem):
         for name, columns in (("gen", [_BUS]), ("branch", [_BUS, _TO_BUS])):
             known = np.isin(self._tables[name].rows[:, columns], buses[:, _BUS]).all(axis=1)
             self._require(name, known, "names a bus that is not in the table of buses, and needs one that is")
-        self._buses: list[int] = buses[buses[:, _TYPE] != _ISOLATED, _BUS].astype(np.int64).tolist()
-        self._notes: tuple[str, ...] = ()
-        if isolated := buses[buses[:, _TYPE] == _ISOLATED, _BUS].astype(np.int64).tolist():
-            self._notes = (f"{self._path}: left out the isolated buses (type 4) and all on them: {some(isolated)}.",)
 
     def _require(self, table: str, fine: Any, need: str) -> None:
         if not fine.all():
@@ -82,7 +87,8 @@ class Dispatch(PathProblem):
         least, most = self._limits(serving, demand)
         curves = Curves(list(map(self._curve, serving.tolist(), least, most)))
         room = math.fsum(most - least)
-        start = np.clip(least + (most - least) * (room and (demand - math.fsum(least)) / room), least, most)
+        load = (demand - math.fsum(least)) / room if room else 0.0  # the same share of each one's range
+        start = np.clip(least + (most - least) * load, least, most)
         at_buses = generators[serving, _BUS].astype(np.int64).tolist()
         layout = Layout(("generator", "power"), (serving + 1).tolist(), (len(serving),), labels={"bus": at_buses})
         allocation = Allocation(curves, total=demand, start=start, lower=least, upper=most)
@@ -96,7 +102,8 @@ class Dispatch(PathProblem):
         least, most = np.where(least < -_LARGEST, -np.inf, least), np.where(most > _LARGEST, np.inf, most)
         fine[serving] = (least <= most) & (least < _LARGEST) & (most > -_LARGEST)
         self._require("gen", fine, "needs a Pmin that is at most its Pmax")
-        fine[serving] = np.isfinite(least) | (np.isinf(most).sum() == np.isinf(most))
+        others_without_most = np.isinf(most).sum() - np.isinf(most)
+        fine[serving] = np.isfinite(least) | (others_without_most == 0)
         self._require("gen", fine, "needs a finite Pmin, since another generator has no Pmax")
         sizes = np.r_[least, most, demand]
         size = abs(sizes[np.isfinite(sizes)]).sum()
@@ -115,11 +122,11 @@ class Dispatch(PathProblem):
                 raise InputError(f"its cost has the model {model:g}. Use 1 for points, or 2 for a polynomial.")
             if count not in range(_MOST_NUMBERS[model] + 1):
                 raise InputError(f"its NCOST is {count:g}. Give a whole number up to {_MOST_NUMBERS[model]:,}.")
-            needed = int(count) * (2 if model == 1 else 1)
+            needed = int(count) * (2 if model == _PIECEWISE else 1)
             numbers = row[_NUMBERS : _NUMBERS + needed]
             if (abs(numbers) < _LARGEST).sum() < needed:
                 raise InputError(f"its NCOST of {count:g} calls for {needed} finite numbers after it. Give them all.")
-            if model == 1:
+            if model == _PIECEWISE:
                 return piecewise_curve(numbers[0::2], numbers[1::2], least, most)
             return polynomial_curve(numbers, least, most)
         except InputError as error:

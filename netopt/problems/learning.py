@@ -10,7 +10,7 @@ from numpy.typing import ArrayLike
 from pydantic import Field
 
 from netopt.arrays import Array
-from netopt.errors import InputError, some
+from netopt.errors import InputError, counted, some
 from netopt.inputs.settings import SEED, Number, SettingError, Whole, choice
 from netopt.network.graph import Network
 from netopt.problems.blocks import scale_entries
@@ -61,7 +61,9 @@ class Learning(TokenProblem):
         self._dense = not hasattr(features, "tocsr")
         self._matrix = sparse_matrix("features", features, by_columns=self._kind == "lasso")  # it has no dual
         rows, columns = self._matrix.shape
-        self._names = list(getattr(features, "columns", ())) or range(columns) if names is None else _sequence(names)
+        if names is None:
+            names = list(getattr(features, "columns", ())) or range(columns)
+        self._names = names if isinstance(names, range) else list(names)
         if np.shape(targets) != (rows,) or len(self._names) != columns:
             raise InputError(
                 f"There are {rows:,} rows of {columns:,} features, targets of the shape {np.shape(targets)} and "
@@ -75,23 +77,23 @@ class Learning(TokenProblem):
         if self._kind == "lasso":
             self._ridge, self._penalty = 0.0, settings.penalty_of(settings.penalty or "l1", settings.lambda_)
         else:
-            kappa = KAPPA if settings.kappa is None and self._kind == "elastic_net" else settings.kappa or 0.0
+            usual_kappa = KAPPA if self._kind == "elastic_net" else 0.0
+            kappa = usual_kappa if settings.kappa is None else settings.kappa
             self._ridge = settings.lambda_
             self._penalty = settings.penalty_of("l1" if kappa else None, kappa * settings.lambda_)
 
     def _signs(self, labels: Array) -> Array:
         if labels.dtype == object and not all(isinstance(label, str) for label in labels):
-            if strays := [
-                r for r, label in enumerate(labels) if not isinstance(label, str | Real | np.bool_) or label != label
-            ]:
-                raise InputError(f"targets[{strays[0]}] is {labels[strays[0]]}. Give that row a label, or remove it.")
+            for row, label in enumerate(labels):
+                if not isinstance(label, str | Real | np.bool_) or label != label:
+                    raise InputError(f"targets[{row}] is {label}. Give that row a label, or remove it.")
             labels = np.array(labels.tolist())
         labels = finite_array("targets", labels) if labels.dtype.kind in "fc" else labels
         classes = np.unique(labels)
         shown = [f"{label:g}" if isinstance(label, float) else str(label) for label in classes[:6].tolist()]
         if len(classes) != 2:
             raise InputError(
-                f"The targets take {len(classes):,} {'value' if len(classes) == 1 else 'values'} ({some(shown, 6)}), "
+                f"The targets take {counted(len(classes), 'value')} ({some(shown, 6)}), "
                 f"and {self._kind} needs two classes. Keep two, or choose ridge for a regression."
             )
         if shown != ["-1", "1"]:
@@ -109,28 +111,20 @@ class Learning(TokenProblem):
         if settings.intercept:
             level = float(targets.mean()) if self._loss == SQUARED else 0.0
             ones = csr_array(np.ones((rows, 1))).asformat(matrix.format)
-            matrix, targets, names = (
-                hstack([matrix, ones], format=matrix.format),
-                targets - level,
-                [*names, "intercept"],
-            )
+            matrix = hstack([matrix, ones], format=matrix.format)
+            targets, names = targets - level, [*names, "intercept"]
         if self._penalty.boxed and (settings.intercept or settings.standardize):
             raise InputError(
                 "problem.lower and problem.upper would limit the intercept, or weights in standardised units. "
                 "Remove the limits, or prepare the data yourself."
             )
-        layout = Layout(
-            ("feature", "weight"), names, (len(names),), partial(_restore, means, scales, level, settings.intercept)
-        )
+        restore = partial(_restore, means, scales, level, settings.intercept)
+        layout = Layout(("feature", "weight"), names, (len(names),), restore)
         return Composite(
             self._kind, layout, matrix, self._loss, targets, 1 / rows, ridge=self._ridge, penalty=self._penalty,
             deal=partial(_deal, settings, targets), by_visits=settings.weights == "stationary",
             notes=tuple(self._notes),
         )  # fmt: skip
-
-
-def _sequence(names: Any) -> Sequence[Hashable]:
-    return names if isinstance(names, range) else list(names)
 
 
 def _standardized(matrix: Sparse, centre: bool) -> tuple[Sparse, Array, Array]:
@@ -171,9 +165,8 @@ def _deal(settings: LearningSettings, targets: Array, items: int, nodes: int, of
     for label in np.unique(classes):  # each class is spread over the nodes by shares of its own
         members = classes == label
         holders[members] = rng.choice(nodes, members.sum(), p=rng.dirichlet(np.full(nodes, settings.concentration)))
-    return Deal(
-        np.argsort(holders, kind="stable"), np.concatenate([[0], np.bincount(holders, minlength=nodes).cumsum()])
-    )
+    sizes = np.bincount(holders, minlength=nodes)
+    return Deal(np.argsort(holders, kind="stable"), np.concatenate([[0], sizes.cumsum()]))
 
 
 class Ridge(Learning):

@@ -39,7 +39,10 @@ def read_case(path: Path) -> dict[str, Matrix]:
         target, equals, value = statement.partition("=")
         name = "".join(target.split())
         if not begun and (header := _FUNCTION.fullmatch(statement)):
-            prefix = f"{header[1]}." if header[1] else "" if equals else prefix  # version 1 returns each table
+            if header[1]:
+                prefix = f"{header[1]}."
+            elif equals:  # version 1 returns each table
+                prefix = ""
         elif statement == "return":
             break
         elif equals and name.startswith(prefix) and (field := name[len(prefix) :]) in _TABLES:
@@ -111,7 +114,8 @@ def _matrix(path: Path, line: int, field: str, value: str) -> Matrix:
         line += 1
     lengths = np.array([len(row) for row in rows], int)
     usual = max(int(np.bincount(lengths, minlength=1).argmax()), _TABLES[field])
-    if (odd := lengths < _TABLES[field] if field == "gencost" else lengths != usual).any():
+    odd = lengths < _TABLES[field] if field == "gencost" else lengths != usual
+    if odd.any():
         row = int(odd.argmax())
         message = f"this row of {field} has {lengths[row]} numbers, and should have {usual}. Add or remove some."
         raise fault_at(path, lines[row], message)

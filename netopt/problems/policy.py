@@ -55,7 +55,8 @@ class PolicyEvaluation(TokenProblem):
                 f"transitions has the shape {matrix.shape} and rewards {self._rewards.shape}, for "
                 f"{len(self._states):,} states. Give a row, a column and a reward for each."
             )
-        self._transitions = self._links = normalised(matrix, self._states, "transitions", "state")
+        self._transitions = normalised(matrix, self._states, "transitions", "state")
+        self._walked = self._transitions  # the true ones, even where the system's are estimates
 
     @classmethod
     def from_simulator(
@@ -93,16 +94,13 @@ class PolicyEvaluation(TokenProblem):
         """A state that the policy never links with the first, such as a wall, gets an edge to it."""
         from scipy.sparse import csgraph, triu
 
-        pieces = csgraph.connected_components(self._links, directed=False)[1]
+        pieces = csgraph.connected_components(self._walked, directed=False)[1]
         apart = np.unique(pieces, return_index=True)[1][1:]
-        sources, targets = triu(self._links + self._links.T, k=1).nonzero()
-        sources, targets = np.append(sources, 0 * apart), np.append(targets, apart)
-        note = (
-            f"No transitions link state {self._states[0]} with {some([self._states[i] for i in apart])}, so edges do."
-        )
-        records = EdgeRecords(
-            self._states, sources, targets, np.zeros(len(sources), bool), notes=(note,) * bool(len(apart))
-        )
+        sources, targets = triu(self._walked + self._walked.T, k=1).nonzero()
+        sources, targets = np.append(sources, np.zeros_like(apart)), np.append(targets, apart)
+        unlinked = some([self._states[i] for i in apart])
+        notes = (f"No transitions link state {self._states[0]} with {unlinked}, so edges do.",) if len(apart) else ()
+        records = EdgeRecords(self._states, sources, targets, np.zeros(len(sources), bool), notes=notes)
         return from_records(records, "The graph of the transitions", None)
 
     def _composite(self, network: Network) -> Composite:
@@ -112,7 +110,7 @@ class PolicyEvaluation(TokenProblem):
         matrix = (eye_array(states, format="csr") - discount * self._transitions).tocsr()
         return Composite(
             "policy_evaluation", Layout(("state", "value"), self._states, (states,)), matrix, SQUARED, self._rewards,
-            1 / states, ridge=self._settings.lambda_, transitions=self._links, discount=discount,
+            1 / states, ridge=self._settings.lambda_, transitions=self._walked, discount=discount,
         )  # fmt: skip
 
 
@@ -138,7 +136,7 @@ def read_policy(path: Path, settings: PolicySettings) -> PolicyEvaluation:
         return coo_array((shares, (sources, records.targets)), shape=(states, states)).tocsr()
 
     try:
-        links = normalised(matrix_of(chances), records.names, str(path), "state")
+        walked = normalised(matrix_of(chances), records.names, str(path), "state")
     except InputError as error:  # a slip in a state's name may be the cause
         raise InputError(" ".join([str(error), *records.notes])) from None
     shares = chances / np.bincount(sources, chances)[sources]
@@ -151,5 +149,5 @@ def read_policy(path: Path, settings: PolicySettings) -> PolicyEvaluation:
     problem = PolicyEvaluation(
         matrix_of(shares), paid, settings.discount, states=records.names, lambda_=settings.lambda_
     )
-    problem._links = links
+    problem._walked = walked
     return problem

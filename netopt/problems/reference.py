@@ -65,7 +65,7 @@ class _Newton:
         self._problem, self._matrix, self._h = problem, problem.matrix.toarray(), problem.penalty
         self._l1 = self._h.strength if self._h.kind == L1 else 0.0
         self._first = self._value(problem.start())
-        self._sharpness = 1.0
+        self._blur = 1.0  # how far kinks are rounded off
 
     def _value(self, x: Array) -> float:
         problem = self._problem
@@ -79,14 +79,14 @@ class _Newton:
             share = 1 / (1 + np.exp(b * z))
             return -weights * b * share, weights * share * (1 - share)
         if loss == HINGE:
-            root = np.hypot(1 - b * z, self._sharpness)
-            return -weights * b * (1 + (1 - b * z) / root) / 2, weights * self._sharpness**2 / (2 * root**3)
+            root = np.hypot(1 - b * z, self._blur)
+            return -weights * b * (1 + (1 - b * z) / root) / 2, weights * self._blur**2 / (2 * root**3)
         active = z > b if loss == EXCESS else np.ones(len(z))
         return weights * active * (z - b), weights * active
 
     def _variables(self, x: Array) -> tuple[Array, Array]:
         """The first two derivatives of each variable's own terms."""
-        slack = self._sharpness * self._first / len(x)  # what the smoothing may cost a variable
+        slack = self._blur * self._first / len(x)  # what the smoothing may cost a variable
         below, above = 1 / (x - self._h.lower), 1 / (self._h.upper - x)
         slope = self._problem.ridge * (x - self._problem.centre) + slack * (above - below)
         curvature = self._problem.ridge + slack * (above**2 + below**2)
@@ -122,10 +122,11 @@ class _Newton:
         margin = min(1.0, (h.upper - h.lower) / 4)
         x, promise = np.clip(start, h.lower + margin, h.upper - margin), np.inf
         kinked = self._l1 or h.boxed or self._problem.loss == HINGE
-        for self._sharpness in 10.0 ** -np.arange(0 if kinked else 12, 13):
+        for blur in 10.0 ** -np.arange(0 if kinked else 12, 13):
+            self._blur = blur
             for _ in range(100):
                 x, promise = self._step(x)
-                if not abs(promise) > max(1e-3 * self._sharpness, 1e-14) * self._first:
+                if not abs(promise) > max(1e-3 * self._blur, 1e-14) * self._first:
                     break
         value = self._value(x)
         if not (abs(promise) <= ACCURACY * self._first and np.isfinite(value)):

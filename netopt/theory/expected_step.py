@@ -171,10 +171,13 @@ class FactoredStep:
         diagonal, factor = self._diagonal * scale, self._factor * np.sqrt(scale)[:, None]
         least, high = np.partition(diagonal, 1)[:2]
         rank_one = factor.shape[1] == 1
-        low, squares = least if rank_one else 0.0, factor[:, 0] ** 2
+        low = least if rank_one else 0.0
+        squares = factor[:, 0] ** 2
         with contextlib.nullcontext() if rank_one else one_thread():
             while high - low > 1e-11 * high:
-                t = (low + high) / 2 * (1 + 1e-15 * (low + high == 2 * least))
+                t = (low + high) / 2
+                if t == least:  # a pole of what follows
+                    t *= 1 + 1e-15
                 if rank_one:
                     below = int((squares / (diagonal - t)).sum() > 1)
                 else:

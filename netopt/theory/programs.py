@@ -8,6 +8,7 @@ Any Y ⪰ 0 certifies t ≤ max_S ⟨G_S, Y⟩ / ⟨M(s), Y⟩. The printed (22)
 fixes a free multiplier. Both give worse probabilities than the forms here.
 """
 
+import contextlib
 import warnings
 from typing import Any, NamedTuple
 
@@ -47,7 +48,7 @@ def best_rate(sets: Array, lipschitz: Array, scale: Array) -> Solution:
     small = nodes <= _MOST_FOR_RADIUS or (nodes <= _MOST_FOR_CLARABEL and len(sets) > most_sets)
     _require_few_sets(sets, _MOST_SETS if small else most_sets)
     # In the variables x / √s, M(s) is a projection. Deleting one node removes the null vector that both sides share.
-    unit = ListedStep(PathList(sets, np.ones(len(sets))), lipschitz).second(scale)
+    unit = _uniform_rate(sets, lipschitz, scale)
     null = np.sqrt(1 / scale / (1 / scale).sum())
     kept = np.delete(np.arange(nodes), null.argmax())
     factors = (_stacked_factors(sets, lipschitz) * np.sqrt(scale / unit)).tocsr()[:, kept]
@@ -65,7 +66,7 @@ def least_radius(sets: Array, lipschitz: Array, radii: Array) -> Solution:
     import cvxpy as cp
     from scipy.linalg import eigh, null_space
 
-    unit = ListedStep(PathList(sets, np.ones(len(sets))), lipschitz).second()
+    unit = _uniform_rate(sets, lipschitz)
     with one_thread():
         basis, identity = null_space(np.ones((1, nodes))), np.eye(nodes - 1)
         p, nu = cp.Variable(len(sets), nonneg=True), cp.Variable(nodes, nonneg=True)
@@ -79,6 +80,11 @@ def least_radius(sets: Array, lipschitz: Array, radii: Array) -> Solution:
         inverse = np.linalg.inv(basis.T @ ListedStep(listed, lipschitz).matrix @ basis)
         excess = eigh(inverse, basis.T * weights @ basis, eigvals_only=True)[-1]
     return Solution(listed, "Clarabel", float(excess * (weights * radii).sum()))
+
+
+def _uniform_rate(sets: Array, lipschitz: Array, scale: Array | None = None) -> float:
+    """The t of uniform probabilities, which is the programs' unit."""
+    return ListedStep(PathList(sets, np.ones(len(sets))), lipschitz).second(scale)
 
 
 def _positive(sets: Array, weights: Any) -> PathList:
@@ -114,12 +120,9 @@ def _mixture(factors: Any, weights: Any) -> Any:
 def _solve(program: Any) -> None:
     import cvxpy as cp
 
-    try:
-        with warnings.catch_warnings():
-            warnings.simplefilter("ignore")  # of low accuracy; what the probabilities achieve is computed afresh
-            program.solve(solver=cp.CLARABEL, max_threads=1)
-    except cp.SolverError:
-        pass
+    with contextlib.suppress(cp.SolverError), warnings.catch_warnings():
+        warnings.simplefilter("ignore")  # of low accuracy; what the probabilities achieve is computed afresh
+        program.solve(solver=cp.CLARABEL, max_threads=1)
     if program.status not in (cp.OPTIMAL, cp.OPTIMAL_INACCURATE):
         raise Unknown("Clarabel found no solution, which happens when the constants differ by many powers of ten")
 

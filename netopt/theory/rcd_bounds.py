@@ -77,16 +77,14 @@ def _harmonic(constant: float, shift: float = 0.0) -> Bound | str:
 def general(terrain: Terrain, rates: Rates, risk: float = RISK) -> Bounds:
     """For any graph and probabilities. Fang, Xu and Ying's (13) and (14) are Theorems 3.1 and 3.2."""
     gap, sigma_g = terrain.first_gap, rates.sigma_g
-    linear: list[Bound | str] = [_NO_OPTIMUM if sigma_g else _FLAT] * 2
+    bounds: Bounds = dict.fromkeys(GENERAL, _NO_OPTIMUM if sigma_g else _FLAT)
+    bounds["nng_theorem_3_1"] = _harmonic(2 * rates.radius)
+    bounds["nng_20"] = _harmonic(2 * terrain.squared_radius(1.0) / rates.lambda2)
+    bounds["fxy_15"] = _harmonic(2 * rates.radius * (1 - math.log(risk)), -2)
     if sigma_g and gap is not None:
-        linear = [_geometric(gap, sigma_g), lambda k: gap / risk * np.exp(-sigma_g * k)]
-    return {
-        "nng_theorem_3_1": _harmonic(2 * rates.radius),
-        "nng_theorem_3_2": linear[0],
-        "nng_20": _harmonic(2 * terrain.squared_radius(1.0) / rates.lambda2),
-        "fxy_15": _harmonic(2 * rates.radius * (1 - math.log(risk)), -2),
-        "fxy_16": linear[1],
-    }
+        bounds["nng_theorem_3_2"] = _geometric(gap, sigma_g)
+        bounds["fxy_16"] = lambda k: gap / risk * np.exp(-sigma_g * k)
+    return bounds
 
 
 def complete(terrain: Terrain, tau: int, risk: float = RISK) -> Bounds:
