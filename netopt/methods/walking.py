@@ -82,7 +82,7 @@ class OnChain(TokenMethod):
 
     def _kind(self, default: str) -> str:
         implied = (kinds[0] for key, kinds in _CHAINS_OF.items() if getattr(self, key))
-        kind = self.chain or next(implied, default)
+        kind: str = self.chain or next(implied, default)
         for key, kinds in _CHAINS_OF.items():
             if getattr(self, key) is not None and kind not in kinds:
                 message = f"method.{key} belongs to the chain {kinds[0]}, not {kind}. Remove one."
