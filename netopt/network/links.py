@@ -1,5 +1,6 @@
 """The `links` section of a config: what the edges do to messages, and how long things take."""
 
+import math
 from typing import Annotated, Any, ClassVar
 
 from pydantic import BeforeValidator, Field
@@ -46,7 +47,7 @@ class Links(Settings):
     )
     delay_unit: SomeSeconds = None
     jitter: Seconds = 0.0
-    bandwidth: Number | None = Field(default=None, ge=1e-3, description="the bytes a second, above 0")
+    bandwidth: Number | None = Field(default=None, ge=1e-3, description="the bytes a second, 0.001 or more")
     compute: Seconds = 0.0
     timeout: SomeSeconds = None
     round_seconds: SomeSeconds = None
@@ -66,9 +67,10 @@ class Links(Settings):
 
     def check(self) -> None:
         if self.burst and self.loss > self.burst / (self.burst + 1):
+            shortest = math.ceil(round(100 * self.loss / (1 - self.loss), 6)) / 100
             raise SettingError(
                 f"links.burst is {self.burst:g}, and bursts so short cannot lose {self.loss:g} of the messages. "
-                f"Set it to {self.loss / (1 - self.loss):.3g} or more.",
+                f"Set it to {shortest:g} or more.",
                 "links.burst",
             )
         if self.delay_unit and not isinstance(self.delay, str):
