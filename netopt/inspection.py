@@ -12,7 +12,7 @@ from netopt.engine.schedule import DEFAULT_TARGET
 from netopt.engine.world import World
 from netopt.errors import InputError
 from netopt.methods.comparison import Design, compare
-from netopt.methods.paths import PathMethod
+from netopt.methods.paths import OnPaths
 from netopt.methods.probabilities import DESIGNED
 from netopt.methods.rcd import RCD
 from netopt.problems.sources import PathSource
@@ -75,7 +75,7 @@ def design(world: World, plan: Experiment | Study, say: Callable[[str], None]) -
                 f"netopt design is for RCD, which does not solve {experiment.problem.kind}. Try netopt check."
             )
         given = experiment.options.method
-        keys = given.model_dump(exclude={"kind"}, exclude_unset=True) if isinstance(given, PathMethod) else {}
+        keys = given.model_dump(exclude={"kind"}, exclude_unset=True) if isinstance(given, OnPaths) else {}
         method = RCD(**{key: value for key, value in keys.items() if value not in DESIGNED})
     job = job_of(world, replace(experiment, options=replace(experiment.options, method=method)))
     simulation, gap, found = job.simulation, job.options.stop.gap or DEFAULT_TARGET, None

@@ -95,8 +95,8 @@ class AllocationSimulation:
             if links and links.round_seconds:
                 late = int(medium_of(links, self._network, self._seed, self.epoch).delay / links.round_seconds + 1e-9)
         return Setting(
-            self._network, constants, flexible, posed.hosts, posed.curves, posed.primal is not None, links, late,
-            sharing.penalty, sharing.averaging, conditions.aims_low,
+            self._network, constants, flexible, posed.hosts, posed.curves, dual=posed.primal is not None, links=links,
+            rounds_late=late, penalty=sharing.penalty, averaging=sharing.averaging, aims_low=conditions.aims_low,
         )  # fmt: skip
 
     def _office_for(self, links: Links) -> PostOffice:

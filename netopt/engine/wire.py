@@ -15,6 +15,7 @@ from netopt.compiled.jit import inline, routine
 from netopt.compiled.native import call
 from netopt.engine.environment import crowded
 from netopt.engine.world import LONG_YIELD, NAPS, World
+from netopt.problems.guard import address_of
 
 _TAG = 0  # messages between two ranks keep their order, so one tag serves
 _POLLS_BEFORE_YIELD = 20
@@ -58,7 +59,7 @@ def connect(world: World) -> Wire:
 def _address(name: str, extension: str) -> int:
     """Look a function up as the dynamic linker does for mpi4py, so that a preloaded profiler sees the calls."""
     function = getattr(ctypes.CDLL(None), name, None) or getattr(ctypes.CDLL(extension), name)
-    return ctypes.cast(function, ctypes.c_void_p).value or 0
+    return address_of(function)
 
 
 @inline

@@ -19,7 +19,7 @@ from netopt.compiled.elementary import exp
 from netopt.compiled.jit import at, inline, kernel
 from netopt.inputs.settings import SettingError
 from netopt.methods.allocating import PathPlan, Setting, Study
-from netopt.methods.paths import UNCOUPLED, PathMethod
+from netopt.methods.paths import UNCOUPLED, OnPaths
 from netopt.methods.probabilities import Sampling
 from netopt.methods.rcd import RcdRule, coordinates_of
 from netopt.methods.rule import Shape, decide, message_width, offer
@@ -98,7 +98,7 @@ def _no_constants(reason: str, remedy: str) -> SettingError:
     return SettingError(f"accelerated_rcd cannot find its constants: {reason}. {remedy}", "method.kind")
 
 
-class AcceleratedRCD(PathMethod):
+class AcceleratedRCD(OnPaths):
     """RCD with momentum, for problems without limits. It takes `RCD`'s settings, and works out its own constants.
 
     It gains most on graphs that mix slowly. The objective may rise on the way.

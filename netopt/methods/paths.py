@@ -23,8 +23,7 @@ UNCOUPLED = "the theory has no nodes of weight 0"
 _SLOW_TRIES = 100
 
 
-class PathMethod(AllocationMethod):
-    title: ClassVar[str]
+class OnPaths(AllocationMethod):
     protects: ClassVar[bool] = True
 
     tau: Whole = Field(default=2, ge=2, description="the number of nodes in a step, a whole number of 2 or more")

@@ -17,7 +17,7 @@ from netopt.compiled.lanes import if_above
 from netopt.inputs.memory import require_memory
 from netopt.methods.allocating import PathPlan, Setting, Study
 from netopt.methods.limited import LimitedRule
-from netopt.methods.paths import UNCOUPLED, PathMethod
+from netopt.methods.paths import UNCOUPLED, OnPaths
 from netopt.methods.probabilities import MOST_NODES, Sampling
 from netopt.methods.rule import Rule, Shape
 from netopt.methods.trading import trading_rule
@@ -67,7 +67,7 @@ def coordinates_of(problem: LocalProblem) -> Extent:
     return extent(problem.dimension, fixed_up_to=1)
 
 
-class RCD(PathMethod):
+class RCD(OnPaths):
     """Random coordinate descent over paths of `tau` nodes.
 
     `probabilities` says how a path S is drawn:

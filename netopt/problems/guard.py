@@ -4,6 +4,8 @@ import ctypes
 from collections.abc import Callable
 from typing import Any, TypeVar
 
+import numpy as np
+
 from netopt.arrays import Array
 
 T = TypeVar("T")

@@ -11,6 +11,7 @@ import numpy as np
 from netopt.arrays import Array, pieces
 from netopt.errors import InputError
 from netopt.inputs.cells import as_cell, from_cell
+from netopt.network.names import by_name
 from netopt.problems.layout import Layout
 from netopt.results.files import csv_writer, open_text, replacing
 
@@ -85,7 +86,7 @@ def read_solution(path: Path) -> tuple[list[str], Array]:
 
 def read_messages(path: Path, nodes: Sequence[Hashable]) -> tuple[Array, list[Hashable]]:
     """Rows of step, source and target, and the nodes that these count: those given, and then any others."""
-    position = {str(name): k for k, name in enumerate(nodes)}
+    position = by_name(nodes)
     with open_text(path, "r") as file:
         header, *rows = csv.reader(file)
     log = [
