@@ -97,7 +97,10 @@ def _step_lanes(tau: int, rule: Rule, panels: Array, gradients: Array, first: in
         move(rule, j, lanes_at(panels, (first + j) * PANEL), lanes_at(gradients, (first + j) * LANES), message)
 
 
-def interior_for(problem: LocalProblem, rule: Rule, tau: int, cost: BatchCost, members: int) -> Batches | Lockstep:
+Interior = Batches | Lockstep
+
+
+def interior_for(problem: LocalProblem, rule: Rule, tau: int, cost: BatchCost, members: int) -> Interior:
     """`members` counts those of all ranks, which so compile the same kernel."""
     suits = (
         hasattr(rule, "takes_lanes") and rule.takes_lanes() and tau <= UNROLLED_TAU and members >= _FEWEST_ROWS * tau**2

@@ -49,7 +49,7 @@ class Planner:
         self._counts = np.empty(0, np.uint32)
         self._starts = np.zeros(world.size + 1, np.int64)
         self._last_seen = np.empty(world.size, np.int64)
-        self._shares = np.empty(0, np.uint32)
+        self._shares, self._arrived = np.empty(0, np.uint32), np.empty(0, np.uint32)
         self._planned: deque[Window] = deque()
         self.step = 0  # the first that is not planned
 
@@ -81,7 +81,9 @@ class Planner:
         received = np.empty_like(sent)
         world.swap(sent, received)
         ends = received.cumsum().tolist()
-        shares = np.empty(ends[-1], np.uint32)
+        if len(self._arrived) < ends[-1]:
+            self._arrived = np.empty(2 * ends[-1], np.uint32)
+        shares = self._arrived[: ends[-1]]
         world.swap_pieces(self._shares, sent.tolist(), shares, received.tolist())
         for rank, (start, end) in enumerate(zip([0, *ends], ends, strict=False)):
             self._planned.append(Window(bounds[rank], bounds[rank + 1], shares[start:end]))

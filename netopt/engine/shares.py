@@ -8,6 +8,8 @@ The bounds cut the steps into each wave's interior steps, whose members are all 
 as rows, and its crossing steps, whose members are given as addresses (see `Partition`).
 """
 
+import numpy as np
+
 from netopt.arrays import Array
 from netopt.compiled.jit import Extent, at, inline, kernel, signed
 from netopt.compiled.native import prefetch
@@ -62,21 +64,25 @@ def deal(
     counts: Array, last_seen: Array, starts: Array, shares: Array,
 ) -> None:  # fmt: skip
     """The same sort for several ranks: a step goes to each rank that owns one of its members."""
-    tau, (ranks, bounds) = len(members), counts.shape
+    tau, (ranks, bounds), row_bits = len(members), counts.shape, (1 << shift) - 1
     for t in range(len(paths)):
-        prefetch(addresses, paths[at(min(t + _AHEAD, len(paths) - 1))])
+        if t + _AHEAD < len(paths):
+            prefetch(addresses, paths[at(t + _AHEAD)])
         paths[at(t)] = addresses[paths[at(t)]]
     for rank in range(ranks):
         last_seen[rank] = -1
         for group in range(bounds):
             counts[at(rank), at(group)] = 0
     for s in range(len(groups)):
-        differing = 0
+        first, differing = paths[at(s * tau)], np.uint32(0)
         for j in range(1, tau):
-            differing |= paths[at(s * tau + j)] ^ paths[at(s * tau)]
-        groups[at(s)] += differing >> shift != 0
-        for j in range(tau if groups[at(s)] & 1 else 1):
-            owner = at(paths[at(s * tau + j)] >> shift)
+            differing |= paths[at(s * tau + j)] ^ first
+        if differing >> at(shift) == 0:
+            counts[first >> at(shift), groups[at(s)]] += 1
+            continue
+        groups[at(s)] += 1
+        for j in range(tau):
+            owner = paths[at(s * tau + j)] >> at(shift)
             counts[owner, groups[at(s)]] += last_seen[owner] != s
             last_seen[owner] = s
 
@@ -86,16 +92,28 @@ def deal(
         last_seen[rank] = -1
     for s in range(len(groups)):
         group = groups[at(s)]
-        holders, kept_bits = (tau, -1) if group & 1 else (1, (1 << shift) - 1)
-        for j in range(holders):  # a rank met again gets the same words again, which is cheaper than a branch
-            owner = at(paths[at(s * tau + j)] >> shift)
+        if not group & 1:
+            owner = paths[at(s * tau)] >> at(shift)
+            counts[owner, group] += 1
+            _enter(shares, starts[owner] + 1 + bounds, counts[owner, group], members, paths, s, row_bits, numbered)
+            continue
+        for j in range(tau):  # a rank met again gets the same words again, which is cheaper than a branch
+            owner = paths[at(s * tau + j)] >> at(shift)
             counts[owner, group] += last_seen[owner] != s
             last_seen[owner] = s
-            place, entries = signed(counts[owner, group]) - 1, starts[owner] + 1 + bounds
-            for k in range(tau):
-                shares[at(entries + place * tau + k)] = paths[at(s * tau + k)] & kept_bits
-            if numbered:
-                shares[at(entries + signed(shares[at(entries - 1)]) * tau + place)] = s
+            _enter(shares, starts[owner] + 1 + bounds, counts[owner, group], members, paths, s, signed(-1), numbered)
+
+
+@inline
+def _enter(
+    shares: Array, entries: int, count: int, members: Extent, paths: Array, s: int, kept_bits: int, numbered: bool
+) -> None:
+    """Write step s as the last of `count` in the share whose steps begin at `entries`."""
+    tau, place = len(members), signed(count) - 1
+    for k in range(tau):
+        shares[at(entries + place * tau + k)] = paths[at(s * tau + k)] & kept_bits
+    if numbered:
+        shares[at(entries + signed(shares[at(entries - 1)]) * tau + place)] = s
 
 
 @kernel

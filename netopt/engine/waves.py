@@ -10,7 +10,8 @@ from netopt.arrays import Array
 from netopt.compiled.jit import Extent, at, inline, kernel, routine, signed
 from netopt.engine import crossing as cross
 from netopt.engine.crossing import BACK, OUTWARDS, Direct, Tasks
-from netopt.engine.interior import Batches, Lockstep, interior_for, run_interior
+from netopt.engine.interior import Interior, interior_for, run_interior
+from netopt.engine.pairs import Pairs, make_pairs, run_pair_waves
 from netopt.engine.planner import Planner, Window
 from netopt.engine.relays import Router, survey
 from netopt.engine.shares import count_visits, log_deliveries, parts_of
@@ -26,8 +27,8 @@ from netopt.problems.local import LocalProblem
 _NO_LOG = np.empty((0, 4), np.int64)
 
 
-class _Buffers(NamedTuple):
-    interior: Batches | Lockstep
+class _Crossings(NamedTuple):
+    work: Tasks
     waiting: Array  # the gradients of members that wait for a reply
     table: Array  # see `netopt.engine.crossing`
 
@@ -67,6 +68,8 @@ class Waves:
         self.edge_messages = 0  # those of this rank
         self.visits, self._counted = np.zeros(len(problem.rows), np.int64), network.nodes <= MOST_DRAWN
 
+        self._kernel: Callable[..., int]
+        self._room: Pairs | _Crossings
         self._make_room(min(self._planner.most_steps * self._tau, len(partition.addresses)) if world.size > 1 else 0)
         self._run(self._planner.warm_up())
         if logged_until:
@@ -79,9 +82,14 @@ class Waves:
         """For a wave whose crossing steps have so many members and relays here."""
         dimension, width = self._problem.dimension, self._rule.message_width()
         self._cost = self._problem.batch_cost(at_least=self._tau, room_for=stations)
-        self._tasks = cross.make_tasks(stations, len(self._router.stations) if self._router else self._tau, self._ranks)
-        interior = interior_for(self._problem, self._rule, self._tau, self._cost, len(self._partition.addresses))
-        self._buffers = _Buffers(interior, np.empty((stations, dimension)), np.empty((3 * stations, width)))
+        self._interior = interior_for(self._problem, self._rule, self._tau, self._cost, len(self._partition.addresses))
+        self._stations = stations
+        if self._tau == 2 and not self._router:
+            self._kernel, self._room = run_pair_waves, make_pairs(stations, dimension, width, self._ranks)
+        else:
+            tasks = cross.make_tasks(stations, len(self._router.stations) if self._router else self._tau, self._ranks)
+            room = _Crossings(tasks, np.empty((stations, dimension)), np.empty((3 * stations, width)))
+            self._kernel, self._room = _run_waves, room
 
     def advance(self) -> int:
         """Run the next window, and return the number of steps done so far."""
@@ -93,13 +101,13 @@ class Waves:
         self._window = first, _, share = window
         if self._router:
             self._relayed, stations = survey(self._router, self._tau, *_parts(share, self._tau), _NO_LOG)
-            if stations > len(self._buffers.waiting):
+            if stations > self._stations:
                 self._make_room(2 * stations)
-        work = self._planner.members, share, first, self._rule, self._cost, self._buffers
+        work = self._planner.members, share, first, self._rule, self._cost, self._interior
         if self._ranks == 1:
             delivered = _run_interior_waves(*work)
         else:
-            delivered = _run_waves(*work, self._tasks, self.wire, self._router or self._direct)
+            delivered = self._kernel(*work, self._room, self.wire, self._router or self._direct)
         self.edge_messages += self._relayed if self._router else delivered
         if self._counted:
             count_visits(self._direct, self._tau, share, self.visits)
@@ -123,24 +131,24 @@ _parts: Callable[[Array, int], tuple[Array, Array, Array]] = parts_of.py_func  #
 
 @kernel
 def _run_interior_waves(
-    members: Extent, share: Array, first_step: int, rule: Rule, cost: BatchCost, buffers: _Buffers
+    members: Extent, share: Array, first_step: int, rule: Rule, cost: BatchCost, interior: Interior
 ) -> int:
     """`_run_waves` where nothing crosses, which spares one rank the compiling of the exchanges."""
     tau = len(members)
     bounds, steps, numbers = parts_of(share, tau)
     for wave in range(len(bounds) // 2):
         start, end = bounds[2 * wave], bounds[2 * wave + 1]
-        run_interior(buffers.interior, members, steps[start * tau : end * tau], first_step, numbers[start:], rule, cost)
+        run_interior(interior, members, steps[start * tau : end * tau], first_step, numbers[start:], rule, cost)
     return 2 * (tau - 1) * (len(steps) // tau)
 
 
 @kernel
 def _run_waves(
-    members: Extent, share: Array, first_step: int, rule: Rule, cost: BatchCost, buffers: _Buffers,
-    work: Tasks, wire: Wire, course: Direct | Router,
+    members: Extent, share: Array, first_step: int, rule: Rule, cost: BatchCost, interior: Interior,
+    buffers: _Crossings, wire: Wire, course: Direct | Router,
 ) -> int:  # fmt: skip
     """Run a share. Return this rank's part of the count of messages, unless they are routed."""
-    tau, table, hops = len(members), buffers.table, 0
+    tau, work, table, hops = len(members), buffers.work, buffers.table, 0
     bounds, steps, numbers = parts_of(share, tau)
     for wave in range(len(bounds) // 2):
         start, middle, end = bounds[2 * wave], bounds[2 * wave + 1], bounds[2 * wave + 2]
@@ -155,8 +163,8 @@ def _run_waves(
                 _make_offers(tau, work, waiting, rule, cost, buffers)
             _pass_on(work, tasks, signed(0), rule, table)
             cross.start_exchange(work, table, wire, signed(0), OUTWARDS)
-        interior = steps[start * tau : middle * tau]  # they run while the first messages travel
-        run_interior(buffers.interior, members, interior, first_step, numbers[start:], rule, cost)
+        local = steps[start * tau : middle * tau]  # they run while the first messages travel
+        run_interior(interior, members, local, first_step, numbers[start:], rule, cost)
         if middle < end:
             _finish_crossing(work, tasks, exchanges, rule, table, wire)
             for t in range(waiting):
@@ -166,7 +174,7 @@ def _run_waves(
 
 
 @inline
-def _make_offers(tau: int, work: Tasks, waiting: int, rule: Rule, cost: BatchCost, buffers: _Buffers) -> None:
+def _make_offers(tau: int, work: Tasks, waiting: int, rule: Rule, cost: BatchCost, buffers: _Crossings) -> None:
     evaluate(cost, cost.gradient, work.members[:waiting], buffers.waiting)
     for t in range(waiting):
         row, message = cost.rows[work.members[at(t)]], buffers.table[at(t)]

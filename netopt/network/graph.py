@@ -81,7 +81,9 @@ class Network:
 
     def arcs_from(self, nodes: Array) -> tuple[Array, Array]:
         """Each of `nodes` once for each of its neighbours, and those neighbours in rising order."""
-        degrees = self.degrees()[nodes]
+        degrees = (
+            np.full(len(nodes), self.nodes - 1) if self.complete else self.offsets[nodes + 1] - self.offsets[nodes]
+        )
         tails = np.repeat(nodes, degrees)
         turns = np.arange(degrees.sum()) - np.repeat(degrees.cumsum() - degrees, degrees)
         heads = turns + (turns >= tails) if self.complete else self.neighbours[self.offsets[tails] + turns]

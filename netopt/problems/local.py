@@ -5,7 +5,7 @@ from typing import Any
 
 import numpy as np
 
-from netopt.arrays import Array, aligned_rows
+from netopt.arrays import Array, aligned_rows, pieces
 from netopt.compiled.jit import c_function, kernel
 from netopt.errors import InputError
 from netopt.problems.allocation import Allocation
@@ -65,12 +65,10 @@ class LocalProblem:
         n = self.dimension
         self.first_limit = n + PARAMETERS + sum(block.shape[1] for block in blocks)
         self.first_spare = self.first_limit + (2 * n if box else 0)
-        self.rows, column = aligned_rows(len(self.nodes), self.first_spare + spare), n + PARAMETERS
+        self.rows = aligned_rows(len(self.nodes), self.first_spare + spare)
         blocks += [limit[self.nodes] for limit in box or ()]
-        while blocks:  # each is freed once it is in the rows
-            block = blocks.pop(0)
-            self.rows[:, column : column + block.shape[1]] = block
-            column += block.shape[1]
+        for piece in pieces(len(self.rows)) if blocks else ():
+            self.rows[piece, n + PARAMETERS : self.first_spare] = np.hstack([block[piece] for block in blocks])
         self.x, self.weights = self.rows[:, :n], self.rows[:, n + WEIGHT]
         self.parameters = self.rows[:, n + PARAMETERS : self.first_limit]
         self.spare = self.rows[:, self.first_spare : self.first_spare + spare]

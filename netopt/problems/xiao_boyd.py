@@ -116,7 +116,7 @@ def _optimum(parameters: Array, weights: Array, total: Array, add_up: AddUp) -> 
 def _respond_in_place(parameters: Array, weights: Array, price: float, x: Array) -> Array:
     """Return the curvatures."""
     curvature = np.empty(len(x))
-    _respond(np.ascontiguousarray(parameters[:, :4]), np.ascontiguousarray(weights), price, x, curvature)
+    _respond(parameters, weights, price, x, curvature)
     return curvature
 
 
