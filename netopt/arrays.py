@@ -23,7 +23,7 @@ def scattered_zeros(count: int, dtype: DTypeLike) -> Array:
     """
     size = count * np.dtype(dtype).itemsize
     unit = _HUGE_PAGE if size >= _HUGE_PAGE // 4 else _CACHE_LINE
-    block = np.zeros(size + 2 * unit, np.uint8)
+    block = np.zeros(max(size, unit) + unit, np.uint8)
     skip = -block.ctypes.data % unit
     return block[skip : skip + size].view(dtype)
 

@@ -51,11 +51,10 @@ def run(
         stack.enter_context(handling_stop_signals(audience.request))
         due = [(k, run.name) for k, run in enumerate(runs) if run.result is None or run.status == "interrupted"]
         folder, due = world.from_root((folder, due))
-        groups = max(world.size // plan.ranks_per_run, 1)
+        group, groups = world.place_among_groups(plan.ranks_per_run)
         if world.rank == 0:
             audience.say(_outlook(len(runs), len(due), groups))
             stack.callback(audience.close)
-        group = min(world.rank // plan.ranks_per_run, groups - 1)  # ranks that are left over join the last
         outcomes = _run_share(world, plan, due[group::groups], folder, audience)
         world.meet(patiently=True)
         for k, result, error in itertools.chain(*world.gather(outcomes)):

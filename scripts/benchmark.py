@@ -11,7 +11,7 @@ import os
 import sys
 from pathlib import Path
 
-os.environ["OMP_NUM_THREADS"] = "1"
+os.environ |= {"OMP_NUM_THREADS": "1", "MPI4PY_RC_THREAD_LEVEL": "funneled"}  # as the netopt command sets them
 sys.path.insert(0, str(Path(__file__).with_name("benchmarks")))
 
 import consensus

@@ -217,13 +217,18 @@ class World:
         if self._crowded and time.monotonic() - began > LONG_YIELD:
             self._naps = NAPS
 
+    def place_among_groups(self, size: int) -> tuple[int, int]:
+        """This rank's group of `size` consecutive ranks, and how many there are. The last takes the ranks left over."""
+        count = max(self.size // size, 1)
+        return min(self.rank // size, count - 1), count
+
     @contextlib.contextmanager
     def groups(self, size: int) -> Iterator["World"]:
-        """This rank's group of `size` consecutive ranks. The last group takes those left over."""
+        """That group, as a world of its own."""
         if self.comm is None:
             yield self
             return
-        part = self.comm.Split(min(self.rank // size, max(self.size // size - 1, 0)))
+        part = self.comm.Split(self.place_among_groups(size)[0])
         with World(part) as group:
             yield group
         part.Free()

@@ -8,6 +8,7 @@ import numpy as np
 
 from netopt.arrays import Array
 from netopt.errors import InputError, quoted
+from netopt.inputs.memory import require_memory
 
 #: Sums each column of a matrix over the rows of all ranks, exactly. It may come in pieces. Every rank must call it.
 AddUp = Callable[[Array | Iterable[Array]], Array]
@@ -98,6 +99,13 @@ def block_shape(cost: Any, methods: Sequence[str]) -> tuple[int, ...]:
     if dimension is not None and not (isinstance(dimension, Integral) and int(dimension) >= 1):
         raise InputError(f"The cost's dimension is {quoted(dimension)}. Set it to a whole number of 1 or more.")
     return () if dimension is None else (int(dimension),)
+
+
+def require_drawable(nodes: Any, floats_each: int) -> None:
+    """Before the parameters of so many nodes are drawn."""
+    if not (isinstance(nodes, Integral) and int(nodes) >= 1):
+        raise InputError(f"nodes is {quoted(nodes)}. Give a whole number of 1 or more.")
+    require_memory(8 * floats_each * int(nodes), f"The costs of {nodes:,} nodes", "Ask for fewer.")
 
 
 def require_positive(name: str, values: Array) -> None:

@@ -6,7 +6,7 @@ from numpy.typing import ArrayLike
 from netopt.arrays import Array
 from netopt.errors import InputError
 from netopt.problems.batches import PARAMETERS, Pointer
-from netopt.problems.costs import AddUp, BuiltIn, Kernels, Optimum, finite_array, require_positive
+from netopt.problems.costs import AddUp, BuiltIn, Kernels, Optimum, finite_array, require_drawable, require_positive
 
 
 def _diagonal_value(rows: Pointer, width: int, n: int, nodes: Pointer, count: int, out: Pointer, _: Pointer) -> int:
@@ -117,6 +117,7 @@ class Quadratic(BuiltIn):
     @classmethod
     def random(cls, nodes: int, dimension: int | None = None, seed: int = 0) -> "Quadratic":
         """The instance that a config with this seed draws: diagonals in [1, 10], and c in [−10, 10]."""
+        require_drawable(nodes, 2 * (dimension or 1))
         return cls(**draw_parameters(nodes, dimension, seed))
 
     def _parameters(self, nodes: Array) -> list[Array]:

@@ -13,7 +13,7 @@ from netopt.compiled.jit import inline, kernel
 from netopt.compiled.lanes import LANES, fill, lanes_at, new_panel, store
 from netopt.errors import InputError
 from netopt.problems.batches import PARAMETERS, Pointer
-from netopt.problems.costs import AddUp, BuiltIn, Kernels, Optimum, finite_array, require_positive
+from netopt.problems.costs import AddUp, BuiltIn, Kernels, Optimum, finite_array, require_drawable, require_positive
 
 _A, _B, _C, _D = range(1 + PARAMETERS, 5 + PARAMETERS)
 _MOST_ITERATIONS = 400
@@ -154,6 +154,7 @@ class XiaoBoyd(BuiltIn):
     @classmethod
     def random(cls, nodes: int, seed: int = 0) -> "XiaoBoyd":
         """The instance that a config with this seed draws: a in [0, 15], and b, c and d in [−15, 15]."""
+        require_drawable(nodes, 4)
         return cls(**draw_parameters(nodes, seed))
 
     def _parameters(self, nodes: Array) -> list[Array]:

@@ -44,10 +44,10 @@ def print_head(*titles: str) -> None:
     print_cells(*["---"] * len(titles))
 
 
-def print_row(case: str, pairs: Sequence[Sequence[float]], target: str = "") -> None:
+def print_row(case: str, pairs: Sequence[Sequence[float]], *more: str) -> None:
     """Both sides' medians, and the ratio of the first to the second."""
     medians = (figure(statistics.median(side)) for side in zip(*pairs, strict=True))
-    print_cells(case, *medians, spread([first / second for first, second in pairs]), target)
+    print_cells(case, *medians, spread([first / second for first, second in pairs]), *more)
 
 
 def require(agreeing: object, case: str) -> None:

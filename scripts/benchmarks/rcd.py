@@ -6,7 +6,7 @@ import tempfile
 from pathlib import Path
 
 import numpy as np
-from common import HERE, TIMEOUT, answer_of, print_head, print_row, require
+from common import HERE, TIMEOUT, answer_of, print_head, print_row, require, spread
 from workers import instance, paper, timed
 
 import netopt
@@ -14,8 +14,8 @@ import netopt
 GRID = {"kind": "grid", "rows": 1000, "columns": 1000}
 SMALL_GRID = {"kind": "grid", "rows": 100, "columns": 100}
 TWO_AGAINST_ONE = {
-    "Grid 1000 × 1000, τ = 2": (GRID, {"kind": "xiao_boyd"}, {"tau": 2}, 10**7),
-    "Grid 1000 × 1000, τ = 4": (GRID, {"kind": "xiao_boyd"}, {"tau": 4}, 4 * 10**6),
+    "Grid 1000 × 1000, τ = 2": (GRID, {"kind": "xiao_boyd"}, {"tau": 2}, 2 * 10**7),
+    "Grid 1000 × 1000, τ = 4": (GRID, {"kind": "xiao_boyd"}, {"tau": 4}, 10**7),
     "Grid 100 × 100, blocks of 50": (SMALL_GRID, {"kind": "quadratic", "dimension": 50}, {"tau": 2}, 3 * 10**6),
     "Gradient tracking, 10,000 nodes": (
         SMALL_GRID,
@@ -87,11 +87,14 @@ def two_ranks(rounds: int) -> None:
     print_head("Two ranks", "The other side, ns a step", "netopt", "Speed against it", "Target")
     print_row("N = 10,000, τ = 2, against C", against_c, "0.5")
     print_row("The same, against mpi4py with one exchange a step", against_plain, "30")
+    print()
+    print_head("Two ranks against one", "One, ns a step", "Two", "Speed", "Two lone runs at once", "Target")
     for case, (graph, problem, method, steps) in TWO_AGAINST_ONE.items():
         config = {"graph": graph, "problem": problem, "method": method, "stop": {"steps": steps}}
         runs = answer_of("workers.py", "alone_and_together", config, rounds, ranks=2)
-        require(len({run["objective"] for pair in runs for run in pair}) == 1, case)
-        print_row(f"{case}, against one rank", [[run["ns"] for run in pair] for pair in runs], "1.7")
+        require(len({run["objective"] for each in runs for run in each}) == 1, case)
+        ceiling = spread([2 * alone["ns"] / side_by_side["ns"] for alone, _, side_by_side in runs])
+        print_row(case, [(alone["ns"], together["ns"]) for alone, together, _ in runs], ceiling, "1.7")
 
 
 def overheads(rounds: int) -> None:

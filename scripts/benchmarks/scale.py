@@ -20,7 +20,8 @@ def on_a_grid(rows: int, columns: int, steps: int) -> dict:
 
 def large_grid(rounds: int) -> None:
     """Once, as its figures hardly vary."""
-    answer_of("workers.py", "each_ranks_part", on_a_grid(30, 30, 10), ranks=2)  # so that nothing is left to compile
+    for ranks in (1, 2):  # so that nothing is left to compile
+        answer_of("workers.py", "each_ranks_part", on_a_grid(1000, 1000, 10), ranks=ranks)
     (alone,), four = (answer_of("workers.py", "each_ranks_part", on_a_grid(2500, 4000, 10**7), ranks=n) for n in (1, 4))
     print_head("A grid of 10 million nodes", "Measured", "Target")
     print_cells("Seconds to the first step", figure(alone["seconds_to_start"]), 20)
@@ -33,13 +34,22 @@ def large_grid(rounds: int) -> None:
 
 def shares(rounds: int) -> None:
     """Counts and memory do not depend on the number of cores."""
-    print_head("Ranks", "The most that one holds: nodes", "Peak MiB", "Computes: node updates", "Sends: MPI messages")
+    columns = {
+        "nodes": "Holds: nodes",
+        "peak": "peak MiB",
+        "planned": "Computes: steps planned",
+        "edge_messages": "node updates",  # at τ = 2, a member gets one message in a step
+        "schedule": "Sends: KiB of schedule",
+        "data": "KiB of data",
+        "mpi_messages": "data messages",
+    }
+    units = {"peak": MIB, "schedule": 1024, "data": 1024}
+    print_head("Ranks", *columns.values())
     for ranks in (1, 2, 4, 8, 16):
-        parts = answer_of("workers.py", "each_ranks_part", on_a_grid(2000, 2000, 2**22), ranks=ranks)
-        nodes, peak, updates, sends = (
-            max(part[key] for part in parts) for key in ("nodes", "peak", "edge_messages", "mpi_messages")
-        )
-        print_cells(ranks, *map(figure, (nodes, peak / MIB, updates, sends)))
+        config = on_a_grid(2000, 2000, 2**22)
+        config["graph"]["periodic"] = True  # so that every tile has neighbours on all sides, as most have on a cluster
+        parts = answer_of("workers.py", "each_ranks_part", config, ranks=ranks)
+        print_cells(ranks, *(figure(max(part[key] for part in parts) / units.get(key, 1)) for key in columns))
 
 
 def startup(rounds: int) -> None:

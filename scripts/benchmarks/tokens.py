@@ -57,9 +57,12 @@ def their_pass(model: Callable[[int], Any], features: Any, targets: np.ndarray) 
 
 
 def our_pass(graph: nx.Graph, problem: Any) -> float:
-    """Milliseconds, with the last row of the trace."""
-    result = netopt.solve(graph, problem, stop=netopt.Stop(epochs=PASSES), record=netopt.Record(every=PASSES))
-    return result.summary["solve_seconds"] / PASSES * 1e3
+    """Milliseconds, from the difference of two runs too, since both sides end by evaluating their objective."""
+    few, many = (
+        netopt.solve(graph, problem, stop=netopt.Stop(epochs=passes), record=netopt.Record(every=passes)).summary
+        for passes in (1, 1 + PASSES)
+    )
+    return (many["solve_seconds"] - few["solve_seconds"]) / PASSES * 1e3
 
 
 def require_same_weights(name: str, problem: Any, model: Callable[[int], Any], features: Any, targets: Any) -> None:

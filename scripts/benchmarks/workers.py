@@ -14,6 +14,8 @@ import numpy as np
 import netopt
 from netopt import session
 from netopt.config.experiment import load
+from netopt.engine.planner import Planner
+from netopt.engine.wire import bytes_sent
 from netopt.engine.world import World
 from netopt.results.folder import Destination
 
@@ -52,6 +54,7 @@ def paper(nodes: int, tau: int, steps: int, **changes: Any) -> dict[str, Any]:
 
 
 def alone_and_together(config: dict[str, Any], rounds: int) -> list[list[Any]]:
+    """Each round: rank 0 alone, both ranks together, and the slower of two lone runs that share the machine."""
     from mpi4py import MPI
 
     runs = []
@@ -59,22 +62,38 @@ def alone_and_together(config: dict[str, Any], rounds: int) -> list[list[Any]]:
         for _ in range(rounds):
             alone = timed(netopt.run(config, RARELY, comm=MPI.COMM_SELF)) if world.rank == 0 else None
             world.meet(patiently=True)
-            runs.append([alone, timed(netopt.run(config, RARELY))])
+            together = timed(netopt.run(config, RARELY))
+            side_by_side = world.all_gather(timed(netopt.run(config, RARELY, comm=MPI.COMM_SELF)))
+            runs.append([alone, together, max(side_by_side, key=lambda run: run["ns"])])
     return runs
 
 
 def each_ranks_part(config: dict[str, Any]) -> list[dict[str, float]]:
     """Of a whole run, with its folder."""
-    began = time.perf_counter()
+    began, shown, tally = time.perf_counter(), list[float](), {"planned": 0, "schedule": 0}
+    plan, swap_pieces = Planner._plan, World.swap_pieces
+
+    def planning(planner: Planner, first: int, end: int) -> None:
+        tally["planned"] += end - first
+        plan(planner, first, end)
+
+    def swapping(world: World, outgoing: np.ndarray, sent: list[int], *rest: Any) -> None:
+        tally["schedule"] += outgoing.itemsize * (sum(sent) - sent[world.rank])
+        swap_pieces(world, outgoing, sent, *rest)
+
+    Planner._plan, World.swap_pieces = planning, swapping
     with World() as world, tempfile.TemporaryDirectory() as folder:
-        experiment, shown = load(config, RARELY), list[float]()
+        experiment = load(config, RARELY)
         job = session.job_of(world, experiment)
         audience = session.Audience(show=lambda _: shown.append(time.perf_counter() - began))
         session.execute(job, experiment, Destination(Path(folder)), audience)
-        facts = {"nodes": len(job.partition.nodes_of(world.rank)), "seconds_to_start": shown[0] if shown else 0}
-        return world.gather(
-            {**facts, **job.simulation.counts(), "peak": 1024 * resource.getrusage(resource.RUSAGE_SELF).ru_maxrss}
-        )
+        facts = {
+            "nodes": len(job.partition.nodes_of(world.rank)),
+            "seconds_to_start": shown[0] if shown else 0,
+            "data": bytes_sent(job.simulation.wire),
+            "peak": 1024 * resource.getrusage(resource.RUSAGE_SELF).ru_maxrss,
+        }
+        return world.gather(facts | tally | job.simulation.counts())
 
 
 if __name__ == "__main__":

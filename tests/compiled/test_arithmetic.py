@@ -8,7 +8,7 @@ from hypothesis import given
 from hypothesis import strategies as st
 from scipy import stats
 
-from netopt.compiled import draws, elementary, exact
+from netopt.compiled import draws, elementary, exact, lanes
 
 
 @numba.njit
@@ -33,6 +33,27 @@ def test_a_value_does_not_depend_on_its_place_in_a_vector():
     x = np.random.default_rng(1).normal(0, 30, 301)
     alone = np.hstack([both(x[i : i + 1]) for i in range(len(x))])
     assert np.array(both(x)).tobytes() == alone.tobytes()
+
+
+@numba.njit(error_model="numpy")
+def column_in_lanes(rows, listed, column, exp, softplus):
+    panel = lanes.new_panel()
+    for first in range(0, len(listed), lanes.LANES):
+        lanes.fill(panel, rows, rows.shape[1], listed, first, 1, len(listed) - first)
+        lanes.store(elementary.exp(panel[column]), exp, first, len(listed) - first)
+        lanes.store(elementary.softplus(panel[column]), softplus, first, len(listed) - first)
+
+
+@pytest.mark.parametrize("count", [1, 7, 8, 9, 301])
+def test_lanes_have_the_bits_of_single_floats_and_write_nothing_past_their_count(count):
+    rng = np.random.default_rng(count)
+    rows, listed = rng.normal(0, 30, (50, 11)), rng.integers(0, 50, count, np.uint32)
+    rows[:6] = np.array([1e300, -1e300, 0.0, -0.0, np.inf, -np.inf])[:, None]
+    for column in range(lanes.LANES):
+        found = np.full((2, count + 8), -1.0)
+        column_in_lanes(rows, listed, column, *found)
+        assert found[:, :count].tobytes() == np.array(both(rows[listed, column])).tobytes()
+        assert (found[:, count:] == -1).all()
 
 
 def test_extreme_arguments():

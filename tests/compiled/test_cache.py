@@ -25,3 +25,10 @@ def test_kernels_run_where_no_folder_is_writable(write):
     script = f"import tempfile; tempfile.tempdir = {file!r}; {COUNT} {SUM}; print(cache.folder())"
     done = finished([sys.executable, "-c", script], env={"NUMBA_CACHE_DIR": file, "XDG_CACHE_HOME": file})
     assert done.stdout == "3.0\nNone\n", done.stderr
+
+
+def test_a_cached_kernel_loads_without_the_compiler_and_others_still_compile(tmp_path):
+    more = "; import sys; print('numba.np.linalg' in sys.modules); import numba; print(numba.njit(lambda: abs(-2))())"
+    env = {"NUMBA_CACHE_DIR": str(tmp_path)}
+    first, second = (finished([sys.executable, "-c", SUM + more], env=env).stdout.split() for _ in range(2))
+    assert (first, second) == (["3.0", "True", "2"], ["3.0", "False", "2"])

@@ -8,6 +8,7 @@ pytestmark = pytest.mark.launches
 RING = "graph: {kind: ring, nodes: 12}\nproblem: {kind: xiao_boyd}\n"
 
 
+@pytest.mark.each_library
 def test_the_doctor_finds_a_sound_set_up_alone_and_under_the_launcher():
     alone, launched = netopt("doctor"), netopt("doctor", ranks=3)
     assert (alone.returncode, launched.returncode) == (0, 0), alone.stdout + launched.stdout

@@ -63,12 +63,14 @@ def test_1_2_3_and_7_ranks_write_the_same_bytes_as_the_serial_loop(runs, name):
 
 
 @pytest.mark.skipif(sys.platform != "linux" or not shutil.which("cc"), reason="needs Linux and a C compiler")
-def test_mpi_itself_sees_data_only_between_ranks_that_share_an_edge(write, tmp_path):
+@pytest.mark.parametrize("tau", [2, 4])
+@pytest.mark.each_library
+def test_mpi_itself_sees_data_only_between_ranks_that_share_an_edge(write, tmp_path, tau):
     """Four ranks hold two nodes each of a path, so a step of four nodes may span three ranks."""
     source, library = Path(__file__).with_name("count_sends.c"), tmp_path / "count_sends.so"
     subprocess.run(["cc", "-shared", "-fPIC", source, "-o", library, "-ldl"], check=True, timeout=TIMEOUT)
-    text = "graph: {kind: path, nodes: 8, partition: blocks}\nproblem: {kind: xiao_boyd}\nmethod: {tau: 4}\n"
-    config = write("c.yaml", text + "stop: {steps: 200}\nrecord: {messages: true}")
+    text = "graph: {kind: path, nodes: 8, partition: blocks}\nproblem: {kind: xiao_boyd}\n"
+    config = write("c.yaml", text + f"method: {{tau: {tau}}}\n" + "stop: {steps: 200}\nrecord: {messages: true}")
     preload = ["env", f"LD_PRELOAD={library}", f"SEND_LOG={tmp_path}"]
     done = finished([*preload, *NETOPT, "run", config, "--out", tmp_path / "out"], ranks=4)
     assert done.returncode == 0, done.stderr
@@ -86,6 +88,7 @@ def test_mpi_itself_sees_data_only_between_ranks_that_share_an_edge(write, tmp_p
     assert floats == {ranks: 2 * count for ranks, count in logged.items() if ranks[0] != ranks[1]}
 
 
+@pytest.mark.each_library
 def test_n_starts_ranks_and_passes_everything_on(write, tmp_path):
     config = write("my config.yaml", RING)
     done = netopt("run", config.name, "-n", 3, "--set", "stop={steps: 50}", "--set", "method.tau=3", cwd=tmp_path)
@@ -124,6 +127,7 @@ class Failing:
 
 
 @pytest.mark.parametrize("way", ["mpiexec", "-n", "script"])
+@pytest.mark.each_library
 def test_an_exception_on_one_rank_ends_all(write, tmp_path, way):
     write("costs.py", FAILING)
     config = write("c.yaml", RING.replace("xiao_boyd", "python, file: costs.py") + "stop: {steps: 1e15}")
@@ -141,6 +145,7 @@ def test_an_exception_on_one_rank_ends_all(write, tmp_path, way):
     ("ranks", "arguments", "number"),
     [(None, [], signal.SIGINT), (None, ["-n", 2], signal.SIGTERM), (2, [], signal.SIGUSR1)],
 )
+@pytest.mark.each_library
 def test_a_signal_stops_the_run_and_keeps_its_results(write, tmp_path, ranks, arguments, number):
     config, out = write("c.yaml", RING + "stop: {steps: 1e15}\nrecord: {every: 1000}"), tmp_path / "out"
     with started([*NETOPT, "run", config, "--out", out, *arguments], ranks=ranks) as process:

@@ -50,6 +50,12 @@ def test_all_ranks_give_the_bytes_of_one(mpi, graph, problem, tau, partition, pr
     assert together.summary["mpi_messages"] > 0 == alone.summary["mpi_messages"]
 
 
+@pytest.mark.parametrize("graph", [{"kind": "complete", "nodes": 900}, {"kind": "grid", "rows": 30, "columns": 30}])
+def test_wide_waves_of_pairs_in_lockstep_give_the_bytes_of_one(mpi, graph):
+    config = {"graph": graph, "problem": {"kind": "xiao_boyd"}, "stop": {"epochs": 5}, "record": {"messages": True}}
+    assert_same(netopt.run(config), netopt.run(config, comm=mpi.COMM_SELF))
+
+
 @pytest.mark.parametrize(("nodes", "dimension", "steps"), [(200_000, None, 300_000), (6, 100_000, 20)])
 def test_messages_too_large_for_any_buffer_cross_both_ways(mpi, nodes, dimension, steps):
     config = {

@@ -149,6 +149,15 @@ def test_a_graphs_estimate_lies_between_half_its_peak_and_all(allow, graph):
     assert "graph" in fits_its_peak_and_not_a_part(allow, source.build, 2)
 
 
+@pytest.mark.parametrize("cost", [netopt.XiaoBoyd, netopt.Quadratic])
+@pytest.mark.parametrize(
+    ("nodes", "message"), [(10**13, "needs at least"), (-1, "whole number"), (2.5, "whole number")]
+)
+def test_random_costs_are_refused_before_they_are_drawn(cost, nodes, message):
+    with pytest.raises(InputError, match=message):
+        cost.random(nodes)
+
+
 @pytest.mark.parametrize(
     ("nodes", "problem"),
     [
