@@ -1,4 +1,4 @@
-"""The array type of the package, and two ways of handling large ones."""
+"""The array type of the package, and ways of handling large ones."""
 
 from typing import Any
 
@@ -17,18 +17,21 @@ def pieces(count: int) -> list[slice]:
 
 
 def scattered_zeros(count: int, dtype: DTypeLike) -> Array:
-    """Zeros that kernels will visit at random. They begin on a cache line, and if they are many, on a huge page.
+    """Zeros that kernels will visit at random. If they are many they lie on huge pages, which are quicker to look up.
 
-    NumPy asks Linux for huge pages for any block of two or more. Pages that are never touched cost nothing.
+    NumPy asks Linux for huge pages for any block of two or more.
     """
     size = count * np.dtype(dtype).itemsize
-    unit = _HUGE_PAGE if size >= _HUGE_PAGE // 4 else _CACHE_LINE
-    block = np.zeros(max(size, unit) + unit, np.uint8)
-    skip = -block.ctypes.data % unit
-    return block[skip : skip + size].view(dtype)
+    return _aligned_bytes(size, _HUGE_PAGE if size >= _HUGE_PAGE // 4 else _CACHE_LINE).view(dtype)
 
 
 def aligned_rows(count: int, width: int) -> Array:
-    """Zeros in `count` rows of `width` floats, or of a cache line if that is more."""
-    width = max(width, _CACHE_LINE // 8)
-    return scattered_zeros(count * width, np.float64).reshape(count, width)
+    """Zeros in `count` rows of at least `width` floats, each touching as few cache lines as it can."""
+    row = max(8 * width, _CACHE_LINE)
+    return _aligned_bytes(count * row, _CACHE_LINE).view(np.float64).reshape(count, row // 8)
+
+
+def _aligned_bytes(size: int, unit: int) -> Array:
+    block = np.zeros(max(size, unit) + unit, np.uint8)
+    skip = -block.ctypes.data % unit
+    return block[skip : skip + size]
