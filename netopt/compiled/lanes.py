@@ -182,12 +182,12 @@ def store(typing: Any, lanes: Any, out: Any, first: Any, count: Any) -> Any:
 
     def emit(context: Any, builder: Any, signature: Any, arguments: Any) -> Any:
         values, floats, first, count = arguments
-        limit = _spread(builder, count)
-        wanted = builder.icmp_signed("<", ir.Constant(limit.type, list(range(LANES))), limit)
-        operands = values, _address(context, builder, out, floats, first), _INDEX(8), wanted
-        prototype = ir.FunctionType(ir.VoidType(), [operand.type for operand in operands])
-        name = f"llvm.masked.store.v{LANES}f64.p0"
-        builder.call(cgutils.get_or_insert_function(builder.module, prototype, name), operands)
+        start = _address(context, builder, out, floats, first)
+        with builder.if_else(builder.icmp_signed(">=", count, count.type(LANES)), likely=True) as (full, short):
+            with full:
+                builder.store(values, builder.bitcast(start, _FLOATS.as_pointer()), align=8)
+            with short, cgutils.for_range(builder, count) as loop:
+                builder.store(builder.extract_element(values, loop.index), builder.gep(start, [loop.index]))
         return context.get_dummy_value()
 
     return types.void(_lanes, out, types.int64, types.int64), emit

@@ -68,6 +68,8 @@ class Waves:
         self.edge_messages = 0  # those of this rank
         self.visits, self._counted = np.zeros(len(problem.rows), np.int64), network.nodes <= MOST_DRAWN
 
+        self._cost = problem.batch_cost(at_least=sampler.tau)
+        self._interior = interior_for(problem, rule, sampler.tau, self._cost, len(partition.addresses))
         self._kernel: Callable[..., int]
         self._room: Pairs | _Crossings
         self._make_room(min(self._planner.most_steps * self._tau, len(partition.addresses)) if world.size > 1 else 0)
@@ -81,8 +83,6 @@ class Waves:
     def _make_room(self, stations: int) -> None:
         """For a wave whose crossing steps have so many members and relays here."""
         dimension, width = self._problem.dimension, self._rule.message_width()
-        self._cost = self._problem.batch_cost(at_least=self._tau, room_for=stations)
-        self._interior = interior_for(self._problem, self._rule, self._tau, self._cost, len(self._partition.addresses))
         self._stations = stations
         if self._tau == 2 and not self._router:
             self._kernel, self._room = run_pair_waves, make_pairs(stations, dimension, width, self._ranks)

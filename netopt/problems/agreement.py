@@ -61,7 +61,7 @@ def _estimate(rows: Pointer, x: int, n: int, k: int, pull: float) -> float:
     return target - pull * (target - first if kind == BALL else first)
 
 
-def _value(rows: Pointer, width: int, n: int, nodes: Pointer, count: int, out: Pointer, _: Pointer) -> int:
+def _value(rows: Pointer, width: int, n: int, nodes: Pointer, count: int, out: Pointer) -> int:
     for t in range(count):
         x = nodes[t] * width
         own, pull, total = x + n + PARAMETERS, _pull(rows, x, n), 0.0
@@ -72,7 +72,7 @@ def _value(rows: Pointer, width: int, n: int, nodes: Pointer, count: int, out: P
     return 0
 
 
-def _gradient(rows: Pointer, width: int, n: int, nodes: Pointer, count: int, out: Pointer, _: Pointer) -> int:
+def _gradient(rows: Pointer, width: int, n: int, nodes: Pointer, count: int, out: Pointer) -> int:
     for t in range(count):
         x = nodes[t] * width
         pull = _pull(rows, x, n)

@@ -4,14 +4,14 @@ A row holds all that a step needs of its node, so that a scalar one is a single 
 
     x (one column a coordinate) | 1 / L | the weight in the constraint | the cost's own parameters
 
-Both functions take `(rows, width, dimension, nodes, count, out, scratch)` and return 0.
-They fill `out` for the `count` rows listed in `nodes`. `scratch` has room for 2 × count floats.
+Both functions take `(rows, width, dimension, nodes, count, out)`, fill `out` for the `count` rows listed in `nodes`,
+and return 0.
 
 A scalar cost may also take `(panels, count, out)`, and fill `out` with each panel's eight gradients (see
 `netopt.compiled.lanes`).
 """
 
-import ctypes
+from ctypes import CFUNCTYPE, c_int32, c_int64, c_void_p
 from typing import Any, NamedTuple
 
 import numpy as np
@@ -25,12 +25,9 @@ Pointer = Any
 #: Columns of a row, counted from the end of x.
 INVERSE_L, WEIGHT, PARAMETERS = 0, 1, 2
 
-SIGNATURE = "int32(CPointer(f8), i8, i8, CPointer(u4), i8, CPointer(f8), CPointer(f8))"
+SIGNATURE = "int32(CPointer(f8), i8, i8, CPointer(u4), i8, CPointer(f8))"
 PANEL_SIGNATURE = "int32(CPointer(f8), i8, CPointer(f8))"
-PROTOTYPE = ctypes.CFUNCTYPE(
-    ctypes.c_int32, ctypes.c_void_p, ctypes.c_int64, ctypes.c_int64,
-    ctypes.c_void_p, ctypes.c_int64, ctypes.c_void_p, ctypes.c_void_p,
-)  # fmt: skip
+PROTOTYPE = CFUNCTYPE(c_int32, c_void_p, c_int64, c_int64, c_void_p, c_int64, c_void_p)
 
 
 class BatchCost(NamedTuple):
@@ -41,14 +38,13 @@ class BatchCost(NamedTuple):
     value: np.uint64  # the addresses of the two functions
     gradient: np.uint64
     batch: int  # the most nodes worth giving them at once
-    scratch: Array
 
 
 @inline
 def evaluate(cost: BatchCost, function: np.uint64, nodes: Array, out: Array) -> None:
     """Fill `out` with the values or the gradients of `nodes`."""
     width, dimension = cost.rows.shape[1], cost.dimension
-    call(function, (cost.rows, width, dimension, nodes, len(nodes), out, cost.scratch))
+    call(function, (cost.rows, width, dimension, nodes, len(nodes), out))
 
 
 @inline

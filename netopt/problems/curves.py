@@ -61,7 +61,7 @@ def piecewise_curve(powers: Array, costs: Array, least: float, most: float) -> C
     return Curve(costs[pieces[0]] + slopes[0] * (least - powers[pieces[0]]), knots, mended[:, None])
 
 
-def _value(rows: Pointer, width: int, _: int, nodes: Pointer, count: int, out: Pointer, scratch: Pointer) -> int:
+def _value(rows: Pointer, width: int, _: int, nodes: Pointer, count: int, out: Pointer) -> int:
     for t in range(count):
         row = nodes[t] * width
         terms, total = int(rows[row + _TERMS]), rows[row + _BASE]
@@ -76,7 +76,7 @@ def _value(rows: Pointer, width: int, _: int, nodes: Pointer, count: int, out: P
     return 0
 
 
-def _gradient(rows: Pointer, width: int, _: int, nodes: Pointer, count: int, out: Pointer, scratch: Pointer) -> int:
+def _gradient(rows: Pointer, width: int, _: int, nodes: Pointer, count: int, out: Pointer) -> int:
     for t in range(count):
         row = nodes[t] * width
         terms, first, start = int(rows[row + _TERMS]), row + CURVE + 1, rows[row + CURVE]

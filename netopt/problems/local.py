@@ -97,11 +97,11 @@ class LocalProblem:
             if bad.any():
                 raise InputError(f"Node {names[nodes[bad.argmax()]]} has the {what} {values[bad.argmax()]:g}. {remedy}")
 
-    def batch_cost(self, at_least: int = 1, room_for: int = 0) -> BatchCost:
-        """The cost for a kernel that takes `at_least` nodes at once, and may ask for `room_for` in one call."""
+    def batch_cost(self, at_least: int = 1) -> BatchCost:
+        """The cost for a kernel that takes `at_least` nodes at once."""
         batch = max(at_least, (_PYTHON_BATCH if self._user else _COMPILED_BATCH) // self.dimension)
         value, gradient = map(np.uint64, self._addresses)
-        return BatchCost(self.rows, self.dimension, value, gradient, batch, np.empty(2 * max(batch, room_for)))
+        return BatchCost(self.rows, self.dimension, value, gradient, batch)
 
     def panel_gradient(self) -> np.uint64 | None:
         """The address of that function, if the cost has one."""
@@ -130,9 +130,8 @@ class LocalProblem:
         numbers, out, index = self.rows[row], np.empty(self.dimension), np.array([row], np.uint32)
         own = numbers[: self.dimension].copy()
         numbers[: self.dimension] = x
-        arrays = self.rows, index, out, np.empty(2)
-        rows, nodes, answer, scratch = (array.ctypes.data for array in arrays)
-        PROTOTYPE(self._addresses[of_gradient])(rows, len(numbers), self.dimension, nodes, 1, answer, scratch)
+        rows, nodes, answer = (array.ctypes.data for array in (self.rows, index, out))
+        PROTOTYPE(self._addresses[of_gradient])(rows, len(numbers), self.dimension, nodes, 1, answer)
         numbers[: self.dimension] = own
         return out
 

@@ -9,7 +9,7 @@ from netopt.problems.batches import PARAMETERS, Pointer
 from netopt.problems.costs import AddUp, BuiltIn, Kernels, Optimum, finite_array, require_drawable, require_positive
 
 
-def _diagonal_value(rows: Pointer, width: int, n: int, nodes: Pointer, count: int, out: Pointer, _: Pointer) -> int:
+def _diagonal_value(rows: Pointer, width: int, n: int, nodes: Pointer, count: int, out: Pointer) -> int:
     for t in range(count):
         x = nodes[t] * width
         c, total = x + n + PARAMETERS, 0.0
@@ -20,7 +20,7 @@ def _diagonal_value(rows: Pointer, width: int, n: int, nodes: Pointer, count: in
     return 0
 
 
-def _diagonal_gradient(rows: Pointer, width: int, n: int, nodes: Pointer, count: int, out: Pointer, _: Pointer) -> int:
+def _diagonal_gradient(rows: Pointer, width: int, n: int, nodes: Pointer, count: int, out: Pointer) -> int:
     for t in range(count):
         x = nodes[t] * width
         c = x + n + PARAMETERS
@@ -42,7 +42,7 @@ def _diagonal_best_x(parameters: Array, weights: Array, price: Array) -> Array:
     return parameters[:, :n] + weights[:, None] * price / parameters[:, n : 2 * n]
 
 
-def _dense_value(rows: Pointer, width: int, n: int, nodes: Pointer, count: int, out: Pointer, _: Pointer) -> int:
+def _dense_value(rows: Pointer, width: int, n: int, nodes: Pointer, count: int, out: Pointer) -> int:
     for t in range(count):
         x = nodes[t] * width
         c, total = x + n + PARAMETERS, 0.0
@@ -55,7 +55,7 @@ def _dense_value(rows: Pointer, width: int, n: int, nodes: Pointer, count: int, 
     return 0
 
 
-def _dense_gradient(rows: Pointer, width: int, n: int, nodes: Pointer, count: int, out: Pointer, _: Pointer) -> int:
+def _dense_gradient(rows: Pointer, width: int, n: int, nodes: Pointer, count: int, out: Pointer) -> int:
     for t in range(count):
         x = nodes[t] * width
         c = x + n + PARAMETERS

@@ -37,7 +37,7 @@ def _prediction(rows: Pointer, x: int, own: int, r: int) -> float:
     return z
 
 
-def _value(rows: Pointer, width: int, n: int, nodes: Pointer, count: int, out: Pointer, _: Pointer) -> int:
+def _value(rows: Pointer, width: int, n: int, nodes: Pointer, count: int, out: Pointer) -> int:
     for t in range(count):
         x = nodes[t] * width
         own, losses, norm = x + n + PARAMETERS, 0.0, 0.0
@@ -53,7 +53,7 @@ def _value(rows: Pointer, width: int, n: int, nodes: Pointer, count: int, out: P
     return 0
 
 
-def _gradient(rows: Pointer, width: int, n: int, nodes: Pointer, count: int, out: Pointer, _: Pointer) -> int:
+def _gradient(rows: Pointer, width: int, n: int, nodes: Pointer, count: int, out: Pointer) -> int:
     for t in range(count):
         x = nodes[t] * width
         own = x + n + PARAMETERS

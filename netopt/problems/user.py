@@ -1,5 +1,6 @@
 """The user's own costs: NumPy code behind the same two C functions that the built-in ones have."""
 
+import functools
 from collections.abc import Hashable, Sequence
 from numbers import Real
 
@@ -37,10 +38,9 @@ class UserCost:
         self._cost, self._shape, self._nodes = cost, shape, nodes.astype(np.int64)
         self._x = rows[:, : shape[0]] if shape else rows[:, 0]
         self._rows, self.name, self.guard = rows, type(cost).__name__, Guard()
-        self.value = PROTOTYPE(lambda _, __, n, listed, count, out, ___: self._serve(False, n, listed, count, out))
-        self.gradient = PROTOTYPE(lambda _, __, n, listed, count, out, ___: self._serve(True, n, listed, count, out))
+        self.value, self.gradient = (PROTOTYPE(functools.partial(self._serve, which)) for which in (False, True))
 
-    def _serve(self, of_gradient: bool, dimension: int, listed: int, count: int, out: int) -> int:
+    def _serve(self, of_gradient: bool, _: int, __: int, dimension: int, listed: int, count: int, out: int) -> int:
         def compute() -> Array:
             nodes, x = np.empty(count, np.int64), np.empty(count * dimension)
             _gather(self._rows, self._nodes, float(listed), nodes, x)

@@ -32,7 +32,7 @@ def _slope(row: Pointer, first: int) -> Any:
     return row[first + _A] * (x - row[first + _C]) + b / (1.0 + exp(b * (row[first + _D] - x)))
 
 
-def _value(rows: Pointer, width: int, _: int, nodes: Pointer, count: int, out: Pointer, scratch: Pointer) -> int:
+def _value(rows: Pointer, width: int, _: int, nodes: Pointer, count: int, out: Pointer) -> int:
     panel = new_panel()
     for first in range(0, count, LANES):
         fill(panel, rows, width, nodes, first, 1, count - first)
@@ -40,7 +40,7 @@ def _value(rows: Pointer, width: int, _: int, nodes: Pointer, count: int, out: P
     return 0
 
 
-def _gradient(rows: Pointer, width: int, _: int, nodes: Pointer, count: int, out: Pointer, scratch: Pointer) -> int:
+def _gradient(rows: Pointer, width: int, _: int, nodes: Pointer, count: int, out: Pointer) -> int:
     if count <= 2:
         for t in range(count):
             out[t] = _slope(rows, nodes[t] * width)

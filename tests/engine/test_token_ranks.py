@@ -29,6 +29,7 @@ SCRIPT = """
 import hashlib, json, sys
 import netopt
 from mpi4py import MPI
+from netopt.engine.world import World
 
 world, report = MPI.COMM_WORLD, {}
 for size in (1, 2, 5):
@@ -40,7 +41,7 @@ for size in (1, 2, 5):
         arrays = [result.x, result.messages, *result.trace.values(), *result.bounds.values()]
         digest = hashlib.sha256(b"".join(array.tobytes() for array in arrays)).hexdigest()
         report.setdefault(name, []).append({"digest": digest, "log": result.messages[:, 1:].tolist(), **result.summary})
-    netopt.engine.world.World(world).meet()  # a barrier that sleeps
+    World(world).meet()  # a barrier that sleeps
 if world.rank == 0:
     json.dump(report, open(sys.argv[2], "w"))
 """
