@@ -16,7 +16,7 @@ from netopt.network.paths import UNROLLED_TAU
 from netopt.problems.batches import BatchCost, evaluate
 from netopt.problems.local import LocalProblem
 
-_PANELS = 24  # at once, so that they and their rows stay in the first-level cache
+_PANELS = 16  # at once, so that they and their rows stay in the first-level cache
 _FEWEST_ROWS = 64  # times τ²; among fewer, waves are too narrow to fill the lanes
 _CACHED_ROWS = 2**14  # more are fetched ahead
 
@@ -77,13 +77,18 @@ class Lockstep(NamedTuple):
             call(self.panel_gradient, (panels, groups * tau, gradients))
             for group in range(groups):
                 _step_lanes(tau, rule, panels, gradients, group * tau)
-            fetching = len(rows) > _CACHED_ROWS and first + 2 * batch <= len(nodes)
-            for s in range(steps):
-                lane = at(s) // at(LANES) * at(tau * PANEL) + at(s) % at(LANES)
-                for j in range(tau if fetching else 0):
-                    prefetch(rows[nodes[at(first + batch + s * tau + j)]], 0)
-                for j in range(tau):
-                    rows[some[at(s * tau + j)], 0] = panels[lane + at(j * PANEL)]
+            for t in range(first + batch, min(first + 2 * batch, len(nodes)) if len(rows) > _CACHED_ROWS else 0):
+                prefetch(rows[nodes[at(t)]], 0)
+            for group in range(steps // LANES):
+                _put_back(tau, rows, some, panels, group, LANES)
+            _put_back(tau, rows, some, panels, steps // LANES, steps % LANES)
+
+
+@inline
+def _put_back(tau: int, rows: Array, nodes: Array, panels: Array, group: int, lanes: int) -> None:
+    for j in range(tau):
+        for lane in range(lanes):
+            rows[nodes[at((group * LANES + lane) * tau + j)], 0] = panels[at((group * tau + j) * PANEL + lane)]
 
 
 @inline

@@ -33,7 +33,7 @@ from netopt.network.graph import Network
 #: Kernels are compiled for each τ up to this one, and once for all larger ones.
 UNROLLED_TAU = 8
 _STEPS_AT_ONCE = 2**16
-_WALKS_AT_ONCE = 96
+_SETS_AT_ONCE, _WALKS_AT_ONCE = 256, 96
 _RESTART = 2**32 - 1  # in place of the nodes of a walk that has failed
 _SCANNED_TAU = 24
 _MOST_COUNTS = 200_000_000
@@ -70,7 +70,8 @@ def weighted_paths(network: Network, tau: int, weights: Array | None) -> PathSam
     """Paths with probability in proportion to the sum of their nodes' weights; uniform for None."""
     if network.complete:
         table = np.empty(0, np.uint64) if weights is None else alias_table(weights)
-        return _sampler(network, tau, _fill_complete, table, network.nodes, np.empty(_STEPS_AT_ONCE, np.uint32))
+        room = np.empty(_SETS_AT_ONCE, np.uint64), np.empty(_SETS_AT_ONCE, np.uint32)
+        return _sampler(network, tau, _fill_complete, table, network.nodes, *room)
     if tau * len(network.neighbours) > _MOST_COUNTS:
         raise InputError(
             f"method.tau is {tau:,}, and these probabilities need tables of tau × twice the edges, which may be "
@@ -128,34 +129,40 @@ def _has_repeat(paths: Array, first: int, members: Extent, places: Array) -> boo
 @kernel
 def _fill_complete(
     key: Array, first_step: int, members: Extent, paths: Array, places: Array, most_tries: int,
-    table: Array, nodes: int, remainders: Array,
+    table: Array, nodes: int, states: Array, remainders: Array,
 ) -> int:  # fmt: skip
     """One node by its weight, and the others uniformly without replacement.
 
-    The three loops are apart so that the first, which is all arithmetic, vectorises.
+    The loops are apart so that the first two, which are all arithmetic, vectorise and keep the processor full.
     """
     prefer_wide_vectors()
     tau = len(members)
     steps = len(paths) // tau
-    for s in range(steps):
-        state = stream(key, first_step + s)
-        for j in range(tau):
-            state, bits = draw(state)
-            paths[at(s * tau + j)] = below(bits, nodes)
-            if j == 0:
-                remainders[at(s)] = remainder(bits, nodes)
-    if len(table):
-        for s in range(steps):
-            paths[at(s * tau)] = resolve_alias(paths[at(s * tau)], remainders[at(s)], table)
-    for s in range(steps):
-        if _has_repeat(paths, s * tau, members, places):
-            state = stream(key, first_step + s)
-            for _ in range(tau):
-                state, bits = draw(state)
+    for first in range(0, steps, len(states)):
+        count, some = min(len(states), steps - first), paths[first * tau :]
+        for s in range(count):
+            states[at(s)] = stream(key, first_step + first + s)
+        for s in range(count):
+            state = states[at(s)]
             for j in range(tau):
-                while _is_repeat(paths, s * tau, j, members, places):
+                state, bits = draw(state)
+                some[at(s * tau + j)] = below(bits, nodes)
+                if j == 0:
+                    remainders[at(s)] = remainder(bits, nodes)
+        for s in range(count if len(table) else 0):
+            some[at(s * tau)] = resolve_alias(some[at(s * tau)], remainders[at(s)], table)
+        suspect = tau * tau * count > nodes  # otherwise a repeat is rare, and a loop with no branch rules it out
+        for s in range(0 if suspect else count):
+            suspect |= _has_repeat(some, s * tau, members, places)
+        for s in range(count if suspect else 0):
+            if _has_repeat(some, s * tau, members, places):
+                state = states[at(s)]
+                for _ in range(tau):
                     state, bits = draw(state)
-                    paths[at(s * tau + j)] = below(bits, nodes)
+                for j in range(tau):
+                    while _is_repeat(some, s * tau, j, members, places):
+                        state, bits = draw(state)
+                        some[at(s * tau + j)] = below(bits, nodes)
     return steps
 
 
