@@ -1,7 +1,7 @@
 """Where compiled kernels are kept, and who may compile when.
 
 Numba's own cache misses a change in a function that a kernel calls from another file, and processes
-that compile at once can corrupt it. So the folder is named after the source of all kernels, and
+that compile at once can corrupt it. So the folder is named after the package's source, and
 compiling takes a lock: one rank compiles while the others sleep, and they then load its work.
 """
 
@@ -29,7 +29,7 @@ listeners: list[Callable[[], None]] = []
 @functools.cache
 def folder() -> Path | None:
     """The cache's folder, or None where nothing is writable and every run compiles anew."""
-    name = f"kernels-{_source_digest()}"
+    name = f"kernels-{source_digest(Path(__file__).parents[1])}"
     for root in _roots():
         with contextlib.suppress(OSError):
             (root / name).mkdir(parents=True, exist_ok=True)
@@ -55,13 +55,11 @@ def _roots() -> Iterator[Path]:
             yield private
 
 
-def _source_digest() -> str:
-    package = Path(__file__).parents[1]
+def source_digest(package: Path) -> str:
+    """Of every file, as a kernel takes in constants and helpers from files that hold no kernel."""
     digest = hashlib.sha256(f"{numba.__version__} {numba.config.BOUNDSCHECK}".encode())
     for path in sorted(package.rglob("*.py")):
-        source = path.read_bytes()
-        if b"netopt.compiled" in source:
-            digest.update(source)
+        digest.update(path.read_bytes())
     return digest.hexdigest()[:16]
 
 

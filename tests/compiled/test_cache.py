@@ -3,6 +3,8 @@ import sys
 import pytest
 from processes import finished
 
+from netopt.compiled.cache import source_digest
+
 SUM = "from netopt.compiled import exact; import numpy; print(exact.rounded(exact.column_sums(numpy.ones((3, 1))))[0])"
 COUNT = "from netopt.compiled import cache; cache.listeners.append(lambda: print('compiling'));"
 
@@ -18,6 +20,15 @@ def test_ranks_share_an_empty_cache_and_a_damaged_one_is_rebuilt(tmp_path):
     for path in stored:
         path.write_bytes(path.read_bytes()[:100])
     assert finished([sys.executable, "-c", SUM], env=env).stdout == "3.0\n"
+
+
+def test_a_changed_constant_in_a_file_without_kernels_names_another_folder(tmp_path):
+    (tmp_path / "part").mkdir()
+    digests = []
+    for lanes in (8, 4, 8):
+        (tmp_path / "part" / "constants.py").write_text(f"LANES = {lanes}\n")
+        digests.append(source_digest(tmp_path))
+    assert digests[0] == digests[2] != digests[1]
 
 
 def test_kernels_run_where_no_folder_is_writable(write):
