@@ -11,13 +11,15 @@ from netopt.arrays import Array, aligned_rows
 from netopt.compiled.jit import Extent, at, by_class, inline
 from netopt.compiled.lanes import LANES, PANEL, fill, lanes_at, new_panel
 from netopt.compiled.native import call, in_registers, prefetch
+from netopt.engine.planner import steps_a_wave
 from netopt.methods.rule import Rule, clear, decide, message_width, move, offer, wake
-from netopt.network.paths import UNROLLED_TAU
+from netopt.network.paths import UNROLLED_TAU, PathSampler
 from netopt.problems.batches import BatchCost, evaluate
 from netopt.problems.local import LocalProblem
 
 _PANELS = 16  # at once, so that they and their rows stay in the first-level cache
-_FEWEST_ROWS = 64  # times τ²; among fewer, waves are too narrow to fill the lanes
+_FEWEST_STEPS = 5  # in a wave; narrower ones run faster in batches
+_FEWEST_MEMBERS = 256  # among fewer, the gain is not worth compiling another kernel
 _CACHED_ROWS = 2**14  # more are fetched ahead
 
 
@@ -105,11 +107,15 @@ def _step_lanes(tau: int, rule: Rule, panels: Array, gradients: Array, first: in
 Interior = Batches | Lockstep
 
 
-def interior_for(problem: LocalProblem, rule: Rule, tau: int, cost: BatchCost, members: int) -> Interior:
+def interior_for(
+    problem: LocalProblem, rule: Rule, sampler: PathSampler, key: Array, cost: BatchCost, members: int
+) -> Interior:
     """`members` counts those of all ranks, which so compile the same kernel."""
-    suits = (
-        hasattr(rule, "takes_lanes") and rule.takes_lanes() and tau <= UNROLLED_TAU and members >= _FEWEST_ROWS * tau**2
-    )
-    if suits and (function := problem.panel_gradient()):
+    takes_lanes = hasattr(rule, "takes_lanes") and rule.takes_lanes() and sampler.tau <= UNROLLED_TAU
+    if takes_lanes and _fills_lanes(sampler, key, members) and (function := problem.panel_gradient()):
         return Lockstep(aligned_rows(_PANELS, PANEL).ravel(), aligned_rows(_PANELS, LANES).ravel(), function)
     return Batches(np.empty((cost.batch, problem.dimension)), np.empty(rule.message_width()))
+
+
+def _fills_lanes(sampler: PathSampler, key: Array, members: int) -> bool:
+    return members >= _FEWEST_MEMBERS and steps_a_wave(sampler, key, members) >= _FEWEST_STEPS

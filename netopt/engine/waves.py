@@ -69,7 +69,7 @@ class Waves:
         self.visits, self._counted = np.zeros(len(problem.rows), np.int64), network.nodes <= MOST_DRAWN
 
         self._cost = problem.batch_cost(at_least=sampler.tau)
-        self._interior = interior_for(problem, rule, sampler.tau, self._cost, len(partition.addresses))
+        self._interior = interior_for(problem, rule, sampler, key, self._cost, len(partition.addresses))
         self._kernel: Callable[..., int]
         self._room: Pairs | _Crossings
         self._make_room(min(self._planner.most_steps * self._tau, len(partition.addresses)) if world.size > 1 else 0)

@@ -11,18 +11,30 @@ from netopt.engine import interior, waves
 
 
 @pytest.fixture
-def solve(monkeypatch):
+def chosen(monkeypatch):
+    """The ways that runs have taken."""
+    found = []
+    monkeypatch.setattr(waves, "interior_for", lambda *a: found.append(interior.interior_for(*a)) or found[-1])
+    return found
+
+
+@pytest.fixture
+def solve(monkeypatch, chosen):
     """Run a problem of any size in the given way."""
 
     def solve(way, *arguments, **options):
-        chosen = []
-        monkeypatch.setattr(interior, "_FEWEST_ROWS", 0 if way is interior.Lockstep else 10**9)
-        monkeypatch.setattr(waves, "interior_for", lambda *a: chosen.append(interior.interior_for(*a)) or chosen[-1])
+        monkeypatch.setattr(interior, "_fills_lanes", lambda *_: way is interior.Lockstep)
         result = netopt.solve(*arguments, **options)
-        assert [type(found) for found in chosen] == [way]
+        assert isinstance(chosen.pop(), way)
         return result
 
     return solve
+
+
+def test_a_ring_runs_in_lockstep_but_not_a_star_whose_steps_all_share_the_hub(chosen):
+    for graph in nx.cycle_graph(1000), nx.star_graph(999):
+        netopt.solve(graph, XiaoBoyd.random(1000), RCD(tau=2), stop=Stop(steps=10))
+    assert [type(way) for way in chosen] == [interior.Lockstep, interior.Batches]
 
 
 @pytest.mark.parametrize(("nodes", "tau"), [(5, 2), (3000, 2), (3000, 7)])

@@ -52,7 +52,8 @@ def test_all_ranks_give_the_bytes_of_one(mpi, graph, problem, tau, partition, pr
 
 @pytest.mark.parametrize("graph", [{"kind": "complete", "nodes": 900}, {"kind": "grid", "rows": 30, "columns": 30}])
 def test_wide_waves_of_pairs_in_lockstep_give_the_bytes_of_one(mpi, graph):
-    config = {"graph": graph, "problem": {"kind": "xiao_boyd"}, "stop": {"epochs": 5}, "record": {"messages": True}}
+    config = {"graph": graph, "problem": {"kind": "xiao_boyd"}, "method": {"probabilities": "uniform"}}
+    config |= {"stop": {"epochs": 5}, "record": {"messages": True}}
     assert_same(netopt.run(config), netopt.run(config, comm=mpi.COMM_SELF))
 
 
