@@ -18,12 +18,14 @@ import consensus
 import rcd
 import readers
 import scale
+import stages
 import tokens
 
 PARTS = {
     "rcd": rcd.one_rank,
     "ranks": rcd.two_ranks,
     "overheads": rcd.overheads,
+    "stages": stages.stages,
     "consensus": consensus.gradient_tracking,
     "tokens": tokens.tokens,
     "large": scale.large_grid,

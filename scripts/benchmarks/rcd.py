@@ -12,6 +12,7 @@ from workers import instance, paper, timed
 import netopt
 
 GRID = {"kind": "grid", "rows": 1000, "columns": 1000}
+NUMPY_COST = {"kind": "python", "file": str(HERE / "workers.py")}
 SMALL_GRID = {"kind": "grid", "rows": 100, "columns": 100}
 TWO_AGAINST_ONE = {
     "Grid 1000 × 1000, τ = 2": (GRID, {"kind": "xiao_boyd"}, {"tau": 2}, 2 * 10**7),
@@ -61,7 +62,7 @@ def one_rank(rounds: int) -> None:
             require_same_gap(case, objective, ours)
             pairs.append((theirs, ours["ns"]))
         print_row(case, pairs, str(target))
-    problems, pairs = ({"kind": "python", "file": HERE / "workers.py"}, {"kind": "xiao_boyd"}), []
+    problems, pairs = (NUMPY_COST, {"kind": "xiao_boyd"}), []
     for _ in range(rounds):
         theirs = loop.run(10**4, 2, 10**7)[0]
         own, built_in = (
