@@ -1,7 +1,7 @@
 """netopt's side of the comparisons. As a script, alone or under a launcher: workers.py FUNCTION ARGUMENT…, in JSON."""
 
 import json
-import resource
+import re
 import sys
 import tempfile
 import time
@@ -68,6 +68,11 @@ def alone_and_together(config: dict[str, Any], rounds: int) -> list[list[Any]]:
     return runs
 
 
+def peak_bytes() -> int:
+    """Of this process alone: getrusage would report the peak of the one that started it, if that was higher."""
+    return 1024 * int(re.findall(r"VmHWM:\s*(\d+)", Path("/proc/self/status").read_text())[0])
+
+
 def each_ranks_part(config: dict[str, Any]) -> list[dict[str, float]]:
     """Of a whole run, with its folder."""
     began, shown, tally = time.perf_counter(), list[float](), {"planned": 0, "schedule": 0}
@@ -91,7 +96,7 @@ def each_ranks_part(config: dict[str, Any]) -> list[dict[str, float]]:
             "nodes": len(job.partition.nodes_of(world.rank)),
             "seconds_to_start": shown[0] if shown else 0,
             "data": bytes_sent(job.simulation.wire),
-            "peak": 1024 * resource.getrusage(resource.RUSAGE_SELF).ru_maxrss,
+            "peak": peak_bytes(),
         }
         return world.gather(facts | tally | job.simulation.counts())
 
