@@ -10,7 +10,7 @@ from netopt.compiled.native import prefetch
 from netopt.problems.composite import Deal, Sparse
 
 _EXACT_BLOCK = 300
-_FETCHED = 256  # entries; the processor follows a longer block by itself
+_FETCHED = 1024  # entries; the processor follows a longer block by itself
 
 
 class Blocks(NamedTuple):
