@@ -12,6 +12,7 @@ import numpy as np
 
 from netopt.arrays import Array, scattered_zeros
 from netopt.compiled.jit import at, inline, kernel, signed
+from netopt.compiled.native import prefetch
 from netopt.engine.distortion import arrive, channel_of
 from netopt.engine.post import PostOffice, State
 from netopt.engine.wire import Wire, carry, connect
@@ -40,7 +41,7 @@ from netopt.network.partition import Partition
 from netopt.network.routes import Routes, routes_of, tree
 
 _MESSAGES, _HOPS = 0, 1
-_FAR, _NEAR = 12, 4  # operations ahead, for loading the cache
+_FARTHEST, _FAR, _NEAR = 24, 12, 4  # operations ahead, for loading the cache
 
 
 class _Post(NamedTuple):
@@ -165,10 +166,12 @@ def _visit(rule: Rule, post: _Post, node: int, token: Array, step: int) -> None:
 @kernel
 def _run(operations: Array, rule: Rule, tokens: Array, post: _Post, channel: Any) -> None:
     for done, operation in enumerate(operations):
+        prefetch(post.addresses, operations[at(min(done + _FARTHEST, len(operations) - 1)), NODE])
         for distance, soon in ((_FAR, False), (_NEAR, True)):
             coming = operations[at(min(done + distance, len(operations) - 1))]
             if coming[KIND] == VISIT and _owner(post, coming[NODE]) == post.rank:
                 expect(rule, _row(post, coming[NODE]), soon)
+                prefetch(post.visits, _row(post, coming[NODE]))
         kind, token, node, other = operation[KIND], tokens[at(operation[TOKEN])], operation[NODE], operation[OTHER]
         if kind in (HOP, CARRY):
             _deliver(post, token, node, other, kind == HOP)

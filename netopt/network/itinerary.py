@@ -26,6 +26,7 @@ COPY = 5  # that token becomes a copy of this one
 KIND, STEP, TOKEN, NODE, OTHER = range(5)
 
 OPERATIONS_AT_ONCE = 2**14
+_CACHED_MOVES = 2**16
 
 
 class Moves(NamedTuple):
@@ -37,6 +38,7 @@ class Moves(NamedTuple):
     starts: Array
     targets: Array
     running: Array
+    onward: Array  # where each target's own row starts, if the table is too large for the cache
     alias: Array
     jumps: Array
 
@@ -51,7 +53,9 @@ def moves_of(chain: Chain) -> Moves:
     alias = alias_table(chain.stationary) if chain.independent else np.empty(0, np.uint64)
     jumps = np.full(nodes, chain.independent) if chain.jumps is None else chain.jumps
     targets = rows.indices.astype(np.uint32)
-    return Moves(nodes, len(chain.matrices), chain.laziness, starts, targets, running, alias, jumps)
+    distant = len(chain.matrices) == 1 and len(targets) > _CACHED_MOVES
+    onward = starts.astype(np.uint32)[targets] if distant else np.empty(0, np.uint32)
+    return Moves(nodes, len(chain.matrices), chain.laziness, starts, targets, running, onward, alias, jumps)
 
 
 class Itinerary:
@@ -115,7 +119,14 @@ def _next_node(moves: Moves, key: Array, move: int, node: int) -> int:
     row = node if moves.phases == 1 else move % moves.phases * moves.nodes + node
     low, high, target = moves.starts[at(row)], moves.starts[at(row + 1)] - 1, fraction(bits)
     prefetch(moves.targets, low)
-    return signed(moves.targets[at(first_above(moves.running, low, high, target))])
+    chosen = first_above(moves.running, low, high, target)
+    if len(moves.onward):  # the next move then waits for memory once, not for `starts` and again for its row
+        coming = moves.onward[at(chosen)]
+        for offset in (0, high - low):
+            prefetch(moves.running, coming + offset)
+            prefetch(moves.targets, coming + offset)
+            prefetch(moves.onward, coming + offset)
+    return signed(moves.targets[at(chosen)])
 
 
 @inline

@@ -5,7 +5,7 @@ from token_oracles import GRAPH, ROWS, TARGETS, Quad, logged, visits
 
 import netopt
 from netopt import MCBCD, InputError, Smooth, Stop
-from netopt.network import chains
+from netopt.network import chains, itinerary
 from netopt.network.graph import from_records, records_of
 from netopt.network.routes import longest_route, routes_of
 from netopt.theory.mixing import mixing_time, spectral_gap
@@ -37,6 +37,15 @@ def test_the_worked_metropolis_row():
 def test_the_worked_mixing_times(graph, make, modulus, steps):
     chain = make(network_of(graph))
     assert mixing_time(chain) == (steps, True) and 1 - spectral_gap(chain) == pytest.approx(modulus, abs=1e-9)
+
+
+def test_a_large_chain_is_walked_as_it_would_be_without_loading_ahead(monkeypatch):
+    network = network_of(nx.barabasi_albert_graph(20_000, 2, seed=1))
+    chain = chains.metropolis(network, np.ones(network.nodes))
+    assert len(itinerary.moves_of(chain).onward)
+    ahead = itinerary.visit_counts(network, chain, 3, 0, 100_000)
+    monkeypatch.setattr(itinerary, "_CACHED_MOVES", np.inf)
+    assert np.array_equal(ahead, itinerary.visit_counts(network, chain, 3, 0, 100_000)) and ahead.sum() == 100_000
 
 
 def test_the_worked_time_varying_chain():
