@@ -90,9 +90,8 @@ def prefer_wide_vectors(typing: Any) -> Any:
     """Let the calling kernel's loops use 512-bit vectors, which LLVM avoids on Intel processors."""
 
     def emit(context: Any, builder: Any, signature: Any, arguments: Any) -> Any:
-        set.add(
-            builder.function.attributes, '"prefer-vector-width"="512"'
-        )  # llvmlite's own `add` knows only plain ones
+        # llvmlite's own `add` refuses an attribute that has a value.
+        set.add(builder.function.attributes, '"prefer-vector-width"="512"')
         return context.get_dummy_value()
 
     return types.void(), emit

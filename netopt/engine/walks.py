@@ -171,7 +171,8 @@ def _run(operations: Array, rule: Rule, tokens: Array, post: _Post, channel: Any
             coming = operations[at(min(done + distance, len(operations) - 1))]
             if coming[KIND] == VISIT and _owner(post, coming[NODE]) == post.rank:
                 expect(rule, _row(post, coming[NODE]), soon)
-                prefetch(post.visits, _row(post, coming[NODE]))
+                if not soon:
+                    prefetch(post.visits, _row(post, coming[NODE]))
         kind, token, node, other = operation[KIND], tokens[at(operation[TOKEN])], operation[NODE], operation[OTHER]
         if kind in (HOP, CARRY):
             _deliver(post, token, node, other, kind == HOP)

@@ -3,7 +3,7 @@
 import math
 import re
 import unicodedata
-from collections.abc import Callable, Collection, Mapping, Sequence
+from collections.abc import Callable, Collection, Hashable, Iterable, Mapping, Sequence
 from decimal import Decimal
 
 import numpy as np
@@ -85,6 +85,11 @@ def _mark_implied(
             low, high = sorted(values[i] for values in readings.values())
             raise fault(i, f"is {cells[i]}, which may mean {low:g} or {high:g}. Write {low:.4f} or {high:.0f}.")
     return usual
+
+
+def by_name(names: Iterable[Hashable]) -> dict[str, int]:
+    """Each name's place. Names are compared as text, so 7 and "7" are one."""
+    return {str(name): place for place, name in enumerate(names)}
 
 
 def as_cell(name: object) -> str:

@@ -84,7 +84,7 @@ class Table:
 
     def positions(self, columns: Sequence[str], nodes: Sequence[Hashable], ignored: Collection[Hashable] = ()) -> Array:
         """Where the names in these columns stand among `nodes`, or after them among the `ignored`; side by side."""
-        known = {str(name): i for i, name in enumerate(itertools.chain(nodes, ignored))}
+        known = cells.by_name(itertools.chain(nodes, ignored))
         names = [name for row in zip(*map(self.names, columns), strict=True) for name in row]
         if not all(name in known for name in names):
             known = _other_spellings(set(names), known) | known

@@ -107,12 +107,9 @@ class EXTRA(Stepping):
     kind: Literal["extra"] = "extra"
 
     def plan(self, setting: Setting, shared: Any, problem: LocalProblem) -> RoundPlan:
-        plain = DgdRule(
-            _coordinates(setting, problem), mixing_weights(setting.network, problem.nodes), constant(self.step)
-        )
-        return _plan(
-            ExtraRule(_coordinates(setting, problem), plain, self.step or 0.0, problem.first_spare, setting.own_penalty)
-        )
+        coordinates = _coordinates(setting, problem)
+        plain = DgdRule(coordinates, mixing_weights(setting.network, problem.nodes), constant(self.step))
+        return _plan(ExtraRule(coordinates, plain, self.step or 0.0, problem.first_spare, setting.own_penalty))
 
 
 class PGEXTRA(EXTRA):

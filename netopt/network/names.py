@@ -1,15 +1,12 @@
-"""Finding nodes by the names that a user gives. They are compared as text, so 7 and "7" are one node."""
+"""Finding nodes by the names that a user gives."""
 
-from collections.abc import Hashable, Sequence
+from collections.abc import Sequence
 from typing import Any
 
 from netopt.errors import quoted, some
+from netopt.inputs.cells import by_name
 from netopt.inputs.settings import SettingError
 from netopt.network.graph import Network
-
-
-def by_name(names: Sequence[Hashable]) -> dict[str, int]:
-    return {str(name): node for node, name in enumerate(names)}
 
 
 def nodes_named(network: Network, names: Sequence[Any], key: str) -> list[int]:

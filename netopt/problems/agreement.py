@@ -17,8 +17,8 @@ from numpy.typing import ArrayLike
 from netopt.arrays import Array
 from netopt.compiled.jit import inline
 from netopt.errors import InputError, quoted, some
+from netopt.inputs.cells import by_name
 from netopt.network.graph import Network
-from netopt.network.names import by_name
 from netopt.problems.allocation import Allocation, PathProblem, Posed
 from netopt.problems.batches import PARAMETERS, Pointer
 from netopt.problems.convex_sets import BALL, BOX, HALFSPACE, HYPERPLANE, Sets, intersect, parse_sets

@@ -10,9 +10,9 @@ import numpy as np
 
 from netopt.arrays import Array
 from netopt.errors import InputError, counted, some
+from netopt.inputs.cells import by_name
 from netopt.inputs.text import fault_at
 from netopt.network.graph import EdgeRecords, Network, from_records
-from netopt.network.names import by_name
 from netopt.problems.allocation import Allocation, PathProblem, Posed
 from netopt.problems.curves import Curve, Curves, piecewise_curve, polynomial_curve
 from netopt.problems.layout import Layout

@@ -10,8 +10,7 @@ import numpy as np
 
 from netopt.arrays import Array, pieces
 from netopt.errors import InputError
-from netopt.inputs.cells import as_cell, from_cell
-from netopt.network.names import by_name
+from netopt.inputs.cells import as_cell, by_name, from_cell
 from netopt.problems.layout import Layout
 from netopt.results.files import csv_writer, open_text, replacing
 
