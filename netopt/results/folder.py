@@ -2,7 +2,6 @@
 
 import contextlib
 import errno
-import fcntl
 import itertools
 import os
 from collections.abc import Iterable, Iterator
@@ -75,8 +74,13 @@ class Destination:
         path = folder / _LOCK
         with open(path, "a") as file:
             try:
+                import fcntl
+
                 fcntl.flock(file, fcntl.LOCK_EX | fcntl.LOCK_NB)
                 held = not os.path.samestat(os.fstat(file.fileno()), path.stat())
+            except ImportError:  # Windows, where an open file cannot be removed
+                file.close()
+                held = False
             except OSError as error:  # some cluster file systems have no locks
                 held = error.errno not in (errno.ENOLCK, errno.ENOSYS, errno.EOPNOTSUPP)
             if held:
