@@ -8,7 +8,7 @@ import numpy as np
 from netopt.arrays import Array
 from netopt.compiled import exact
 from netopt.engine.simulation import Reading, Yardstick
-from netopt.engine.sums import Sums
+from netopt.engine.sums import Counts, Sums
 from netopt.engine.world import World
 from netopt.problems.agreement import CENTRE, SIGMA, Primal
 from netopt.problems.allocation import Posed
@@ -54,13 +54,13 @@ class AgreementObserver:
         both = ((2 * most + self._first_dual - self.optimum) / radii).min()
         return Terrain(constants, first_gap=gap, reach=float(both) ** 2 / 2)
 
-    def read(self, edge_messages: int) -> Reading | None:
+    def read(self, counts: Counts) -> Reading | None:
         estimates = self._problem.gradients()
         extremes = np.hstack([estimates, -estimates]).max(axis=0, initial=-np.inf)
-        reported = Sums(self._world, 3).add(self._terms(estimates)).report(edge_messages, extremes)
+        reported = Sums(self._world, 3).add(self._terms(estimates)).report(counts, extremes)
         if not reported:
             return None
-        (objective, dual, distance), edge_messages = reported
+        (objective, dual, distance), counts = reported
         disagreement = float(extremes.reshape(2, -1).sum(axis=0).max())
         if self._first_disagreement is None:
             self._first_disagreement = disagreement
@@ -70,7 +70,7 @@ class AgreementObserver:
         gap, _, exhausted = self._yardstick.judge(objective)
         known = {} if self.optimum is None else {"dual_gap": dual + self.optimum, "distance": distance}
         return Reading(
-            objective, gap, disagreement, edge_messages, math.nan if known else share, known,
+            objective, gap, disagreement, counts, math.nan if known else share, known,
             diverged=not math.isfinite(objective + dual), exhausted=exhausted or agreed,
             feasible=self._primal.sure or share <= _MET, disagreement=share,
         )  # fmt: skip

@@ -17,6 +17,7 @@ from netopt.engine.rounds import Rounds
 from netopt.engine.shared_observer import SharedObserver
 from netopt.engine.simulation import Conditions, Effort, Reading
 from netopt.engine.steps import Steps
+from netopt.engine.sums import Counts
 from netopt.engine.tree import Tree
 from netopt.engine.walks import Walks
 from netopt.engine.waves import Idle, Waves
@@ -205,6 +206,7 @@ class AllocationSimulation:
         if isinstance(self._traffic, Walks):
             self._traffic.put_tokens(arrays)
         self._steps = step
+        self._problem.taken[0] = 0  # the checkpoint has counted those of a user's `start`
         self._traffic.skip_to(step)
 
     def _read_out(self) -> None:
@@ -235,11 +237,12 @@ class AllocationSimulation:
 
     def read(self) -> Reading | None:
         self._read_out()
-        return self._observer.read(self._traffic.edge_messages)
+        return self._observer.read(Counts(self._traffic.edge_messages, int(self._problem.taken[0])))
 
     def counts(self) -> dict[str, int]:
+        taken = int(self._problem.taken[0])
         sent = int(self.wire.sent.sum()) if self.wire else 0
-        return {"edge_messages": self._traffic.edge_messages, "mpi_messages": sent}
+        return {"edge_messages": self._traffic.edge_messages, "mpi_messages": sent, "gradients": taken}
 
     def solution(self) -> Array | None:
         own = self._observer.solution()
@@ -248,7 +251,7 @@ class AllocationSimulation:
     def _outlook(self) -> outlook.Outlook:
         plan, network = self._plan, self._network
         if isinstance(plan, RoundPlan):
-            return outlook.of_rounds(network, plan.rule.message_width() * (not plan.on_tree), not plan.gradients)
+            return outlook.of_rounds(network, plan.rule.message_width() * (not plan.on_tree), plan.in_python)
         if isinstance(plan, WalkPlan):
             return outlook.ONE_TOKEN
         if self.office or plan.gradients != "before" or self._router or not plan.sampler:

@@ -12,6 +12,7 @@ from netopt.engine.job import Job
 from netopt.engine.schedule import MOST_LOGGED, Schedule, logged_steps
 from netopt.engine.signals import StopRequest, handling_stop_signals
 from netopt.engine.simulation import Reading
+from netopt.engine.sums import Counts
 from netopt.engine.watchdog import watching
 from netopt.errors import OutputError
 from netopt.results.checkpoint import Saved
@@ -39,7 +40,8 @@ class Driver:
         self._schedule, self._to_folder = Schedule(options.stop, options.record, job.simulation.epoch), to_folder
         self._camera = Camera(job, options.record.replay * to_folder)
         self._logged = logged_steps(options.record, job.simulation.effort.messages)
-        self._earlier: dict[str, int] = {}  # the counts of messages before a resume
+        self._earlier: dict[str, int] = {}  # the counts before a resume
+        self._counted = True  # false after resuming a checkpoint that has no count of gradients
         self._office, self._traffic = job.simulation.office, dict[str, Any]()
         if self._office:
             self._office.logged_until = max(self._logged, self._camera.until)
@@ -113,10 +115,12 @@ class Driver:
     def _read(self) -> Reading | None:
         """It also brings the columns on the traffic up to date."""
         reading, clock = self._simulation.read(), {}
-        counts = {"edge_messages": reading.edge_messages if reading else 0}
+        done = reading.counts if reading else Counts()
+        counts = {"edge_messages": done.edge_messages}
         if self._office:
             counts, clock["simulated_seconds"] = self._office.read()
         self._traffic = {name: count + self._earlier.get(name, 0) for name, count in counts.items()} | clock
+        self._traffic["gradients"] = done.gradients + self._earlier.get("gradients", 0) if self._counted else math.nan
         return reading
 
     def _add_row(self, step: int) -> None:
@@ -153,7 +157,8 @@ class Driver:
 
     def _counts(self) -> dict[str, int]:
         parts = self._world.gather(self._simulation.counts() | (self._office.counts() if self._office else {}))
-        return {name: sum(part[name] for part in parts) + self._earlier.get(name, 0) for name in (parts or [{}])[0]}
+        names = [name for name in (parts or [{}])[0] if self._counted or name != "gradients"]
+        return {name: sum(part[name] for part in parts) + self._earlier.get(name, 0) for name in names}
 
     def _save(self, step: int, seconds: float) -> None:
         if not self._to_folder or step == self._saved_step:
@@ -171,6 +176,7 @@ class Driver:
         if self._office:
             self._office.restore(saved.arrays)
         self._earlier, self._saved_step = saved.counts, saved.step
+        self._counted = "gradients" in saved.counts
         if saved.step:
             self._camera.until, self._reading = 0, self._read()
 

@@ -14,7 +14,7 @@ from netopt.compiled.native import call, in_registers, prefetch
 from netopt.engine.planner import steps_a_wave
 from netopt.methods.rule import Rule, clear, decide, message_width, move, offer, wake
 from netopt.network.paths import UNROLLED_TAU, PathSampler
-from netopt.problems.batches import BatchCost, evaluate
+from netopt.problems.batches import BatchCost, take_gradients
 from netopt.problems.local import LocalProblem
 
 _PANELS = 16  # at once, so that they and their rows stay in the first-level cache
@@ -44,7 +44,7 @@ class Batches(NamedTuple):
             some = nodes[first : first + batch]
             for t in range(len(some) if len(numbers) else 0):
                 wake(rule, rows[some[at(t)]], first_step + numbers[at((first + t) // tau)])
-            evaluate(cost, cost.gradient, some, gradients)
+            take_gradients(cost, some, gradients)
             for s in range(len(some) // tau):
                 clear(rule, message)
                 for j in range(tau if first + 2 * batch <= len(nodes) else 0):  # the next batch's rows load meanwhile
@@ -77,6 +77,7 @@ class Lockstep(NamedTuple):
                     panel, start = lanes_at(panels, (group * tau + j) * PANEL), group * LANES
                     fill(panel, rows, rows.shape[1], some, start * tau + j, tau, steps - start)
             call(self.panel_gradient, (panels, groups * tau, gradients))
+            cost.taken[0] += len(some)  # lanes that only pad a panel are no node's
             for group in range(groups):
                 _step_lanes(tau, rule, panels, gradients, group * tau)
             for t in range(first + batch, min(first + 2 * batch, len(nodes)) if len(rows) > _CACHED_ROWS else 0):

@@ -10,7 +10,7 @@ from netopt.compiled.exact import CHUNK, LIMBS, ROUNDING, add_chunk
 from netopt.compiled.jit import at, kernel
 from netopt.compiled.native import prefer_wide_vectors
 from netopt.engine.simulation import Reading, Yardstick
-from netopt.engine.sums import Sums
+from netopt.engine.sums import Counts, Sums
 from netopt.engine.world import World
 from netopt.errors import InputError
 from netopt.problems.allocation import Posed
@@ -66,13 +66,13 @@ class Observer:
             "price": None if price is None else price.reshape(self._problem.shape).tolist(),
         }
 
-    def read(self, edge_messages: int) -> Reading | None:
+    def read(self, counts: Counts) -> Reading | None:
         """Measure on every rank. Rank 0 gets the reading."""
         self._maxima[_LARGEST_TERM] = _measure(self._cost, *self._buffers, self._sums.limbs)
         if self._priced:
             with np.errstate(all="ignore"):
                 self._measure_prices()
-        reported = self._sums.report(edge_messages, self._maxima)
+        reported = self._sums.report(counts, self._maxima)
         return self._reading(*reported) if reported else None
 
     def _measure_prices(self) -> None:
@@ -99,7 +99,7 @@ class Observer:
         highest, negated_lowest = self._maxima[_PRICES:].reshape(2, -1).tolist()
         return max(float(self._maxima[_UNCOUPLED]), *map(sum, zip(highest, negated_lowest, strict=True)))
 
-    def _reading(self, sums: list[float], edge_messages: int) -> Reading:
+    def _reading(self, sums: list[float], counts: Counts) -> Reading:
         objective, *supplies = sums
         errors = [abs(found - wanted) for found, wanted in zip(supplies, self._total, strict=True)]
         feasibility = math.nan if math.isnan(sum(errors)) else max(errors)
@@ -110,7 +110,7 @@ class Observer:
             certificate = spread / self._first_spread if self._first_spread else 0.0
             exhausted = spread <= ROUNDING * self._maxima[_PRICE_SCALE] < math.inf
         return Reading(
-            objective, gap, feasibility, edge_messages, certificate, {},
+            objective, gap, feasibility, counts, certificate, {},
             diverged=runaway or math.isnan(feasibility), exhausted=exhausted,
             feasible=feasibility <= _FEASIBLE * max(1.0, self._nodes * float(self._maxima[_LARGEST_TERM])),
         )  # fmt: skip
@@ -121,11 +121,11 @@ class DispatchObserver(Observer):
 
     _margin = 1e-9
 
-    def _reading(self, sums: list[float], edge_messages: int) -> Reading:
+    def _reading(self, sums: list[float], counts: Counts) -> Reading:
         ends = [price for price in (self._maxima[_PRICES], -self._maxima[_PRICES + 1]) if math.isfinite(price)]
         size = max(*map(abs, ends), 1e-6 * self._maxima[_PRICE_SCALE], 1e-300)
         price = float(np.mean(ends)) + 0.0 if ends else math.nan
-        reading = super()._reading(sums, edge_messages)
+        reading = super()._reading(sums, counts)
         return reading._replace(columns={"price": price}, error=float(self._spread() / size))
 
 

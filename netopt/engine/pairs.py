@@ -16,7 +16,7 @@ from netopt.engine.interior import Interior, run_interior
 from netopt.engine.shares import parts_of
 from netopt.engine.wire import Wire, finish, start_receive, start_send
 from netopt.methods.rule import Rule, clear, decide, message_width, move, offer, wake
-from netopt.problems.batches import BatchCost, evaluate
+from netopt.problems.batches import BatchCost, take_gradients
 
 
 class Pairs(NamedTuple):
@@ -52,7 +52,7 @@ def run_pair_waves(
             _list_members(pairs, steps[2 * middle : 2 * end], course)
             for t in range(count if len(numbers) else 0):
                 wake(rule, rows[pairs.members[at(t)]], first_step + numbers[at(middle + (pairs.places[at(t)] >> 1))])
-            evaluate(cost, cost.gradient, pairs.members[:count], pairs.gradients)
+            take_gradients(cost, pairs.members[:count], pairs.gradients)
             for t in range(count):
                 place, row = signed(pairs.places[at(t)] & 1), rows[pairs.members[at(t)]]
                 clear(rule, pairs.sent[at(t)])

@@ -11,7 +11,7 @@ from typing import Any, NamedTuple
 import numpy as np
 
 from netopt.arrays import Array
-from netopt.compiled.jit import at, inline, kernel
+from netopt.compiled.jit import at, inline, kernel, signed
 from netopt.compiled.native import in_registers
 from netopt.engine import inboxes
 from netopt.engine.post import PostOffice, State
@@ -21,7 +21,7 @@ from netopt.methods.allocating import RoundPlan
 from netopt.methods.rule import Rule, announce, begin, clear, hear, message_width, move, refine
 from netopt.network.graph import Network
 from netopt.network.partition import Partition
-from netopt.problems.batches import BatchCost, evaluate_all
+from netopt.problems.batches import BatchCost, take_all_gradients, take_gradients
 from netopt.problems.local import LocalProblem
 
 _WINDOW_FLOATS = 2**22  # sent in a window, so that a stop is soon heard
@@ -84,6 +84,7 @@ class Rounds(RoundTraffic):
     ) -> None:  # fmt: skip
         self._inward, self._nodes = network.inward, partition.nodes_of(world.rank).astype(np.int64)
         self._kept, self._computes = dict(plan.kept), plan.gradients
+        self._unsettled = np.empty(len(self._nodes), np.uint32)
         self._inboxes: Any = inboxes.Perfect()
         if network.inward.complete and not (office or plan.lists_arcs):
             self._halo = halo = _all_to_all(partition, self._nodes, world.rank)
@@ -100,8 +101,8 @@ class Rounds(RoundTraffic):
         if self._office:
             self._inboxes = self._inboxes._replace(post=self._office.open(first, self._most * self._each))
         _run_rounds(
-            first, end, self._rule, self._cost, self._computes, self._batch, self._gradients, self._halo,
-            self._inboxes, *self._buffers, self.wire,
+            first, end, self._rule, self._cost, self._computes, self._batch, self._unsettled, self._gradients,
+            self._halo, self._inboxes, *self._buffers, self.wire,
         )  # fmt: skip
 
     def kept(self) -> State:
@@ -141,20 +142,15 @@ def _halo_of(network: Network, partition: Partition, nodes: Array, rank: int, by
 
 @kernel
 def _run_rounds(
-    first_round: int, end_round: int, rule: Rule, cost: BatchCost, computes: bool, batch: Array, gradients: Array,
-    halo: _Halo, links: Any, table: Array, outgoing: Array, total: Array, wire: Wire,
+    first_round: int, end_round: int, rule: Rule, cost: BatchCost, computes: bool, batch: Array, unsettled: Array,
+    gradients: Array, halo: _Halo, links: Any, table: Array, outgoing: Array, total: Array, wire: Wire,
 ) -> None:  # fmt: skip
     first, complete, nodes = halo.pieces[halo.rank], len(halo.offsets) == 0, len(gradients)
     total = in_registers(total, message_width(rule))
     for step in range(first_round, end_round):
         begin(rule, step)
-        unsettled = computes
-        while unsettled:
-            evaluate_all(cost, cost.gradient, batch, gradients)
-            unsettled = False
-            for i in range(nodes):
-                if refine(rule, i, cost.rows[at(i)], gradients[at(i)]):
-                    unsettled = True
+        if computes:
+            _compute(rule, cost, batch, unsettled, gradients)
         for i in range(nodes):
             start, end = (halo.offsets[at(i)], halo.offsets[at(i + 1)]) if halo.by_arc else (i, i + 1)
             for place in range(start, end):
@@ -171,6 +167,27 @@ def _run_rounds(
                     hear(rule, arc, own, links.latest[at(arc)] if links.stamps else heard, total)
             inboxes.close(links, i, step)
             move(rule, i, cost.rows[at(i)], gradients[at(i)], total)
+
+
+@inline
+def _compute(rule: Rule, cost: BatchCost, batch: Array, unsettled: Array, gradients: Array) -> None:
+    """Take every node's gradient, and then further ones for just those nodes whose `refine` asks."""
+    take_all_gradients(cost, batch, gradients)
+    count = 0
+    for i in range(len(gradients)):
+        if refine(rule, i, cost.rows[at(i)], gradients[at(i)]):
+            unsettled[at(count)] = i
+            count += 1
+    while count:
+        asked = unsettled[:count]
+        for first in range(0, len(asked), cost.batch):
+            take_gradients(cost, asked[first : first + cost.batch], gradients[first:])
+        count = 0
+        for t in range(len(asked)):
+            i = signed(asked[at(t)])
+            if refine(rule, i, cost.rows[at(i)], gradients[at(t)]):
+                unsettled[at(count)] = i
+                count += 1
 
 
 @inline

@@ -9,6 +9,7 @@ import numpy as np
 from netopt.arrays import Array
 from netopt.compiled import exact
 from netopt.engine.simulation import Reading, Yardstick
+from netopt.engine.sums import Counts
 from netopt.engine.world import World
 from netopt.problems import reference
 from netopt.problems.allocation import Posed
@@ -75,7 +76,7 @@ class SharedObserver:
     def terrain(self, constants: Array) -> Terrain:
         return Terrain(constants)
 
-    def read(self, edge_messages: int) -> Reading | None:
+    def read(self, counts: Counts) -> Reading | None:
         """An error of ε in w is one of about ε² in the objective, so the disagreement counts squared."""
         with np.errstate(all="ignore"):
             mean = self._mean()
@@ -83,8 +84,8 @@ class SharedObserver:
             objective = self._objective(self._problem.x if self._averaging and not self.carried else mean)
             certificate = math.nan if self.optimum is not None else self._slope(mean) / (self._first_slope or 1.0)
             extremes = np.r_[copies.max(axis=0, initial=-np.inf), -copies.min(axis=0, initial=np.inf)]
-        messages = np.array([edge_messages])
-        self._world.report(messages, extremes)
+        totals = np.array(counts)
+        self._world.report(totals, extremes)
         if self._world.rank:
             return None
         gap, runaway, exhausted = self._yardstick.judge(objective)
@@ -94,7 +95,7 @@ class SharedObserver:
             share = float(np.square(spread / np.float64(reach if self._averaging else max(reach, abs(mean).max()))))
         agreed = spread <= 4 * exact.ROUNDING * abs(extremes).max()
         return Reading(
-            objective, gap, spread, int(messages[0]), certificate, {},
+            objective, gap, spread, Counts(*totals.tolist()), certificate, {},
             diverged=not math.isfinite(objective) or (runaway and not self._averaging), exhausted=exhausted,
             disagreement=0.0 if agreed else math.sqrt(share) if self._averaging else share,
         )  # fmt: skip

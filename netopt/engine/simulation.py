@@ -8,6 +8,7 @@ from netopt.arrays import Array
 from netopt.compiled.exact import ROUNDING
 from netopt.engine.post import PostOffice, State
 from netopt.engine.schedule import Stop
+from netopt.engine.sums import Counts
 from netopt.engine.wire import Wire
 from netopt.methods.catalogue import Method
 from netopt.network.links import Links
@@ -23,7 +24,7 @@ class Reading(NamedTuple):
     objective: float
     gap: float  # NaN where no optimum is known
     feasibility: float
-    edge_messages: int
+    counts: Counts
     certificate: float  # NaN where the gap is known
     columns: dict[str, float]  # further ones of the trace
     diverged: bool
@@ -104,7 +105,7 @@ class Simulation(Protocol):
         """All that the steps have changed."""
 
     def restore(self, step: int, arrays: Mapping[str, Array]) -> None:
-        """Take this rank's part of the whole arrays of a `state`. The counts of messages start again from 0."""
+        """Take this rank's part of the whole arrays of a `state`. The counts start again from 0."""
 
     def node_values(self) -> tuple[Array, Array]:
         """For pictures of a small graph: what `shade` names at each of this rank's nodes, and their steps so far."""
@@ -119,7 +120,7 @@ class Simulation(Protocol):
         """The first reading is the yardstick for the rest."""
 
     def counts(self) -> dict[str, int]:
-        """This rank's part of the counts of messages."""
+        """This rank's part of the counts of messages and of gradients."""
 
     def solution(self) -> Array | None: ...
 

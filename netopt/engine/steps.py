@@ -23,7 +23,7 @@ from netopt.methods.rule import Rule, begin, decide, descend, message_width, mov
 from netopt.network.graph import Network
 from netopt.network.partition import Partition
 from netopt.network.routes import Atlas, atlas_of
-from netopt.problems.batches import WEIGHT, BatchCost, evaluate
+from netopt.problems.batches import WEIGHT, BatchCost, take_gradients
 from netopt.problems.local import LocalProblem
 
 _ACTIONS_AT_ONCE = 2**16
@@ -108,7 +108,7 @@ def _perform(actions: Array, rule: Rule, cost: BatchCost, work: _Work, channel: 
         elif kind == BEGIN and awake:
             begin(rule, step)
             if work.gradients_before:
-                evaluate(cost, cost.gradient, work.rows[:awake], work.gradients)
+                take_gradients(cost, work.rows[:awake], work.gradients)
             awake = 0
             _clear(work.message)
         elif kind in (OFFER, SUBMIT):
@@ -125,7 +125,7 @@ def _perform(actions: Array, rule: Rule, cost: BatchCost, work: _Work, channel: 
             if work.transferring:
                 _settle(channel, row, work.spare[:n], work.message[width:], second == 0)
             if work.gradients_after:
-                evaluate(cost, cost.gradient, work.rows[turn : turn + 1], work.gradients[turn:])
+                take_gradients(cost, work.rows[turn : turn + 1], work.gradients[turn:])
                 descend(rule, first, row, work.gradients[turn])
         elif kind in (OUT, GATHER, BACK):
             floats = message if kind == OUT else own if kind == GATHER else work.message

@@ -21,7 +21,7 @@ from netopt.network.graph import Network
 from netopt.network.itinerary import CARRY, KIND, NODE, OTHER, STEP, TOKEN, VISIT
 from netopt.network.partition import Partition
 from netopt.network.routes import spanning_tree
-from netopt.problems.batches import BatchCost, evaluate_all
+from netopt.problems.batches import BatchCost, take_all_gradients
 from netopt.problems.local import LocalProblem
 
 _PEER, _FIRST, _END, _UPWARDS = range(4)
@@ -122,7 +122,7 @@ def _run_tree(
 ) -> None:
     width, stages = message_width(rule), len(tree.stages) - 1
     for _ in range(rounds):
-        evaluate_all(cost, cost.gradient, batch, gradients)
+        take_all_gradients(cost, batch, gradients)
         for stage in range(stages):
             for t in range(tree.stages[stage], tree.stages[stage + 1]):
                 node, total = tree.nodes[at(t)], table[at(tree.slots[at(t)])]

@@ -10,7 +10,7 @@ from netopt.arrays import Array
 from netopt.engine import link_checks, outlook
 from netopt.engine.post import PostOffice, State
 from netopt.engine.simulation import Conditions, Effort, Reading, Yardstick
-from netopt.engine.sums import Sums
+from netopt.engine.sums import Counts, Sums
 from netopt.engine.walks import Walks
 from netopt.engine.wire import Wire
 from netopt.engine.world import World
@@ -55,7 +55,7 @@ class WalkSimulation:
         self.guard, self.shade = plan.state.guard, "visits"
         self.effort = Effort(network.nodes, 2 * network.nodes) if voting else Effort(1, 4 if routed else 1)
         self.wire: Wire | None = None
-        measured = self._measure(plan.state.token, thorough=False, edge_messages=0)
+        measured = self._measure(plan.state.token, thorough=False, counts=Counts())
         with world.agreeing():
             self.guard.raise_failure()
         self._first = world.from_root(measured[0].objective if measured else None)
@@ -107,23 +107,24 @@ class WalkSimulation:
     def deliveries(self) -> Array:
         return self._walks.deliveries()
 
-    def _measure(self, token: Array, thorough: bool, edge_messages: int) -> tuple[Measures, int] | None:
-        """Rank 0 gets the measures, and the messages of all ranks."""
+    def _measure(self, token: Array, thorough: bool, counts: Counts) -> tuple[Measures, Counts] | None:
+        """Rank 0 gets the measures, and the counts of all ranks."""
         with np.errstate(all="ignore"):
             terms, own_largest = self._state.measure(token, thorough)
             largest = np.array([own_largest])
-            if reported := Sums(self._world, len(terms)).add(terms).report(edge_messages, largest):
+            if reported := Sums(self._world, len(terms)).add(terms).report(counts, largest):
                 return self._state.interpret(token, reported[0], float(largest[0]), thorough), reported[1]
         return None
 
     def read(self) -> Reading | None:
-        measured = self._measure(self._walks.observed_token(), self._thorough, self._walks.edge_messages)
+        own = Counts(self._walks.edge_messages, self._walks.gradients)
+        measured = self._measure(self._walks.observed_token(), self._thorough, own)
         if measured is None:
             return None
-        found, edge_messages = measured
+        found, counts = measured
         gap, runaway, exhausted = self._yardstick.judge(found.objective)
         return Reading(
-            found.objective, gap, found.feasibility, edge_messages,
+            found.objective, gap, found.feasibility, counts,
             found.certificate if self.optimum is None else math.nan, found.columns,
             diverged=not math.isfinite(found.objective) or (runaway and not self._state.may_rise),
             exhausted=exhausted, error=found.error,

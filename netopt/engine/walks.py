@@ -40,7 +40,7 @@ from netopt.network.links import OUTAGES
 from netopt.network.partition import Partition
 from netopt.network.routes import Routes, routes_of, tree
 
-_MESSAGES, _HOPS = 0, 1
+_MESSAGES, _HOPS, _GRADIENTS = range(3)
 _FARTHEST, _FAR, _NEAR = 24, 12, 4  # operations ahead, for loading the cache
 
 
@@ -51,7 +51,7 @@ class _Post(NamedTuple):
     shift: int
     addresses: Array
     wire: Wire
-    received: Array  # by this rank's nodes: all messages, and the hops of tokens among them
+    tally: Array  # of this rank's nodes: the messages received, the hops among them, and the gradients taken
     visits: Array  # to each of them
 
 
@@ -64,7 +64,7 @@ class Walks:
         self._office, self._channel = office, channel_of(office)
         self.wire, self.visits = connect(world), np.zeros(len(partition.nodes_of(world.rank)), np.int64)
         self._post = _Post(
-            world.rank, partition.shift, partition.addresses, self.wire, np.zeros(2, np.int64), self.visits
+            world.rank, partition.shift, partition.addresses, self.wire, np.zeros(3, np.int64), self.visits
         )
         self._tokens = scattered_zeros(travel.tokens * len(token), np.float64).reshape(travel.tokens, -1)
         self._tokens[:] = token
@@ -83,11 +83,20 @@ class Walks:
 
     @property
     def edge_messages(self) -> int:
-        return int(self._post.received[_MESSAGES])
+        return int(self._post.tally[_MESSAGES])
+
+    @property
+    def gradients(self) -> int:
+        """Those of a token method: one for each visit, and one for each node's part in a vote."""
+        return int(self._post.tally[_GRADIENTS])
 
     def counts(self) -> dict[str, int]:
-        hops = int(self._post.received[_HOPS])
-        return {"edge_messages": self.edge_messages, "mpi_messages": int(self.wire.sent.sum()), "hops": hops}
+        return {
+            "edge_messages": self.edge_messages,
+            "mpi_messages": int(self.wire.sent.sum()),
+            "hops": int(self._post.tally[_HOPS]),
+            "gradients": self.gradients,
+        }
 
     def advance(self) -> int:
         self._run_until(min(self._pause_after(self._step), self._step + self._most_steps))
@@ -151,8 +160,8 @@ def _row(post: _Post, node: int) -> int:
 def _deliver(post: _Post, floats: Array, source: int, target: int, hop: bool) -> None:
     sender, receiver = signed(_owner(post, source)), signed(_owner(post, target))
     if receiver == post.rank:
-        post.received[_MESSAGES] += 1
-        post.received[_HOPS] += hop
+        post.tally[_MESSAGES] += 1
+        post.tally[_HOPS] += hop
     if sender != receiver:
         carry(post.wire, floats, sender, receiver, post.rank)
 
@@ -161,6 +170,7 @@ def _deliver(post: _Post, floats: Array, source: int, target: int, hop: bool) ->
 def _visit(rule: Rule, post: _Post, node: int, token: Array, step: int) -> None:
     visit(rule, _row(post, node), token, step)
     post.visits[at(_row(post, node))] += 1
+    post.tally[_GRADIENTS] += 1
 
 
 @kernel
@@ -213,6 +223,7 @@ def _run_votes(
             count = emit(operations, count, (VISIT, step, 0, signed(node), 0))
             if _owner(post, node) == post.rank:
                 bests[node, 0], bests[node, 1] = score(rule, _row(post, node), token), node
+                post.tally[_GRADIENTS] += 1
         for k in range(len(order) - 1, 0, -1):
             node, parent = signed(order[k]), signed(parents[order[k]])
             _deliver(post, bests[node], node, parent, False)
@@ -233,13 +244,15 @@ def _run_votes(
 
 @inline
 def _tell_ranks(post: _Post, order: Array, parents: Array, best: Array, told: Array) -> int:
-    """The winner is schedule for the ranks, which must know whom to expect. It is no data, and is not counted."""
+    """Pass the winner down the tree to each rank, which must know whom to expect.
+
+    No node reads it, so it counts as an MPI message and not as one along an edge.
+    """
     for rank in range(len(told)):
         told[rank] = rank == _owner(post, order[0])
     for node in order:
         sender, receiver = _owner(post, parents[node]), _owner(post, node)
         if not told[receiver] and post.rank in (sender, receiver):
             carry(post.wire, best, signed(sender), signed(receiver), post.rank)
-            post.wire.sent[receiver] -= sender == post.rank
         told[receiver] = True
     return signed(best[1]) if told[post.rank] else signed(order[0])  # a rank with no nodes has no part

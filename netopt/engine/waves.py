@@ -21,7 +21,7 @@ from netopt.methods.rule import Rule, clear, decide, message_width, move, offer,
 from netopt.network.graph import MOST_DRAWN, Network
 from netopt.network.partition import Partition
 from netopt.network.paths import PathSampler
-from netopt.problems.batches import BatchCost, evaluate
+from netopt.problems.batches import BatchCost, take_gradients
 from netopt.problems.local import LocalProblem
 
 _NO_LOG = np.empty((0, 4), np.int64)
@@ -175,7 +175,7 @@ def _run_waves(
 
 @inline
 def _make_offers(tau: int, work: Tasks, waiting: int, rule: Rule, cost: BatchCost, buffers: _Crossings) -> None:
-    evaluate(cost, cost.gradient, work.members[:waiting], buffers.waiting)
+    take_gradients(cost, work.members[:waiting], buffers.waiting)
     for t in range(waiting):
         row, message = cost.rows[work.members[at(t)]], buffers.table[at(t)]
         clear(rule, message)

@@ -27,7 +27,7 @@ from netopt.problems.batches import INVERSE_L
 from netopt.problems.local import LocalProblem
 
 _ACCURACY = 1e-13  # of a step of the inner method, as a share of w's size
-_MOST_PASSES, _SETTLED = 10_000, -1
+_MOST_PASSES = 10_000
 
 
 class AdmmRule(NamedTuple):
@@ -45,8 +45,6 @@ class AdmmRule(NamedTuple):
 
     def refine(self, node: int, row: Array, gradient: Array) -> bool:
         n, pull, last = self.n, row[self.first :], row[self.first + self.n :]
-        if self.passes[at(node)] == _SETTLED:
-            return False
         convexity = self.rho * (self.offsets[at(node + 1)] - self.offsets[at(node)])
         length = 1 / (1 / row[at(n + INVERSE_L)] + convexity)
         root, moved, size = math.sqrt(convexity * length), 0.0, 0.0
@@ -57,10 +55,7 @@ class AdmmRule(NamedTuple):
             row[at(k)], last[at(k)] = following + momentum * (following - last[at(k)]), following
             moved, size = max(moved, abs(change)), max(size, abs(following) + length * abs(pull[at(k)]))
         self.passes[at(node)] += 1
-        if moved > _ACCURACY * size and self.passes[at(node)] < _MOST_PASSES:
-            return True
-        self.passes[at(node)] = _SETTLED
-        return False
+        return bool(moved > _ACCURACY * size and self.passes[at(node)] < _MOST_PASSES)
 
     def announce(self, arc: int, row: Array, gradient: Array, message: Array) -> None:
         for k in range(self.n):

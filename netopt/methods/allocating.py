@@ -76,7 +76,8 @@ class RoundPlan(NamedTuple):
     lists_arcs: bool = False  # the rule has something for each arc
     by_arc: bool = False  # a node writes each neighbour a message of its own
     kept: Mapping[str, Array] = {}  # what it changes for each arc
-    gradients: bool = True
+    gradients: bool = True  # the engine takes each node's before a round
+    in_python: bool = False  # the rule calls back into a user's method
     most_at_once: int = _ANY_NUMBER  # messages
     notes: tuple[str, ...] = ()
 

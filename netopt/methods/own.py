@@ -129,7 +129,8 @@ def _round_plan(bridge: Bridge, setting: Setting, problem: LocalProblem) -> Roun
         bridge.at_node(row, method.receive, inbox)
 
     rule = bridge.rule(form.width, {SEND: send, MOVE: receive}, len(senders))
-    return RoundPlan(rule, Shape(form.width), lists_arcs=True, gradients=False, most_at_once=_CALLS_AT_ONCE)
+    shape = Shape(form.width)
+    return RoundPlan(rule, shape, lists_arcs=True, gradients=False, in_python=True, most_at_once=_CALLS_AT_ONCE)
 
 
 def _path_plan(bridge: Bridge, sampler: PathSampler) -> PathPlan:

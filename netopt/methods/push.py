@@ -83,7 +83,8 @@ def _plan(setting: Setting, problem: LocalProblem, lengths: Lengths, tracking: b
     seen = np.zeros((network.inward.degrees()[problem.nodes].sum() if summing else 0, width))
     shares = 1 / (1 + network.outward.degrees()[problem.nodes])
     rule = PushRule(n, width, problem.first_spare, tracking, lengths, shares, seen)
-    return RoundPlan(rule, Shape(width - 1, 1), lists_arcs=True, kept={"seen": seen} if summing else {})
+    kept = {"seen": seen} if summing else {}
+    return RoundPlan(rule, Shape(width - 1, 1), lists_arcs=True, kept=kept, gradients=bool(lengths.first))
 
 
 class PushSum(Diminishing):

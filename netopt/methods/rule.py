@@ -82,7 +82,10 @@ def descend(rule: Rule, node: int, row: Array, gradient: Array) -> None:
 
 @by_class
 def refine(rule: Rule, node: int, row: Array, gradient: Array) -> bool:
-    """Before a round's messages: improve x, and say whether the node wants the gradient there."""
+    """Before a round's messages: improve x, and say whether the node wants the gradient there.
+
+    A rule that ever does may not use the gradient that `announce` and `move` are given.
+    """
     return bool(rule.refine(node, row, gradient))
 
 

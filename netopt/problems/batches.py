@@ -38,6 +38,7 @@ class BatchCost(NamedTuple):
     value: np.uint64  # the addresses of the two functions
     gradient: np.uint64
     batch: int  # the most nodes worth giving them at once
+    taken: Array  # one number: the gradients that the method has taken on this rank
 
 
 @inline
@@ -55,3 +56,17 @@ def evaluate_all(cost: BatchCost, function: np.uint64, nodes: Array, out: Array)
         for t in range(count):
             nodes[t] = first + t
         evaluate(cost, function, nodes[:count], out[first:])
+
+
+@inline
+def take_gradients(cost: BatchCost, nodes: Array, out: Array) -> None:
+    """Fill `out` with the gradients of `nodes`, and count them as the method's. An observer uses `evaluate`."""
+    cost.taken[0] += len(nodes)
+    evaluate(cost, cost.gradient, nodes, out)
+
+
+@inline
+def take_all_gradients(cost: BatchCost, nodes: Array, out: Array) -> None:
+    """The same for all rows. `nodes` is room for a batch."""
+    cost.taken[0] += len(out)
+    evaluate_all(cost, cost.gradient, nodes, out)

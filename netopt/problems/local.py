@@ -43,6 +43,8 @@ class LocalProblem:
         self.x[:] = problem._start_of(nodes, len(names))
         self.weights[:] = problem._weights_of(nodes)
 
+        #: One number: the gradients that the method has taken here. Those of `gradients` are not among them.
+        self.taken = np.zeros(1, np.int64)
         self._user: UserCost | None = None
         self.radii: Array | None = None
         self._known_optimum: Optimum | None = None
@@ -101,7 +103,7 @@ class LocalProblem:
         """The cost for a kernel that takes `at_least` nodes at once."""
         batch = max(at_least, (_PYTHON_BATCH if self._user else _COMPILED_BATCH) // self.dimension)
         value, gradient = map(np.uint64, self._addresses)
-        return BatchCost(self.rows, self.dimension, value, gradient, batch)
+        return BatchCost(self.rows, self.dimension, value, gradient, batch, self.taken)
 
     def panel_gradient(self) -> np.uint64 | None:
         """The address of that function, if the cost has one."""
@@ -126,7 +128,8 @@ class LocalProblem:
         return out
 
     def evaluate_one(self, row: int, x: Any, of_gradient: bool) -> Array:
-        """One node's value or gradient at any x."""
+        """One node's value or gradient at any x, for a user's method. A gradient is counted."""
+        self.taken[0] += of_gradient
         numbers, out, index = self.rows[row], np.empty(self.dimension), np.array([row], np.uint32)
         own = numbers[: self.dimension].copy()
         numbers[: self.dimension] = x

@@ -114,6 +114,9 @@ class Recorder(contextlib.ExitStack):
         sketch: Mapping[str, Any] | None,
     ) -> Result:  # fmt: skip
         trace = tables.as_columns(self._columns, self._rows)
+        if "gradients" not in trace:  # the run was begun by a release that did not count them
+            trace["gradients"] = np.full(len(trace["step"]), math.nan)
+            facts = {**facts, "gradients": None}
         stored = {name: bound(trace["step"]) for name, bound in bounds.items() if callable(bound)}
         summary = {key: None if isinstance(v, float) and not math.isfinite(v) else v for key, v in facts.items()}
         summary = {"format_version": FORMAT_VERSION, **summary, "notes": list(notes)}

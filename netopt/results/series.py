@@ -22,7 +22,7 @@ class Axis(NamedTuple):
 AXES = {
     "epochs": Axis("epoch", "Epochs", "Epochs", ",.1f"),
     "steps": Axis("step", "Steps", "Steps"),
-    "gradients": Axis("step", "Gradients evaluated"),
+    "gradients": Axis("gradients", "Gradients evaluated", "Gradients"),
     "messages": Axis("edge_messages", "Messages along edges", "Messages"),
     "seconds": Axis("seconds", "Seconds", "Seconds", ".3g"),
     "bytes": Axis("bytes", "Bytes along edges", "Bytes"),
@@ -48,7 +48,12 @@ def axis_named(name: str) -> str:
 def axes_of(results: Iterable[Result]) -> list[str]:
     """Those that all of them have."""
     traces = [result.trace for result in results]
-    return [name for name, axis in AXES.items() if all(axis.column in trace for trace in traces)]
+    return [name for name, axis in AXES.items() if name == "gradients" or all(axis.column in trace for trace in traces)]
+
+
+def counts_gradients(result: Result) -> bool:
+    """Whether the trace has a count of gradients. If not, `along` estimates them from the steps."""
+    return "gradients" in result.trace and not np.isnan(result.trace["gradients"]).any()
 
 
 def along(result: Result, axis: str) -> Array:
@@ -56,8 +61,9 @@ def along(result: Result, axis: str) -> Array:
         raise InputError(
             f"{result.folder or 'A run'} has no {axis}. Give its config a section links, and run it again."
         )
-    factor = result.summary["step_gradients"] if axis == "gradients" else 1
-    return result.trace[AXES[axis].column] * float(factor)
+    if axis == "gradients" and not counts_gradients(result):
+        return result.trace["step"] * float(result.summary["step_gradients"])
+    return result.trace[AXES[axis].column].astype(float)
 
 
 def heights(result: Result, measure: str) -> Array:

@@ -70,6 +70,8 @@ def _load_run(folder: Path, whole: bool) -> Result | None:
     bounds = tables.read_columns(folder / BOUNDS)[0] if summary else {}
     names, x = tables.read_solution(folder / SOLUTION) if summary and whole else ([], np.empty(0))
     summary = _completed(summary or _so_far(trace), trace)
+    if "gradients" in summary:  # a run that an earlier release began has no such column
+        trace.setdefault("gradients", np.full(len(trace["step"]), np.nan))
     nodes: Sequence[Hashable] = sketch["nodes"] if sketch else range(summary["nodes"])
     if not sketch and len(names) == len(nodes) and "hops" not in summary and "price" not in summary:
         nodes = names  # the solution's rows are nodes, and neither features nor generators

@@ -14,7 +14,7 @@ from netopt.inputs.cells import as_cell, by_name, from_cell
 from netopt.problems.layout import Layout
 from netopt.results.files import csv_writer, open_text, replacing
 
-COUNTS = ("step", "edge_messages", "lost_messages", "bytes")
+COUNTS = ("step", "edge_messages", "lost_messages", "bytes", "gradients")
 
 
 def line_of(numbers: Iterable[float]) -> str:
@@ -28,7 +28,7 @@ def cells_of(names: Sequence[Hashable]) -> Sequence[Any]:
 def as_columns(names: Sequence[str], rows: Any) -> dict[str, Array]:
     table = np.array(rows, float).reshape(-1, len(names)).T
     return {
-        name: column.astype(np.int64 if name in COUNTS else np.float64)
+        name: column.astype(np.int64 if name in COUNTS and np.isfinite(column).all() else np.float64)
         for name, column in zip(names, table, strict=True)
     }
 

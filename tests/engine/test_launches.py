@@ -22,7 +22,7 @@ RING = "graph: {kind: ring, nodes: 12}\nproblem: {kind: xiao_boyd}\n"
 
 
 def without_seconds(folder):
-    return [line.rpartition(",")[0] for line in (folder / "trace.csv").read_text().splitlines()]
+    return [{**row, "seconds": 0} for row in rows_of(folder / "trace.csv")]
 
 
 GRAPHS = {

@@ -36,7 +36,8 @@ def test_the_files_hold_the_result_in_full_precision(write, tmp_path):
     assert json.loads((result.folder / "summary.json").read_text()) == result.summary
     assert [float(row["x"]) for row in rows_of(result.folder / "solution.csv")] == result.x.tolist()
     trace = np.genfromtxt(result.folder / "trace.csv", delimiter=",", names=True)
-    assert trace.dtype.names == ("step", "epoch", "objective", "gap", "feasibility", "edge_messages", "seconds")
+    released = ("step", "epoch", "objective", "gap", "feasibility", "edge_messages", "seconds")
+    assert trace.dtype.names == (*released, "gradients")
     assert all((trace[name] == column).all() for name, column in result.trace.items())
     assert (np.loadtxt(result.folder / "messages.csv", int, delimiter=",", skiprows=1) == result.messages).all()
 
