@@ -5,25 +5,32 @@ no more than a pointer. None uses `fastmath`: a vector loop and its remainder gi
 """
 
 import functools
-import pickle
 from collections.abc import Callable
 from typing import Any, TypeVar
 
 import numba
 import numpy as np
-from numba.core.ccallback import CFunc
-from numba.core.sigutils import normalize_signature
 from numba.extending import overload
 
 from netopt.arrays import Array
 from netopt.compiled import cache
 
 F = TypeVar("F", bound=Callable[..., Any])
-T = TypeVar("T")
 Extent = tuple[int, ...] | Array
 
-_OPTIONS = {"error_model": "numpy", "_nrt": False}
-_HELPER = {**_OPTIONS, "no_cpython_wrapper": True, "no_cfunc_wrapper": True}
+
+def _supported(**options: bool) -> dict[str, bool]:
+    """Return those of Numba's undocumented options that this version has. They only save time."""
+    try:
+        from numba.core.cpu import CPUTargetOptions
+    except ImportError:
+        return {}
+    return {name: value for name, value in options.items() if hasattr(CPUTargetOptions, name)}
+
+
+_OPTIONS = {"error_model": "numpy", **_supported(_nrt=False)}
+_KERNEL = {**_OPTIONS, **_supported(no_cfunc_wrapper=True)}
+_HELPER = {**_KERNEL, **_supported(no_cpython_wrapper=True)}
 
 #: Marks an index as not negative, which spares Numba's test for wrapping around and lets loops vectorise.
 at: Any = np.uint64
@@ -33,10 +40,10 @@ signed: Any = np.int64
 
 def kernel(function: F) -> F:
     """Compile a function that Python calls, and keep it on disk."""
-    dispatcher = numba.njit(nogil=True, no_cfunc_wrapper=True, **_OPTIONS)(function)
-    cache.keep(dispatcher)
+    dispatcher = numba.njit(nogil=True, **_KERNEL)(function)
+    stored = cache.StoredKernel(function, dispatcher)
     load_or_compile = dispatcher.compile
-    dispatcher.compile = lambda types: _build(function, str(types), lambda: load_or_compile(types))
+    dispatcher.compile = lambda types: stored.build(lambda: load_or_compile(types))
     return dispatcher
 
 
@@ -53,19 +60,14 @@ def routine(function: F) -> F:
 @functools.cache
 def c_function(function: Callable[..., Any], signature: str) -> Any:
     """Compile a function that kernels call by its `.address`, so that they need not know it."""
-    compiled = CFunc(function, normalize_signature(signature), {}, _OPTIONS)
-    cache.keep(compiled)
-    _build(function, signature, compiled.compile)
-    return compiled
-
-
-def _build(function: Callable[..., Any], signature: str, load_or_compile: Callable[[], T]) -> T:
     try:
-        with cache.turn_to_compile(f"{function.__module__}.{function.__name__}", signature):
-            return load_or_compile()
-    except (pickle.UnpicklingError, EOFError):  # a file cut short by a crash or a full disk
-        cache.discard(function.__name__)
-        return load_or_compile()
+        from numba.core.ccallback import CFunc
+        from numba.core.sigutils import normalize_signature
+    except ImportError:  # Numba's public decorator compiles at once, so its result cannot be stored under the lock
+        return numba.cfunc(signature, **_OPTIONS)(function)
+    compiled = CFunc(function, normalize_signature(signature), {}, _OPTIONS)
+    cache.StoredKernel(function, compiled).build(compiled.compile)
+    return compiled
 
 
 def by_class(declaration: F) -> F:

@@ -80,6 +80,8 @@ def in_registers(typing: Any, vector: Any, used: Any) -> Any:
         room = context.make_array(vector)(context, builder, arguments[0])
         few = builder.icmp_signed("<=", arguments[1], arguments[1].type(_FEW_FLOATS))
         room.data = builder.select(few, cgutils.alloca_once(builder, ir.DoubleType(), _FEW_FLOATS), room.data)
+        if context.enable_nrt:  # the caller will release a reference
+            context.nrt.incref(builder, vector, arguments[0])
         return room._getvalue()
 
     return vector(vector, types.int64), emit
@@ -90,8 +92,9 @@ def prefer_wide_vectors(typing: Any) -> Any:
     """Let the calling kernel's loops use 512-bit vectors, which LLVM avoids on Intel processors."""
 
     def emit(context: Any, builder: Any, signature: Any, arguments: Any) -> Any:
-        # llvmlite's own `add` refuses an attribute that has a value.
-        set.add(builder.function.attributes, '"prefer-vector-width"="512"')
+        attributes = builder.function.attributes
+        if isinstance(attributes, set):  # llvmlite does not promise that, and its own `add` refuses a value
+            set.add(attributes, '"prefer-vector-width"="512"')
         return context.get_dummy_value()
 
     return types.void(), emit
