@@ -2,7 +2,6 @@
 
 import contextlib
 import os
-import signal
 from collections.abc import Iterator
 from pathlib import Path
 from typing import TYPE_CHECKING, Annotated
@@ -13,7 +12,7 @@ from netopt.cli import common
 from netopt.cli.common import Config, Folder, Overrides, complain
 from netopt.engine.environment import launched
 from netopt.engine.launcher import launch
-from netopt.engine.signals import EARLY, StopRequest, handling_stop_signals
+from netopt.engine.signals import EARLY, WARNING_SIGNALS, StopRequest, handling_stop_signals
 from netopt.engine.world import World
 from netopt.errors import InputError
 from netopt.results.folder import Destination
@@ -118,9 +117,13 @@ def _on_ranks(ranks: int | None, arguments: list[str], overrides: list[str] | No
 @contextlib.contextmanager
 def _started() -> Iterator[tuple[World, "Audience"]]:
     """A batch system's warning may come at any time. MPI takes the signal when it starts, so it is claimed twice."""
-    request, warning = StopRequest(), (signal.SIGUSR1,)
+    request = StopRequest()
     screen: Lines = Feed() if os.environ.get(FEED_VARIABLE) else display(launched())
-    with handling_stop_signals(request, warning), World() as world, handling_stop_signals(request, warning):
+    with (
+        handling_stop_signals(request, WARNING_SIGNALS),
+        World() as world,
+        handling_stop_signals(request, WARNING_SIGNALS),
+    ):
         request.signals |= EARLY.signals
         from netopt.engine.health import warnings_at_start
         from netopt.session import Audience

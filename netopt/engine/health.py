@@ -8,7 +8,7 @@ from collections.abc import Callable
 from typing import NamedTuple
 
 from netopt.engine.environment import THREAD_VARIABLES, launched, load_mpi, version_of
-from netopt.engine.launcher import PERMISSIONS, find_launcher, is_open_mpi, launchers
+from netopt.engine.launcher import find_launcher, is_open_mpi, launch_environment, launchers
 from netopt.engine.world import World
 from netopt.errors import InputError, counted
 from netopt.version import __version__
@@ -31,13 +31,13 @@ def examine() -> list[Finding]:
     elif findings[-1].sound:
         findings.append(_found("launcher", _trial_launch))
         findings.append(_found("your mpirun", _launcher_on_path))
-    return [*findings, _found("BLAS threads", lambda: _threads(_cores())), _found("kernel cache", _cache)]
+    cores = os.cpu_count() or 1
+    return [*findings, _found("BLAS threads", lambda: _threads(cores, cores)), _found("kernel cache", _cache)]
 
 
 def warnings_at_start(world: World) -> list[str]:
     """Rank 0 gets them. A missing library and a foreign launcher have been refused by then."""
-    sharing = world.all_gather(socket.gethostname()).count(socket.gethostname())
-    found = world.gather([_found("", lambda: _threads(sharing)), _found("", _cache)])
+    found = world.gather([_found("", lambda: _threads(world.host_ranks, world.host_cores)), _found("", _cache)])
     return list(dict.fromkeys(text for findings in found for _, sound, text in findings if not sound))
 
 
@@ -60,7 +60,8 @@ def _this_launch() -> str:
 
 def _trial_launch() -> str:
     launcher = find_launcher()
-    command, environment = [launcher, "-n", "2", sys.executable, "-c", _TRIAL], {**PERMISSIONS, **os.environ}
+    command = [launcher, "-n", "2", sys.executable, "-c", _TRIAL]
+    environment = launch_environment()
     with subprocess.Popen(
         command, env=environment, stdin=subprocess.DEVNULL, stdout=subprocess.PIPE, stderr=subprocess.STDOUT, text=True
     ) as trial:
@@ -87,18 +88,14 @@ def _launcher_on_path() -> str:
     return f"do not use {found[0]}, which belongs to another MPI; use netopt run -n, or {find_launcher()}"
 
 
-def _cores() -> int:
-    return os.cpu_count() or 1
-
-
-def _threads(ranks: int) -> str:
-    """For so many ranks on this host."""
+def _threads(ranks: int, cores: int) -> str:
+    """Check the BLAS threads of so many ranks on so many cores."""
     name = next((name for name in THREAD_VARIABLES if os.environ.get(name, "").isdigit()), None)
     threads = int(os.environ[name]) if name else 1
-    if threads > 1 and ranks > 1 and threads * ranks > _cores():
+    if threads > 1 and ranks > 1 and threads * ranks > cores:
         raise InputError(
             f"{name} is {threads}, so {ranks} ranks would run {threads * ranks} threads on "
-            f"{counted(_cores(), 'core')}, which is slow. Unset it, or set it to 1."
+            f"{counted(cores, 'core')}, which is slow. Unset it, or set it to 1."
         )
     return f"{threads} for each rank"
 

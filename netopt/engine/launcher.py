@@ -1,15 +1,16 @@
 """Starting ranks for `netopt run -n`, with the launcher that matches the MPI library."""
 
+import contextlib
 import os
 import shutil
 import signal
 import subprocess
 import sys
 import sysconfig
-from collections.abc import Callable, Sequence
+from collections.abc import Callable, Iterator, Sequence
 
-from netopt.engine.environment import load_mpi
-from netopt.engine.signals import EARLY, handling_stop_signals
+from netopt.engine.environment import in_slurm_shell, load_mpi
+from netopt.engine.signals import EARLY, STOP_SIGNALS, handling_stop_signals
 from netopt.errors import InputError
 from netopt.results.progress import FEED, FEED_VARIABLE
 
@@ -51,33 +52,89 @@ def find_launcher() -> str:
     )
 
 
+def launch_environment() -> dict[str, str]:
+    """Return the environment for the launcher."""
+    environment = {**PERMISSIONS, **os.environ}
+    if in_slurm_shell():
+        environment.setdefault("SLURM_OVERLAP", "1")  # mpiexec calls srun, which would wait for the shell's cores
+    return environment
+
+
 def launch(ranks: int, arguments: Sequence[str], relay: Callable[[str], None]) -> int:
     """Run `netopt` with `arguments` on new ranks, pass each line of their output on, and return the status."""
     command = [find_launcher(), "-n", str(ranks), sys.executable, "-P", "-m", "netopt", *arguments]
-    environment = {**PERMISSIONS, **os.environ, FEED_VARIABLE: "1", "PYTHONIOENCODING": "utf-8"}
-    stepping = cancelled = False
     if EARLY.signals:
         raise KeyboardInterrupt
-
-    def stop(_: int) -> None:
-        """Launchers differ on Ctrl-C and SIGTERM, and all pass SIGUSR1 on. Before the first step nothing is lost."""
-        nonlocal cancelled
-        cancelled = not stepping
-        process.send_signal(signal.SIGTERM if cancelled else signal.SIGUSR1)
-
     process = subprocess.Popen(
-        command, env=environment, stdin=subprocess.DEVNULL, stdout=subprocess.PIPE, encoding="utf-8", errors="replace"
+        command,
+        env={**launch_environment(), FEED_VARIABLE: "1", "PYTHONIOENCODING": "utf-8"},
+        stdin=subprocess.DEVNULL,
+        stdout=subprocess.PIPE,
+        encoding="utf-8",
+        errors="replace",
+        start_new_session=True,  # or the terminal signals it too, and Open MPI kills the ranks before they have saved
     )
-    with process, handling_stop_signals(stop):
+    signals = _SignalForwarder(process)
+    with _killed_with_this_process(process.pid), handling_stop_signals(signals, _forwarded_signals()), process:
         try:
             for line in process.stdout or ():
-                stepping = stepping or line.startswith(FEED)
-                if not cancelled:
-                    relay(line.rstrip("\r\n"))
+                signals.stepping = signals.stepping or line.startswith(FEED)
+                if not signals.cancelled:
+                    with contextlib.suppress(OSError):  # the terminal has hung up, and the ranks still have to save
+                        relay(line.rstrip("\r\n"))
         except BaseException:
             process.terminate()
             raise
         status = process.wait()
-    if cancelled:
+    if signals.cancelled:
         raise KeyboardInterrupt
     return status if status >= 0 else 128 - status
+
+
+def _forwarded_signals() -> list[int]:
+    """Return the signals to pass on to the launcher. Under `nohup`, a hang-up stays ignored."""
+    from_terminal = [number for number in (signal.SIGHUP, signal.SIGTSTP) if signal.getsignal(number) != signal.SIG_IGN]
+    return [*STOP_SIGNALS, *from_terminal]
+
+
+class _SignalForwarder:
+    """Passes a request to stop on to the launcher as SIGUSR1, the one signal that all launchers hand to the ranks."""
+
+    def __init__(self, launcher: subprocess.Popen[str]) -> None:
+        self._launcher = launcher
+        self._interrupted = False
+        self.stepping = False
+        self.cancelled = False
+
+    def __call__(self, number: int) -> None:
+        if number == signal.SIGTSTP:
+            self._suspend()
+        elif number == signal.SIGINT and self._interrupted:  # a second Ctrl-C does not wait
+            self.cancelled = True
+            self._launcher.kill()
+        elif self.stepping:
+            self._launcher.send_signal(signal.SIGUSR1)
+        else:  # before the first step nothing is lost
+            self.cancelled = True
+            self._launcher.terminate()
+        self._interrupted = self._interrupted or number == signal.SIGINT
+
+    def _suspend(self) -> None:
+        """Pass Ctrl-Z on, and stop this process until the shell continues it."""
+        self._launcher.send_signal(signal.SIGTSTP)
+        os.kill(os.getpid(), signal.SIGSTOP)
+        self._launcher.send_signal(signal.SIGCONT)
+
+
+@contextlib.contextmanager
+def _killed_with_this_process(pid: int) -> Iterator[None]:
+    """Kill the launcher, and so its ranks, if this process dies inside the block.
+
+    A shell reads a pipe to which nothing is written. The pipe closes however this process ends, even by SIGKILL.
+    """
+    command = ["/bin/sh", "-c", f"read -r line; kill -KILL {pid}"]
+    with subprocess.Popen(command, stdin=subprocess.PIPE, stderr=subprocess.DEVNULL, start_new_session=True) as watcher:
+        try:
+            yield
+        finally:
+            watcher.kill()

@@ -5,7 +5,9 @@ import signal
 import threading
 from collections.abc import Callable, Iterator, Sequence
 
-STOP_SIGNALS = tuple(getattr(signal, name) for name in ("SIGINT", "SIGTERM", "SIGUSR1") if hasattr(signal, name))
+#: A batch system's warning of the time limit. Windows has no such signal.
+WARNING_SIGNALS = (signal.SIGUSR1,) if hasattr(signal, "SIGUSR1") else ()
+STOP_SIGNALS = (signal.SIGINT, signal.SIGTERM, *WARNING_SIGNALS)
 
 
 @contextlib.contextmanager

@@ -13,12 +13,12 @@ import numpy as np
 from netopt.arrays import Array
 from netopt.compiled.jit import inline, routine
 from netopt.compiled.native import call
-from netopt.engine.environment import crowded
 from netopt.engine.world import LONG_YIELD, NAPS, World
 from netopt.problems.guard import address_of
 
 _TAG = 0  # messages between two ranks keep their order, so one tag serves
 _POLLS_BEFORE_YIELD = 20
+_MONOTONIC = getattr(time, "CLOCK_MONOTONIC", 0)  # Windows has none, and its one rank never waits
 
 #: Places in a wire's state:
 _PENDING = 0  # the number of requests
@@ -52,7 +52,8 @@ def connect(world: World) -> Wire:
     isend, irecv, test, *pauses, comm, double = (np.uint64(word % 2**64) for word in words)
     requests, peers = np.zeros(2 * world.size, np.uint64), np.zeros(2 * world.size, np.int64)
     state = np.zeros(_STATUS + 12, np.int64)
-    state[[_YIELD, _SLEEP, _CLOCK]], state[_CROWDED] = pauses, crowded()
+    state[[_YIELD, _SLEEP, _CLOCK]] = pauses
+    state[_CROWDED] = world.crowded
     return Wire(isend, irecv, test, comm, double, requests, peers, state, np.zeros(world.size, np.int64))
 
 
@@ -90,9 +91,9 @@ def _pause(state: Array) -> None:
         state[_NAPS] -= 1
         call(sleep, (np.uint32(1),))
         return
-    call(clock, (np.int32(time.CLOCK_MONOTONIC), state[_BEFORE:]))
+    call(clock, (np.int32(_MONOTONIC), state[_BEFORE:]))
     call(give_way, ())
-    call(clock, (np.int32(time.CLOCK_MONOTONIC), state[_AFTER:]))
+    call(clock, (np.int32(_MONOTONIC), state[_AFTER:]))
     seconds = state[_AFTER] - state[_BEFORE] + 1e-9 * (state[_AFTER + 1] - state[_BEFORE + 1])
     if state[_CROWDED] and seconds > LONG_YIELD:
         state[_NAPS] = NAPS

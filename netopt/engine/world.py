@@ -9,19 +9,22 @@ import itertools
 import math
 import os
 import pickle
+import socket
 import sys
 import time
 import traceback
 from collections.abc import Iterator
 from typing import Any, NoReturn, TypeVar
 
-from netopt.engine.environment import announced_size, crowded, launched, load_mpi, version_of
+from netopt.engine.cores import allowed_cores, count_cores, oversubscribed, too_few_cores
+from netopt.engine.environment import announced_size, launched, load_mpi, version_of
 from netopt.engine.patience import RollCall
 from netopt.errors import InputError, OutputError
 
 T = TypeVar("T")
 
 _PIECE_BYTES = 2**22
+_MESSAGE_BYTES = 2**30  # Open MPI refuses a count or an offset of 2**31
 #: After a yield of more than so many seconds, ranks that share cores nap for so many pauses.
 LONG_YIELD, NAPS = 1e-3, 300
 
@@ -44,7 +47,10 @@ class World:
         self.mpi: Any = None
         self.comm: Any = None
         self.rank, self.size = 0, 1
-        self._crowded, self._naps = crowded(), 0
+        self._naps = 0
+        #: The cores that each of this host's ranks may run on, and whether some have to share one.
+        self._host_masks = [allowed_cores()]
+        self.crowded = oversubscribed()
         if comm is not None or (launched() and not alone):
             self.mpi = load_mpi()
             self._join(comm)
@@ -64,6 +70,19 @@ class World:
             self.comm = comm.Dup()  # so that no message meets one of the caller's
             self.comm.Set_errhandler(self.mpi.ERRORS_ARE_FATAL)  # kernels do not look at return codes
             self.rank, self.size, self._roll_call = comm.rank, comm.size, RollCall(self.mpi, self.comm)
+            host = socket.gethostname()
+            self._host_masks = [mask for name, mask in self.all_gather((host, allowed_cores())) if name == host]
+            self.crowded = self.crowded or too_few_cores(self._host_masks)
+
+    @property
+    def host_ranks(self) -> int:
+        """The number of ranks on this host."""
+        return len(self._host_masks)
+
+    @property
+    def host_cores(self) -> int:
+        """The number of cores that the ranks on this host may use between them."""
+        return count_cores(self._host_masks)
 
     def __enter__(self) -> "World":
         return self
@@ -120,8 +139,9 @@ class World:
         if self.comm is None:
             return value  # type: ignore[return-value]
         mine, sizes = self._pickled(value if self.rank == 0 else None)
-        data = bytearray(mine if self.rank == 0 else sizes[0])
-        self._wait(self.comm.Ibcast([data, self.mpi.BYTE]))
+        data = memoryview(bytearray(mine if self.rank == 0 else sizes[0]))
+        for first in range(0, len(data), _MESSAGE_BYTES):
+            self._wait(self.comm.Ibcast([data[first : first + _MESSAGE_BYTES], self.mpi.BYTE]))
         return pickle.loads(data)
 
     def gather(self, value: T) -> list[T]:
@@ -139,11 +159,19 @@ class World:
         return data, list(sizes)
 
     def _gathered(self, value: T, start: Any, receiving: bool) -> list[T]:
+        """The ranks' pickles are laid end to end, and each call of `start` gathers one piece of that."""
         mine, sizes = self._pickled(value)
+        spans = list(itertools.pairwise(itertools.accumulate(sizes, initial=0)))
         data = memoryview(bytearray(sum(sizes) * receiving))
-        self._wait(start([mine, self.mpi.BYTE], [data, sizes, self.mpi.BYTE] if receiving else None))
-        spans = itertools.pairwise(itertools.accumulate(sizes, initial=0)) if receiving else ()
-        return [pickle.loads(data[first:end]) for first, end in spans]
+        unsent = memoryview(mine)
+        for low in range(0, sum(sizes), _MESSAGE_BYTES):
+            high = low + _MESSAGE_BYTES
+            counts = [max(0, min(end, high) - max(first, low)) for first, end in spans]
+            outgoing = [unsent[: counts[self.rank]], self.mpi.BYTE]
+            incoming = [data[low:high], counts, self.mpi.BYTE] if receiving else None
+            self._wait(start(outgoing, incoming))
+            unsent = unsent[counts[self.rank] :]
+        return [pickle.loads(data[first:end]) for first, end in spans] if receiving else []
 
     def collect(self, places: Any, rows: Any, everywhere: bool = False) -> Any:
         """One array with each rank's rows at their places, on rank 0 or `everywhere`.
@@ -214,7 +242,7 @@ class World:
             return
         began = time.monotonic()
         os.sched_yield()
-        if self._crowded and time.monotonic() - began > LONG_YIELD:
+        if self.crowded and time.monotonic() - began > LONG_YIELD:
             self._naps = NAPS
 
     def place_among_groups(self, size: int) -> tuple[int, int]:
@@ -230,5 +258,6 @@ class World:
             return
         part = self.comm.Split(self.place_among_groups(size)[0])
         with World(part) as group:
+            group.crowded = self.crowded  # it shares the cores with the other groups
             yield group
         part.Free()

@@ -5,7 +5,6 @@ import functools
 import math
 import os
 import re
-import resource
 from decimal import Decimal
 from pathlib import Path
 
@@ -40,7 +39,7 @@ def available_memory() -> tuple[float, str]:
 def machine_memory(root: Path = Path("/")) -> tuple[float, str]:
     """With swap, and whether or not it is free now: a run that could fit is let through."""
     sizes = {name: 1024 * int(size) for name, size in re.findall(r"(\w+): +([0-9]+) kB", _read(root / "proc/meminfo"))}
-    memory = sizes.get("MemTotal") or os.sysconf("SC_PHYS_PAGES") * os.sysconf("SC_PAGE_SIZE")
+    memory = sizes.get("MemTotal") or _physical_memory()
     swap, groups = sizes.get("SwapTotal", 0), _control_groups(root)
 
     def least(*names: str) -> float:
@@ -48,13 +47,27 @@ def machine_memory(root: Path = Path("/")) -> tuple[float, str]:
         return min((int(limit) for limit in limits if limit.isdigit()), default=math.inf)
 
     confined = least("memory.max", "memory.limit_in_bytes") + min(swap, least("memory.swap.max"))
-    address_space = resource.getrlimit(resource.RLIMIT_AS)[0]
     limits = [
         (memory + swap, "this machine has"),
         (min(confined, least("memory.memsw.limit_in_bytes")), "this job or container may use"),
-        (math.inf if address_space == resource.RLIM_INFINITY else address_space, "ulimit -v allows"),
+        (_address_space(), "ulimit -v allows"),
     ]
     return min(limits, key=lambda limit: limit[0])
+
+
+def _physical_memory() -> float:
+    if not hasattr(os, "sysconf"):  # Windows
+        return math.inf
+    return os.sysconf("SC_PHYS_PAGES") * os.sysconf("SC_PAGE_SIZE")
+
+
+def _address_space() -> float:
+    try:
+        import resource
+    except ImportError:  # Windows
+        return math.inf
+    limit = resource.getrlimit(resource.RLIMIT_AS)[0]
+    return math.inf if limit == resource.RLIM_INFINITY else limit
 
 
 def _control_groups(root: Path) -> list[Path]:

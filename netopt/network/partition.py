@@ -1,6 +1,8 @@
 """Which rank owns which node."""
 
 import functools
+import importlib.util
+import logging
 from collections.abc import Callable
 from typing import Literal
 
@@ -15,17 +17,28 @@ _FEWEST_FOR_METIS = 4  # nodes a rank; with fewer, METIS leaves ranks empty and 
 _FEWEST_FOR_TILES = 10_000  # nodes
 _FEW, _MANY = 2000, 10**6  # addresses to look up, and nodes
 _DENSE = 0.25  # above this share of all possible edges, no cut is much better than another
+_NO_METIS = (
+    "netopt: graph.partition is metis, but pymetis is not installed, so the nodes are dealt to ranks in breadth-first "
+    "order. The result is the same. For METIS, which may need a C++ compiler: pip install pymetis"
+)
 
 
 def owners(network: Network, ranks: int, scheme: Scheme) -> Array:
-    """The rank of each node: in tiles on large grids, by METIS on other sparse graphs, else in blocks."""
+    """The rank of each node: in tiles on large grids, by METIS on other sparse graphs, else in blocks.
+
+    Where pymetis is not installed, a breadth-first order stands in for METIS.
+    """
     nodes = network.nodes
     if scheme == "auto" and network.lattice and nodes >= _FEWEST_FOR_TILES and ranks > 1:
         return _tiles(*network.lattice, ranks)
     sparse = network.edges < _DENSE * nodes * (nodes - 1) / 2
     wanted = scheme == "metis" or (scheme == "auto" and sparse)
     if wanted and ranks > 1 and nodes >= _FEWEST_FOR_METIS * ranks and not network.complete:
-        return _metis(network, ranks)
+        if importlib.util.find_spec("pymetis"):
+            return _metis(network, ranks)
+        if scheme == "metis":
+            logging.getLogger("netopt").warning(_NO_METIS)
+        return _breadth_first(network, ranks)
     return _blocks(nodes, ranks)
 
 
@@ -50,6 +63,23 @@ def _metis(network: Network, ranks: int) -> Array:
     adjacency = pymetis.CSRAdjacency(network.offsets.astype(index), network.neighbours.astype(index))
     parts = pymetis.part_graph(ranks, adjacency, options=pymetis.Options(seed=0))
     return np.asarray(parts.vertex_part, np.int32)
+
+
+def _breadth_first(network: Network, ranks: int) -> Array:
+    """Cut the Cuthill-McKee order into blocks, or the nodes' own order if that cuts fewer edges."""
+    from scipy.sparse import csr_array
+    from scipy.sparse.csgraph import reverse_cuthill_mckee
+
+    entries = np.ones(len(network.neighbours), np.int8)
+    adjacency = csr_array((entries, network.neighbours, network.offsets), shape=(network.nodes, network.nodes))
+    blocks = _blocks(network.nodes, ranks)
+    reordered = np.empty_like(blocks)
+    reordered[reverse_cuthill_mckee(adjacency, symmetric_mode=True)] = blocks
+
+    def cut(owner: Array) -> int:
+        return int(np.count_nonzero(np.repeat(owner, np.diff(network.offsets)) != owner[network.neighbours]))
+
+    return min(blocks, reordered, key=cut)
 
 
 class Partition:
