@@ -1,23 +1,27 @@
 """One run, for the command line and for Python alike: from an experiment to a job, and from a job to a result."""
 
 import contextlib
+import math
 from collections.abc import Callable
 from dataclasses import dataclass, field
 from pathlib import Path
+from typing import Any
 
 from netopt.config.document import Document, is_within
 from netopt.config.experiment import CHANGEABLE, Experiment, fixed_settings
 from netopt.engine.driver import Driver
 from netopt.engine.job import Job, Options, prepare
+from netopt.engine.resuming import Resumption
 from netopt.engine.signals import StopRequest
 from netopt.engine.world import World
 from netopt.errors import InputError, counted
-from netopt.results.checkpoint import Saved, read_checkpoint
+from netopt.results.checkpoint import Figures, Saved
 from netopt.results.files import write_text
-from netopt.results.folder import CONFIG, ORIGIN, TRACE, Destination
-from netopt.results.origin import keep_origin
+from netopt.results.folder import CONFIG, ORIGIN, TRACE, Destination, holds_result
+from netopt.results.origin import digest_of, origin_of, read_origin, require_same_origin, write_origin
 from netopt.results.progress import Lines, Progress
 from netopt.results.recorder import Recorder
+from netopt.results.recovery import Survey, survey
 from netopt.results.result import Result
 
 
@@ -66,19 +70,30 @@ def execute(
     world = job.world
     driver = Driver(job, to_folder=destination is not None)
     with contextlib.ExitStack() as stack:
-        recorder, saved, notes, show = None, None, job.notes, None
+        recorder = show = found = None
+        origin: dict[str, Any] = {}
+        with world.agreeing(patiently=bool(destination and destination.resume)):
+            if world.rank == 0 and destination:
+                origin = _origin(job, experiment)
+                found = _survey(stack.enter_context(destination.claim()), origin, job, experiment)
+        saved, evidence = world.from_root((found.saved, found.evidence()) if found else (None, None))
+        notes: list[str] = []
+        first_figures: Figures = {}
+        if destination and evidence:
+            resumption = Resumption(job, driver.objective)
+            first_figures = resumption.first_figures
+            notes += resumption.restore(destination.path, saved, evidence, driver.restore)
         with world.agreeing():
             if world.rank == 0:
-                folder = stack.enter_context(destination.claim()) if destination else None
-                if folder:
-                    saved, notes = _open(folder, job, experiment)
-                recorder = Recorder(folder, job.network.names, _logged(job.options), audience.keep_messages, saved)
-                stack.enter_context(recorder)
+                notes += _open(found, origin, job, experiment) if found else []
+                logged = _logged(job.options)
+                recorder = Recorder(found, job.network.names, logged, audience.keep_messages, first_figures)
+                stack.enter_context(recorder).notes += notes
         if world.rank == 0:
-            _introduce(job, saved, notes, audience)
+            _introduce(job, saved, (*job.notes, *notes), audience)
             show = audience.showing
             stack.callback(audience.close)
-        return driver.run(recorder, show, audience.request, world.from_root(saved))
+        return driver.run(recorder, show, audience.request, saved)
 
 
 def _logged(options: Options) -> tuple[str, ...]:
@@ -96,24 +111,41 @@ def _introduce(job: Job, saved: Saved | None, notes: tuple[str, ...], audience: 
     audience.say(f"{job.options.method}, on {size}{going_on}.")
 
 
-def _open(folder: Path, job: Job, experiment: Experiment | None) -> tuple[Saved | None, tuple[str, ...]]:
-    """Make sure that whatever the folder holds is of this run, and return its checkpoint and the notes to show."""
-    options, notes = job.options, job.notes
-    if (folder / TRACE).exists() and not (folder / ORIGIN).exists():
-        if not (experiment and _is_config_of(folder, experiment.document)):
-            raise InputError(
-                f"{folder} has no {ORIGIN}, so only its own {CONFIG} is known to fit it. Use netopt resume, and set "
-                f"nothing but {', '.join(CHANGEABLE)}."
+def _origin(job: Job, experiment: Experiment | None) -> dict[str, Any]:
+    if experiment is None:
+        return origin_of({**fixed_settings(job.options), **job.digests}, {})
+    settings = fixed_settings(job.options, experiment.graph, experiment.problem)
+    return origin_of({**settings, "graph": job.digests["graph"]}, experiment.files())
+
+
+def _survey(folder: Path, origin: dict[str, Any], job: Job, experiment: Experiment | None) -> Survey:
+    """Make sure that whatever the folder holds has this run's settings and files, and write nothing."""
+    stored = read_origin(folder)
+    if stored:
+        require_same_origin(folder, stored, origin, experiment.files() if experiment else {})
+    row_steps = math.ceil(min(job.options.record.every * job.simulation.epoch, 2**62))
+    found = survey(folder, digest_of(stored or origin), row_steps)
+    vouched_for = stored or found.saved or (experiment and _is_config_of(folder, experiment.document))
+    if (folder / TRACE).exists() and not vouched_for:
+        raise InputError(
+            f"{folder / ORIGIN} is missing or damaged, so only its own {CONFIG} is known to fit the folder. Use netopt "
+            f"resume, and set nothing but {', '.join(CHANGEABLE)}. Or start a new run in another folder."
+        )
+    return found
+
+
+def _open(found: Survey, origin: dict[str, Any], job: Job, experiment: Experiment | None) -> list[str]:
+    """Repair the folder, write what the run is, and return notes on the repairs."""
+    folder, notes = found.folder, []
+    if not read_origin(folder):
+        if (folder / TRACE).exists() and not found.saved:
+            notes.append(
+                f"{folder} has no checkpoint, nor a record of its input. The run repeats its steps from the start."
             )
-        notes += (f"{folder} has no checkpoint, nor a record of its input. The run repeats its steps from the start.",)
+        notes += write_origin(folder, origin)
     if experiment:
-        settings = fixed_settings(options, experiment.graph, experiment.problem)
-        keep_origin(folder, {**settings, "graph": job.digests["graph"]}, experiment.files())
-        write_text(folder / CONFIG, experiment.as_yaml(options, folder))
-    else:
-        keep_origin(folder, {**fixed_settings(options), **job.digests}, {})
-    saved, damage = read_checkpoint(folder)
-    return saved, (*notes, *damage)
+        write_text(folder / CONFIG, experiment.as_yaml(job.options, folder))
+    return notes + found.repair()
 
 
 def _is_config_of(folder: Path, document: Document) -> bool:
@@ -124,9 +156,12 @@ def _is_config_of(folder: Path, document: Document) -> bool:
 
 def config_in(folder: Path) -> Path:
     """Of a run or a sweep that is to go on."""
-    if (folder / CONFIG).is_file() and any((folder / name).exists() for name in (TRACE, ORIGIN)):
+    if (folder / CONFIG).is_file() and holds_result(folder):
         return folder / CONFIG
-    if (folder / ORIGIN).exists() and (folder / TRACE).exists():
-        raise InputError(f"{folder} has no {CONFIG}. If netopt.solve wrote it, repeat that call with resume=True.")
+    if (folder / ORIGIN).exists():
+        raise InputError(
+            f"{folder} has no {CONFIG}. If netopt.solve wrote it, repeat that call with resume=True. Otherwise give "
+            "its config to netopt run --resume."
+        )
     cause = "holds no run that has begun" if folder.is_dir() else "is no folder"
     raise InputError(f"{folder} {cause}. Name a folder that netopt run wrote, or start again with netopt run --resume.")

@@ -20,11 +20,25 @@ from netopt.config.study import Study
 from netopt.engine.signals import handling_stop_signals
 from netopt.engine.world import World
 from netopt.errors import InputError, OutputError, counted
-from netopt.results.files import as_plain, read_json, write_json, write_text
-from netopt.results.folder import CONFIG, ERROR, RUNS, SUMMARY, SWEEP, Destination, run_folder
-from netopt.results.origin import keep_origin
+from netopt.results.derived import remove_derived
+from netopt.results.files import DamageError, as_plain, set_aside, write_json, write_text
+from netopt.results.folder import (
+    CONFIG,
+    ERROR,
+    ORIGIN,
+    RUNS,
+    SUMMARY,
+    SWEEP,
+    Destination,
+    clear_run,
+    holds_result,
+    run_folder,
+)
+from netopt.results.origin import origin_digest, origin_of, read_origin, require_same_origin, write_origin
 from netopt.results.progress import Progress
+from netopt.results.recovery import survey
 from netopt.results.result import Result
+from netopt.results.schemas import SweepList, read_checked
 from netopt.results.stored import load_run_of
 from netopt.results.sweep import Sweep, SweepRun, label_of, write_runs
 from netopt.session import Audience
@@ -47,9 +61,12 @@ def run(
         with world.agreeing():
             if destination and world.rank == 0:
                 folder = stack.enter_context(_going_on(plan, destination).claim())
-                runs = _open(folder, plan, runs, audience.keep_messages)
+                for old in runs if destination.overwrite else ():
+                    if holds_result(folder / old.name):
+                        clear_run(folder / old.name)
+                runs = _open(folder, plan, runs, audience)
         stack.enter_context(handling_stop_signals(audience.request))
-        due = [(k, run.name) for k, run in enumerate(runs) if run.result is None or run.status == "interrupted"]
+        due = [(k, run.name) for k, run in enumerate(runs) if _is_due(run)]
         folder, due = world.from_root((folder, due))
         group, groups = world.place_among_groups(plan.ranks_per_run)
         if world.rank == 0:
@@ -92,24 +109,72 @@ def _going_on(plan: Study, destination: Destination) -> Destination:
     return destination
 
 
-def _open(folder: Path, plan: Study, runs: list[SweepRun], whole: bool) -> list[SweepRun]:
+def _is_due(run: SweepRun) -> bool:
+    return run.result is None or run.status == "interrupted"
+
+
+def _open(folder: Path, plan: Study, runs: list[SweepRun], audience: Audience) -> list[SweepRun]:
     """Write what the sweep is, and return its runs as far as they have come."""
-    digest, text = hashlib.sha256(), plan.as_yaml(folder)
-    for _, experiment in plan.variants:
-        settings = fixed_settings(experiment.options, experiment.graph, experiment.problem, defaults=False)
-        digest.update(repr(as_plain(settings)).encode())
-    files = {f"file {k + 1}": file for k, file in enumerate(plan.files())}
-    keep_origin(folder, {"sweep": [digest.hexdigest(), plan.repeats]}, files)
-    fresh = [{"folder": run.name, "settings": run.settings, "repeat": run.repeat, "seed": run.seed} for run in runs]
-    entries: list[dict[str, Any]] = (read_json(folder / SWEEP) or {"runs": fresh})["runs"]
-    if (folder / CONFIG).exists() and (folder / CONFIG).read_text("utf-8", "replace") != text:
+    text = plan.as_yaml(folder)
+    began = holds_result(folder)
+    same_config = (folder / CONFIG).is_file() and (folder / CONFIG).read_text("utf-8", "replace") == text
+    origin_lost = _keep_origin(folder, plan, may_replace=same_config or not began, audience=audience) and began
+    entries = _entries(folder, runs, audience)
+    if began and not same_config:
         for entry in entries:  # the ends have moved, so no run is known to be over
             (run_folder(folder, entry["folder"]) / SUMMARY).unlink(missing_ok=True)
     write_text(folder / CONFIG, text)
     write_json(folder / SWEEP, {"runs": entries})
-    runs = [load_run_of(folder, entry, whole) for entry in entries]
+    runs = [_as_far_as_sound(folder, entry, audience.keep_messages) for entry in entries]
+    if origin_lost:  # each run then checks its own
+        runs = [run._replace(result=None) for run in runs]
+    if began and any(map(_is_due, runs)):
+        remove_derived(folder)
     write_runs(folder / RUNS, runs)
     return runs
+
+
+def _keep_origin(folder: Path, plan: Study, may_replace: bool, audience: Audience) -> bool:
+    """Refuse a change of the sweep, or else record what it is. Return whether it had to be recorded."""
+    digest = hashlib.sha256()
+    for _, experiment in plan.variants:
+        settings = fixed_settings(experiment.options, experiment.graph, experiment.problem, defaults=False)
+        digest.update(repr(as_plain(settings)).encode())
+    files = {f"file {k + 1}": file for k, file in enumerate(plan.files())}
+    origin = origin_of({"sweep": [digest.hexdigest(), plan.repeats]}, files)
+    if stored := read_origin(folder):
+        require_same_origin(folder, stored, origin, files)
+        return False
+    if not may_replace:
+        raise InputError(
+            f"{folder / ORIGIN} is missing or damaged, so only its own {CONFIG} is known to fit the folder. Use netopt "
+            "resume without --set first."
+        )
+    for note in write_origin(folder, origin):
+        audience.say(f"Note: {note}")
+    return True
+
+
+def _entries(folder: Path, runs: list[SweepRun], audience: Audience) -> list[dict[str, Any]]:
+    """Return the stored list of the runs, whose folders keep their names, or a new one."""
+    fresh = [{"folder": run.name, "settings": run.settings, "repeat": run.repeat, "seed": run.seed} for run in runs]
+    with contextlib.suppress(DamageError):
+        entries: list[dict[str, Any]] = (read_checked(folder / SWEEP, SweepList) or {"runs": fresh})["runs"]
+        if len(entries) == len({entry["folder"] for entry in entries}) == len(fresh):
+            return entries
+    aside = set_aside(folder / SWEEP)
+    audience.say(f"Note: {folder / SWEEP} is damaged, and is kept as {aside.name}. The sweep writes it anew.")
+    return fresh
+
+
+def _as_far_as_sound(sweep: Path, entry: dict[str, Any], whole: bool) -> SweepRun:
+    """Load a run. One with a damaged folder counts as not done, so that its own resume repairs it or says why not."""
+    folder = run_folder(sweep, entry["folder"])
+    with contextlib.suppress(InputError):
+        run = load_run_of(sweep, entry, whole)
+        if _is_due(run) or not survey(folder, origin_digest(folder)).damaged:
+            return run
+    return SweepRun(entry["folder"], entry["settings"], entry["repeat"], entry["seed"])
 
 
 def _run_share(

@@ -10,6 +10,7 @@ from netopt.arrays import Array
 from netopt.compiled.draws import stream_key
 from netopt.engine import inboxes, link_checks, outlook
 from netopt.engine.agreement_observer import AgreementObserver
+from netopt.engine.figures import gradient_figures, objective_figure
 from netopt.engine.observer import DispatchObserver, Observer
 from netopt.engine.post import PostOffice, State
 from netopt.engine.relays import Router, router_of
@@ -25,6 +26,7 @@ from netopt.engine.wire import Wire
 from netopt.engine.world import World
 from netopt.methods.allocating import AllocationMethod, PathPlan, RoundPlan, Setting, WalkPlan
 from netopt.methods.catalogue import Method
+from netopt.methods.footprint import require_room_for_vectors
 from netopt.methods.token import Travel
 from netopt.network.graph import MOST_DRAWN, Network
 from netopt.network.links import Links
@@ -32,6 +34,7 @@ from netopt.network.medium import medium_of
 from netopt.network.partition import Partition
 from netopt.problems.allocation import Posed, Sharing
 from netopt.problems.local import LocalProblem
+from netopt.results.checkpoint import Figures
 from netopt.theory.bounds import Bounds
 from netopt.theory.rcd_bounds import Terrain, guarantee
 
@@ -46,7 +49,10 @@ class AllocationSimulation:
         self.layout, self.epoch = posed.layout, 1 if method.in_rounds else network.nodes
         self._names, self._sharing = network.names if posed.sharing else posed.layout.names, posed.sharing is not None
         with world.agreeing():
-            spare = method.spare_columns(int(np.prod(posed.allocation._shape)))
+            dimension = int(np.prod(posed.allocation._shape))
+            members = len(self._members.addresses)
+            require_room_for_vectors(method, network, members, dimension, world.size, self._sharing)
+            spare = method.spare_columns(dimension)
             self._problem = LocalProblem(posed.allocation, self._members.nodes_of(world.rank), self._names, spare)
         self.setting = self._setting(posed, method, conditions)
         with world.agreeing():
@@ -208,6 +214,16 @@ class AllocationSimulation:
         self._steps = step
         self._problem.taken[0] = 0  # the checkpoint has counted those of a user's `start`
         self._traffic.skip_to(step)
+
+    def figures(self) -> Figures:
+        self._read_out()
+        problem, x = self._problem, self._problem.x
+        carried = None
+        if isinstance(self._traffic, Walks):
+            carried = x = np.broadcast_to(self._traffic.observed_token()[: problem.dimension], x.shape)
+        lipschitz = problem.lipschitz()
+        figures = objective_figure(self._world, problem.values(carried), x, lipschitz)
+        return figures | gradient_figures(self._world, problem.nodes, problem.gradients(carried), x, lipschitz)
 
     def _read_out(self) -> None:
         if isinstance(self._plan, PathPlan) and self._plan.read_out:

@@ -9,6 +9,7 @@ import numpy as np
 
 from netopt.engine.camera import Camera, in_order
 from netopt.engine.job import Job
+from netopt.engine.resuming import figures_of, notes_on_method
 from netopt.engine.schedule import MOST_LOGGED, Schedule, logged_steps
 from netopt.engine.signals import StopRequest, handling_stop_signals
 from netopt.engine.simulation import Reading
@@ -60,10 +61,8 @@ class Driver:
     def run(
         self, recorder: Recorder | None, show: Show | None, request: StopRequest, saved: Saved | None
     ) -> Result | None:
-        """Rank 0 brings the recorder, and gets the result. All ranks bring the checkpoint, if there is one."""
+        """Rank 0 brings the recorder, and gets the result. All ranks bring the checkpoint that they have restored."""
         self._recorder, seconds = recorder, max(saved.seconds if saved else 0.0, recorder.seconds if recorder else 0.0)
-        if saved:
-            self._restore(saved)
         with handling_stop_signals(request), watching(self._world, self._simulation.wire):
             self._world.meet()
             self._saved_at = time.perf_counter()
@@ -167,11 +166,16 @@ class Driver:
             self._keep_replay()
         state = self._simulation.state() | (self._office.state() if self._office else {})
         counts, arrays = self._counts(), {name: self._world.collect(*piece) for name, piece in state.items()}
+        figures, notes = figures_of(self._job), notes_on_method(self._job)
         if self._recorder:
-            self._write(self._recorder.add_checkpoint, Saved(step, seconds, counts, 0, arrays))
+            self._write(self._recorder.add_checkpoint, Saved(step, seconds, counts, 0, arrays, figures, notes))
         self._saved_step, self._saved_at = step, time.perf_counter()
 
-    def _restore(self, saved: Saved) -> None:
+    def objective(self) -> float | None:
+        """Return that of the latest reading, on rank 0."""
+        return self._reading.objective if self._reading else None
+
+    def restore(self, saved: Saved) -> None:
         self._simulation.restore(saved.step, saved.arrays)
         if self._office:
             self._office.restore(saved.arrays)
@@ -228,6 +232,7 @@ class Driver:
     def _finish(self, step: int, status: str, seconds: float) -> Result | None:
         job, simulation, reading = self._job, self._simulation, self._reading
         x, counts, sketch = simulation.solution(), self._counts(), self._camera.sketch()
+        own_notes = notes_on_method(job)
         self._raise_failure()
         result = None
         with self._world.agreeing(patiently=True):
@@ -236,7 +241,7 @@ class Driver:
                 cut = f"The log of messages ends at step {self._logged:,}, at its limit of about {MOST_LOGGED:,}."
                 notes = (*job.notes, cut) if 0 < self._logged < step else job.notes
                 result = self._write(
-                    self._recorder.finish, summary, simulation.layout, x, simulation.bounds, notes, sketch
+                    self._recorder.finish, summary, simulation.layout, x, simulation.bounds, notes + own_notes, sketch
                 )
         self._raise_failure()
         return result

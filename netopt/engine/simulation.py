@@ -14,6 +14,7 @@ from netopt.methods.catalogue import Method
 from netopt.network.links import Links
 from netopt.problems.guard import Guard
 from netopt.problems.layout import Layout
+from netopt.results.checkpoint import Figures
 from netopt.theory.bounds import Bounds
 
 _DIVERGED = 1e6  # times the size of the first objective
@@ -106,6 +107,9 @@ class Simulation(Protocol):
 
     def restore(self, step: int, arrays: Mapping[str, Array]) -> None:
         """Take this rank's part of the whole arrays of a `state`. The counts start again from 0."""
+
+    def figures(self) -> Figures:
+        """Sums at the present state that tell this problem from another. Every rank gets them."""
 
     def node_values(self) -> tuple[Array, Array]:
         """For pictures of a small graph: what `shade` names at each of this rank's nodes, and their steps so far."""

@@ -8,6 +8,7 @@ import numpy as np
 
 from netopt.arrays import Array
 from netopt.engine import link_checks, outlook
+from netopt.engine.figures import own_function_figures
 from netopt.engine.post import PostOffice, State
 from netopt.engine.simulation import Conditions, Effort, Reading, Yardstick
 from netopt.engine.sums import Counts, Sums
@@ -23,6 +24,7 @@ from netopt.network.links import LOSS, OUTAGES, Links
 from netopt.network.partition import Partition
 from netopt.problems import reference
 from netopt.problems.composite import Composite
+from netopt.results.checkpoint import Figures
 from netopt.theory import mixing
 from netopt.theory.token_bounds import SUN
 
@@ -40,6 +42,7 @@ class WalkSimulation:
             plan = method.plan(Setting(whole, network, partition.nodes_of(world.rank), self._seed))
         self.method: Method = plan.method
         self._state, self.certificate, self.layout = plan.state, plan.state.certificate, whole.layout
+        self._own = whole.own
         self._travel, self.epoch = plan.travel, network.nodes
         self.notes = (*whole.notes, *plan.notes, *_starving(plan.travel.chain, network))
         self.bounds_error = whole.transitions is not None and not whole.ridge
@@ -97,6 +100,16 @@ class WalkSimulation:
             rows[:] = arrays[name][places]
         self._walks.put_tokens(arrays)
         self._walks.skip_to(step)
+
+    def figures(self) -> Figures:
+        measured = self._measure(self._walks.observed_token(), thorough=False, counts=Counts())
+        objective = self._world.from_root(measured[0].objective if measured else None)
+        figures = {"objective": (objective, abs(objective))}
+        if self._own:
+            x = self._world.from_root(self.solution()).reshape(self.layout.shape)
+            nodes = self._partition.nodes_of(self._world.rank)
+            figures |= own_function_figures(self._world, self._own, x, nodes, self.guard)
+        return figures
 
     def node_values(self) -> tuple[Array, Array]:
         return self._walks.visits.astype(float), self._walks.visits.copy()

@@ -13,7 +13,8 @@ from netopt.errors import InputError, quoted
 
 Fault = Callable[[int, str], InputError]  # from a cell's place, and what is wrong with it
 
-_FORMULA_STARTS = ("=", "+", "-", "@", "\t", "\r")
+#: A spreadsheet may drop spaces and control characters before it looks at the first sign.
+_FORMULA = re.compile(r"[\t\r]|[\s\x00-\x1f\ufeff]*[=+\-@]")
 
 
 def _convention(point: str, thousands: str) -> re.Pattern[str]:
@@ -104,7 +105,7 @@ def from_cell(cell: str) -> str:
 
 
 def _is_formula(text: str) -> bool:
-    return text.startswith(_FORMULA_STARTS) and not re.fullmatch(r"-\d+(\.\d+)?", text)
+    return _FORMULA.match(text) is not None and not re.fullmatch(r"-\d+(\.\d+)?", text)
 
 
 def is_whole(name: str) -> bool:

@@ -15,6 +15,7 @@ from netopt.compiled.jit import at, signed
 from netopt.compiled.native import call
 from netopt.errors import InputError, quoted
 from netopt.methods.allocating import Setting
+from netopt.methods.attributes import Watch, stand_in_for
 from netopt.methods.custom import Node
 from netopt.methods.sharing import mixing_weights
 from netopt.problems.guard import float_viewer
@@ -98,6 +99,8 @@ class Bridge:
     def __init__(self, method: Any, setting: Setting, problem: LocalProblem) -> None:
         self.method, self.title, self._problem = copy.copy(method), type(method).__name__, problem
         vars(self.method)["_running"] = True
+        #: Of the method's attributes, from when its nodes have started.
+        self.watch: Watch | None = None
         self._setting, self._n, self._step = setting, problem.dimension, np.zeros(1, np.int64)
         self._columns = {"x": 0} | {name: problem.first_spare + k * self._n for k, name in enumerate(method.memory)}
         self._largest_lipschitz, self._neighbours = float(setting.constants.max()), functools.cache(self._mixing)
@@ -114,6 +117,7 @@ class Bridge:
 
         for row in range(len(rows)):
             self.at_node(row, self.method.start)
+        self.watch = Watch(self.method)
         return OwnRule(np.uint64(guard.callback(serve)), width, rows, self._step, np.zeros((arcs, width + 1)))
 
     def _mixing(self, node: int) -> dict[Hashable, float]:
@@ -124,13 +128,17 @@ class Bridge:
     def _prox(self, x: Any, step: float) -> Array:
         return convex_prox(self._setting.own_penalty, np.asarray(x, float), step)
 
-    def trial(self, action: Callable[..., Any], *arguments: Any) -> Any:
-        """On a stand-in for the first node, which every rank can make, to learn the form of a message."""
+    def trial(self, name: str) -> tuple[Any, Any]:
+        """Return a copy of the method, and the message that its call `name` gives, which shows the form of all.
+
+        The call is on a stand-in for the first node, which every rank can make.
+        """
+        method = stand_in_for(self.method)
         node = self._node(0, 1.0, 1.0, {name: np.ones(self._n) for name in self._columns})
         node.gradient, node.value = lambda x=None: np.ones(self._n), lambda x=None: 1.0
         with np.errstate(all="ignore"):
-            self.method.start(node)
-            return action(node, *arguments)
+            method.start(node)
+            return method, getattr(method, name)(node)
 
     def _node(self, node: int, weight: float, lipschitz: float, vectors: dict[str, Array]) -> Any:
         network, shown = self._setting.network, _Shown(lambda: self._neighbours(node))

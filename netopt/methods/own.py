@@ -45,6 +45,7 @@ class OwnMethod(AllocationMethod):
     probabilities: Annotated[Literal["uniform", "lipschitz", "walk"] | None, choice] = None
     chain: Annotated[Literal["metropolis", "simple", "lazy"] | None, choice] = None
     _method: Any = PrivateAttr(None)
+    _bridge: Bridge | None = PrivateAttr(None)
 
     def __str__(self) -> str:
         return self.name or "Your method"
@@ -101,11 +102,15 @@ class OwnMethod(AllocationMethod):
         self._refuse_limits(setting)
         return self, self._paths().settled(setting)[1] if self.tau else []
 
+    def changed_attributes(self) -> set[str]:
+        """Return the names of those on the user's object whose contents this rank's steps have changed."""
+        return self._bridge.watch.changed() if self._bridge and self._bridge.watch else set()
+
     def _paths(self) -> RCD:
         return RCD(tau=self.tau or 2, probabilities=self.probabilities, routed=False)
 
     def plan(self, setting: Setting, shared: Any, problem: LocalProblem) -> PathPlan | RoundPlan | WalkPlan:
-        bridge = Bridge(self._method, setting, problem)
+        self._bridge = bridge = Bridge(self._method, setting, problem)
         if self.in_rounds:
             return _round_plan(bridge, setting, problem)
         if self.tau:
@@ -116,7 +121,7 @@ class OwnMethod(AllocationMethod):
 
 def _round_plan(bridge: Bridge, setting: Setting, problem: LocalProblem) -> RoundPlan:
     method, inward = bridge.method, setting.network.inward
-    form = Form(f"{bridge.title}.send", bridge.trial(method.send))
+    form = Form(f"{bridge.title}.send", bridge.trial("send")[1])
     offsets, senders = np.r_[0, inward.degrees()[problem.nodes].cumsum()], inward.arcs_from(problem.nodes)[1].tolist()
 
     def send(row: int, message: Array) -> None:
@@ -134,10 +139,11 @@ def _round_plan(bridge: Bridge, setting: Setting, problem: LocalProblem) -> Roun
 
 
 def _path_plan(bridge: Bridge, sampler: PathSampler) -> PathPlan:
-    method, first = bridge.method, bridge.trial(bridge.method.offer)
+    method = bridge.method
+    stand_in, first = bridge.trial("offer")
     offers = Form(f"{bridge.title}.offer", first)
     with np.errstate(all="ignore"):
-        replies = Form(f"{bridge.title}.decide", method.decide(offers.unpacked(offers.packed(first).astype(float))))
+        replies = Form(f"{bridge.title}.decide", stand_in.decide(offers.unpacked(offers.packed(first).astype(float))))
 
     def offer(row: int, message: Array) -> None:
         message[: offers.width] += offers.packed(bridge.at_node(row, method.offer))

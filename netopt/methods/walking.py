@@ -160,7 +160,7 @@ class Walking(OnChain):
 
     tokens: Whole = Field(default=1, ge=1, le=256, description="the number of tokens, from 1 to 256")
     merge_every: Whole | None = Field(
-        default=None, ge=1, description="the rounds between merges of all tokens, 1 or more"
+        default=None, ge=1, lt=2**63, description="the rounds between merges of all tokens, from 1 to 9e18"
     )
 
     def __str__(self) -> str:

@@ -1,6 +1,5 @@
 """Paths as a list: all of a graph's, the sampler of a list with any probabilities, and its file."""
 
-import csv
 import itertools
 import math
 from collections.abc import Hashable, Sequence
@@ -14,6 +13,7 @@ from netopt.compiled.draws import alias_table, draw, from_alias, stream
 from netopt.compiled.jit import Extent, at, kernel
 from netopt.errors import InputError
 from netopt.inputs.cells import as_cell
+from netopt.inputs.csv_files import csv_writer
 from netopt.inputs.tables import read_table
 from netopt.inputs.text import fault_at
 from netopt.network.graph import Network
@@ -102,7 +102,8 @@ def _fill_listed(
 
 
 def write_paths(file: TextIO, listed: PathList, names: Sequence[Hashable]) -> None:
-    writer, cells = csv.writer(file, lineterminator="\n"), np.array([as_cell(name) for name in names], object)
+    writer = csv_writer(file)
+    cells = np.array([as_cell(name) for name in names], object)
     writer.writerow([*(f"node{k + 1}" for k in range(listed.paths.shape[1])), "probability"])
     writer.writerows(zip(*cells[listed.paths.T], listed.chances.tolist(), strict=True))
 

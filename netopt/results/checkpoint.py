@@ -13,16 +13,29 @@ import numpy as np
 from netopt.arrays import Array
 from netopt.errors import InputError
 from netopt.results.files import FORMAT_VERSION, replacing, require_format
-from netopt.results.folder import CHECKPOINTS, MESSAGES
+from netopt.results.folder import CHECKPOINTS
 from netopt.results.origin import origin_digest
+from netopt.results.schemas import CheckpointHeader
+
+#: By name, a sum over the nodes and the size of its terms.
+Figures = dict[str, tuple[float, float]]
+_NOT_STORED: dict[str, Any] = {}
 
 
 class Saved(NamedTuple):
+    """A checkpoint. Version 0.1.0 wrote none of the fields that have defaults."""
+
     step: int
     seconds: float
     counts: dict[str, int]  # of messages
     logged_bytes: int  # of messages.csv
     arrays: dict[str, Array]
+    figures: Figures = _NOT_STORED  # of the problem at this state
+    notes: tuple[str, ...] = ()  # that a resumed run must repeat
+    first_figures: Figures = _NOT_STORED
+    trace_checksums: dict[str, int] = _NOT_STORED  # of each column, up to this step
+    logged_rows: int = 0
+    logged_checksum: int | None = None
 
 
 def write_checkpoint(folder: Path, saved: Saved) -> None:
@@ -37,28 +50,18 @@ def write_checkpoint(folder: Path, saved: Saved) -> None:
         np.savez(file, **entries)
 
 
-def read_checkpoint(folder: Path) -> tuple[Saved | None, list[str]]:
-    """The latest that is whole, if any, and a note for each later one. Those are set aside."""
-    notes: list[str] = []
-    for path in (folder / name for name in CHECKPOINTS):
-        if path.exists():
-            if saved := _read(folder, path):
-                return saved, [f"{note} from the one before, at step {saved.step:,}." for note in notes]
-            path.replace(path.with_suffix(".damaged"))
-            notes.append(f"{path} is damaged, or does not fit this folder. The run goes on")
-    return None, [f"{note} from the start, which gives the same result." for note in notes]
-
-
-def _read(folder: Path, path: Path) -> Saved | None:
+def read_checkpoint(path: Path, origin: str) -> Saved | None:
+    """Return None for one that is damaged, or whose run had another digest of its `origin`."""
     try:
         with open(path, "rb") as file, np.load(file, allow_pickle=False) as archive:
             arrays = dict(archive)
         header = require_format(path, json.loads(arrays.pop("header").tobytes()))
-        saved = Saved(header["step"], header["seconds"], header["counts"], header["logged_bytes"], arrays)
-        logged = not saved.logged_bytes or (folder / MESSAGES).stat().st_size >= saved.logged_bytes
-        whole = logged and sorted(arrays) == header["arrays"]
-        return saved if whole and header["origin"] == origin_digest(folder) else None
+        CheckpointHeader.model_validate(header)
     except (InputError, MemoryError):
         raise
     except Exception:  # zipfile and NumPy raise a dozen kinds for damage
         return None
+    if sorted(arrays) != header["arrays"] or header["origin"] != origin:
+        return None
+    fields = {name: header[name] for name in Saved._fields if name in header}
+    return Saved(**fields)._replace(arrays=arrays, notes=tuple(header.get("notes", ())))

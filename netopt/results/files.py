@@ -1,25 +1,34 @@
 """Writing a file so that it is either whole or absent, and reading netopt's own JSON."""
 
 import contextlib
-import csv
+import itertools
 import json
 import os
+import shutil
+import zlib
 from collections.abc import Iterator, Mapping
 from pathlib import Path
 from typing import IO, Any
 
 from netopt.errors import InputError, OutputError
+from netopt.inputs.csv_files import csv_writer as csv_writer
 
 #: Of a run's folder and of each file in it. Adding a key, a column or a file does not change it.
 FORMAT_VERSION = 1
+_PIECE = 2**20  # bytes
+
+
+class DamageError(InputError):
+    """A file of a folder is not as netopt wrote it."""
+
+    @classmethod
+    def of(cls, path: Path) -> "DamageError":
+        cause = "is damaged or cut short" if path.exists() else "is missing"
+        return cls(f"{path} {cause}. Restore it, or repair the folder with netopt resume (in Python, resume=True).")
 
 
 def open_text(path: Path, mode: str = "w") -> IO[Any]:
     return open(path, mode, encoding="utf-8", errors="backslashreplace", newline="")
-
-
-def csv_writer(file: IO[Any]) -> Any:
-    return csv.writer(file, lineterminator="\n")
 
 
 @contextlib.contextmanager
@@ -78,8 +87,29 @@ def read_json(path: Path) -> dict[str, Any] | None:
         return None
     except InputError:
         raise
-    except (OSError, ValueError, KeyError, TypeError):
-        raise InputError(f"{path} is damaged or cannot be read. Restore it, or run the config again.") from None
+    except (OSError, ValueError, KeyError, TypeError, RecursionError):
+        raise DamageError.of(path) from None
+
+
+def set_aside(path: Path, copy: bool = False) -> Path:
+    """Keep a damaged file under a name that is still free, and return that. With `copy`, it stays in place too."""
+    suffixes = itertools.chain([".damaged"], (f".{number}.damaged" for number in itertools.count(2)))
+    aside = next(free for free in map(path.with_suffix, suffixes) if not free.exists())
+    with writing(aside):
+        if copy and path.is_file():
+            shutil.copyfile(path, aside)
+        else:
+            path.replace(aside)
+    return aside
+
+
+def checksum(path: Path, start: int, end: int, so_far: int = 0) -> int:
+    """Return the CRC-32 of a file up to the byte `end`, given that of the bytes before `start`."""
+    with open(path, "rb") as file:
+        file.seek(start)
+        for place in range(start, end, _PIECE):
+            so_far = zlib.crc32(file.read(min(_PIECE, end - place)), so_far)
+    return so_far
 
 
 def require_format(path: Path, values: dict[str, Any]) -> dict[str, Any]:

@@ -4,11 +4,13 @@ import contextlib
 import errno
 import itertools
 import os
+import re
 from collections.abc import Iterable, Iterator
 from dataclasses import dataclass
 from pathlib import Path
 
 from netopt.errors import InputError
+from netopt.results.derived import remove_derived
 from netopt.results.files import read_json
 
 TRACE, SUMMARY, SOLUTION, CONFIG = "trace.csv", "summary.json", "solution.csv", "config.yaml"
@@ -18,6 +20,8 @@ SWEEP, RUNS = "sweep.json", "runs.csv"
 #: In the order in which they are removed, so that what is left never passes for more than it is.
 FILES = (SUMMARY, *CHECKPOINTS, TRACE, SOLUTION, MESSAGES, BOUNDS, GRAPH, REPLAY, ERROR, RUNS, SWEEP, CONFIG, ORIGIN)
 _LOCK = ".lock"
+_STEMS = "|".join(re.escape(Path(name).stem) for name in FILES)
+_LEFT_OVER = re.compile(rf"({_STEMS})(\.[0-9]+)?\.damaged|\.({'|'.join(map(re.escape, FILES))})\.partial")
 
 
 @dataclass(frozen=True)
@@ -40,7 +44,7 @@ class Destination:
                 with self._locked(self.path):
                     pass
             present = [self.path / name for name in FILES if (self.path / name).exists()]
-            is_result = any(file.name in (TRACE, SWEEP, ORIGIN, ERROR) for file in present)
+            is_result = holds_result(self.path)
             inputs = [*data, config] if config and not is_result else list(data)
             clashes = [file for file in present if any(file.resolve() == path.resolve() for path in inputs)]
         except OSError as error:
@@ -119,12 +123,41 @@ def run_folder(sweep: Path, name: str) -> Path:
     return sweep / name
 
 
+def holds_result(folder: Path) -> bool:
+    """Return whether a run or a sweep has begun there."""
+    return any((folder / name).exists() for name in (TRACE, SWEEP, ORIGIN, ERROR, *CHECKPOINTS))
+
+
 def clear(folder: Path) -> None:
-    """Remove what a run or a sweep wrote, and nothing else."""
-    with contextlib.suppress(InputError):
-        for run in (read_json(folder / SWEEP) or {}).get("runs", ()):
-            clear(inner := run_folder(folder, run["folder"]))
-            with contextlib.suppress(OSError):
-                inner.rmdir()
+    """Remove what a run or a sweep wrote and what netopt made from that, and nothing else."""
+    if holds_result(folder):
+        remove_derived(folder)
+        for path in list(folder.iterdir()):
+            if _LEFT_OVER.fullmatch(path.name) and path.is_file():
+                path.unlink()
+    for name in _listed_runs(folder):
+        with contextlib.suppress(InputError):
+            clear_run(run_folder(folder, name))
     for name in FILES:
         (folder / name).unlink(missing_ok=True)
+
+
+def clear_run(folder: Path) -> None:
+    """Clear the folder of a sweep's run, and remove it unless the user has files there."""
+    if folder.is_dir():
+        clear(folder)
+        with contextlib.suppress(OSError):
+            (folder / _LOCK).unlink(missing_ok=True)
+            folder.rmdir()
+
+
+def _listed_runs(folder: Path) -> list[str]:
+    """Return the names of a sweep's runs. If its list is damaged, its table still has them."""
+    with contextlib.suppress(InputError, KeyError, TypeError):
+        if names := [str(run["folder"]) for run in (read_json(folder / SWEEP) or {})["runs"]]:
+            return names
+    with contextlib.suppress(OSError):
+        table = (folder / RUNS).read_text("utf-8", "replace")
+        if table.startswith("run,") and holds_result(folder):
+            return re.findall(r"(?m)^([0-9][a-z0-9.-]*),", table)
+    return []

@@ -7,8 +7,9 @@ from pathlib import Path
 from typing import Any
 
 from netopt.errors import InputError, quoted
-from netopt.results.files import as_plain, read_json, write_json
+from netopt.results.files import FORMAT_VERSION, DamageError, as_plain, set_aside, write_json
 from netopt.results.folder import ORIGIN
+from netopt.results.schemas import Origin, read_checked
 
 #: For the keys whose values are digests or marks, which would tell a user nothing.
 _WHOLES = {
@@ -19,13 +20,33 @@ _WHOLES = {
 }
 
 
-def keep_origin(folder: Path, settings: Mapping[str, Any], files: Mapping[str, Path]) -> None:
-    """Record all that fixes a run's steps, by dotted key. If that was done before, refuse any change."""
-    now = {"settings": as_plain(settings), "files": {key: _file_digest(path) for key, path in files.items()}}
-    before = read_json(folder / ORIGIN)
-    if before is None:
-        write_json(folder / ORIGIN, now, indent=1)
-        return
+def origin_of(settings: Mapping[str, Any], files: Mapping[str, Path]) -> dict[str, Any]:
+    """Return the record of all that fixes a run's steps, by dotted key."""
+    digests = {key: _file_digest(path) for key, path in files.items()}
+    return {"format_version": FORMAT_VERSION, "settings": as_plain(settings), "files": digests}
+
+
+def read_origin(folder: Path) -> dict[str, Any] | None:
+    """Return None where the record is missing or damaged."""
+    try:
+        return read_checked(folder / ORIGIN, Origin)
+    except DamageError:
+        return None
+
+
+def write_origin(folder: Path, origin: Mapping[str, Any]) -> list[str]:
+    """Write the record where `read_origin` finds none. Return a note if a damaged one was there."""
+    notes = []
+    if (path := folder / ORIGIN).exists():
+        notes.append(f"{path} is damaged, and is kept as {set_aside(path).name}. The run writes it anew.")
+    write_json(path, origin, indent=1)
+    return notes
+
+
+def require_same_origin(
+    folder: Path, before: Mapping[str, Any], now: Mapping[str, Any], files: Mapping[str, Path]
+) -> None:
+    """Refuse any change of a setting or of one of the `files`."""
     remedy = "or start a new run in another folder"
     for key in {**before["files"], **now["files"]}:
         if before["files"].get(key) != now["files"].get(key):
@@ -42,7 +63,11 @@ def keep_origin(folder: Path, settings: Mapping[str, Any], files: Mapping[str, P
 
 def origin_digest(folder: Path) -> str:
     """It ties a checkpoint to its folder."""
-    return hashlib.sha256(json.dumps(read_json(folder / ORIGIN)).encode()).hexdigest()
+    return digest_of(read_origin(folder))
+
+
+def digest_of(origin: Mapping[str, Any] | None) -> str:
+    return hashlib.sha256(json.dumps(origin).encode()).hexdigest()
 
 
 def _file_digest(path: Path) -> str:

@@ -1,6 +1,6 @@
 """Opening the folder of a run or a sweep."""
 
-from collections.abc import Hashable, Mapping, Sequence
+from collections.abc import Callable, Hashable, Mapping, Sequence
 from itertools import chain
 from os import PathLike
 from pathlib import Path
@@ -8,20 +8,37 @@ from typing import Any
 
 import numpy as np
 
+from netopt.arrays import Array
 from netopt.errors import InputError, quoted
 from netopt.results import tables
-from netopt.results.files import read_json
-from netopt.results.folder import BOUNDS, ERROR, GRAPH, MESSAGES, SOLUTION, SUMMARY, SWEEP, TRACE, run_folder
+from netopt.results.files import DamageError
+from netopt.results.folder import (
+    BOUNDS,
+    ERROR,
+    GRAPH,
+    MESSAGES,
+    ORIGIN,
+    REPLAY,
+    RUNS,
+    SOLUTION,
+    SUMMARY,
+    SWEEP,
+    TRACE,
+    run_folder,
+)
 from netopt.results.result import Result
+from netopt.results.schemas import Replay, Sketch, Summary, SweepList, read_checked
 from netopt.results.sweep import Sweep, SweepRun
 
 
 def load(folder: Path, whole: bool = True) -> Result | Sweep:
     """Unless `whole`, without the solution and the messages, which may be large."""
-    if listed := read_json(folder / SWEEP):
+    if listed := read_checked(folder / SWEEP, SweepList):
         return Sweep([load_run_of(folder, entry, whole) for entry in listed["runs"]], folder)
     if result := _load_run(folder, whole):
         return result
+    if (folder / RUNS).exists() and (folder / ORIGIN).exists():
+        raise DamageError.of(folder / SWEEP)
     cause = f"has no {TRACE} with a row in it" if folder.is_dir() else "is no folder"
     raise InputError(f"{folder} {cause}. Name a folder that netopt run wrote, such as one in runs/.")
 
@@ -56,30 +73,107 @@ def _opened(source: Any) -> Result | Sweep:
 
 def load_run_of(sweep: Path, entry: dict[str, Any], whole: bool) -> SweepRun:
     folder = run_folder(sweep, entry["folder"])
-    error = (folder / ERROR).read_text("utf-8", "replace").strip() if (folder / ERROR).exists() else None
+    error = (folder / ERROR).read_text("utf-8", "replace").strip() if (folder / ERROR).is_file() else None
     result = _load_run(folder, whole) if (folder / SUMMARY).exists() else None
     return SweepRun(entry["folder"], entry["settings"], entry["repeat"], entry["seed"], result, error)
 
 
 def _load_run(folder: Path, whole: bool) -> Result | None:
-    trace = tables.read_columns(folder / TRACE)[0] if folder.is_dir() else {}
-    summary = read_json(folder / SUMMARY)
+    table = tables.read_trace(folder / TRACE)
+    trace = table.columns
+    stored = read_checked(folder / SUMMARY, Summary)
+    if table.garbled or (stored and not has_all_rows(trace, stored)):
+        raise DamageError.of(folder / TRACE)
     if not trace:
         return None
-    sketch = read_json(folder / GRAPH)
-    bounds = tables.read_columns(folder / BOUNDS)[0] if summary else {}
-    names, x = tables.read_solution(folder / SOLUTION) if summary and whole else ([], np.empty(0))
-    summary = _completed(summary or _so_far(trace), trace)
+    sketch = _read_sketch(folder, stored or {})
+    bounds = _read_bounds(folder, stored) if stored else {}
+    if any(len(column) != len(trace["step"]) for column in bounds.values()):
+        raise DamageError.of(folder / BOUNDS)
+    names, x = _read_solution(folder, stored) if stored and whole else ([], np.empty(0))
+    summary = _completed(stored or _so_far(trace), trace)
     if "gradients" in summary:  # a run that an earlier release began has no such column
         trace.setdefault("gradients", np.full(len(trace["step"]), np.nan))
     nodes: Sequence[Hashable] = sketch["nodes"] if sketch else range(summary["nodes"])
     if not sketch and len(names) == len(nodes) and "hops" not in summary and "price" not in summary:
         nodes = names  # the solution's rows are nodes, and neither features nor generators
     messages = None
-    if whole and summary["status"] != "unfinished" and (folder / MESSAGES).exists():
+    if whole and stored and ((folder / MESSAGES).exists() or MESSAGES in stored.get("rows", {})):
         messages, nodes = tables.read_messages(folder / MESSAGES, nodes)
-    bounds = {name: column for name, column in bounds.items() if name not in ("step", "epoch")}
-    return Result(x, names, nodes, trace, bounds, summary, messages, tuple(summary["notes"]), folder, _sketch=sketch)
+        _require_rows(folder / MESSAGES, len(messages), stored)
+    result = Result(x, names, nodes, trace, bounds, summary, messages, tuple(summary["notes"]), folder, _sketch=sketch)
+    try:
+        str(result)  # which keys a summary needs depends on its run, and its text uses them
+    except (KeyError, TypeError, ValueError):
+        raise DamageError.of(folder / SUMMARY) from None
+    return result
+
+
+def has_all_rows(trace: Mapping[str, Array], summary: Mapping[str, Any]) -> bool:
+    """Return whether a table has the rows of a run's trace. An interrupted run may have ended between two."""
+    if not trace:
+        return False
+    if TRACE in summary.get("rows", {}):
+        return len(trace["step"]) == summary["rows"][TRACE]
+    return summary["status"] == "interrupted" or bool(trace["step"][-1] >= summary["steps"])
+
+
+def damaged_outputs(folder: Path) -> list[str]:
+    """Return the names of the damaged files among those that a resume does not build on."""
+    damaged = []
+    summary = None
+    try:
+        summary = read_checked(folder / SUMMARY, Summary)
+    except DamageError:
+        damaged.append(SUMMARY)
+    readers: dict[str, Callable[[Path, Mapping[str, Any]], Any]] = {
+        REPLAY: lambda *_: read_replay(folder),
+        GRAPH: _read_sketch,
+    }
+    if summary:
+        readers |= {SOLUTION: _read_solution, BOUNDS: _read_bounds}
+    for name, read in readers.items():
+        try:
+            read(folder, summary or {})
+        except DamageError:
+            damaged.append(name)
+    return damaged
+
+
+def read_replay(folder: Path) -> dict[str, Any] | None:
+    return read_checked(folder / REPLAY, Replay)
+
+
+def _read_sketch(folder: Path, summary: Mapping[str, Any]) -> dict[str, Any] | None:
+    sketch = read_checked(folder / GRAPH, Sketch)
+    _require_rows(folder / GRAPH, len(sketch["nodes"]) if sketch else 0, summary)
+    return sketch
+
+
+def _read_bounds(folder: Path, summary: Mapping[str, Any]) -> dict[str, Array]:
+    path = folder / BOUNDS
+    table = tables.read_numbers(path)
+    if table.garbled or (path.exists() and not has_all_rows(table.columns, summary)):
+        raise DamageError.of(path)
+    _require_rows(path, len(table.columns.get("step", ())), summary)
+    return {name: column for name, column in table.columns.items() if name not in ("step", "epoch")}
+
+
+def _read_solution(folder: Path, summary: Mapping[str, Any]) -> tuple[list[str], Array]:
+    path = folder / SOLUTION
+    names, x = tables.read_solution(path)
+    _require_rows(path, len(x), summary)
+    if summary.get("solution_checksum") not in (None, tables.checksum_of(x)):
+        raise DamageError.of(path)
+    if "rows" not in summary and len(x) < summary["nodes"] and path.read_bytes().startswith(b"node,"):
+        raise DamageError.of(path)
+    return names, x
+
+
+def _require_rows(path: Path, rows: int, summary: Mapping[str, Any]) -> None:
+    """Summaries of version 0.1.0 have no counts of rows."""
+    if rows != summary.get("rows", {}).get(path.name, rows):
+        raise DamageError.of(path)
 
 
 def _so_far(trace: dict[str, Any]) -> dict[str, Any]:

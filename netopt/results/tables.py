@@ -1,20 +1,43 @@
 """The tables of a run's folder: writing them, and reading them back."""
 
+import bisect
+import codecs
 import csv
 import io
-from collections.abc import Hashable, Iterable, Mapping, Sequence
+import itertools
+import os
+import zlib
+from collections.abc import Hashable, Iterable, Iterator, Mapping, Sequence
 from pathlib import Path
-from typing import Any
+from typing import Any, NamedTuple
 
 import numpy as np
 
 from netopt.arrays import Array, pieces
-from netopt.errors import InputError
 from netopt.inputs.cells import as_cell, by_name, from_cell
+from netopt.inputs.csv_files import csv_writer, long_cells
 from netopt.problems.layout import Layout
-from netopt.results.files import csv_writer, open_text, replacing
+from netopt.results.files import DamageError, open_text, replacing
 
 COUNTS = ("step", "edge_messages", "lost_messages", "bytes", "gradients")
+_OF_EVERY_TRACE = {"step", "epoch", "objective", "gap", "feasibility", "edge_messages", "seconds"}
+_LOG_HEADERS = (["step", "source", "target"], ["step", "source", "target", "lost"])
+
+
+class Trace(NamedTuple):
+    """The sound rows at the beginning of a table of numbers."""
+
+    columns: dict[str, Array]  # none if there is no row
+    data: bytes  # the header and those rows, as netopt writes them
+    garbled: bool = False  # whether other lines follow
+    resaved: bool = False  # whether the file has them with CR LF or a byte order mark
+
+    def up_to(self, step: int) -> "Trace":
+        rows = int(np.searchsorted(self.columns["step"], step, side="right")) if self.columns else 0
+        if not rows:
+            return self._replace(columns={}, data=b"")
+        columns = {name: column[:rows] for name, column in self.columns.items()}
+        return self._replace(columns=columns, data=b"".join(self.data.splitlines(keepends=True)[: rows + 1]))
 
 
 def line_of(numbers: Iterable[float]) -> str:
@@ -39,24 +62,64 @@ def write_columns(path: Path, columns: Mapping[str, Array]) -> None:
         file.writelines(map(line_of, zip(*(column.tolist() for column in columns.values()), strict=True)))
 
 
-def read_columns(path: Path) -> tuple[dict[str, Array], int]:
-    """The whole lines of a table of numbers, and their bytes. A run that was killed may have left half of one more."""
+def checksums(columns: Mapping[str, Array], step: int) -> dict[str, int]:
+    """Return a CRC-32 of each column's values up to a step, which does not depend on how the file spells them."""
+    rows = int(np.searchsorted(columns["step"], step, side="right"))
+    return {name: checksum_of(column[:rows]) for name, column in columns.items()}
+
+
+def checksum_of(values: Array) -> int:
+    """Return a CRC-32 of numbers, in which all NaNs are alike."""
+    return zlib.crc32(np.where(np.isnan(values), np.nan, values).astype("<f8").ravel().data)
+
+
+def read_trace(path: Path) -> Trace:
+    trace = read_numbers(path)
+    return trace if not trace.columns or trace.columns.keys() >= _OF_EVERY_TRACE else Trace({}, b"", garbled=True)
+
+
+def read_numbers(path: Path) -> Trace:
+    """Read a table with a row for each of some steps. A run that was killed may have left half a line, or zeros."""
     try:
-        data = path.read_bytes()
-        data = data[: data.partition(b"\0")[0].rfind(b"\n") + 1]
-        header, _, body = data.decode("utf-8-sig").replace("\r", "").partition("\n")
-        names = header.split(",")
-        if not body:
-            return {}, 0
-        if names[0] != "step":
-            raise ValueError
-        filled = body.replace(",,", ",nan,").replace(",,", ",nan,").replace(",\n", ",nan\n")
-        rows = np.loadtxt(io.StringIO(filled), delimiter=",", ndmin=2, usecols=range(len(names)))
-        return as_columns(names, rows), len(data)
-    except FileNotFoundError:
-        return {}, 0
-    except (OSError, ValueError):
-        raise InputError(f"{path} is not as netopt wrote it. Restore it, or run the config again.") from None
+        stored = path.read_bytes()
+    except (FileNotFoundError, NotADirectoryError):
+        return Trace({}, b"")
+    except OSError:
+        return Trace({}, b"", garbled=True)
+    data = stored.removeprefix(codecs.BOM_UTF8).replace(b"\r\n", b"\n")
+    resaved = len(data) != len(stored)
+    data = data[: data.partition(b"\0")[0].rfind(b"\n") + 1]
+    if (columns := _parsed(data)) is not None:
+        return Trace(columns, data if columns else b"", resaved=resaved)
+    lines = data.splitlines(keepends=True)
+    unsound = bisect.bisect(range(len(lines) + 1), False, key=lambda count: _parsed(b"".join(lines[:count])) is None)
+    data = b"".join(lines[: unsound - 1])
+    columns = _parsed(data) or {}
+    return Trace(columns, data if columns else b"", garbled=True, resaved=resaved)
+
+
+def _parsed(data: bytes) -> dict[str, Array] | None:
+    """Return the columns of a header and whole lines, or None if any line is not sound."""
+    if not data:
+        return {}
+    header, _, body = data.decode("ascii", "replace").partition("\n")
+    names = header.split(",")
+    if names[0] != "step" or len(set(names)) < len(names) or not all(map(str.isidentifier, names)):
+        return None
+    if not body:
+        return {}
+    if b"\n\n" in data or b"\r" in data:
+        return None
+    filled = body.replace(",,", ",nan,").replace(",,", ",nan,").replace(",\n", ",nan\n")
+    try:
+        rows = np.loadtxt(io.StringIO(filled), delimiter=",", ndmin=2, comments=None)
+    except ValueError:
+        return None
+    if rows.shape[1] != len(names):
+        return None
+    counts = rows[:, [name in (*COUNTS, "epoch", "seconds") for name in names]]
+    sound = ((counts >= 0) & (counts < 2.0**63)).all() and (np.diff(rows[:, 0]) > 0).all()
+    return as_columns(names, rows) if sound else None
 
 
 def write_solution(path: Path, layout: Layout, x: Array) -> None:
@@ -72,25 +135,74 @@ def write_solution(path: Path, layout: Layout, x: Array) -> None:
 
 def read_solution(path: Path) -> tuple[list[str], Array]:
     try:
-        with open_text(path, "r") as file:
-            header, *rows = csv.reader(file)
+        _require_last_line(path)
+        with open_text(path, "r") as file, long_cells():
+            header, *rows = csv.reader(file, strict=True)
         first, in_blocks = 2 if header[1] == "bus" else 1, header[-1][-1].isdigit()
         x = np.array([row[first:] for row in rows], float)
+        if x.shape[1] != len(header) - first:
+            raise ValueError
         return [from_cell(row[0]) for row in rows], x if in_blocks else x[:, 0]
     except (OSError, ValueError, IndexError, csv.Error):
-        raise InputError(
-            f"{path} is missing, or not as netopt wrote it. Restore it, or run the config again."
-        ) from None
+        raise DamageError.of(path) from None
+
+
+def _require_last_line(path: Path) -> None:
+    """A number that is cut short is still a number, so only the line's ending shows that it is whole."""
+    with open(path, "rb") as file:
+        file.seek(-1, os.SEEK_END)
+        if file.read() != b"\n":
+            raise ValueError
 
 
 def read_messages(path: Path, nodes: Sequence[Hashable]) -> tuple[Array, list[Hashable]]:
     """Rows of step, source and target, and the nodes that these count: those given, and then any others."""
     position = by_name(nodes)
-    with open_text(path, "r") as file:
-        header, *rows = csv.reader(file)
-    log = [
-        (int(row[0]), *(position.setdefault(from_cell(end), len(position)) for end in row[1:3]), *map(int, row[3:]))
-        for row in rows
-        if len(row) == len(header)
-    ]
-    return np.array(log, np.int64).reshape(-1, len(header)), list(position)
+
+    def numbers(row: list[str]) -> tuple[int, ...]:
+        if len(row) != len(header):
+            raise ValueError
+        ends = (position.setdefault(from_cell(end), len(position)) for end in row[1:3])
+        return int(row[0]), *ends, *map(int, row[3:])
+
+    try:
+        _require_last_line(path)
+        with open(path, encoding="utf-8-sig", newline="") as file, long_cells():
+            rows = csv.reader(file, strict=True)
+            header: list[str] = next(rows, [])
+            if header not in _LOG_HEADERS:
+                raise ValueError
+            log = np.fromiter(itertools.chain.from_iterable(map(numbers, rows)), np.int64)
+    except (OSError, ValueError, OverflowError, csv.Error):
+        raise DamageError.of(path) from None
+    return log.reshape(-1, len(header)), list(position)
+
+
+def count_messages(path: Path, size: int) -> int | None:
+    """Return the rows in the first `size` bytes of a log, or None unless they have the form that netopt writes."""
+
+    def lines(file: Iterable[bytes]) -> Iterator[str]:
+        left = size
+        for line in file:
+            left -= len(line)
+            if left < 0 or not line.endswith(b"\n"):
+                raise ValueError
+            yield line.decode()
+            if not left:
+                return
+
+    count = last_step = 0
+    try:
+        with open(path, "rb") as file, long_cells():
+            text = lines(file)
+            header = next(text, "").removesuffix("\n").split(",")
+            if header not in _LOG_HEADERS:
+                return None
+            for row in csv.reader(text, strict=True):
+                if len(row) != len(header) or int(row[0]) < last_step or row[3:] not in ([], ["0"], ["1"]):
+                    return None
+                count += 1
+                last_step = int(row[0])
+    except (ValueError, csv.Error):
+        return None
+    return count

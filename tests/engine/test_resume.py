@@ -62,7 +62,10 @@ def test_a_damaged_checkpoint_falls_back_to_the_one_before(begun, command, damag
         previous.write_bytes(b"PK")
     status, out, _ = command("resume", begun, "--set", "stop.epochs=12")
     assert status == 0 and "is damaged" in out and ("from the start" if both else "from the one before") in out
-    assert outcome_in(begun) == whole(begun)
+    repaired = outcome_in(begun)
+    assert len(repaired["summary.json"]["notes"]) == 1 + both
+    repaired["summary.json"]["notes"] = []
+    assert repaired == whole(begun)
 
 
 def test_a_checkpoint_is_plain_arrays_and_a_later_format_is_refused(begun):

@@ -12,10 +12,10 @@ from typing import Any
 from netopt.network.graph import MOST_DRAWN
 from netopt.results import drawing, plots
 from netopt.results.comparison import compare
-from netopt.results.files import read_json, write_text
-from netopt.results.folder import CONFIG, REPLAY
+from netopt.results.files import write_text
+from netopt.results.folder import CONFIG
 from netopt.results.result import Result
-from netopt.results.stored import groups_of, load
+from netopt.results.stored import groups_of, load, read_replay
 
 REPORT = "report.html"
 _MOST_SETTINGS = 20_000  # letters
@@ -48,7 +48,7 @@ def write_report(folder: Path) -> Path:
 
 
 def _settings(config: Path) -> str:
-    if not config.exists():
+    if not config.is_file():
         return "The run was started from Python."
     text = config.read_text("utf-8", "replace")
     return text if len(text) <= _MOST_SETTINGS else f"{text[:_MOST_SETTINGS]}\n… The rest is in {CONFIG}."
@@ -61,7 +61,7 @@ def _as_data(figure: Any) -> str:
 
 
 def _replay_of(result: Result) -> dict[str, Any] | None:
-    replay = read_json(result.folder / REPLAY) if result.folder else None
+    replay = read_replay(result.folder) if result.folder else None
     if not (replay and replay["steps"] and replay["nodes"]):
         return None
     drawn = {"positions": drawing.positions_of(replay).round(4).tolist(), "edges": drawing.edges_of(replay).tolist()}

@@ -1,0 +1,60 @@
+"""Figures that tell whether a resumed run has the problem that it began with.
+
+Each is an exact sum over the nodes, so it does not depend on the ranks. It comes with the size of its terms, by which
+rounding is judged.
+"""
+
+import numpy as np
+
+from netopt.arrays import Array
+from netopt.engine.world import World
+from netopt.problems.guard import Guard
+from netopt.problems.smooth import OwnFunction, Smooth
+from netopt.results.checkpoint import Figures
+
+
+def objective_figure(world: World, values: Array, x: Array, lipschitz: Array) -> Figures:
+    """Return the sum of the costs. Each rank brings its nodes' rows. Collective."""
+    sizes = abs(values) + lipschitz * np.square(x).sum(axis=1)
+    return {"objective": _summed(world, values, sizes)}
+
+
+def gradient_figures(world: World, nodes: Array, gradients: Array, x: Array, lipschitz: Array) -> Figures:
+    """Return figures that no constant in the objective affects. Each rank brings its nodes' rows. Collective."""
+    weights = _uneven_weights(nodes)
+    coordinate_weights = _uneven_weights(np.arange(gradients.shape[1]))
+    steps = (gradients * coordinate_weights).sum(axis=1) / lipschitz  # in the units of x, so that no node drowns others
+    sizes = abs(gradients).sum(axis=1) / lipschitz + abs(x).sum(axis=1)
+    logarithms = np.log(lipschitz)
+    return {
+        "gradients": _summed(world, weights * steps, sizes),
+        "Lipschitz constants": _summed(world, weights * logarithms, 1 + abs(logarithms)),
+    }
+
+
+def own_function_figures(world: World, problem: Smooth, x: Array, nodes: Array, guard: Guard) -> Figures:
+    """Return the `gradient_figures` of a user's f at `x`. Each rank brings its own `nodes`. Collective."""
+    function = OwnFunction(problem, x.shape)
+    blocks = x.reshape(len(x), -1)[nodes]
+    gradients = np.zeros(blocks.shape)
+    lipschitz = np.ones(len(nodes))
+
+    def evaluate() -> None:
+        lipschitz[:] = function.constants(range(len(x)))[nodes]
+        for row, node in enumerate(nodes.tolist()):
+            gradients[row] = function.gradient(node, x)
+
+    guard.attempt(evaluate, None)
+    return gradient_figures(world, nodes, gradients, blocks, lipschitz)
+
+
+def _summed(world: World, terms: Array, sizes: Array) -> tuple[float, float]:
+    total, size = world.add_up(np.column_stack([terms, sizes])).tolist()
+    return total, size
+
+
+def _uneven_weights(indices: Array) -> Array:
+    """Return a fixed number from 1 to 2 for each index, so that changes which swap or cancel still show in a sum."""
+    mixed = (indices.astype(np.uint64) + np.uint64(1)) * np.uint64(0x9E3779B97F4A7C15)
+    mixed = (mixed ^ (mixed >> np.uint64(31))) * np.uint64(0xBF58476D1CE4E5B9)
+    return 1 + (mixed >> np.uint64(12)) / 2.0**52

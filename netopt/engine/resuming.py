@@ -1,0 +1,125 @@
+"""Restoring a checkpoint, and refusing one that another problem or method saved. Every function is collective."""
+
+import math
+from collections.abc import Callable
+from pathlib import Path
+
+import numpy as np
+
+from netopt.engine.job import Job
+from netopt.errors import InputError
+from netopt.methods.own import OwnMethod
+from netopt.results.checkpoint import Figures, Saved
+from netopt.results.folder import TRACE
+from netopt.results.recovery import Evidence
+
+_ROUNDING = 1e-12  # the share of a sum's terms by which another processor may differ
+_DRIFT = 1e-9  # the share of the objective's fall by which two ways to evaluate it may differ
+_RANDOM_COST = (
+    "The cost gives different answers at the same point, so the resume could not check that it is the same cost, "
+    "and may not give the result of an unbroken run."
+)
+
+
+def figures_of(job: Job) -> Figures:
+    """Return the figures of the present state, or none if the user's code has failed."""
+    with np.errstate(all="ignore"):
+        figures = job.simulation.figures()
+    failed = any(job.world.all_gather(job.simulation.guard.failure is not None))
+    return {} if failed else figures
+
+
+def notes_on_method(job: Job) -> tuple[str, ...]:
+    """Return a note if the user's method has changed state of its own on any rank."""
+    method = job.simulation.method
+    if not isinstance(method, OwnMethod):
+        return ()
+    names = sorted(set().union(*job.world.all_gather(method.changed_attributes())))
+    if not names:
+        return ()
+    changed = ", ".join(f"self.{name}" for name in names)
+    return (
+        f"{method} changes {changed} during the run. Such state does not survive a resume or a change of ranks, so "
+        "the result is then another if the steps depend on it. Keep it on the node, and name it in `memory`.",
+    )
+
+
+class Resumption:
+    """Checks a run against the evidence in its folder, before anything is written there."""
+
+    def __init__(self, job: Job, objective: Callable[[], float | None]) -> None:
+        """Make it at the start of the run. `objective` gives that of the latest reading, on rank 0."""
+        self._job = job
+        self._objective = objective
+        self._first_objective = objective()
+        self.first_figures = figures_of(job)
+
+    def restore(
+        self, folder: Path, saved: Saved | None, evidence: Evidence, restore: Callable[[Saved], None]
+    ) -> tuple[str, ...]:
+        """Call `restore` if there is a checkpoint, and return any notes. Refuse another problem."""
+        job = self._job
+        changed = _first_changed(evidence.first_figures, self.first_figures, {})
+        if saved:
+            self._require_same_arrays(folder, saved)
+            restore(saved)
+        if saved and saved.figures:
+            changed = changed or _first_changed(saved.figures, figures_of(job), evidence.first_figures)
+        if not evidence.first_figures:
+            changed = job.world.from_root(self._changed_row(evidence))
+        is_random = changed and _first_changed(figures_of(job), figures_of(job), {})
+        with job.world.agreeing():
+            job.simulation.guard.raise_failure()
+            if changed and not is_random:
+                raise InputError(
+                    f"The problem was another one when the run in {folder} began: it does not give the stored "
+                    f"{changed}. Put the old cost and data back, or start a new run in another folder."
+                )
+        return (_RANDOM_COST,) if is_random else ()
+
+    def _changed_row(self, evidence: Evidence) -> str | None:
+        """Compare with the trace, for a folder whose checkpoint has no figures."""
+        first, restored = self._first_objective, self._objective()
+        if first is None or restored is None:
+            return None
+        pairs = [(evidence.first_objective, first)]
+        if not self._has_damaged_token():
+            pairs.append((evidence.saved_objective, restored))
+        tolerance = _ROUNDING * max(abs(first), abs(restored)) + _DRIFT * abs(first - restored)
+        for stored, found in pairs:
+            if stored is not None and abs(stored - found) > tolerance:
+                return f"objective, {stored!r} in {TRACE} (unless that was edited), but {found!r}"
+        return None
+
+    def _has_damaged_token(self) -> bool:
+        """Traces of version 0.1.0 scored such a token, and not the solution."""
+        links = self._job.options.links
+        return self._job.simulation.shade == "visits" and bool(links and (links.noise or links.bits or links.top_k))
+
+    def _require_same_arrays(self, folder: Path, saved: Saved) -> None:
+        simulation, world = self._job.simulation, self._job.world
+        state = simulation.state() | (simulation.office.state() if simulation.office else {})
+        lengths = world.all_gather({name: len(rows) for name, (_, rows) in state.items()})
+        needed = {
+            name: f"{rows.dtype.name} of the shape {(sum(part[name] for part in lengths), *rows.shape[1:])}"
+            for name, (_, rows) in state.items()
+        }
+        stored = {name: f"{array.dtype.name} of the shape {array.shape}" for name, array in saved.arrays.items()}
+        with world.agreeing():
+            for name in sorted(needed | stored):
+                if needed.get(name) != stored.get(name):
+                    raise InputError(
+                        f"The checkpoint in {folder} is of another method or problem: for {name} it has "
+                        f"{stored.get(name, 'nothing')}, and this run has {needed.get(name, 'nothing')}. Put the old "
+                        "code back, or start a new run in another folder."
+                    )
+
+
+def _first_changed(stored: Figures, found: Figures, at_start: Figures) -> str | None:
+    """Return the name of a figure that differs by more than rounding. One that overflowed then tells nothing."""
+    for name, (value, size) in stored.items():
+        if name in found and math.isfinite(size):
+            tolerance = _ROUNDING * max(size, at_start.get(name, (0.0, 0.0))[1])
+            if not abs(found[name][0] - value) <= tolerance:
+                return name
+    return None

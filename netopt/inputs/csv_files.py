@@ -1,0 +1,33 @@
+"""Writing and reading the CSV files that netopt makes, so that any name stays one cell."""
+
+import contextlib
+import csv
+from collections.abc import Iterator
+from typing import IO, Any
+
+_LONGEST_CELL = 2**31 - 1
+
+
+class _LineFeeds:
+    """Takes rows that end in CR LF, and writes them with LF."""
+
+    def __init__(self, file: IO[Any]) -> None:
+        self._write = file.write
+
+    def write(self, row: str) -> None:
+        self._write(row[:-2] + "\n")
+
+
+def csv_writer(file: IO[Any]) -> Any:
+    """Return a writer whose rows end in LF. `csv` quotes a cell with a CR only if its own line ending has one."""
+    return csv.writer(_LineFeeds(file), lineterminator="\r\n")
+
+
+@contextlib.contextmanager
+def long_cells() -> Iterator[None]:
+    """Let `csv` read cells of any length within the block."""
+    usual = csv.field_size_limit(_LONGEST_CELL)
+    try:
+        yield
+    finally:
+        csv.field_size_limit(usual)

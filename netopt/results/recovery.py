@@ -1,0 +1,139 @@
+"""Finding how much of a run's folder a resume can build on, and setting aside what is damaged.
+
+A run is deterministic, so a damaged table becomes whole by going back to a checkpoint that it still fits, or to the
+start. `survey` only reads, so that a resume can still be refused with nothing changed.
+"""
+
+from dataclasses import dataclass, field
+from pathlib import Path
+from typing import NamedTuple
+
+import numpy as np
+
+from netopt.arrays import Array
+from netopt.results import stored, tables
+from netopt.results.checkpoint import Figures, Saved, read_checkpoint
+from netopt.results.files import DamageError, checksum, replacing, set_aside
+from netopt.results.folder import CHECKPOINTS, MESSAGES, REPLAY, SUMMARY, TRACE
+from netopt.results.schemas import Summary, read_checked
+
+
+class Evidence(NamedTuple):
+    """What a folder says of its problem, apart from the figures of the state to be restored."""
+
+    first_figures: Figures
+    first_objective: float | None  # these two are from the trace
+    saved_objective: float | None
+
+
+@dataclass
+class Survey:
+    """What a resume finds in a folder."""
+
+    folder: Path
+    trace: tables.Trace
+    saved: Saved | None = None  # the latest checkpoint that the tables fit
+    first_figures: Figures = field(default_factory=dict)
+    damaged: list[str] = field(default_factory=list)  # the names of files
+    skipped: list[str] = field(default_factory=list)  # whole checkpoints that are ahead of a damaged table
+
+    def evidence(self) -> Evidence:
+        step = self.saved.step if self.saved else 0
+        return Evidence(self.first_figures, self._objective_at(0), self._objective_at(step))
+
+    def _objective_at(self, step: int) -> float | None:
+        columns = self.trace.columns
+        rows = columns["objective"][columns["step"] == step] if columns else np.empty(0)
+        return float(rows[0]) if len(rows) else None
+
+    def repair(self) -> list[str]:
+        """Keep the damaged files under other names, leave the sound rows of the trace, and return notes on that."""
+        notes = []
+        for name in self.skipped:
+            set_aside(self.folder / name)
+        for name in dict.fromkeys(self.damaged):
+            path = self.folder / name
+            if path.exists():
+                aside = set_aside(path, copy=name in (TRACE, MESSAGES))
+                notes.append(f"{path} is damaged, or does not fit this folder, and is kept as {aside.name}.")
+            else:
+                notes.append(f"{path} is missing.")
+            notes[-1] += f" {self._consequence(name)}"
+        if self.trace.resaved:
+            with replacing(self.folder / TRACE, binary=True) as file:
+                file.write(self.trace.data)
+        return notes
+
+    def _consequence(self, name: str) -> str:
+        if name == REPLAY and self.saved and self.saved.step:
+            return "The report will have no replay."
+        if name not in (TRACE, MESSAGES, *CHECKPOINTS):
+            return "The run writes it anew."
+        if not self.saved:
+            return "The run goes on from the start, which gives the same result."
+        source = "the one before" if name in CHECKPOINTS else "a checkpoint"
+        return f"The run goes on from {source}, at step {self.saved.step:,}."
+
+
+def survey(folder: Path, origin: str, row_steps: int | None = None) -> Survey:
+    """Read a folder, and write nothing. `origin` is its digest, and `row_steps` the most steps between two rows."""
+    found = Survey(folder, tables.read_trace(folder / TRACE))
+    for name in CHECKPOINTS:
+        if not (folder / name).exists():
+            continue
+        saved = read_checkpoint(folder / name, origin)
+        if saved is None:
+            found.damaged.append(name)
+            continue
+        found.first_figures = found.first_figures or saved.first_figures
+        fits = {
+            TRACE: _trace_fits(folder, found.trace.columns, saved, row_steps),
+            MESSAGES: _log_fits(folder / MESSAGES, saved),
+        }
+        if all(fits.values()):
+            found.saved = saved
+            break
+        found.skipped.append(name)
+        found.damaged += [table for table, fit in fits.items() if not fit]
+    if found.trace.garbled or (TRACE not in found.damaged and not _trace_fits_summary(folder, found.trace.columns)):
+        found.damaged.append(TRACE)
+    if TRACE in found.damaged:
+        found.trace = found.trace.up_to(found.saved.step if found.saved else -1)
+    found.damaged += stored.damaged_outputs(folder)
+    return found
+
+
+def _trace_fits(folder: Path, columns: dict[str, Array], saved: Saved, row_steps: int | None) -> bool:
+    if not columns or columns["step"][0] != 0:
+        return False
+    if saved.trace_checksums:
+        found = tables.checksums(columns, saved.step)
+        withdrawn = {"gap", "certificate"} if np.isnan(columns["gap"]).all() else set()  # with the optimum
+        changed = {name for name, value in saved.trace_checksums.items() if found.get(name) != value}
+        return not changed or ("gap" in changed and changed <= withdrawn)
+    steps = columns["step"]
+    if saved.step <= steps[-1]:
+        return True
+    no_row_is_due = row_steps is None or saved.step - steps[-1] < np.diff(steps).max(initial=row_steps)
+    return no_row_is_due and _trace_fits_summary(folder, columns)
+
+
+def _trace_fits_summary(folder: Path, columns: dict[str, Array]) -> bool:
+    try:
+        summary = read_checked(folder / SUMMARY, Summary)
+    except DamageError:
+        return True
+    return summary is None or stored.has_all_rows(columns, summary)
+
+
+def _log_fits(path: Path, saved: Saved) -> bool:
+    if not saved.logged_bytes:
+        return True
+    try:
+        if path.stat().st_size < saved.logged_bytes:
+            return False
+        if saved.logged_checksum is None:
+            return tables.count_messages(path, saved.logged_bytes) is not None
+        return checksum(path, 0, saved.logged_bytes) == saved.logged_checksum
+    except OSError:
+        return False
