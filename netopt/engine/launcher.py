@@ -37,9 +37,21 @@ def is_open_mpi(launcher: str) -> bool | None:
     return any(word in answer.stdout + answer.stderr for word in _OPEN_MPI_WORDS)
 
 
+def _vendor() -> str:
+    return load_mpi(initialise=False).get_vendor()[0]  # a launcher's parent must not start MPI
+
+
+def _abort_signal() -> int:
+    """Return the signal to the launcher that ends even ranks that are stuck.
+
+    Open MPI's ranks outlive a killed launcher. MPICH's do not, but its launcher merely passes SIGTERM on.
+    """
+    return signal.SIGTERM if _vendor() == "Open MPI" else signal.SIGKILL
+
+
 def find_launcher() -> str:
     """The first mpiexec, in this environment and then on the PATH, that belongs to the library."""
-    vendor = load_mpi(initialise=False).get_vendor()[0]  # a launcher's parent must not start MPI
+    vendor = _vendor()
     names = ("mpiexec", "mpiexec.openmpi" if vendor == "Open MPI" else "mpiexec.hydra", "mpirun")
     found = launchers(names, [sysconfig.get_path("scripts"), *os.get_exec_path()])
     for path in found:
@@ -103,15 +115,19 @@ class _SignalForwarder:
     def __init__(self, launcher: subprocess.Popen[str]) -> None:
         self._launcher = launcher
         self._interrupted = False
+        self._aborted = False
         self.stepping = False
         self.cancelled = False
 
     def __call__(self, number: int) -> None:
+        if self._aborted:  # on a further signal, Open MPI would exit before it has ended the ranks
+            return
         if number == signal.SIGTSTP:
             self._suspend()
         elif number == signal.SIGINT and self._interrupted:  # a second Ctrl-C does not wait
             self.cancelled = True
-            self._launcher.kill()
+            self._aborted = True
+            self._launcher.send_signal(_abort_signal())
         elif self.stepping:
             self._launcher.send_signal(signal.SIGUSR1)
         else:  # before the first step nothing is lost
@@ -128,11 +144,11 @@ class _SignalForwarder:
 
 @contextlib.contextmanager
 def _killed_with_this_process(pid: int) -> Iterator[None]:
-    """Kill the launcher, and so its ranks, if this process dies inside the block.
+    """End the launcher and its ranks if this process dies inside the block.
 
     A shell reads a pipe to which nothing is written. The pipe closes however this process ends, even by SIGKILL.
     """
-    command = ["/bin/sh", "-c", f"read -r line; kill -KILL {pid}"]
+    command = ["/bin/sh", "-c", f"read -r line; kill -{_abort_signal():d} {pid}"]
     with subprocess.Popen(command, stdin=subprocess.PIPE, stderr=subprocess.DEVNULL, start_new_session=True) as watcher:
         try:
             yield
