@@ -40,4 +40,4 @@ echo "ok: the commands"
 
 [ $# -gt 0 ] || set -- tests/compiled/test_arithmetic.py tests/config/test_config.py tests/network/test_families.py \
     tests/network/test_readers.py tests/problems/test_learning.py tests/results/test_plots.py tests/theory/test_design.py
-python -m pytest -q -p no:cacheprovider -m "not mpi and not launches and not slow" "$@"
+python -m pytest -q --disable-warnings -p no:cacheprovider -m "not mpi and not launches and not slow" "$@"
