@@ -10,6 +10,11 @@ from pathlib import Path
 
 from netopt.errors import InputError, quoted
 
+try:
+    import resource
+except ImportError:  # Windows
+    resource = None  # type: ignore[assignment]
+
 OVERRIDE = "NETOPT_MEMORY"
 _UNITS = ("bytes", "KiB", "MiB", "GiB", "TiB", "PiB")
 _SIZE = re.compile(r"([0-9]+(?:\.[0-9]*)?(?:e\+?[0-9]+)?|inf) *(?:([kmgtp])i?)?b?")
@@ -62,9 +67,7 @@ def _physical_memory() -> float:
 
 
 def _address_space() -> float:
-    try:
-        import resource
-    except ImportError:  # Windows
+    if resource is None:
         return math.inf
     limit = resource.getrlimit(resource.RLIMIT_AS)[0]
     return math.inf if limit == resource.RLIM_INFINITY else limit
