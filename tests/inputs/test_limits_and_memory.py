@@ -118,7 +118,7 @@ def test_a_run_that_cannot_fit_is_refused_before_it_allocates(allow, graph, prob
 
 def test_the_message_of_a_step_with_limits_must_fit(allow):
     problem = netopt.Allocation(netopt.Quadratic(1, np.ones((100, 50))), lower=-1)
-    allow(8 * 100 * 50)  # the 100 members' x alone, without their limits
+    allow(8 * (2 * 100 + 67) * 50)  # the members' x and gradients and the exact sums, but no message with limits
     with pytest.raises(InputError, match=r"A step of 100 members needs at least .* Lower method.tau"):
         netopt.solve(nx.complete_graph(100), problem, netopt.RCD(tau=100))
 
