@@ -12,7 +12,7 @@ from netopt.engine import inboxes, link_checks, outlook
 from netopt.engine.agreement_observer import AgreementObserver
 from netopt.engine.figures import gradient_figures, objective_figure
 from netopt.engine.observer import DispatchObserver, Observer
-from netopt.engine.post import PostOffice, State
+from netopt.engine.post import OPTIONAL_ARRAYS, PostOffice, State
 from netopt.engine.relays import Router, router_of
 from netopt.engine.rounds import Rounds
 from netopt.engine.shared_observer import SharedObserver
@@ -101,9 +101,11 @@ class AllocationSimulation:
         with self._world.agreeing():
             if links and links.round_seconds:
                 late = int(medium_of(links, self._network, self._seed, self.epoch).delay / links.round_seconds + 1e-9)
+            spectral = method.spectral(self._network) if self._world.rank == 0 else None
         return Setting(
             self._network, constants, flexible, posed.hosts, posed.curves, dual=posed.primal is not None, links=links,
             rounds_late=late, penalty=sharing.penalty, averaging=sharing.averaging, aims_low=conditions.aims_low,
+            spectral=self._world.from_root(spectral),
         )  # fmt: skip
 
     def _office_for(self, links: Links) -> PostOffice:
@@ -208,7 +210,8 @@ class AllocationSimulation:
 
     def restore(self, step: int, arrays: Mapping[str, Array]) -> None:
         for name, (places, rows) in self._kept().items():
-            rows[:] = arrays[name][places]
+            if name in arrays or name not in OPTIONAL_ARRAYS:
+                rows[:] = arrays[name][places]
         if isinstance(self._traffic, Walks):
             self._traffic.put_tokens(arrays)
         self._steps = step

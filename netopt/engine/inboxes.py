@@ -15,10 +15,17 @@ from netopt.engine.post import Post, PostOffice, distort, transmit
 from netopt.inputs.memory import require_memory
 from netopt.inputs.settings import SettingError
 from netopt.methods.allocating import RoundPlan
+from netopt.network.graph import Network
 from netopt.network.medium import is_down
 
 _MOST_ROUNDS_LATE = 1000
 _JITTERS = 20  # a longer delay, which one message in 500 million has, is cut short
+
+
+@by_class
+def note_outages(inboxes: Any, step: int) -> None:
+    """Tell a rule that asks which of its nodes' arcs out are up in this round."""
+    inboxes.note_outages(step)
 
 
 @by_class
@@ -58,7 +65,14 @@ class Imperfect(NamedTuple):
     latest: Array  # for each arc, the newest message, and then 1 + its round
     queue: Array  # the same for those under way, by the round in which they are due
     ready: Array  # when each node's last message came
+    tails: Array  # of the arcs out of this rank's nodes; empty unless the rule asks which are up
+    heads: Array
+    up: Array
     stamps: int = 1
+
+    def note_outages(self, step: int) -> None:
+        for arc in range(len(self.up)):
+            self.up[at(arc)] = not is_down(self.post.medium, self.tails[at(arc)], self.heads[at(arc)], step)
 
     def stamp(self, node: int, message: Array) -> None:
         message[len(message) - 1] = self.post.clocks[at(node)] + self.post.medium.compute
@@ -107,11 +121,15 @@ def queue_depth(office: PostOffice, width: int) -> int:
     return depth
 
 
-def imperfect(office: PostOffice, plan: RoundPlan, nodes: Array, sources: Array) -> Imperfect:
+def imperfect(office: PostOffice, plan: RoundPlan, network: Network, nodes: Array) -> Imperfect:
     links, post, width = office.links, office.post, plan.rule.message_width() + 1
     depth, period = queue_depth(office, width), links.round_seconds or 0.0
     surely = plan.missing == "resend" and links.protected
+    sources = network.inward.arcs_from(nodes)[1]
+    tails, heads = network.outward.arcs_from(nodes[:0] if plan.up is None else nodes)
+    up = np.empty(0, np.bool_) if plan.up is None else plan.up
     return Imperfect(
         post, nodes, sources, surely, plan.missing == "reuse", links.distorting, period,
         np.zeros((len(sources), width)), np.zeros((len(sources), depth, width)), np.zeros(len(nodes)),
+        tails, heads, up,
     )  # fmt: skip

@@ -23,6 +23,8 @@ from netopt.network.medium import Medium
 
 #: For each array, the places of this rank's rows in the whole, and the rows.
 State = dict[str, tuple[Array, Array]]
+#: Arrays that a checkpoint of version 0.1.0 lacks. They then keep their first values.
+OPTIONAL_ARRAYS = frozenset({"withheld"})
 
 _MESSAGES, _LOST, _BYTES, _LOGGED = range(4)
 _SENDS, _WAITED = range(2)

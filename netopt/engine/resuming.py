@@ -7,6 +7,7 @@ from pathlib import Path
 import numpy as np
 
 from netopt.engine.job import Job
+from netopt.engine.post import OPTIONAL_ARRAYS
 from netopt.errors import InputError
 from netopt.methods.own import OwnMethod
 from netopt.results.checkpoint import Figures, Saved
@@ -106,7 +107,7 @@ class Resumption:
         }
         stored = {name: f"{array.dtype.name} of the shape {array.shape}" for name, array in saved.arrays.items()}
         with world.agreeing():
-            for name in sorted(needed | stored):
+            for name in sorted(stored.keys() | (needed.keys() - OPTIONAL_ARRAYS)):
                 if needed.get(name) != stored.get(name):
                     raise InputError(
                         f"The checkpoint in {folder} is of another method or problem: for {name} it has "

@@ -18,7 +18,7 @@ from netopt.engine.post import PostOffice, State
 from netopt.engine.wire import Wire, connect, finish, start_receive, start_send
 from netopt.engine.world import World
 from netopt.methods.allocating import RoundPlan
-from netopt.methods.rule import Rule, announce, begin, clear, hear, message_width, move, refine
+from netopt.methods.rule import Rule, announce, begin, clear, hear, message_width, move, prepare, refine
 from netopt.network.graph import Network
 from netopt.network.partition import Partition
 from netopt.problems.batches import BatchCost, take_all_gradients, take_gradients
@@ -75,6 +75,7 @@ class _Halo(NamedTuple):
     border_pieces: Array
     rank: int
     by_arc: bool
+    outward: Array  # with `by_arc`, the offsets of the arcs out of each of this rank's nodes
 
 
 class Rounds(RoundTraffic):
@@ -85,13 +86,14 @@ class Rounds(RoundTraffic):
         self._inward, self._nodes = network.inward, partition.nodes_of(world.rank).astype(np.int64)
         self._kept, self._computes = dict(plan.kept), plan.gradients
         self._unsettled = np.empty(len(self._nodes), np.uint32)
+        self._outward, self._kept_outward = network.outward, plan.kept_outward
         self._inboxes: Any = inboxes.Perfect()
         if network.inward.complete and not (office or plan.lists_arcs):
             self._halo = halo = _all_to_all(partition, self._nodes, world.rank)
         else:
             self._halo = halo = _halo_of(network, partition, self._nodes, world.rank, plan.by_arc)
         if office:
-            self._inboxes = inboxes.imperfect(office, plan, self._nodes, self._inward.arcs_from(self._nodes)[1])
+            self._inboxes = inboxes.imperfect(office, plan, network, self._nodes)
             self._kept |= {"latest": self._inboxes.latest, "queue": self._inboxes.queue}
         width, degrees = plan.rule.message_width() + self._inboxes.stamps, self._inward.degrees()
         self._buffers = np.zeros((halo.pieces[-1], width)), np.zeros((len(halo.border), width)), np.empty(width)
@@ -106,8 +108,12 @@ class Rounds(RoundTraffic):
         )  # fmt: skip
 
     def kept(self) -> State:
-        arcs = self._inward.arc_numbers(self._nodes) if self._kept else self._nodes
-        return {name: (arcs, rows) for name, rows in self._kept.items()}
+        state: State = {}
+        for graph, arrays in ((self._inward, self._kept), (self._outward, self._kept_outward)):
+            if arrays:
+                arcs = graph.arc_numbers(self._nodes)
+                state |= {name: (arcs, rows) for name, rows in arrays.items()}
+        return state
 
     def _arrivals(self) -> Array:
         targets, sources = self._inward.arcs_from(self._nodes)
@@ -121,7 +127,7 @@ def _all_to_all(partition: Partition, nodes: Array, rank: int) -> _Halo:
     return _Halo(
         np.empty(0, np.int64), np.searchsorted(rows, addresses).astype(np.uint32),
         np.searchsorted(rows, ranks << shift), border & ((1 << shift) - 1), np.searchsorted(border, ranks << shift),
-        rank, False,
+        rank, False, np.empty(0, np.int64),
     )  # fmt: skip
 
 
@@ -137,6 +143,7 @@ def _halo_of(network: Network, partition: Partition, nodes: Array, rank: int, by
         np.r_[0, network.inward.degrees()[nodes].cumsum()], np.searchsorted(rows, heard).astype(np.uint32),
         np.searchsorted(rows, (ranks << partition.shift) * count), border % max(len(own), 1),
         np.searchsorted(border, ranks * len(own)), rank, by_arc,
+        np.r_[0, network.outward.degrees()[nodes].cumsum()] if by_arc else np.empty(0, np.int64),
     )  # fmt: skip
 
 
@@ -149,10 +156,12 @@ def _run_rounds(
     total = in_registers(total, message_width(rule))
     for step in range(first_round, end_round):
         begin(rule, step)
+        inboxes.note_outages(links, step)
         if computes:
             _compute(rule, cost, batch, unsettled, gradients)
         for i in range(nodes):
-            start, end = (halo.offsets[at(i)], halo.offsets[at(i + 1)]) if halo.by_arc else (i, i + 1)
+            prepare(rule, i, cost.rows[at(i)], gradients[at(i)])
+            start, end = (halo.outward[at(i)], halo.outward[at(i + 1)]) if halo.by_arc else (i, i + 1)
             for place in range(start, end):
                 announce(rule, place, cost.rows[at(i)], gradients[at(i)], table[at(first + place)])
                 inboxes.stamp(links, i, table[at(first + place)])
@@ -163,7 +172,7 @@ def _run_rounds(
             for arc in range(start, end):
                 heard = table[halo.heard[at(arc)]]
                 if (not complete or halo.heard[at(arc)] != first + i) and inboxes.receive(links, i, arc, step, heard):
-                    own = table[at(first + (arc if halo.by_arc else i))]
+                    own = table[at(first + (halo.outward[at(i)] if halo.by_arc else i))]
                     hear(rule, arc, own, links.latest[at(arc)] if links.stamps else heard, total)
             inboxes.close(links, i, step)
             move(rule, i, cost.rows[at(i)], gradients[at(i)], total)

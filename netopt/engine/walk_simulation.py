@@ -16,8 +16,9 @@ from netopt.engine.walks import Walks
 from netopt.engine.wire import Wire
 from netopt.engine.world import World
 from netopt.methods.catalogue import Method
+from netopt.methods.once import Once
 from netopt.methods.rule import Shape
-from netopt.methods.token import Measures, Setting, TokenMethod
+from netopt.methods.token import Measures, Plan, Setting, TokenMethod
 from netopt.network.chains import Chain
 from netopt.network.graph import Network
 from netopt.network.links import LOSS, OUTAGES, Links
@@ -38,8 +39,7 @@ class WalkSimulation:
         conditions: Conditions,
     ) -> None:  # fmt: skip
         self._world, self._network, self._partition, self._seed = world, network, partition, conditions.seed
-        with world.agreeing():
-            plan = method.plan(Setting(whole, network, partition.nodes_of(world.rank), self._seed))
+        plan = _plan(world, method, Setting(whole, network, partition.nodes_of(world.rank), self._seed, Once()))
         self.method: Method = plan.method
         self._state, self.certificate, self.layout = plan.state, plan.state.certificate, whole.layout
         self._own = whole.own
@@ -53,7 +53,7 @@ class WalkSimulation:
         self.office: PostOffice | None = None
         with world.agreeing():
             if conditions.links:
-                self._connect(conditions.links)
+                self._connect(conditions.links, method)
 
         self.guard, self.shade = plan.state.guard, "visits"
         self.effort = Effort(network.nodes, 2 * network.nodes) if voting else Effort(1, 4 if routed else 1)
@@ -69,7 +69,7 @@ class WalkSimulation:
         self._thorough = world.from_root(self.optimum is None or callable(self.bounds.get(SUN[0])))
         self._yardstick = Yardstick(self.optimum, reference.ACCURACY / 10)
 
-    def _connect(self, links: Links) -> None:
+    def _connect(self, links: Links, method: TokenMethod) -> None:
         travel, size = self._travel, len(self._state.token)
         shape = Shape(size - travel.exact, travel.exact) if travel.chain else Shape(0, size, (0, 2))
         link_checks.require_fit(links, self.method, shape, protects=False, can_be_late=False)
@@ -80,7 +80,10 @@ class WalkSimulation:
         medium = self.office.post.medium
         if travel.routed:
             link_checks.require_ends(medium, self.method)
-        self.notes += tuple(link_checks.doubts(links, self.method, (LOSS, OUTAGES), medium, self._network))
+        # A token that stays at a link that is down changes the shares of the visits, unless the chain is reversible.
+        biased = method.counts_visits and travel.chain is not None and not travel.chain.reversible()
+        tolerated = (LOSS,) if biased else (LOSS, OUTAGES)
+        self.notes += tuple(link_checks.doubts(links, self.method, tolerated, medium, self._network))
 
     def start(self, pause_after: Callable[[int], int], logged_until: int) -> None:
         self._walks = Walks(
@@ -168,6 +171,15 @@ class WalkSimulation:
             "chain": walk,
             "notes": notes,
         }
+
+
+def _plan(world: World, method: TokenMethod, setting: Setting) -> Plan:
+    """Rank 0 plans first, and the others then take from it what is to be computed only once."""
+    with world.agreeing(patiently=True):
+        first = method.plan(setting) if world.rank == 0 else None
+    setting.once.results = world.from_root(setting.once.results)
+    with world.agreeing():
+        return first or method.plan(setting)
 
 
 def _starving(chain: Chain | None, network: Network) -> list[str]:

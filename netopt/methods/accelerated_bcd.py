@@ -119,7 +119,9 @@ class AcceleratedBCD(TokenMethod):
         columns = Columns(setting)
         holding, constants = columns.deal.sizes() > 0, columns.block_constants[columns.holders]
         blocks = int(holding.sum())
-        restart = _period(setting.problem, constants, blocks) if self.restart == "auto" else self.restart
+        restart = self.restart
+        if restart == "auto":
+            restart = setting.once("restart", _period, setting.problem, constants, blocks)
         period = 0 if isinstance(restart, str) else restart
         method, problem = self.model_copy(update={"restart": restart}), setting.problem
         state = AcceleratedState(columns, primal.inverse(constants), blocks, period)

@@ -39,6 +39,7 @@ class Setting:
     penalty: Penalty = field(default_factory=Penalty)  # on a shared w
     averaging: bool = False
     aims_low: bool = False  # the run is to reach a small gap
+    spectral: float | None = None  # what the method's `spectral` gave on rank 0
 
     @property
     def coupled(self) -> Array:
@@ -75,7 +76,9 @@ class RoundPlan(NamedTuple):
     missing: Literal["skip", "reuse", "resend"] = "skip"  # what becomes of a message that does not come
     lists_arcs: bool = False  # the rule has something for each arc
     by_arc: bool = False  # a node writes each neighbour a message of its own
-    kept: Mapping[str, Array] = {}  # what it changes for each arc
+    kept: Mapping[str, Array] = {}  # what it changes for each arc into this rank's nodes,
+    kept_outward: Mapping[str, Array] = {}  # and for each arc out of them
+    up: Array | None = None  # before each round, the engine notes here which of the arcs out are up
     gradients: bool = True  # the engine takes each node's before a round
     in_python: bool = False  # the rule calls back into a user's method
     most_at_once: int = _ANY_NUMBER  # messages
@@ -116,6 +119,10 @@ class AllocationMethod(Settings):
     def needs_constants(self, network: Network) -> bool:
         """Those of all nodes. If not, the setting has a 1 for each, and no rank holds a number for every node."""
         return True
+
+    def spectral(self, network: Network) -> float | None:
+        """A number from the graph's eigenvalues, if `settled` needs one. Only rank 0 is asked."""
+        return None
 
     def settled(self, setting: Setting) -> tuple[Self, list[str]]:
         """The method with its defaults chosen, once it is known to suit the problem, and any warnings."""

@@ -81,6 +81,7 @@ class EmpiricalMCDCA(Walking):
     """MC-DCA for rows weighed by the chain's stationary distribution, which each node estimates from its visits."""
 
     title: ClassVar[str] = "Empirical MC-DCA"
+    counts_visits: ClassVar[bool] = True
 
     kind: Literal["empirical_mc_dca"] = "empirical_mc_dca"
 

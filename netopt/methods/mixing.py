@@ -154,8 +154,10 @@ class TrackingRule(NamedTuple):
 class GradientTracking(Stepping):
     """w_i ← mix(w − α y)_i, and y_i ← mix(y)_i plus the change in ∇f_i, so that y tracks the mean gradient.
 
-    The default α = 1 / 2L is empirical; the proved steps are far smaller. Source: Nedić, Olshevsky and Shi, "Achieving
-    geometric convergence for distributed optimization over time-varying graphs", 2017.
+    This is the adapt-then-combine form in w: the step precedes the mixing, where DIGing has mix(w)_i − α y_i. It is
+    Push-DIGing with symmetric weights. The default α = 1 / 2L is empirical; the proved steps are far smaller.
+    Source: Nedić, Olshevsky and Shi, "Achieving geometric convergence for distributed optimization over time-varying
+    graphs", 2017.
     """
 
     title: ClassVar[str] = "Gradient tracking"

@@ -87,6 +87,7 @@ class Columns:
         problem, network = setting.problem, setting.network
         self.problem, self._nodes, self._tokens = problem, setting.nodes, tokens
         self.deal = problem.deal(problem.size, network.nodes, False)
+        self._once = setting.once
         self.holders = self.deal.holders()
         self._vectors = problem.matrix.tocsc().T
         self._norms = blocks.squared_norms(self._vectors)
@@ -99,7 +100,7 @@ class Columns:
     def block_constants(self) -> Array:
         ridge = np.zeros(len(self._own_constants))
         np.maximum.at(ridge, self.holders, self.problem.ridge)
-        norms = blocks.block_norms(self._vectors, self.deal, self._norms)
+        norms = self._once("block norms", blocks.block_norms, self._vectors, self.deal, self._norms)
         return self._tokens * (self.problem.curvature_bound() * norms + self._own_constants) + ridge
 
     def objective(self) -> Objective:

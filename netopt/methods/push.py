@@ -6,6 +6,8 @@ numerator u and a weight v, and its estimate is w = u / v.
 Where links may fail, it sends the running sum of its shares, and a receiver takes the rise since the last that it saw.
 So what is lost comes with the next message. Source: Hadjicostis, Vaidya and Domínguez-García, "Robust distributed
 average consensus via exchange of running sums", 2016.
+
+Under outages a node splits among the arcs that are up, as the sources do on time-varying graphs.
 """
 
 from typing import Any, ClassVar, Literal, NamedTuple, Self
@@ -13,17 +15,21 @@ from typing import Any, ClassVar, Literal, NamedTuple, Self
 import numpy as np
 
 from netopt.arrays import Array
-from netopt.compiled.jit import at
+from netopt.compiled.jit import at, inline
 from netopt.inputs.settings import SettingError
 from netopt.methods.allocating import RoundPlan, Setting
-from netopt.methods.rule import Shape
+from netopt.methods.rule import Shape, begin, hear, move
 from netopt.methods.sharing import Diminishing, Lengths, Stepping, constant, set_length
 from netopt.network.graph import Network
 from netopt.network.links import LATENESS, LOSS, OUTAGES
+from netopt.problems.batches import INVERSE_L
 from netopt.problems.local import LocalProblem
 from netopt.theory.expected_step import one_thread
 
 _MOST_EIGENVALUES = 2000
+#: Under outages, a node does not push while its weight is below this share of its first.
+_LEAST_WEIGHT = 0.25
+_LEAST_WEIGHT_TO_AVERAGE = 1e-4  # with no step, only the rounding of running sums can harm a light node
 
 
 class PushRule(NamedTuple):
@@ -44,16 +50,9 @@ class PushRule(NamedTuple):
         set_length(self.lengths, step)
 
     def announce(self, node: int, row: Array, gradient: Array, message: Array) -> None:
-        n, width, length = self.n, self.width, self.lengths.now[0]
-        held, sums, last = row[self.first :], row[self.first + width :], row[self.first + 2 * width :]
-        for k in range(n):
-            if self.tracking:
-                held[at(n + k)] += gradient[at(k)] - last[at(k)]
-                last[at(k)] = gradient[at(k)]
-                held[at(k)] -= length * min(1.0, held[at(width - 1)]) * held[at(n + k)]
-            else:
-                held[at(k)] -= length * gradient[at(k)]
-        for k in range(width):
+        held, sums = row[self.first :], row[self.first + self.width :]
+        _descend(self, row, gradient, self.lengths.now[0])
+        for k in range(self.width):
             held[at(k)] *= self.shares[at(node)]
             message[at(k)] = sums[at(k)] = held[at(k)] + (sums[at(k)] if len(self.seen) else 0.0)
 
@@ -74,6 +73,76 @@ class PushRule(NamedTuple):
                 row[at(k)] = held[at(k)] / held[at(width - 1)]
 
 
+@inline
+def _descend(rule: PushRule, row: Array, gradient: Array, length: float) -> None:
+    """Take the gradient step on u, before the push."""
+    n, width = rule.n, rule.width
+    held, last = row[rule.first :], row[rule.first + 2 * width :]
+    for k in range(n):
+        if rule.tracking:
+            held[at(n + k)] += gradient[at(k)] - last[at(k)]
+            last[at(k)] = gradient[at(k)]
+            held[at(k)] -= length * min(1.0, held[at(width - 1)]) * held[at(n + k)]
+        else:
+            held[at(k)] -= length * gradient[at(k)]
+
+
+class OutagePushRule(NamedTuple):
+    """A push along the arcs that are up. An arc's running sum is its node's, less the shares that it did not get.
+
+    Outages can still drain a node, as on a one-way ring that is cut before it, and the step on w = u / v grows as v
+    falls. So a node of little weight keeps what it has, and push-sum's step on w is at most 2 / L_i, beyond
+    which it would be unstable.
+    """
+
+    plain: PushRule
+    offsets: Array  # of each node's arcs out
+    up: Array
+    withheld: Array  # for each of those arcs; no rows where plain shares are sent
+    least_weights: Array
+    pushing: Array  # one flag: whether the node that was last prepared pushes
+
+    def message_width(self) -> int:
+        return self.plain.width
+
+    def begin(self, step: int) -> None:
+        begin(self.plain, step)
+
+    def prepare(self, node: int, row: Array, gradient: Array) -> None:
+        plain = self.plain
+        held, sums = row[plain.first :], row[plain.first + plain.width :]
+        weight, length = held[at(plain.width - 1)], plain.lengths.now[0]
+        if not plain.tracking:
+            length = min(length, 2 * weight * row[at(plain.n + INVERSE_L)])
+        _descend(plain, row, gradient, length)
+        self.pushing[0] = weight >= self.least_weights[at(node)]
+        if not self.pushing[0]:
+            return
+        shares = 1
+        for arc in range(self.offsets[at(node)], self.offsets[at(node + 1)]):
+            shares += self.up[at(arc)]
+        for k in range(plain.width):
+            held[at(k)] *= 1 / shares
+            sums[at(k)] += held[at(k)]
+
+    def announce(self, arc: int, row: Array, gradient: Array, message: Array) -> None:
+        plain = self.plain
+        held, sums = row[plain.first :], row[plain.first + plain.width :]
+        for k in range(plain.width):
+            share = held[at(k)] if self.pushing[0] else 0.0
+            if len(self.withheld):
+                self.withheld[at(arc), at(k)] += 0.0 if self.up[at(arc)] else share
+                message[at(k)] = sums[at(k)] - self.withheld[at(arc), at(k)]
+            else:
+                message[at(k)] = share
+
+    def hear(self, arc: int, own: Array, heard: Array, total: Array) -> None:
+        hear(self.plain, arc, own, heard, total)
+
+    def move(self, node: int, row: Array, gradient: Array, total: Array) -> None:
+        move(self.plain, node, row, gradient, total)
+
+
 def _plan(setting: Setting, problem: LocalProblem, lengths: Lengths, tracking: bool) -> RoundPlan:
     n, network, links = problem.dimension, setting.network, setting.links
     width = (2 * n if tracking else n) + 1
@@ -84,7 +153,20 @@ def _plan(setting: Setting, problem: LocalProblem, lengths: Lengths, tracking: b
     shares = 1 / (1 + network.outward.degrees()[problem.nodes])
     rule = PushRule(n, width, problem.first_spare, tracking, lengths, shares, seen)
     kept = {"seen": seen} if summing else {}
-    return RoundPlan(rule, Shape(width - 1, 1), lists_arcs=True, kept=kept, gradients=bool(lengths.first))
+    plan = RoundPlan(rule, Shape(width - 1, 1), lists_arcs=True, kept=kept, gradients=bool(lengths.first))
+    if not (links and OUTAGES in links.faults()):
+        return plan
+
+    offsets = np.r_[0, network.outward.degrees()[problem.nodes].cumsum()]
+    up = np.ones(offsets[-1], np.bool_)
+    withheld = np.zeros((offsets[-1] if summing else 0, width))
+    least_weights = weights * (_LEAST_WEIGHT if lengths.first else _LEAST_WEIGHT_TO_AVERAGE)
+    return plan._replace(
+        rule=OutagePushRule(rule, offsets, up, withheld, least_weights, np.zeros(1, np.bool_)),
+        by_arc=True,
+        kept_outward={"withheld": withheld} if summing else {},
+        up=up,
+    )
 
 
 class PushSum(Diminishing):
@@ -128,8 +210,13 @@ class PushDIGing(Stepping):
     def spare_columns(self, dimension: int) -> int:
         return 5 * dimension + 2
 
+    def spectral(self, network: Network) -> float | None:
+        return None if self.step else _caution(network)
+
     def _tuned(self, setting: Setting) -> tuple[Self, list[str]]:
-        step = self.step or _caution(setting.network) / float(setting.constants.max()) / (1 + setting.rounds_late)
+        if setting.spectral is None:
+            return self, []
+        step = setting.spectral / float(setting.constants.max()) / (1 + setting.rounds_late)
         return self.model_copy(update={"step": step}), []
 
     def plan(self, setting: Setting, shared: Any, problem: LocalProblem) -> RoundPlan:

@@ -90,12 +90,21 @@ def refine(rule: Rule, node: int, row: Array, gradient: Array) -> bool:
 
 
 @by_class
+def prepare(rule: Rule, node: int, row: Array, gradient: Array) -> None:
+    """What a node does once in a round, before it writes a message for each of its arcs."""
+    rule.prepare(node, row, gradient)
+
+
+@by_class
 def announce(rule: Rule, place: int, row: Array, gradient: Array, message: Array) -> None:
-    """Write what a node tells its neighbours. `place` counts this rank's nodes, or their arcs if each has its own."""
+    """Write what a node tells its neighbours. `place` counts this rank's nodes, or with `by_arc` their arcs out."""
     rule.announce(place, row, gradient, message)
 
 
 @by_class
 def hear(rule: Rule, arc: int, own: Array, heard: Array, total: Array) -> None:
-    """Add what a node makes of one neighbour's message, given its own. `arc` counts those into this rank's nodes."""
+    """Add what a node makes of one neighbour's message, given its own. `arc` counts those into this rank's nodes.
+
+    With `by_arc`, `own` is the node's first message.
+    """
     rule.hear(arc, own, heard, total)

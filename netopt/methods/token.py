@@ -7,6 +7,7 @@ from netopt.arrays import Array
 from netopt.compiled.jit import by_class
 from netopt.inputs.settings import Settings
 from netopt.methods.guarantees import Guarantee
+from netopt.methods.once import Once
 from netopt.network.chains import Chain
 from netopt.network.graph import Network
 from netopt.problems.composite import Composite
@@ -72,6 +73,7 @@ class Setting:
     network: Network
     nodes: Array
     seed: int
+    once: Once  # for eigenvalues and stationary distributions
 
 
 class Travel(NamedTuple):
@@ -102,6 +104,7 @@ class TokenMethod(Settings):
     section: ClassVar[str] = "method"
     title: ClassVar[str]
     most_epochs: ClassVar[int] = 10**6  # of the default budget
+    counts_visits: ClassVar[bool] = False  # as it runs, to estimate the stationary distribution
 
     kind: str = ""
 

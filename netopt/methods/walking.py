@@ -64,7 +64,7 @@ class OnChain(TokenMethod):
         """The settled method and its chain. `sizes` and `constants` are each node's items and Lipschitz constant."""
         network, kind = setting.network, self._kind("mdp" if setting.problem.transitions is not None else default)
         if kind == "mdp":
-            return self._following_policy(setting)
+            return setting.once("chain", self._following_policy, setting)
         settled = self.model_copy(update={"chain": kind})
         seed = setting.seed if self.chain_seed is None else self.chain_seed
         if kind in _CHAINS_OF["target"]:
@@ -75,9 +75,9 @@ class OnChain(TokenMethod):
             settled = settled.model_copy(update={"edge_sets": self.edge_sets or 2})
             return settled, chains.varying(network, settled._edge_sets(network, seed), target)
         if kind == "matrix":
-            return settled, chains.given(network, *self._matrices(network))
+            return settled, setting.once("chain", chains.given, network, *self._matrices(network))
         if kind == "skewed":
-            return settled, chains.skewed(network, seed)
+            return settled, setting.once("chain", chains.skewed, network, seed)
         return settled, chains.simple(network, laziness=0.5 if kind == "lazy" else 0.0)
 
     def _kind(self, default: str) -> str:

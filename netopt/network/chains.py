@@ -35,6 +35,11 @@ class Chain:
         """Whether some node is visited less than `slowness` times in two thousand epochs."""
         return bool(self.stationary.min() * len(self.stationary) < 5e-4 * slowness)
 
+    def reversible(self) -> bool:
+        """Whether each edge is crossed as often in one direction as in the other."""
+        flows = (_diagonal(self.stationary) @ matrix for matrix in self.matrices)
+        return all((abs(flow - flow.T) - 1e-9 * (flow + flow.T)).max() <= 0 for flow in flows)
+
     def dense(self) -> list[Array]:
         nodes = len(self.stationary)
         if self.independent:

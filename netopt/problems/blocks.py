@@ -8,6 +8,7 @@ from netopt.arrays import Array
 from netopt.compiled.jit import at, inline, kernel
 from netopt.compiled.native import prefetch
 from netopt.problems.composite import Deal, Sparse
+from netopt.theory.expected_step import one_thread
 
 _EXACT_BLOCK = 300
 _FETCHED = 1024  # entries; the processor follows a longer block by itself
@@ -43,18 +44,19 @@ def squared_norms(vectors: Sparse) -> Array:
 def block_norms(vectors: Sparse, deal: Deal, norms: Array) -> Array:
     """The squared spectral norm of each node's vectors; for large blocks, an upper bound on it."""
     result = np.bincount(deal.holders(), norms, minlength=len(deal.bounds) - 1)
-    for node in np.flatnonzero((deal.sizes() > 1) & (result > 0)):
-        block = vectors[deal.order[deal.bounds[node] : deal.bounds[node + 1]]]
-        if block.shape[0] <= _EXACT_BLOCK:
-            largest = np.linalg.eigvalsh((block @ block.T).toarray())[-1]
-        else:
-            largest = _perron_bound(abs(block))
-        result[node] = min(result[node], rounded_up(largest))
+    with one_thread():
+        for node in np.flatnonzero((deal.sizes() > 1) & (result > 0)):
+            block = vectors[deal.order[deal.bounds[node] : deal.bounds[node + 1]]]
+            if block.shape[0] <= _EXACT_BLOCK:
+                largest = np.linalg.eigvalsh((block @ block.T).toarray())[-1]
+            else:
+                largest = _perron_bound(abs(block))
+            result[node] = min(result[node], rounded_up(largest))
     return result
 
 
 def rounded_up(value: float) -> float:
-    """To 24 bits, which hides the last digits of LAPACK. They may depend on the number of threads."""
+    """To 24 bits, which hides the last digits of LAPACK. They may depend on its build."""
     mantissa, exponent = np.frexp(value)
     return float(np.ldexp(np.floor(mantissa * 2**24 + 1.5) / 2**24, exponent))
 

@@ -7,6 +7,7 @@ from netopt.arrays import Array
 from netopt.errors import InputError
 from netopt.problems.batches import PARAMETERS, Pointer
 from netopt.problems.costs import AddUp, BuiltIn, Kernels, Optimum, finite_array, require_drawable, require_positive
+from netopt.theory.expected_step import one_thread
 
 
 def _diagonal_value(rows: Pointer, width: int, n: int, nodes: Pointer, count: int, out: Pointer) -> int:
@@ -68,6 +69,7 @@ def _dense_gradient(rows: Pointer, width: int, n: int, nodes: Pointer, count: in
     return 0
 
 
+@one_thread()
 def _dense_optimum(parameters: Array, weights: Array, total: Array, add_up: AddUp) -> Optimum:
     """x_i = c_i + w_i A_i⁻¹ price."""
     n, w = len(total), weights[:, None]
@@ -77,6 +79,7 @@ def _dense_optimum(parameters: Array, weights: Array, total: Array, add_up: AddU
     return Optimum(0.5 * float((price * shortfall).sum()), price)
 
 
+@one_thread()
 def _dense_best_x(parameters: Array, weights: Array, price: Array) -> Array:
     n = len(price)
     matrices = parameters[:, n : n + n * n].reshape(-1, n, n)
@@ -142,7 +145,8 @@ def _symmetric_definite(matrices: Array) -> tuple[Array, Array]:
     if lopsided.any():
         raise InputError(f"a[{lopsided.argmax()}] is not symmetric. Give (A + Aᵀ) / 2, which has the same cost.")
     symmetric = (matrices + mirrored) / 2
-    eigenvalues = np.linalg.eigvalsh(symmetric)
+    with one_thread():
+        eigenvalues = np.linalg.eigvalsh(symmetric)
     flat = eigenvalues[:, 0] <= 1e-14 * eigenvalues[:, -1]
     if flat.any():
         raise InputError(

@@ -1,17 +1,13 @@
 """Limits, dispatch, designs, acceleration and rounds, under a launcher."""
 
 import pickle
-import shutil
-import subprocess
 import sys
-from collections import Counter
-from pathlib import Path
 
 import networkx as nx
 import numpy as np
 import pytest
 from cases import mixed_case
-from processes import NETOPT, TIMEOUT, finished, rows_of
+from processes import finished, rows_of
 
 pytestmark = [pytest.mark.launches, pytest.mark.slow]
 
@@ -82,23 +78,3 @@ def test_1_2_and_5_ranks_write_the_same_bytes_and_keep_to_edges(folder, name):
     graph, log = graph_of(RUNS[name][0]), rows_of(folder / "5" / name / "messages.csv")
     assert all(graph.has_edge(int(row["source"]), int(row["target"])) for row in log)
     assert 0 < len(log) == int(contents("5")["trace.csv"][-1]["edge_messages"])
-
-
-@pytest.mark.skipif(sys.platform != "linux" or not shutil.which("cc"), reason="needs Linux and a C compiler")
-@pytest.mark.parametrize("method", ["{routed: true}", "{kind: center_free}", "{kind: projected_gradient}"])
-def test_mpi_itself_sees_each_message_and_no_shortcut(write, tmp_path, method):
-    source, library = Path(__file__).with_name("count_sends.c"), tmp_path / "count_sends.so"
-    subprocess.run(["cc", "-shared", "-fPIC", source, "-o", library, "-ldl"], check=True, timeout=TIMEOUT)
-    text = f"graph: {{kind: path, nodes: 8, partition: blocks}}\nproblem: {{kind: xiao_boyd}}\nmethod: {method}\n"
-    config = write("c.yaml", text + "stop: {steps: 100}\nrecord: {messages: true}")
-    preload = ["env", f"LD_PRELOAD={library}", f"SEND_LOG={tmp_path}"]
-    done = finished([*preload, *NETOPT, "run", config, "--out", tmp_path / "out"], ranks=4)
-    assert done.returncode == 0, done.stderr
-    floats = Counter()
-    for rank in range(4):
-        for target, count in np.loadtxt(tmp_path / f"sends.{rank}", int):
-            floats[rank, target] += count
-    log = rows_of(tmp_path / "out/messages.csv")
-    logged = Counter((int(row["source"]) // 2, int(row["target"]) // 2) for row in log)
-    assert set(floats) == {(0, 1), (1, 0), (1, 2), (2, 1), (2, 3), (3, 2)}
-    assert floats == {ranks: 2 * count for ranks, count in logged.items() if ranks[0] != ranks[1]}

@@ -2,13 +2,10 @@
 
 import json
 import os
-import shutil
 import signal
-import subprocess
 import sys
 import time
 from collections import Counter
-from pathlib import Path
 
 import networkx as nx
 import numpy as np
@@ -60,32 +57,6 @@ def test_1_2_3_and_7_ranks_write_the_same_bytes_as_the_serial_loop(runs, name):
     assert all(graph.has_edge(source, target) for _, source, target in log)
     expected = serial_rcd(PlainXiaoBoyd.drawn(len(graph), 7), paths_in(log), np.zeros(len(graph)))
     assert [float(row["x"]) for row in rows_of(folder / "7/solution.csv")] == pytest.approx(expected, abs=1e-11)
-
-
-@pytest.mark.skipif(sys.platform != "linux" or not shutil.which("cc"), reason="needs Linux and a C compiler")
-@pytest.mark.parametrize("tau", [2, 4])
-@pytest.mark.each_library
-def test_mpi_itself_sees_data_only_between_ranks_that_share_an_edge(write, tmp_path, tau):
-    """Four ranks hold two nodes each of a path, so a step of four nodes may span three ranks."""
-    source, library = Path(__file__).with_name("count_sends.c"), tmp_path / "count_sends.so"
-    subprocess.run(["cc", "-shared", "-fPIC", source, "-o", library, "-ldl"], check=True, timeout=TIMEOUT)
-    text = "graph: {kind: path, nodes: 8, partition: blocks}\nproblem: {kind: xiao_boyd}\n"
-    config = write("c.yaml", text + f"method: {{tau: {tau}}}\n" + "stop: {steps: 200}\nrecord: {messages: true}")
-    preload = ["env", f"LD_PRELOAD={library}", f"SEND_LOG={tmp_path}"]
-    done = finished([*preload, *NETOPT, "run", config, "--out", tmp_path / "out"], ranks=4)
-    assert done.returncode == 0, done.stderr
-
-    floats, sends = Counter(), 0
-    for rank in range(4):
-        for target, count in np.loadtxt(tmp_path / f"sends.{rank}", int):
-            floats[rank, target] += count
-            sends += 1
-    assert set(floats) == {(0, 1), (1, 0), (1, 2), (2, 1), (2, 3), (3, 2)}
-    assert sends == json.loads((tmp_path / "out/summary.json").read_text())["mpi_messages"]
-    logged = Counter(
-        (int(row["source"]) // 2, int(row["target"]) // 2) for row in rows_of(tmp_path / "out/messages.csv")
-    )
-    assert floats == {ranks: 2 * count for ranks, count in logged.items() if ranks[0] != ranks[1]}
 
 
 @pytest.mark.each_library

@@ -37,6 +37,9 @@ RUNS = {
     "few nodes": ({"kind": "path", "nodes": 4}, BLOCKS, {"kind": "admm"}, ALL),
     "one way": (ONE_WAY, RIDGE, {"kind": "push_diging"}, None),
     "late": (ONE_WAY, {"kind": "consensus"}, {"kind": "push_sum"}, {**ALL, "round_seconds": 0.005}),
+    "split push": (GRID, RIDGE, {"kind": "push_sum"}, ALL),
+    "split one way": (ONE_WAY, RIDGE, {"kind": "push_diging"}, {**MODELS["outages"], "protected": False}),
+    "uneven arcs": ({"file": "arcs.csv", "directed": True}, RIDGE, {"kind": "push_diging"}, {**ALL, "bits": 20}),
     "star": (COMPLETE, BLOCKS, {"tau": 4}, ALL),
     "unprotected": (GRID, BLOCKS, {"tau": 4}, {**ALL, "protected": False, "bits": 5}),
     "routed": (GRID, {**BLOCKS, "lower": -1}, {"tau": 3}, ALL),
@@ -65,6 +68,7 @@ def folder(tmp_path_factory):
     folder = tmp_path_factory.mktemp("links")
     edges = [(node, node + step) for node in range(12) for step in (1, 4) if node + step < 12]
     (folder / "grid.csv").write_text("source,target,weight\n" + "".join(f"{a},{b},{a % 3 + 1}\n" for a, b in edges))
+    (folder / "arcs.csv").write_text("source,target\n0,1\n1,2\n2,3\n3,0\n0,2\n1,3\n")
     (folder / "runs").write_bytes(pickle.dumps(RUNS))
     for ranks in (1, 2, 5):
         done = finished([sys.executable, "-c", SCRIPT, ranks], ranks=ranks if ranks > 1 else None, cwd=folder)

@@ -236,6 +236,38 @@ def test_a_run_says_what_it_cannot_promise():
     )
 
 
+@pytest.mark.parametrize("chain", ["simple", "skewed"])
+def test_outages_bias_counted_visits_unless_the_chain_is_reversible_and_the_run_says_so(chain):
+    rng = np.random.default_rng(0)
+    problem = netopt.Ridge(rng.standard_normal((12, 3)), np.linspace(-3, 3, 12), lambda_=0.1, weights="stationary")
+    options = {"links": Links(outages=[{"link": [4, 5]}]), "stop": Stop(steps=10**6), "record": Record(every=1e6)}
+    result = netopt.solve(nx.wheel_graph(6), problem, netopt.EmpiricalMCDCA(chain=chain), **options)
+    warned = any("no guarantee under outages" in note for note in result.notes)
+    assert warned == (result.gap > 1e-3) == (chain == "skewed")
+
+
+@pytest.mark.parametrize("graph", [nx.star_graph(19), GRID], ids=["star", "grid"])
+@pytest.mark.parametrize(
+    "links",
+    [
+        Links(outages=[{"node": 0, "start": 2, "end": 200}]),
+        Links(link_downtime=0.3, node_downtime=0.1, outage_epochs=5),
+    ],
+    ids=["scheduled", "random"],
+)
+@pytest.mark.parametrize(
+    "method",
+    [netopt.ADMM(), netopt.GradientTracking(), netopt.MCBCD(), netopt.MCDCA(), netopt.SDCA(), netopt.GreedyCD()],
+    ids=str,
+)
+def test_exact_methods_that_are_known_to_converge_under_outages_reach_the_solution(method, links, graph):
+    rows = np.random.default_rng(0).standard_normal((40, 4))
+    best = np.linalg.solve(rows.T @ rows / 40 + 0.1 * np.eye(4), rows.T @ np.arange(40.0) / 40)
+    options = {"stop": Stop(gap=1e-8, epochs=200_000), "record": Record(every=100)}
+    result = netopt.solve(graph, RIDGE, method, links=links, **options)
+    assert result.status == "converged" and result.x == pytest.approx(best, abs=1e-2)
+
+
 @pytest.mark.parametrize(
     ("links", "changes", "message"),
     [
