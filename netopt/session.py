@@ -33,6 +33,7 @@ class Audience:
     keep_messages: bool = True  # in the result
     request: StopRequest = field(default_factory=StopRequest)
     show: Callable[[Progress], None] | None = None  # in place of the screen's
+    said: set[str] = field(default_factory=set)
 
     @property
     def showing(self) -> Callable[[Progress], None] | None:
@@ -41,6 +42,7 @@ class Audience:
     def say(self, text: str) -> None:
         if self.screen:
             self.screen.say(text)
+            self.said.add(text)
 
     def close(self) -> None:
         if self.screen:

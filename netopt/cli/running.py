@@ -3,6 +3,7 @@
 import contextlib
 import os
 from collections.abc import Iterator
+from dataclasses import replace
 from pathlib import Path
 from typing import TYPE_CHECKING, Annotated
 
@@ -147,11 +148,13 @@ def _conclude(outcome: "Result | Sweep", audience: "Audience") -> int:
     from netopt.results.comparison import compare
     from netopt.results.result import DIVERGENCE_REMEDY, Result
 
-    audience.say(str(outcome))
     if isinstance(outcome, Result):
+        new_notes = tuple(note for note in outcome.notes if f"Note: {note}" not in audience.said)
+        audience.say(str(replace(outcome, notes=new_notes)))
         if outcome.status == "diverged":
             complain(f"The run diverged: {DIVERGENCE_REMEDY}.")
         return _EXIT_STATUS.get(outcome.status, 0)
+    audience.say(str(outcome))
     if outcome.groups and not outcome.interrupted:
         audience.say(str(compare(outcome.groups)))
     statuses = {run.status for run in outcome.runs}

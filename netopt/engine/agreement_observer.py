@@ -7,16 +7,27 @@ import numpy as np
 
 from netopt.arrays import Array
 from netopt.compiled import exact
-from netopt.engine.simulation import Reading, Yardstick
+from netopt.engine.simulation import Baseline, Reading
 from netopt.engine.sums import Counts, Sums
 from netopt.engine.world import World
 from netopt.problems.agreement import CENTRE, SIGMA, Primal
 from netopt.problems.allocation import Posed
+from netopt.problems.certificates import share_of_first
 from netopt.problems.local import LocalProblem
 from netopt.theory.rcd_bounds import Terrain
 
-_ACCURACY = 1e-9  # of the reference solver's value
 _MET = 1e-10  # of the first disagreement; only so little shows that sets meet which are not known to
+
+
+def disagreement_of(extremes: Array) -> tuple[float, float]:
+    """Return the largest spread of a coordinate, and the largest that is more than rounding.
+
+    `extremes` has each coordinate's largest value, and then the negative of each one's least.
+    """
+    ends = extremes.reshape(2, -1)
+    spreads = ends.sum(axis=0)
+    only_rounding = spreads <= 4 * exact.ROUNDING * abs(ends).max(axis=0)
+    return float(spreads.max()), float(np.where(only_rounding, 0.0, spreads).max())
 
 
 class AgreementObserver:
@@ -30,7 +41,6 @@ class AgreementObserver:
         self.optimum, self.notes = self._primal.value, self._primal.notes
         self._sigma = problem.parameters[:, SIGMA]
         self._centres = problem.parameters[:, CENTRE : CENTRE + problem.dimension]
-        self._yardstick = Yardstick(self.optimum, _ACCURACY)
         self._first, self._first_dual = world.add_up(self._terms(problem.gradients())[:2].T).tolist()
         self._first_disagreement: float | None = None
 
@@ -54,26 +64,38 @@ class AgreementObserver:
         both = ((2 * most + self._first_dual - self.optimum) / radii).min()
         return Terrain(constants, first_gap=gap, reach=float(both) ** 2 / 2)
 
-    def read(self, counts: Counts) -> Reading | None:
+    def baseline(self) -> Baseline:
+        primal, rounding = self._primal, 0.0
+        if primal.point is not None and primal.value is not None:
+            sensitivities = self._sigma * abs((primal.point - self._centres) * primal.point).sum(axis=1)
+            sensitivity = float(self._world.add_up(sensitivities[:, None])[0])
+            rounding = primal.error + exact.ROUNDING * (primal.value + sensitivity)
+        first = float(self._world.add_up(self._terms(self._problem.gradients())[:1].T)[0])
+        return Baseline(first, self.optimum, rounding, math.inf, proved=True, of_copies=True, of_estimates=True)
+
+    def read(self, counts: Counts, certify: bool) -> Reading | None:
         estimates = self._problem.gradients()
         extremes = np.hstack([estimates, -estimates]).max(axis=0, initial=-np.inf)
         reported = Sums(self._world, 3).add(self._terms(estimates)).report(counts, extremes)
         if not reported:
             return None
         (objective, dual, distance), counts = reported
-        disagreement = float(extremes.reshape(2, -1).sum(axis=0).max())
+        with np.errstate(all="ignore"):
+            spread, beyond_rounding = disagreement_of(extremes)
         if self._first_disagreement is None:
-            self._first_disagreement = disagreement
-        first = self._first_disagreement
-        agreed = disagreement <= 4 * exact.ROUNDING * abs(extremes).max()
-        share = 0.0 if agreed or not first else disagreement / first
-        gap, _, exhausted = self._yardstick.judge(objective)
-        known = {} if self.optimum is None else {"dual_gap": dual + self.optimum, "distance": distance}
+            self._first_disagreement = spread
+        share = share_of_first(beyond_rounding, self._first_disagreement)
         return Reading(
-            objective, gap, disagreement, counts, math.nan if known else share, known,
-            diverged=not math.isfinite(objective + dual), exhausted=exhausted or agreed,
-            feasible=self._primal.sure or share <= _MET, disagreement=share,
-        )  # fmt: skip
+            objective,
+            spread,
+            counts,
+            certificate=share,
+            columns={} if self.optimum is None else {"dual_gap": dual + self.optimum, "distance": distance},
+            finite=math.isfinite(dual),
+            feasible=self._primal.sure or share <= _MET,
+            disagreement=share,
+            dual=dual + (self.optimum or 0.0),
+        )
 
     def solution(self) -> Array:
         return self._problem.gradients()

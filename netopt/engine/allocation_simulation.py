@@ -15,8 +15,9 @@ from netopt.engine.observer import DispatchObserver, Observer
 from netopt.engine.post import OPTIONAL_ARRAYS, PostOffice, State
 from netopt.engine.relays import Router, router_of
 from netopt.engine.rounds import Rounds
+from netopt.engine.schedule import default_epochs
 from netopt.engine.shared_observer import SharedObserver
-from netopt.engine.simulation import Conditions, Effort, Reading
+from netopt.engine.simulation import Baseline, Conditions, Effort, Reading
 from netopt.engine.steps import Steps
 from netopt.engine.sums import Counts
 from netopt.engine.tree import Tree
@@ -24,9 +25,13 @@ from netopt.engine.walks import Walks
 from netopt.engine.waves import Idle, Waves
 from netopt.engine.wire import Wire
 from netopt.engine.world import World
+from netopt.methods import slowness
+from netopt.methods.accelerated_rcd import AcceleratedRCD
 from netopt.methods.allocating import AllocationMethod, PathPlan, RoundPlan, Setting, WalkPlan
 from netopt.methods.catalogue import Method
 from netopt.methods.footprint import require_room_for_vectors
+from netopt.methods.own import OwnMethod
+from netopt.methods.rcd import RCD
 from netopt.methods.token import Travel
 from netopt.network.graph import MOST_DRAWN, Network
 from netopt.network.links import Links
@@ -69,11 +74,29 @@ class AllocationSimulation:
         with world.agreeing():
             self._plan = method.plan(self.setting, shared, self._problem)
             notes += self._connect(method, conditions.links) if conditions.links else []
+        notes += self._slowness(posed, method, conditions)
         self.notes = (*notes, *self._plan.notes, *posed.notes, *self._observer.notes)
         self._router = self._routes(self._plan) if isinstance(self._plan, PathPlan) else None
         self.guard, self.effort, self._steps = self._problem.guard, self._effort(), 0
         self.shade = self._shade(posed)
+        self.chain = self._plan.chain if isinstance(self._plan, WalkPlan) else None
         self.wire: Wire | None = None
+
+    def _slowness(self, posed: Posed, method: AllocationMethod, conditions: Conditions) -> list[str]:
+        """Return notes on why a built-in method may not converge in time. Collective."""
+        if isinstance(method, OwnMethod):
+            return []
+        if posed.sharing:
+            return slowness.of_shared_model(method.title, posed.sharing.data) if posed.sharing.data else []
+        notes, problem = [], self._problem
+        if problem.dimension > 1 and problem.convexity is not None and not isinstance(method, AcceleratedRCD):
+            with np.errstate(divide="ignore"):
+                condition = float((problem.lipschitz() / problem.convexity).max(initial=1))
+            notes += slowness.of_blocks(method.title, max(self._world.all_gather(condition)))
+        if isinstance(method, RCD) and not method.routed and conditions.aims_low:
+            budget = default_epochs(self._network.nodes, method.most_epochs)
+            notes += slowness.of_long_graph(method.title, self._network, method.tau, budget)
+        return notes
 
     def _shade(self, posed: Posed) -> str:
         if isinstance(self._plan, WalkPlan):
@@ -254,9 +277,13 @@ class AllocationSimulation:
     def deliveries(self) -> Array:
         return self._traffic.deliveries()
 
-    def read(self) -> Reading | None:
+    def baseline(self) -> Baseline:
+        with np.errstate(all="ignore"):
+            return self._observer.baseline()
+
+    def read(self, certify: bool) -> Reading | None:
         self._read_out()
-        return self._observer.read(Counts(self._traffic.edge_messages, int(self._problem.taken[0])))
+        return self._observer.read(Counts(self._traffic.edge_messages, int(self._problem.taken[0])), certify)
 
     def counts(self) -> dict[str, int]:
         taken = int(self._problem.taken[0])

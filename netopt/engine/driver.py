@@ -11,8 +11,10 @@ from netopt.engine.camera import Camera, in_order
 from netopt.engine.job import Job
 from netopt.engine.resuming import figures_of, notes_on_method
 from netopt.engine.schedule import MOST_LOGGED, Schedule, logged_steps
+from netopt.engine.settling import Settling, quiet_steps_of
 from netopt.engine.signals import StopRequest, handling_stop_signals
 from netopt.engine.simulation import Reading
+from netopt.engine.stopping import BUDGET, INTERRUPTED, RUNNING, STATUSES, UNDERCUT, StoppingRule
 from netopt.engine.sums import Counts
 from netopt.engine.watchdog import watching
 from netopt.errors import OutputError
@@ -22,8 +24,6 @@ from netopt.results.recorder import Recorder
 from netopt.results.result import Result
 from netopt.version import __version__
 
-_RUNNING, _CONVERGED, _BUDGET, _DIVERGED, _INTERRUPTED = range(5)
-_STATUSES = ("running", "converged", "budget", "diverged", "interrupted")
 _AFTER_A_FAILURE = "The last checkpoint is kept. Make room, or mend the folder, and go on with netopt resume."
 _FILMED_UNASKED = 64  # steps; each is a window of its own, and too short to be worth a meeting
 _PROGRESS_SECONDS = 0.1
@@ -47,6 +47,8 @@ class Driver:
         if self._office:
             self._office.logged_until = max(self._logged, self._camera.until)
         self._simulation.start(self._pause_after, max(self._logged, self._camera.until))
+        settling = Settling(options.links, job.simulation.epoch, quiet_steps_of(job.simulation.chain))
+        self._rule = StoppingRule(options.stop, self._simulation.baseline(), settling)
         self._reading = self._read()
         self._camera.take_frame()
         self._recorder: Recorder | None = None
@@ -70,7 +72,7 @@ class Driver:
             step, status = self._loop(saved.step if saved else 0, show, request)
             seconds = self._seconds()
             self._save(step, seconds)
-            return self._finish(step, _STATUSES[status], seconds)
+            return self._finish(step, status, seconds)
 
     def _seconds(self) -> float:
         return time.perf_counter() - self._began
@@ -83,7 +85,7 @@ class Driver:
                 row = self._schedule.pause_after(step)
                 self._reading = self._read() if step else self._reading
             brief = step < self._camera.until and step % _FILMED_UNASKED and not recorded
-            status, save = (_RUNNING, False) if brief else self._agree(step, recorded, request)
+            status, save = (RUNNING, False) if brief else self._judge(step, recorded, request)
             if recorded:
                 self._add_row(step)
             if status:
@@ -98,8 +100,8 @@ class Driver:
                 self._log(first, step)
         if not recorded:
             self._reading = self._read()
-        if not recorded and status != _INTERRUPTED:  # whose trace must go on as that of an unbroken run
-            status = self._agree(step, True, request)[0] or status
+        if not recorded and status != INTERRUPTED:  # whose trace must go on as that of an unbroken run
+            status = self._judge(step, True, request)[0] or status
             self._add_row(step)
         return step, status
 
@@ -113,14 +115,14 @@ class Driver:
 
     def _read(self) -> Reading | None:
         """It also brings the columns on the traffic up to date."""
-        reading, clock = self._simulation.read(), {}
+        reading, clock = self._simulation.read(self._rule.needs_certificate), {}
         done = reading.counts if reading else Counts()
         counts = {"edge_messages": done.edge_messages}
         if self._office:
             counts, clock["simulated_seconds"] = self._office.read()
         self._traffic = {name: count + self._earlier.get(name, 0) for name, count in counts.items()} | clock
         self._traffic["gradients"] = done.gradients + self._earlier.get("gradients", 0) if self._counted else math.nan
-        return reading
+        return reading and self._rule.with_gap(reading)
 
     def _add_row(self, step: int) -> None:
         if self._recorder and (reading := self._reading):
@@ -133,9 +135,9 @@ class Driver:
                 "edge_messages": self._traffic["edge_messages"],
                 "seconds": self._seconds(),
             }
-            if self._simulation.optimum is None:
+            if self._rule.optimum is None:
                 row["certificate"] = reading.certificate
-            self._write(self._recorder.add_row, row | reading.columns | self._traffic)
+            self._write(self._recorder.add_row, {**row, **reading.columns, **self._traffic})
 
     def _log(self, first: int, step: int) -> None:
         """The time that the camera takes is not the run's."""
@@ -168,7 +170,8 @@ class Driver:
         counts, arrays = self._counts(), {name: self._world.collect(*piece) for name, piece in state.items()}
         figures, notes = figures_of(self._job), notes_on_method(self._job)
         if self._recorder:
-            self._write(self._recorder.add_checkpoint, Saved(step, seconds, counts, 0, arrays, figures, notes))
+            saved = Saved(step, seconds, counts, 0, arrays, figures, notes, stopping=self._rule.state())
+            self._write(self._recorder.add_checkpoint, saved)
         self._saved_step, self._saved_at = step, time.perf_counter()
 
     def objective(self) -> float | None:
@@ -179,17 +182,29 @@ class Driver:
         self._simulation.restore(saved.step, saved.arrays)
         if self._office:
             self._office.restore(saved.arrays)
+        self._rule.restore(saved.stopping)
         self._earlier, self._saved_step = saved.counts, saved.step
         self._counted = "gradients" in saved.counts
         if saved.step:
             self._camera.until, self._reading = 0, self._read()
 
+    def _judge(self, step: int, fresh: bool, request: StopRequest) -> tuple[int, bool]:
+        """As `_agree`. If the reading undercuts the optimum, withdraw that, and judge the step by a certificate."""
+        status, save = self._agree(step, fresh, request)
+        if status != UNDERCUT:
+            return status, save
+        self._rule.withdraw(step)
+        if self._recorder:
+            self._write(self._recorder.withdraw_gap)
+        self._reading = self._read()
+        return self._agree(step, fresh, request)[0], True
+
     def _agree(self, step: int, fresh: bool, request: StopRequest) -> tuple[int, bool]:
         """The status, and whether to save. Any rank may have had a signal or a failure; only rank 0 knows the rest."""
         word, failure, now = self._word, self._failure or self._simulation.guard.failure, time.perf_counter()
-        status = self._status(step, self._reading, fresh) if self._reading else _RUNNING
+        status = self._status(step, self._reading, fresh) if self._reading else RUNNING
         if not status and now >= self._deadline and self._world.rank == 0:
-            status = _INTERRUPTED
+            status = INTERRUPTED
         save = self._world.rank == 0 and now - self._saved_at >= self._job.options.checkpoint.seconds
         signalled, failed = bool(request.signals), failure is not None
         if self._world.size > 1:
@@ -200,7 +215,7 @@ class Driver:
             self._raise_failure()
         if signalled:
             self._deadline = min(self._deadline, now + _GRACE_SECONDS)
-        return _INTERRUPTED if signalled and fresh and not status else status, save
+        return INTERRUPTED if signalled and fresh and not status else status, save
 
     def _raise_failure(self) -> None:
         with self._world.agreeing():
@@ -210,17 +225,15 @@ class Driver:
 
     def _status(self, step: int, reading: Reading, fresh: bool) -> int:
         stop = self._stop
-        if fresh and reading.diverged:
-            return _DIVERGED
-        if fresh and reading.meets(stop):
-            return _CONVERGED
+        if fresh and (status := self._rule.status(step, reading)):
+            return status
         late = stop.seconds is not None and self._seconds() >= stop.seconds
-        return _BUDGET if late or step >= self._schedule.last_step else _RUNNING
+        return BUDGET if late or step >= self._schedule.last_step else RUNNING
 
     def _progress(self, step: int) -> Progress:
         assert self._reading
         stop, seconds = self._stop, self._seconds()
-        measure, distance = "gap" if self._simulation.optimum is not None else "certificate", self._reading.distance
+        measure, distance = "gap" if self._rule.optimum is not None else "certificate", self._reading.distance
         target, distance = stop.gap, max(distance, self._reading.disagreement)
         if stop.error:
             measure, distance, target = "error", self._reading.error, stop.error
@@ -229,7 +242,7 @@ class Driver:
             shares.append(math.log(distance) / math.log(target))
         return Progress(min(max(shares), 1.0), step / self._simulation.epoch, measure, distance, seconds)
 
-    def _finish(self, step: int, status: str, seconds: float) -> Result | None:
+    def _finish(self, step: int, status: int, seconds: float) -> Result | None:
         job, simulation, reading = self._job, self._simulation, self._reading
         x, counts, sketch = simulation.solution(), self._counts(), self._camera.sketch()
         own_notes = notes_on_method(job)
@@ -240,29 +253,33 @@ class Driver:
                 summary = self._summary(step, status, seconds, reading, counts)
                 cut = f"The log of messages ends at step {self._logged:,}, at its limit of about {MOST_LOGGED:,}."
                 notes = (*job.notes, cut) if 0 < self._logged < step else job.notes
-                result = self._write(
-                    self._recorder.finish, summary, simulation.layout, x, simulation.bounds, notes + own_notes, sketch
-                )
+                notes += own_notes + tuple(self._rule.notes(step, status, reading, simulation.certificate))
+                bounds = simulation.bounds
+                if self._rule.optimum != simulation.optimum:
+                    bounds = dict.fromkeys(bounds, "the optimum was withdrawn")
+                result = self._write(self._recorder.finish, summary, simulation.layout, x, bounds, notes, sketch)
         self._raise_failure()
         return result
 
     def _summary(
-        self, step: int, status: str, seconds: float, reading: Reading, counts: dict[str, int]
+        self, step: int, status: int, seconds: float, reading: Reading, counts: dict[str, int]
     ) -> dict[str, Any]:
-        job, simulation = self._job, self._simulation
+        job, simulation, optimum = self._job, self._simulation, self._rule.optimum
         return {
-            "status": status,
+            "status": STATUSES[status],
+            "settled": status == BUDGET and self._rule.has_settled(step),
             "steps": step,
             "epochs": step / simulation.epoch,
             "objective": reading.objective,
-            "optimum": simulation.optimum,
+            "optimum": optimum,
             "gap": reading.gap,
-            "certificate": reading.certificate,
-            "certificate_of": simulation.certificate if simulation.optimum is None else None,
+            "certificate": reading.certificate if optimum is None else None,
+            "certificate_of": simulation.certificate if optimum is None else None,
             "feasibility": reading.feasibility,
             **({"feasibility_of": "agreement"} if simulation.shade == "estimate" else {}),
             **reading.columns,
             **({"error": reading.error} if simulation.bounds_error else {}),
+            "problem": job.identity,
             "method": str(simulation.method),
             "epoch_steps": simulation.epoch,
             "step_gradients": simulation.effort.gradients,

@@ -23,6 +23,7 @@ from netopt.network.partition import Partition, Scheme, owners
 from netopt.problems.allocation import PathProblem, Posed
 from netopt.problems.composite import Composite, TokenProblem
 from netopt.problems.costs import BuiltIn
+from netopt.problems.identity import identity_of
 from netopt.problems.shared import shared
 
 Problem = PathProblem | TokenProblem
@@ -48,6 +49,7 @@ class Job:
     partition: Partition
     simulation: Simulation
     digests: Mapping[str, int]  # of the graph and the problem
+    identity: str  # of what is minimised
 
     @property
     def notes(self) -> tuple[str, ...]:
@@ -81,7 +83,8 @@ def prepare(
     with world.agreeing():
         stop = with_defaults(options.stop, network.nodes, simulation.bounds_error, simulation.method.most_epochs)
         require_short_log(stop, options.record, simulation.epoch, simulation.effort.messages)
-    return Job(world, replace(options, method=simulation.method, stop=stop), network, partition, simulation, digests)
+    options = replace(options, method=simulation.method, stop=stop)
+    return Job(world, options, network, partition, simulation, digests, identity_of(whole))
 
 
 def _posed(network: Network, problem: Problem, options: Options) -> tuple[Network, Posed | Composite, Any]:

@@ -1,31 +1,36 @@
 """Measuring an allocation from outside. What the ranks report goes to rank 0, and none of it returns to a node."""
 
+import functools
 import math
 from typing import Any
 
 import numpy as np
 
-from netopt.arrays import Array
+from netopt.arrays import Array, pieces
 from netopt.compiled.exact import CHUNK, LIMBS, ROUNDING, add_chunk
 from netopt.compiled.jit import at, kernel
 from netopt.compiled.native import prefer_wide_vectors
-from netopt.engine.simulation import Reading, Yardstick
+from netopt.engine.price_certificate import PriceCertificate, price_extremes, spreads_of
+from netopt.engine.simulation import Baseline, Reading
 from netopt.engine.sums import Counts, Sums
 from netopt.engine.world import World
 from netopt.errors import InputError
-from netopt.problems.allocation import Posed
+from netopt.problems.allocation import START_TOLERANCE, Posed
 from netopt.problems.batches import INVERSE_L, WEIGHT, BatchCost, evaluate
+from netopt.problems.certificates import share_of_first
 from netopt.problems.local import LocalProblem
 from netopt.theory.rcd_bounds import Terrain
 
 _FEASIBLE = 1e-9  # of the most that the constraint's terms could add up to
-_LARGEST_TERM, _UNCOUPLED, _PRICE_SCALE, _PRICES = range(4)
+_DRIFT = 1e-13  # of a number, for the rounding of all the steps of a run
+_NO_EXTREMES = np.empty(0)
+_KINK = 1e-9  # within this of a limit or of a kink of its cost, a generator's power counts as at it
 
 
 class Observer:
     certificate = "spread of prices"
     notes: tuple[str, ...] = ()
-    _margin = 0.0  # within this of a limit, an x counts as at it
+    _takes_gradient_steps = True
 
     def __init__(self, world: World, problem: LocalProblem, posed: Posed) -> None:
         self._world, self._problem, self._nodes = world, problem, len(posed.layout.names)
@@ -38,14 +43,12 @@ class Observer:
                     f"The cost's optimum is given as {self.optimum:.10g}, but the start already costs less, "
                     f"{self._first:.10g}. Correct the optimum, or leave it out."
                 )
-        self._priced = self.optimum is None or bool(self._margin)
         self._cost = problem.batch_cost(at_least=CHUNK)
         self._buffers = np.empty(self._cost.batch, np.uint32), np.empty(self._cost.batch)
         self._sums = Sums(world, 1 + problem.dimension)  # the objective, and each coordinate of the constraint
-        self._maxima = np.zeros(_PRICES + 2 * problem.dimension)
         self._total = problem.total.tolist()
-        self._yardstick = Yardstick(self.optimum)
-        self._first_spread: float | None = None
+        self._start = problem.x  # which is copied if the certificate may first be needed later
+        self._first_term = self._first_violation = self._step_sizes = 0.0
 
     def terrain(self, constants: Array) -> Terrain:
         problem, distance = self._problem, None
@@ -66,71 +69,102 @@ class Observer:
             "price": None if price is None else price.reshape(self._problem.shape).tolist(),
         }
 
-    def read(self, counts: Counts) -> Reading | None:
-        """Measure on every rank. Rank 0 gets the reading."""
-        self._maxima[_LARGEST_TERM] = _measure(self._cost, *self._buffers, self._sums.limbs)
-        if self._priced:
-            with np.errstate(all="ignore"):
-                self._measure_prices()
-        reported = self._sums.report(counts, self._maxima)
-        return self._reading(*reported) if reported else None
+    def baseline(self) -> Baseline:
+        world, problem = self._world, self._problem
+        gradients = problem.gradients()
+        sizes = problem.sizes(None, gradients, world.add_up)
+        steps = sizes.steps * self._takes_gradient_steps
+        self._step_sizes = float(world.add_up(self._step_size(gradients, piece) for piece in pieces(len(gradients)))[0])
+        measured = self._measure(Counts(), _NO_EXTREMES)
+        first, violation, _, maxima = world.from_root(measured)
+        self._first, self._first_term = first, float(maxima[0])
+        self._first_violation = min(violation, START_TOLERANCE)  # a user's method may have moved the start
 
-    def _measure_prices(self) -> None:
-        """The highest price that a node would give up some x for, and the lowest at which one would take more."""
-        problem, coupled = self._problem, self._problem.weights != 0
-        weights = problem.weights[coupled, None]
-        if self._margin:
-            less, more = (problem.gradients(problem.x + shift) for shift in (-self._margin, self._margin))
-        else:
-            less = more = problem.gradients()
-        sizes = abs(more[coupled] / weights), problem.constants()[coupled, None] * abs(weights * problem.x[coupled])
-        self._maxima[_PRICE_SCALE] = max(size.max(initial=0) for size in sizes[: 1 if self._margin else 2])
-        if problem.limits:
-            less = np.where(problem.x > problem.limits[0] + self._margin, less, -np.inf)
-            more = np.where(problem.x < problem.limits[1] - self._margin, more, np.inf)
-        self._maxima[_UNCOUPLED] = np.maximum(less, -more)[~coupled].max(initial=0)
-        gains, costs = (
-            np.where(weights > 0, a[coupled], b[coupled]) / weights for a, b in ((less, more), (more, less))
-        )
-        self._maxima[_PRICES:] = np.hstack([gains, -costs]).max(axis=0, initial=-np.inf)
-        self._maxima[np.isnan(self._maxima)] = np.inf
+        rounding = ROUNDING * (abs(first if self.optimum is None else self.optimum) + sizes.cancelling)
+        baseline = Baseline(first, self.optimum, rounding + _DRIFT * (steps + sizes.sensitivity), sizes.scale)
+        if problem.given_optimum is None:
+            return baseline._replace(proved=True)
+        self._start = problem.x.copy()
+        coupled = problem.weights != 0
+        prices = abs(gradients[coupled] / problem.weights[coupled, None]).sum(axis=1)
+        return baseline._replace(price=max(world.all_gather(float(prices.max(initial=0)))))
 
-    def _spread(self) -> float:
-        highest, negated_lowest = self._maxima[_PRICES:].reshape(2, -1).tolist()
-        return max(float(self._maxima[_UNCOUPLED]), *map(sum, zip(highest, negated_lowest, strict=True)))
+    def _step_size(self, gradients: Array, piece: slice) -> Array:
+        """Return, for some nodes, the size of the numbers that a step adds up to change the constraint's sum."""
+        rows, n = self._problem.rows[piece], self._problem.dimension
+        sizes = abs(gradients[piece]).max(axis=1, initial=0) * abs(rows[:, n + WEIGHT]) * rows[:, n + INVERSE_L]
+        return sizes[:, None] * self._takes_gradient_steps
 
-    def _reading(self, sums: list[float], counts: Counts) -> Reading:
-        objective, *supplies = sums
+    @functools.cached_property
+    def _certificate(self) -> PriceCertificate:
+        return PriceCertificate(self._world, self._problem, self._start, self._first, self._nodes)
+
+    def _measure(self, counts: Counts, extremes: Array) -> tuple[float, float, Counts, Array] | None:
+        """Rank 0 gets the objective, the violation and the counts, and the largest term and `extremes` of any rank."""
+        maxima = np.empty(1 + len(extremes))
+        maxima[0] = _add_terms(self._cost, *self._buffers, self._sums.limbs)
+        maxima[1:] = extremes
+        reported = self._sums.report(counts, maxima)
+        if reported is None:
+            return None
+        (objective, *supplies), counts = reported
         errors = [abs(found - wanted) for found, wanted in zip(supplies, self._total, strict=True)]
-        feasibility = math.nan if math.isnan(sum(errors)) else max(errors)
-        (gap, runaway, exhausted), certificate = self._yardstick.judge(objective), math.nan
-        if self.optimum is None:
-            spread = self._spread()
-            self._first_spread = spread if self._first_spread is None else self._first_spread
-            certificate = spread / self._first_spread if self._first_spread else 0.0
-            exhausted = spread <= ROUNDING * self._maxima[_PRICE_SCALE] < math.inf
-        return Reading(
-            objective, gap, feasibility, counts, certificate, {},
-            diverged=runaway or math.isnan(feasibility), exhausted=exhausted,
-            feasible=feasibility <= _FEASIBLE * max(1.0, self._nodes * float(self._maxima[_LARGEST_TERM])),
-        )  # fmt: skip
+        return objective, math.nan if math.isnan(sum(errors)) else max(errors), counts, maxima
+
+    def _reading(self, objective: float, violation: float, counts: Counts, largest_term: float) -> Reading:
+        terms = self._nodes * max(largest_term, self._first_term)
+        tolerance = self._first_violation + _FEASIBLE * terms + _DRIFT * self._step_sizes
+        return Reading(objective, violation, counts, finite=math.isfinite(violation), feasible=violation <= tolerance)
+
+    def read(self, counts: Counts, certify: bool) -> Reading | None:
+        """Measure on every rank. Rank 0 gets the reading."""
+        extremes = _NO_EXTREMES
+        if certify:
+            with np.errstate(all="ignore"):
+                extremes = self._certificate.extremes()
+        measured = self._measure(counts, extremes)
+        if measured is None:
+            return None
+        objective, violation, counts, maxima = measured
+        largest_term = float(maxima[0])
+        reading = self._reading(objective, violation, counts, largest_term)
+        if not certify:
+            return reading
+        drift = self._first_violation + _DRIFT * (self._nodes * max(largest_term, self._first_term) + self._step_sizes)
+        with np.errstate(all="ignore"):
+            share = self._certificate.share(maxima[1:], objective, max(violation - drift, 0), self.optimum is not None)
+        return reading._replace(certificate=share)
 
 
 class DispatchObserver(Observer):
     """A small gap in the cost can leave the price far out, so the `error` is the prices' spread over their size."""
 
-    _margin = 1e-9
+    _takes_gradient_steps = False
+    _first_spread: float | None = None
 
-    def _reading(self, sums: list[float], counts: Counts) -> Reading:
-        ends = [price for price in (self._maxima[_PRICES], -self._maxima[_PRICES + 1]) if math.isfinite(price)]
-        size = max(*map(abs, ends), 1e-6 * self._maxima[_PRICE_SCALE], 1e-300)
-        price = float(np.mean(ends)) + 0.0 if ends else math.nan
-        reading = super()._reading(sums, counts)
-        return reading._replace(columns={"price": price}, error=float(self._spread() / size))
+    def read(self, counts: Counts, certify: bool) -> Reading | None:
+        problem = self._problem
+        less, more = problem.gradients(problem.x - _KINK), problem.gradients(problem.x + _KINK)
+        extremes = price_extremes(problem, problem.x, less, more, _KINK)
+        measured = self._measure(counts, np.append(abs(more).max(initial=0), extremes))
+        if measured is None:
+            return None
+        objective, violation, counts, maxima = measured
+        largest_term, largest_price, _, highest, negated_lowest = maxima.tolist()
+        spread = float(spreads_of(maxima[2:]).max())
+        if self._first_spread is None:
+            self._first_spread = spread
+        ends = [price for price in (highest, -negated_lowest) if math.isfinite(price)]
+        size = max(*map(abs, ends), 1e-6 * largest_price, 1e-300)
+        return self._reading(objective, violation, counts, largest_term)._replace(
+            certificate=0.0 if spread <= ROUNDING * size else share_of_first(spread, self._first_spread),
+            columns={"price": float(np.mean(ends)) + 0.0 if ends else math.nan},
+            error=spread / size,
+        )
 
 
 @kernel
-def _measure(cost: BatchCost, nodes: Array, terms: Array, limbs: Array) -> float:
+def _add_terms(cost: BatchCost, nodes: Array, terms: Array, limbs: Array) -> float:
     """Sum this rank's costs and its terms of the constraint. Return the largest term."""
     prefer_wide_vectors()
     rows, n, largest = cost.rows, cost.dimension, 0.0

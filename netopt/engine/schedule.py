@@ -59,7 +59,12 @@ def with_defaults(stop: Stop, nodes: int, bounds_error: bool, most_epochs: int) 
     if (stop.epochs, stop.steps, stop.seconds) != (None, None, None):
         return stop
     target = {} if stop.gap or stop.error else {"error" if bounds_error else "gap": DEFAULT_TARGET}
-    return stop.model_copy(update={**target, "epochs": float(min(most_epochs, max(10**10 // nodes, 10**3)))})
+    return stop.model_copy(update={**target, "epochs": default_epochs(nodes, most_epochs)})
+
+
+def default_epochs(nodes: int, most_epochs: int) -> float:
+    """Return the budget of a run that was given none."""
+    return float(min(most_epochs, max(10**10 // nodes, 10**3)))
 
 
 def aims_low(stop: Stop) -> bool:

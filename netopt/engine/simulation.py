@@ -5,65 +5,51 @@ from collections.abc import Callable, Mapping
 from typing import Any, NamedTuple, Protocol
 
 from netopt.arrays import Array
-from netopt.compiled.exact import ROUNDING
 from netopt.engine.post import PostOffice, State
-from netopt.engine.schedule import Stop
 from netopt.engine.sums import Counts
 from netopt.engine.wire import Wire
 from netopt.methods.catalogue import Method
+from netopt.network.chains import Chain
 from netopt.network.links import Links
 from netopt.problems.guard import Guard
 from netopt.problems.layout import Layout
 from netopt.results.checkpoint import Figures
 from netopt.theory.bounds import Bounds
 
-_DIVERGED = 1e6  # times the size of the first objective
-_FINEST_GAP = 1e-12  # for a coarser one, a start so good that only rounding is left has converged
-
 
 class Reading(NamedTuple):
+    """The figures of the solution that the run would return now."""
+
     objective: float
-    gap: float  # NaN where no optimum is known
     feasibility: float
     counts: Counts
-    certificate: float  # NaN where the gap is known
-    columns: dict[str, float]  # further ones of the trace
-    diverged: bool
-    exhausted: bool  # as near to the optimum as rounding lets anything tell
+    certificate: float = math.nan  # if it was asked for
+    columns: Mapping[str, float] = {}  # further ones of the trace
+    finite: bool = True  # whether the figures other than the objective are
     feasible: bool = True
     error: float = math.nan  # what `stop.error` applies to
-    disagreement: float = 0.0  # of the nodes' estimates, as a share of the first; `stop.gap` applies to it too
+    disagreement: float = 0.0  # of the nodes' estimates, as a share; `stop.gap` applies to it too
+    dual: float = 0.0  # a figure of the dual variables, which may move while the solution stands still
+    gap: float = math.nan  # the stopping rule adds it, where an optimum is known
 
     @property
     def distance(self) -> float:
         """What `stop.gap` applies to."""
         return self.certificate if math.isnan(self.gap) else abs(self.gap)
 
-    def meets(self, stop: Stop) -> bool:
-        """Whether the run has converged."""
-        if not self.feasible:
-            return False
-        if stop.error and self.error <= stop.error:
-            return True
-        if not stop.gap or not self.disagreement <= stop.gap:
-            return False
-        return self.distance <= stop.gap or (self.exhausted and stop.gap >= _FINEST_GAP)
 
+class Baseline(NamedTuple):
+    """What the readings of a run are set against. Every rank has the same."""
 
-class Yardstick:
-    """Sets each objective against the first one and the optimum, which is good to the share `accuracy`."""
-
-    def __init__(self, optimum: float | None, accuracy: float = ROUNDING) -> None:
-        self._optimum, self._accuracy = math.nan if optimum is None else optimum, accuracy
-        self._first: float | None = None
-
-    def judge(self, objective: float) -> tuple[float, bool, bool]:
-        """The gap, whether the objective has run away, and whether it has met the optimum."""
-        self._first = first = objective if self._first is None else self._first
-        optimum = self._optimum
-        noise = self._accuracy * max(abs(optimum), 1e-15)
-        gap = 0.0 * objective if abs(first - optimum) <= noise else (objective - optimum) / (first - optimum)
-        return gap + 0.0, not objective - first <= _DIVERGED * max(abs(first), 1.0), abs(objective - optimum) <= noise
+    first: float  # the objective before the first step
+    optimum: float | None
+    rounding: float  # the most of objective − optimum that rounding, or the reference solver's error, may account for
+    scale: float  # of the changes in the objective that are to be expected; a far larger rise is divergence
+    proved: bool = False  # then no run can show that the optimum is wrong
+    price: float = 0.0  # the most by which a violation of the constraint lowers the objective, for each unit
+    of_copies: bool = False  # the nodes are to agree on one vector
+    of_estimates: bool = False  # and the solution is each node's own estimate of it
+    proximal: bool = False  # the copies may stand still at a limit or a kink, while their disagreement adds up
 
 
 class Conditions(NamedTuple):
@@ -93,6 +79,7 @@ class Simulation(Protocol):
     guard: Guard
     shade: str
     effort: Effort
+    chain: Chain | None  # that tokens follow
     wire: Wire | None  # once started
     office: PostOffice | None  # with `links`; it then keeps the counts and the log of messages
 
@@ -120,8 +107,11 @@ class Simulation(Protocol):
     def deliveries(self) -> Array:
         """What this rank's nodes received in the last window: rows of step, order, source and target."""
 
-    def read(self) -> Reading | None:
-        """The first reading is the yardstick for the rest."""
+    def baseline(self) -> Baseline:
+        """Measure the start, once the run has been started and before any reading. Every rank gets it."""
+
+    def read(self, certify: bool) -> Reading | None:
+        """Measure the present solution, with its certificate if asked to `certify`."""
 
     def counts(self) -> dict[str, int]:
         """This rank's part of the counts of messages and of gradients."""

@@ -1,24 +1,27 @@
 """A token method on a composite problem."""
 
-import math
 from collections.abc import Callable, Mapping
 from typing import Any
 
 import numpy as np
 
 from netopt.arrays import Array
+from netopt.compiled.exact import ROUNDING
 from netopt.engine import link_checks, outlook
 from netopt.engine.figures import own_function_figures
 from netopt.engine.post import PostOffice, State
-from netopt.engine.simulation import Conditions, Effort, Reading, Yardstick
-from netopt.engine.sums import Counts, Sums
+from netopt.engine.simulation import Baseline, Conditions, Effort, Reading
+from netopt.engine.sums import Counts
+from netopt.engine.token_observers import observer_of
 from netopt.engine.walks import Walks
 from netopt.engine.wire import Wire
 from netopt.engine.world import World
+from netopt.methods import slowness
 from netopt.methods.catalogue import Method
+from netopt.methods.dual import DualState
 from netopt.methods.once import Once
 from netopt.methods.rule import Shape
-from netopt.methods.token import Measures, Plan, Setting, TokenMethod
+from netopt.methods.token import Plan, Setting, TokenMethod
 from netopt.network.chains import Chain
 from netopt.network.graph import Network
 from netopt.network.links import LOSS, OUTAGES, Links
@@ -41,10 +44,13 @@ class WalkSimulation:
         self._world, self._network, self._partition, self._seed = world, network, partition, conditions.seed
         plan = _plan(world, method, Setting(whole, network, partition.nodes_of(world.rank), self._seed, Once()))
         self.method: Method = plan.method
-        self._state, self.certificate, self.layout = plan.state, plan.state.certificate, whole.layout
+        self._state = plan.state
+        self.layout = whole.layout
         self._own = whole.own
         self._travel, self.epoch = plan.travel, network.nodes
         self.notes = (*whole.notes, *plan.notes, *_starving(plan.travel.chain, network))
+        if isinstance(plan.state, DualState):
+            self.notes += tuple(slowness.of_dual_method(plan.method.title, plan.problem))
         self.bounds_error = whole.transitions is not None and not whole.ridge
         self._sizes = {"rows": whole.matrix.shape[0], "variables": whole.size}
         work = (whole.matrix.nnz + whole.size) / network.nodes + _PYTHON_CALL * bool(whole.own)
@@ -58,16 +64,19 @@ class WalkSimulation:
         self.guard, self.shade = plan.state.guard, "visits"
         self.effort = Effort(network.nodes, 2 * network.nodes) if voting else Effort(1, 4 if routed else 1)
         self.wire: Wire | None = None
-        measured = self._measure(plan.state.token, thorough=False, counts=Counts())
+        self.chain = plan.travel.chain
+        with np.errstate(all="ignore"):
+            self._observer = observer_of(world, plan.problem, plan.state, conditions.links)
+        self.certificate = self._observer.certificate
         with world.agreeing():
             self.guard.raise_failure()
-        self._first = world.from_root(measured[0].objective if measured else None)
         solved = reference.solve(plan.problem) if world.rank == 0 else None
-        self.bounds = plan.guarantee(solved, self._first) if world.rank == 0 else {}
+        self.bounds = plan.guarantee(solved, self._observer.first) if world.rank == 0 else {}
         self.bounds = link_checks.bounds_under(conditions.links, self.bounds, same_steps_under_loss=True)
-        self.optimum: float | None = world.from_root(solved and solved.value)
-        self._thorough = world.from_root(self.optimum is None or callable(self.bounds.get(SUN[0])))
-        self._yardstick = Yardstick(self.optimum, reference.ACCURACY / 10)
+        self._reference: reference.Reference | None = world.from_root(solved and solved._replace(point=None))
+        self.optimum: float | None = self._reference.value if self._reference else None
+        self._observer.knows_optimum = self.optimum is not None
+        self._observer.traces_gradient = world.from_root(self.optimum is None or callable(self.bounds.get(SUN[0])))
 
     def _connect(self, links: Links, method: TokenMethod) -> None:
         travel, size = self._travel, len(self._state.token)
@@ -105,8 +114,8 @@ class WalkSimulation:
         self._walks.skip_to(step)
 
     def figures(self) -> Figures:
-        measured = self._measure(self._walks.observed_token(), thorough=False, counts=Counts())
-        objective = self._world.from_root(measured[0].objective if measured else None)
+        reading = self.read(certify=False)
+        objective = self._world.from_root(reading and reading.objective)
         figures = {"objective": (objective, abs(objective))}
         if self._own:
             x = self._world.from_root(self.solution()).reshape(self.layout.shape)
@@ -123,37 +132,22 @@ class WalkSimulation:
     def deliveries(self) -> Array:
         return self._walks.deliveries()
 
-    def _measure(self, token: Array, thorough: bool, counts: Counts) -> tuple[Measures, Counts] | None:
-        """Rank 0 gets the measures, and the counts of all ranks."""
-        with np.errstate(all="ignore"):
-            terms, own_largest = self._state.measure(token, thorough)
-            largest = np.array([own_largest])
-            if reported := Sums(self._world, len(terms)).add(terms).report(counts, largest):
-                return self._state.interpret(token, reported[0], float(largest[0]), thorough), reported[1]
-        return None
+    def baseline(self) -> Baseline:
+        first = self._observer.first
+        rounding = self._reference.error if self._reference else ROUNDING * abs(first)
+        return Baseline(first, self.optimum, rounding, self._observer.scale)
 
-    def read(self) -> Reading | None:
-        own = Counts(self._walks.edge_messages, self._walks.gradients)
-        measured = self._measure(self._walks.observed_token(), self._thorough, own)
-        if measured is None:
-            return None
-        found, counts = measured
-        gap, runaway, exhausted = self._yardstick.judge(found.objective)
-        return Reading(
-            found.objective, gap, found.feasibility, counts,
-            found.certificate if self.optimum is None else math.nan, found.columns,
-            diverged=not math.isfinite(found.objective) or (runaway and not self._state.may_rise),
-            exhausted=exhausted, error=found.error,
-        )  # fmt: skip
+    def read(self, certify: bool) -> Reading | None:
+        counts = Counts(self._walks.edge_messages, self._walks.gradients)
+        with np.errstate(all="ignore"):
+            return self._observer.read(self._walks.observed_token(), counts, certify)
 
     def counts(self) -> dict[str, int]:
         return self._walks.counts()
 
     def solution(self) -> Array | None:
         with np.errstate(all="ignore"):
-            token = self._walks.observed_token()
-            parts = self._world.gather(self._state.part(token))
-            return self._state.solution(token, parts) if parts else None
+            return self._observer.solution(self._walks.observed_token())
 
     def facts(self, gap: float) -> dict[str, Any]:
         chain, notes = self._travel.chain, []
@@ -167,7 +161,7 @@ class WalkSimulation:
             **self._sizes,
             **outlook.ONE_TOKEN.as_facts(),
             "token_floats": len(self._state.token),
-            "first_objective": self._first,
+            "first_objective": self._observer.first,
             "chain": walk,
             "notes": notes,
         }

@@ -9,15 +9,14 @@ With m tokens, each takes m times the curvature and adds m times the change, so 
 """
 
 import math
-from typing import Any, NamedTuple
+from typing import NamedTuple
 
 import numpy as np
 
 from netopt.arrays import Array
-from netopt.compiled.exact import ROUNDING
 from netopt.compiled.jit import at, inline, kernel
 from netopt.compiled.native import prefetch
-from netopt.methods.token import Measures, Setting
+from netopt.methods.token import Setting
 from netopt.problems import blocks
 from netopt.problems.blocks import Blocks, add_multiple, dot, fetch_block
 from netopt.problems.composite import HINGE, LOGISTIC, SQUARED, Composite
@@ -118,15 +117,13 @@ class Rows:
 
 
 class DualState:
-    may_rise, certificate = True, "duality gap"
-
     def __init__(
         self, problem: Composite, dealt: Rows, tokens: int = 1,
         believed: Array | None = None, counting: bool = False,
     ) -> None:  # fmt: skip
         """The nodes step by the weights that they `believed`, or by their visits, or else by the true ones."""
         rows = blocks.take(dealt.vectors, dealt.deal, dealt.nodes)
-        self._strength, self._discount = float(np.max(problem.ridge)), problem.discount
+        self._strength = float(np.max(problem.ridge))
         self._weights = np.broadcast_to(problem.weights, len(dealt.norms))[rows.items]
         with np.errstate(divide="ignore", invalid="ignore"):  # a row that was never sampled is never visited
             ratios = self._strength / (self._weights if believed is None else believed[rows.items])
@@ -138,32 +135,15 @@ class DualState:
         self.token, self.guard = np.zeros(problem.size), Guard()
         self._nodes, self._counting = dealt.nodes, counting
         self._terms = np.empty((2, len(rows.items)))
-        self._first: float | None = None
 
-    def _primal(self, token: Array) -> Array:
+    def weights_of(self, token: Array) -> Array:
+        """Return the solution w that a token stands for."""
         kappa = self.rule.kappa
         return token - np.clip(token, -kappa, kappa) if kappa else token
 
-    def measure(self, token: Array, thorough: bool) -> tuple[Array, float]:
+    def measure(self, token: Array) -> tuple[Array, float]:
+        """Return a row of this rank's losses, one of their parts of the duality gap, and the largest residual."""
         return self._terms, _measure(self.rule, self._weights, token, self._terms)
-
-    def interpret(self, token: Array, sums: list[float], largest: float, thorough: bool) -> Measures:
-        """With the duality gap d, the gap is at most d / (first objective − objective + d)."""
-        w, (objective, duality_gap) = self._primal(token), sums
-        if self._strength:
-            l1_term = self.rule.kappa * abs(w).sum() if self.rule.kappa else 0.0
-            objective += self._strength * float((w * w).sum() / 2 + l1_term)
-        self._first = objective if self._first is None else self._first
-        only_rounding = duality_gap <= ROUNDING * objective
-        certificate = 0.0 if only_rounding else duality_gap / (max(self._first - objective, 0) + duality_gap)
-        error = largest / (1 - self._discount) if self._discount and not self._strength else math.nan
-        return Measures(objective, certificate, {"duality_gap": duality_gap}, error)
-
-    def part(self, token: Array) -> None:
-        return None
-
-    def solution(self, token: Array, parts: list[Any]) -> Array:
-        return self._primal(token)
 
     def kept(self) -> dict[str, tuple[Array, Array]]:
         counts = {"counts": (self._nodes, self.rule.visits)} if self._counting else {}

@@ -11,11 +11,10 @@ from typing import Any, NamedTuple
 import numpy as np
 
 from netopt.arrays import Array
-from netopt.compiled.exact import ROUNDING
 from netopt.compiled.jit import at, inline, kernel
 from netopt.compiled.native import call
 from netopt.errors import InputError
-from netopt.methods.token import Measures, Setting
+from netopt.methods.token import Setting
 from netopt.problems import blocks
 from netopt.problems.blocks import Blocks, add_multiple, dot
 from netopt.problems.composite import EXCESS, HINGE, LOGISTIC, SQUARED, Composite
@@ -119,13 +118,18 @@ class Columns:
 
     def first_token(self) -> Array:
         problem, start = self.problem, self.problem.start()
-        z = problem.matrix @ start
         if self.own:
             gradients = [self.own.gradient(int(node), start) for node in self._nodes]
             if not all(np.isfinite(part).all() for part in (np.array(self.own.value(start)), *gradients)):
                 raise InputError("f or its gradient is not finite at the start. Mend it, or give another start.")
-        residual = z * problem.targets if problem.loss == LOGISTIC else z - problem.targets
-        return np.concatenate([residual, start]) if self.own else residual
+        return token_at(problem, start)
+
+
+def token_at(problem: Composite, x: Array) -> Array:
+    """Return what the token holds when the variables are x."""
+    z = problem.matrix @ x
+    residual = z * problem.targets if problem.loss == LOGISTIC else z - problem.targets
+    return np.concatenate([residual, x]) if problem.own else residual
 
 
 def inverse(constants: Array) -> Array:
@@ -136,69 +140,60 @@ def inverse(constants: Array) -> Array:
 class PrimalState:
     """A subclass brings the rule, which updates `x`."""
 
-    may_rise, certificate = False, "gradient"
     rule: Any
 
     def __init__(self, columns: Columns, steps: Array) -> None:
         self.f, self.token, self._own = columns.objective(), columns.first_token(), columns.own
         self.guard = self._own.guard if self._own else Guard()
-        self._size, items = columns.problem.size, self.f.columns.items
+        items = self.f.columns.items
         self.x, self.steps = columns.problem.start()[items], steps[items]
-        self._terms = np.empty((3, len(items)))
-        self._scales = inverse(columns.constants)[items]
-        self._first: float | None = None
+        #: Of the variables of all ranks.
+        self.curvatures = columns.constants
+        self._terms, self._slopes = np.empty((2, len(items))), np.zeros((len(items), 2))
 
     def point(self, token: Array) -> tuple[Array, Array]:
         """The output's variables on this rank, and their token."""
         return self.x, token
 
-    def measure(self, token: Array, thorough: bool) -> tuple[Array, float]:
-        return self._terms, _measure(self.f, *self.point(token), self.steps, self._scales, thorough, self._terms)
+    def measure(self, x: Array, token: Array, with_gradient: bool) -> tuple[Array, Array, float]:
+        """Return the two results of `_measure`, and the largest violation of the box."""
+        violation = _measure(self.f, x, token, self.steps, with_gradient, self._terms, self._slopes)
+        return self._terms, self._slopes, violation
 
-    def interpret(self, token: Array, sums: list[float], largest: float, thorough: bool) -> Measures:
-        f, token = self.f, self.point(token)[1]
-        residual = token[: f.rows]
-        objective = sums[0] + f.weight * float(loss_values(f.loss, residual, 1.0 * (f.loss == LOGISTIC)).sum())
+    def coupled_terms(self, token: Array) -> float:
+        """Return the part of the objective that belongs to no single variable: the loss, and the user's f."""
+        f = self.f
+        total = f.weight * float(loss_values(f.loss, token[: f.rows], 1.0 * (f.loss == LOGISTIC)).sum())
         if own := self._own:
-            objective += self.guard.attempt(lambda: own.value(token[f.rows :]), math.nan)
-        columns = {"overuse": max(float(residual.max()), 0.0)} if f.loss == EXCESS else {}
-        if not thorough:
-            return Measures(objective, math.nan, columns, math.nan, largest)
-        self._first = sums[2] if self._first is None else self._first
-        only_rounding = sums[2] <= ROUNDING**2 * abs(objective) or not self._first
-        certificate = 0.0 if only_rounding else math.sqrt(sums[2] / self._first)
-        return Measures(objective, certificate, {"squared_gradient": sums[1], **columns}, math.nan, largest)
-
-    def part(self, token: Array) -> tuple[Array, Array]:
-        return self.f.columns.items, self.point(token)[0]
-
-    def solution(self, token: Array, parts: list[tuple[Array, Array]]) -> Array:
-        x = np.empty(self._size)
-        for items, values in parts:
-            x[items] = values
-        return x
+            total += self.guard.attempt(lambda: own.value(token[f.rows :]), math.nan)
+        return total
 
     def kept(self) -> dict[str, tuple[Array, Array]]:
         return {"x": (self.f.columns.items, self.x)}
 
 
 @kernel
-def _measure(f: Objective, x: Array, token: Array, steps: Array, scales: Array, thorough: bool, terms: Array) -> float:
-    """Each variable's own terms, and if `thorough` the square of its proximal gradient, plain and over L.
+def _measure(
+    f: Objective, x: Array, token: Array, steps: Array, with_gradient: bool, terms: Array, slopes: Array
+) -> float:
+    """Return the largest violation of the box, and fill in two tables.
 
-    Over L it is in the objective's units, so that one column of large numbers cannot drown the others.
-    Return the largest violation of the box.
+    `terms` gets a row of the variables' own terms of the objective, and one of their proximal gradient's squares.
+    `slopes` gets a column of the smooth part's gradient, and one of the proximal gradient.
     """
     violation = 0.0
     for node in range(len(f.nodes)):
-        if thorough:
+        if with_gradient:
             block_gradient(f, node, x, token)
         for j in range(f.columns.first[node], f.columns.first[node + 1]):
-            offset, slope = x[j] - f.centre[j], f.gradient[j - f.columns.first[node]] if thorough else 0.0
+            offset = x[j] - f.centre[j]
+            slope = f.gradient[j - f.columns.first[node]] if with_gradient else 0.0
+            slopes[j, 0] = slope
             following = prox(f.penalty, x[j] - steps[j] * slope, steps[j])
-            if thorough and steps[j] > 0 and following != x[j] - steps[j] * slope:
+            if with_gradient and steps[j] > 0 and following != x[j] - steps[j] * slope:
                 slope = (x[j] - following) / steps[j]
+            slopes[j, 1] = slope
             terms[0, j] = 0.5 * f.ridge[j] * offset * offset + penalty_value(f.penalty, x[j])
-            terms[1, j], terms[2, j] = slope * slope, slope * slope * scales[j]
+            terms[1, j] = slope * slope
             violation = max(violation, f.penalty.lower - x[j], x[j] - f.penalty.upper)
     return violation

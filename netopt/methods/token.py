@@ -34,32 +34,12 @@ def score(rule: Rule, node: int, token: Array) -> float:
     return float(rule.score(node, token))
 
 
-class Measures(NamedTuple):
-    objective: float
-    certificate: float  # NaN unless it was asked for
-    columns: dict[str, float]  # further ones of the trace
-    error: float  # a bound on the solution's largest error, or NaN
-    feasibility: float = 0.0
-
-
 class State(Protocol):
-    """The blocks of one rank's nodes, and how an observer who is shown the token scores them."""
+    """The blocks of one rank's nodes."""
 
     rule: Rule
     token: Array  # at the start
-    may_rise: bool  # whether a far larger objective can still be on the way to the optimum
-    certificate: str  # what that measures
     guard: Guard
-
-    def measure(self, token: Array, thorough: bool) -> tuple[Array, float]:
-        """Rows of terms to be summed over all ranks, and a number whose maximum is wanted."""
-
-    def interpret(self, token: Array, sums: list[float], largest: float, thorough: bool) -> Measures: ...
-
-    def part(self, token: Array) -> Any:
-        """What this rank adds to the solution."""
-
-    def solution(self, token: Array, parts: list[Any]) -> Array: ...
 
     def kept(self) -> dict[str, tuple[Array, Array]]:
         """All arrays that visits change, each with the places of its entries among those of all ranks."""

@@ -1,13 +1,13 @@
 """The three figures of Necoara, Nesterov and Glineur."""
 
 import math
-import os
 from collections.abc import Mapping, Sequence
 from typing import Any
 
 import numpy as np
 
 from netopt.arrays import Array
+from netopt.engine.cores import allowed_cores
 from netopt.errors import counted
 from netopt.papers.findings import Claim, Evidence, Findings
 from netopt.results import plots, series
@@ -44,7 +44,7 @@ def figure_1(evidence: Evidence) -> Findings:
     ax = plots.convergence(labelled, figure.subplots(), bounds="none")
     ax.set_title(f"RCD-τ on {by_tau[min(by_tau)][0].summary['nodes']:,} nodes, with τ of them in each step")
     claim = _speed_up(steps, f"To a gap of {gap:g}, {'; '.join(labelled)}. ")
-    most, cores = max(ranks.values()), os.cpu_count() or 1
+    most, cores = max(ranks.values()), allowed_cores().bit_count()
     crowding = f", and here {most} ranks share {counted(cores, 'core')}" if most > cores else ""
     remarks = [
         "The paper's section 3.3 gives the speed-up as τ. Its own (15) gives τ − 1, which the claim is held to.",

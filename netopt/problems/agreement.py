@@ -28,6 +28,7 @@ from netopt.problems.layout import Layout
 #: A row's parameters: these three, then c, and then the set's two vectors.
 SIGMA, _KIND, _SIZE, CENTRE = range(4)
 _MOST_SOLVED = 300_000  # coordinates of all sets
+_ACCURACY = 1e-9  # of the reference solver's value
 _TOUCHING = "The sets only touch, so the dual may have no optimum, and the run may be very slow. Enlarge one a little."
 
 
@@ -108,6 +109,7 @@ class Primal(NamedTuple):
     sure: bool = False  # that the sets meet
     ball: tuple[Array, Array] | None = None  # radii of balls inside all sets, and the most that Σ g_i is on each
     notes: tuple[str, ...] = ()
+    error: float = 0.0  # the most by which the value may be off
 
 
 def _node_weights(weights: Array | None, nodes: int) -> Array:
@@ -202,9 +204,10 @@ def _project(sets: Sets, point: Array, names: Sequence[Hashable]) -> Primal:
         return Primal()
     nearest, inner, depth = intersect(sets, point, names)
     value = None if nearest is None else float(((nearest - point) ** 2).sum())
+    error = _ACCURACY * (value or 0.0)
     if nearest is None or inner is None:
         touching = value != 0 and BALL in sets.kinds and HYPERPLANE not in sets.kinds
-        return Primal(nearest, value, notes=(_TOUCHING,) if touching else ())
+        return Primal(nearest, value, notes=(_TOUCHING,) if touching else (), error=error)
     shares = np.geomspace(1e-6, 1, 60)  # of the way from the nearest point to the inner one
     farthest = np.linalg.norm(nearest + shares[:, None] * (inner - nearest) - point, axis=1) + shares * depth
-    return Primal(nearest, value, sure=True, ball=(shares * depth, farthest**2))
+    return Primal(nearest, value, sure=True, ball=(shares * depth, farthest**2), error=error)

@@ -16,6 +16,8 @@ from netopt.problems.costs import BuiltIn, Cost, block_shape, finite_array
 from netopt.problems.layout import Layout
 from netopt.problems.penalties import Penalty
 
+#: By which a given start may miss the total, or that share of its terms if they are large.
+START_TOLERANCE = 1e-10
 _METHODS = ("value(nodes, x)", "gradient(nodes, x)", "lipschitz(nodes)")
 
 
@@ -104,7 +106,7 @@ class Allocation(PathProblem):
         if self.start is not None:
             terms = self._weights_of(np.arange(nodes))[:, None] * self.start.reshape(nodes, -1)
             excess = terms.sum(axis=0) - self.total
-            if (abs(excess) > 1e-10 * np.maximum(1, abs(terms).sum(axis=0))).any():
+            if (abs(excess) > START_TOLERANCE * np.maximum(1, abs(terms).sum(axis=0))).any():
                 raise InputError(
                     f"start misses the total by {abs(excess).max():.6g}, and steps never change the sum. "
                     "Correct start or total, or leave start out."

@@ -1,7 +1,7 @@
 """One rank's part of an allocation problem: the state and the costs of its own nodes, and no others."""
 
 from collections.abc import Hashable, Sequence
-from typing import Any
+from typing import Any, NamedTuple
 
 import numpy as np
 
@@ -27,6 +27,21 @@ from netopt.problems.user import UserCost
 _COMPILED_BATCH = 256  # floats, so that a batch's rows stay in the first-level cache
 _PYTHON_BATCH = 2**16
 _LARGEST = 1e150  # so that a square is finite
+_MOST_PROBED_COORDINATES, _MOST_PROBED_NUMBERS = 2000, 10**8
+
+
+class Sizes(NamedTuple):
+    """Sums over all nodes, in the objective's unit. A constant added to a positive cost changes none of them."""
+
+    cancelling: float  # what the negative costs take from the positive ones
+    sensitivity: float  # Σ |g · x|, by which rounding in x reaches the objective
+    steps: float  # Σ ‖g‖² / L
+    reach: float  # Σ L ‖x‖²
+
+    @property
+    def scale(self) -> float:
+        """The size of the changes in the objective that are to be expected."""
+        return self.steps + self.reach
 
 
 class LocalProblem:
@@ -137,6 +152,44 @@ class LocalProblem:
         PROTOTYPE(self._addresses[of_gradient])(rows, len(numbers), self.dimension, nodes, 1, answer)
         numbers[: self.dimension] = own
         return out
+
+    def sizes(self, x: Array | None, gradients: Array, add_up: AddUp) -> Sizes:
+        """Return the sizes at one x for all nodes, or else at each node's own. `gradients` are those there."""
+        values = self.values(x)
+        points = self.x if x is None else np.broadcast_to(x, self.x.shape)
+
+        def terms(piece: slice) -> Array:
+            gradient, point = gradients[piece], points[piece]
+            inverse_l = self.rows[piece, self.dimension + INVERSE_L]
+            return np.column_stack(
+                [
+                    2 * np.maximum(-values[piece], 0),
+                    abs(gradient * point).sum(axis=1),
+                    (gradient**2).sum(axis=1) * inverse_l,
+                    (point**2).sum(axis=1) / inverse_l,
+                ]
+            )
+
+        with np.errstate(all="ignore"):
+            return Sizes(*add_up(map(terms, pieces(len(self.rows)))).tolist())
+
+    def curvatures(self, x: Array, all_nodes: int) -> Array:
+        """Return each node's curvature along each coordinate at x, from 0 to its L, by differences of the gradient.
+
+        That takes a gradient for each coordinate. Where there are too many, or just one, it is L.
+        """
+        n = self.dimension
+        lipschitz = np.broadcast_to(self.lipschitz()[:, None], self.x.shape)
+        if n == 1 or n > _MOST_PROBED_COORDINATES or all_nodes * n * n > _MOST_PROBED_NUMBERS:
+            return lipschitz
+        x = np.broadcast_to(x, self.x.shape)
+        gradients = self.gradients(x)
+        found = np.empty(x.shape)
+        for k in range(n):
+            moved = x.copy()
+            moved[:, k] += 1e-4 * (1 + abs(x[:, k]))
+            found[:, k] = (self.gradients(moved)[:, k] - gradients[:, k]) / (moved[:, k] - x[:, k])
+        return np.clip(np.nan_to_num(found), 0, lipschitz)
 
     def lipschitz(self) -> Array:
         return 1 / self.rows[:, self.dimension + INVERSE_L]

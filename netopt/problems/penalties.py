@@ -52,6 +52,7 @@ class PenaltySettings(Settings):
     def penalty_of(self, name: str | None, strength: float) -> Penalty:
         kind = _KINDS[name]
         lower, upper = -math.inf if self.lower is None else self.lower, math.inf if self.upper is None else self.upper
+        strength = 0.0 if kind == NONE else strength
         penalty = Penalty(kind, strength, self.concavity or _CONCAVITY.get(kind, 0.0), lower, upper)
         if self.concavity and kind not in _CONCAVITY:
             raise _fault("concavity", "belongs to the penalties mcp and scad. Remove it.")
@@ -102,7 +103,7 @@ def penalty_value(h: Penalty, x: float) -> float:
     return 0.0 if h.kind == NONE else mu * size
 
 
-def convex_prox(h: Penalty, z: Array, step: float) -> Array:
+def convex_prox(h: Penalty, z: Array, step: Array | float) -> Array:
     """`prox` of l1 and a box, on a vector."""
     threshold = step * h.strength
     return np.clip(z - np.clip(z, -threshold, threshold), h.lower, h.upper)

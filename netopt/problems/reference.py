@@ -1,25 +1,30 @@
 """The optimum of a composite problem by Newton's method, which shares nothing with the coordinate methods.
 
-Kinks are rounded off and a box becomes a logarithmic barrier. Both are then sharpened tenfold at a time.
+Kinks are rounded off and a box becomes a logarithmic barrier. Both are then sharpened tenfold at a time. A ridge
+regression that is too large for that goes to `netopt.problems.large_ridge`.
 """
 
+import contextlib
 from typing import NamedTuple
 
 import numpy as np
 
 from netopt.arrays import Array
+from netopt.problems import large_ridge
 from netopt.problems.composite import EXCESS, HINGE, LOGISTIC, SQUARED, Composite
 from netopt.problems.penalties import L1
 
-#: Larger problems go without, and their runs stop on a certificate.
+#: Larger problems go without, unless they are ridge regressions, and their runs stop on a certificate.
 MOST_VARIABLES, MOST_ENTRIES = 500, 10**6
-#: The share of the objective that the optimum may be off by.
-ACCURACY = 1e-11
+_LAST_PROMISE = 1e-11  # of the first objective; a last step that promises more has not found the optimum
+_DIGITS = 1e-12  # the share of a value that is lost by keeping 13 digits
+_SMOOTHING = 2e-12  # the share of the first objective that the last rounding off of kinks may cost
 
 
 class Reference(NamedTuple):
     value: float
     point: Array | None = None
+    error: float = 0.0  # the most by which the value may be off
 
 
 def is_small(problem: Composite) -> bool:
@@ -37,16 +42,18 @@ def loss_values(loss: int, z: Array, targets: Array | float) -> Array:
 def solve(problem: Composite) -> Reference | None:
     if problem.own is not None:
         known = problem.own._settings.optimum if problem.kind == "smooth" else None
-        return None if known is None else Reference(known)
+        return None if known is None else Reference(known, error=_DIGITS * abs(known))
     if problem.transitions is not None and not problem.ridge:
         return Reference(0.0)  # I − γP is invertible
-    if not (problem.penalty.convex and is_small(problem)):
-        return None
+    solved = None
     with np.errstate(all="ignore"):
-        try:
-            return _Newton(problem).solve()
-        except np.linalg.LinAlgError:
-            return None
+        if problem.penalty.convex and is_small(problem):
+            with contextlib.suppress(np.linalg.LinAlgError):
+                solved = _Newton(problem).solve()
+        if solved is None and large_ridge.applies_to(problem) and (point := large_ridge.solve(problem)):
+            first = large_ridge.point_at(problem, problem.start()).objective
+            solved = Reference(point.objective, point.x, _DIGITS * point.objective + large_ridge.ACCURACY * first)
+    return solved
 
 
 def hessian_bounds(problem: Composite) -> tuple[Array | None, Array | None]:
@@ -129,7 +136,9 @@ class _Newton:
                 if not abs(promise) > max(1e-3 * self._blur, 1e-14) * self._first:
                     break
         value = self._value(x)
-        if not (abs(promise) <= ACCURACY * self._first and np.isfinite(value)):
+        if not (abs(promise) <= _LAST_PROMISE * self._first and np.isfinite(value)):
             return None
-        # The last digits may depend on the number of BLAS threads.
-        return Reference(float(f"{value:.13g}"), x) if value < self._first else Reference(self._first, start)
+        error = _DIGITS * value + _SMOOTHING * self._first * bool(kinked)
+        if value >= self._first:
+            return Reference(self._first, start, error)
+        return Reference(float(f"{value:.13g}"), x, error)  # the last digits may depend on the number of BLAS threads

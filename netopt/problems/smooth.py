@@ -43,6 +43,11 @@ class Smooth(TokenProblem):
             raise InputError("lambda_ is the strength of a penalty, and there is none. Add one, such as penalty='l1'.")
         self._penalty = settings.penalty_of(settings.penalty, settings.lambda_)
 
+    @property
+    def _convexity(self) -> float:
+        """The modulus of strong convexity, or 0 if none is given."""
+        return self._settings.convexity or 0.0
+
     def _composite(self, network: Network) -> Composite:
         from scipy.sparse import csc_array
 

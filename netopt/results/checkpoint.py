@@ -36,6 +36,7 @@ class Saved(NamedTuple):
     trace_checksums: dict[str, int] = _NOT_STORED  # of each column, up to this step
     logged_rows: int = 0
     logged_checksum: int | None = None
+    stopping: dict[str, Any] | None = None  # the state of the stopping rule
 
 
 def write_checkpoint(folder: Path, saved: Saved) -> None:

@@ -11,6 +11,7 @@ import numpy as np
 from netopt.errors import InputError, aligned
 from netopt.inputs.cells import as_cell
 from netopt.results import series
+from netopt.results.fairness import warnings_for
 from netopt.results.files import csv_writer
 from netopt.results.result import Result
 
@@ -25,11 +26,13 @@ _LATEX = {
 class Comparison:
     """`rows` has, for each label, its `runs`, how many `reached` the gap, and the medians of their effort.
 
-    A run that did not reach the gap counts as endless, so a median may be None.
+    A run that did not reach the gap counts as endless, so a median may be None. `warnings` says why the rows
+    cannot fairly be ranked, if they cannot.
     """
 
     gap: float
     rows: Mapping[str, Mapping[str, Any]]
+    warnings: tuple[str, ...] = ()
 
     def _axes(self) -> list[str]:
         return [axis for axis in series.AXES if all(axis in row for row in self.rows.values())]
@@ -49,13 +52,19 @@ class Comparison:
 
     def __repr__(self) -> str:
         medians = ", as medians" if self._repeated() else ""
-        return "\n".join([f"To a gap of {self.gap:g}{medians}:", *aligned(self._cells(), numbers_from=1)])
+        table = aligned(self._cells(), numbers_from=1)
+        return "\n".join([f"To a gap of {self.gap:g}{medians}:", *table, *self._warning_lines()])
+
+    def _warning_lines(self) -> list[str]:
+        return [f"Warning: {warning}" for warning in self.warnings]
 
     def as_csv(self) -> str:
         text = io.StringIO()
         writer, keys = csv_writer(text), ["runs", "reached", *self._axes()]
-        writer.writerow(["label", "gap", *keys])
-        writer.writerows([as_cell(label), self.gap, *(row[key] for key in keys)] for label, row in self.rows.items())
+        warning = {"warning": " ".join(self.warnings)} if self.warnings else {}
+        writer.writerow(["label", "gap", *keys, *warning])
+        for label, row in self.rows.items():
+            writer.writerow([as_cell(label), self.gap, *(row[key] for key in keys), *warning.values()])
         return text.getvalue()
 
     def as_latex(self) -> str:
@@ -63,8 +72,10 @@ class Comparison:
         cells, escapes = self._cells(), str.maketrans(_LATEX)
         head, *rows = (" & ".join(cell.translate(escapes) for cell in row) + r" \\" for row in cells)
         begin = r"\begin{tabular}{l" + "r" * (len(cells[0]) - 1) + "}"
-        lines = [f"% To a gap of {self.gap:g}", begin, r"\hline", head, r"\hline", *rows, r"\hline", r"\end{tabular}"]
-        return "\n".join(lines) + "\n"
+        lines = [f"% To a gap of {self.gap:g}", begin, r"\hline", head, r"\hline", *rows, r"\hline"]
+        across = rf"\multicolumn{{{len(cells[0])}}}{{p{{0.9\linewidth}}}}"
+        lines += [rf"{across}{{{line.translate(escapes)}}} \\" for line in self._warning_lines()]
+        return "\n".join([*lines, r"\end{tabular}"]) + "\n"
 
 
 def _figure(effort: float | None, form: str) -> str:
@@ -76,7 +87,8 @@ def compare(groups: Mapping[str, Sequence[Result]], gap: float | None = None) ->
         gap = _common_gap(groups)
     elif not 0 < gap < math.inf:
         raise InputError(f"The gap to compare at is {gap:g}. Give a share of the first gap above 0, such as 1e-6.")
-    return Comparison(gap, {label: _row(runs, gap) for label, runs in groups.items()})
+    rows = {label: _row(runs, gap) for label, runs in groups.items()}
+    return Comparison(gap, rows, warnings_for(groups, by_gradients=True))
 
 
 def _common_gap(groups: Mapping[str, Sequence[Result]]) -> float:

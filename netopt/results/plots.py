@@ -1,5 +1,6 @@
 """Convergence plots."""
 
+import textwrap
 import warnings
 from collections.abc import Mapping, Sequence
 from pathlib import Path
@@ -10,6 +11,7 @@ import numpy as np
 from netopt.arrays import Array
 from netopt.errors import InputError, choose_from
 from netopt.results import series
+from netopt.results.fairness import warnings_for
 from netopt.results.files import replacing
 from netopt.results.result import Result
 from netopt.theory.rcd_bounds import LIKELY
@@ -21,6 +23,7 @@ _BOUNDS = ("best", "all", "none")
 _MARKERS = ("o", "s", "^", "D", "v", "P", "X", "*")
 _DASHES = ((5, 2), (2, 2), (7, 2, 2, 2), (10, 3), (1, 1.5), (7, 2, 2, 2, 2, 2))
 _SIZE = (6.4, 4.2)  # inches
+_WARNING_WIDTH = 85  # letters
 _CURVE = "curve"  # the gid of a curve's line; that of a bound's is its title
 _HEADROOM = 1e3  # a bound is drawn if it comes within this factor of the curves
 
@@ -86,7 +89,15 @@ def convergence(
     style(ax, _x_label(everyone, axis), _y_label(everyone, y))
     _scale(ax, y, log_x)
     _legend(ax, max(map(len, groups.values())))
+    _warn(ax, warnings_for(groups, by_gradients=axis == "gradients"))
     return ax
+
+
+def _warn(ax: Any, reasons: Sequence[str]) -> None:
+    """Write above the plot why its curves cannot fairly be ranked."""
+    if reasons:
+        text = "\n".join(textwrap.fill(f"Warning: {reason}", _WARNING_WIDTH) for reason in reasons)
+        ax.set_title(text.replace("$", r"\$"), loc="left", fontsize="small", color=COLOURS[1])
 
 
 def draw_curve(ax: Any, grid: Array, values: Array, label: str, marked: bool = True) -> str:

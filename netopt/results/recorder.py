@@ -153,6 +153,21 @@ class Recorder(contextlib.ExitStack):
             if (sweep / SWEEP).exists():
                 remove_derived(sweep)
 
+    def withdraw_gap(self) -> None:
+        """Empty the gap of the rows so far, whose optimum has proved wrong, and add a column for the certificate."""
+        if not self._columns:
+            return
+        trace = tables.as_columns(self._columns, self._rows)
+        unknown = np.full(len(trace["step"]), math.nan)
+        trace = trace | {"gap": unknown, "certificate": trace.get("certificate", unknown)}
+        self._columns = list(trace)
+        self._rows = array("d", np.column_stack(list(trace.values())).tobytes())
+        if self.folder and self._trace_file:
+            with writing(self.folder / TRACE):
+                self._trace_file.close()
+            tables.write_columns(self.folder / TRACE, trace)
+            self._trace_file = self._continued(self.folder / TRACE, (self.folder / TRACE).stat().st_size)
+
     def add_messages(self, log: Array) -> None:
         """Rows of step, source and target, and with links whether it was lost."""
         if self._messages is not None:

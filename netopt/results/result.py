@@ -89,6 +89,9 @@ class Result:
         return f"<Result: {self.status} after {counted(self.steps, 'step')}, objective {self.objective}>"
 
     def __str__(self) -> str:
+        return "\n".join([self._outcome(), *(f"Note: {note}" for note in self.notes)])
+
+    def _outcome(self) -> str:
         facts = self.summary
         if self.status == "unfinished":
             return f"Not ended. The last row of the trace is at step {self.steps:,}."
@@ -102,7 +105,8 @@ class Result:
         if self.folder:
             rows["results"] = str(self.folder)
         lines = [f"  {name:<12}{text}" for name, text in rows.items()]
-        return "\n".join([f"{_ENDINGS[self.status]} after {effort}.", *lines])
+        ending = "Settled short of its goal" if facts.get("settled") else _ENDINGS[self.status]
+        return "\n".join([f"{ending} after {effort}.", *lines])
 
     def _length(self) -> str:
         if self.summary["epoch_steps"] < self.summary["nodes"]:
@@ -132,6 +136,8 @@ class Result:
                 "objective": f"{self.objective:.10g} (no optimum is known)",
                 "certificate": f"the {facts['certificate_of']} is {facts['certificate']:.3g} of its first size",
             }
+            if facts["certificate_of"] == "duality gap":
+                rows["certificate"] = f"the duality gap shows that the gap is at most {facts['certificate']:.3g}"
         else:
             rows = {
                 "objective": f"{self.objective:.10g} (the optimum is {self.optimum:.10g})",

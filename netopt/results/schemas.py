@@ -20,6 +20,16 @@ class Origin(Schema):
     files: dict[str, str]
 
 
+class SettlingState(Schema):
+    since: NonNegativeInt
+    marks: list[float]
+
+
+class StoppingState(Schema):
+    withdrawn_at: NonNegativeInt | None
+    settling: SettlingState
+
+
 class CheckpointHeader(Schema):
     step: NonNegativeInt
     seconds: float
@@ -32,6 +42,7 @@ class CheckpointHeader(Schema):
     trace_checksums: dict[str, int] = {}
     logged_rows: NonNegativeInt = 0
     logged_checksum: int | None = None
+    stopping: StoppingState | None = None
     notes: list[str] = []
 
 

@@ -6,7 +6,7 @@ from dataclasses import dataclass
 from pathlib import Path
 from typing import Any, NamedTuple
 
-from netopt.errors import counted
+from netopt.errors import counted, some
 from netopt.inputs.cells import as_cell
 from netopt.results.files import csv_writer, replacing
 from netopt.results.result import Result, resume_command
@@ -14,6 +14,7 @@ from netopt.results.result import Result, resume_command
 _COLUMNS = ("steps", "epochs", "objective", "optimum", "gap", "feasibility", "edge_messages", "solve_seconds", "ranks")
 _WITH_LINKS = ("lost_messages", "bytes", "simulated_seconds")
 _ENDINGS = {"budget": "used up the budget", "pending": "not done"}
+_MOST_NOTES = 8
 _SYMBOLS = {"tau": "τ", "lambda": "λ", "alpha": "α"}
 _UNSAID = ("kind", "probabilities", "chain", "file", "class")  # their values speak for themselves
 
@@ -97,7 +98,7 @@ class Sweep:
         return f"<Sweep of {counted(len(self.runs), 'run')}>"
 
     def __str__(self) -> str:
-        tally = Counter(_ENDINGS.get(run.status, run.status) for run in self.runs)
+        tally = Counter(map(_ending_of, self.runs))
         counts = ", ".join(f"{count:,} {ending}" for ending, count in tally.items())
         lines = [f"{counted(len(self.runs), 'run')}: {counts}."]
         first_with: dict[str, str] = {}  # each error is told once
@@ -105,11 +106,31 @@ class Sweep:
             if run.error:
                 first_with.setdefault(run.error.splitlines()[-1], run.name)
         lines += [f"  {name} failed: {error}" for error, name in first_with.items()]
+        lines += self._notes()
         if self.folder and self.interrupted:
             lines.append(f"  to go on  {resume_command(self.folder)}")
         if self.folder:
             lines.append(f"  results   {self.folder}")
         return "\n".join(lines)
+
+    def _notes(self) -> list[str]:
+        """Return a line for each of the first few different notes, with the runs that have it."""
+        runs_with: dict[str, list[str]] = {}
+        for run in self.runs:
+            for note in run.result.notes if run.result else ():
+                runs_with.setdefault(note, []).append(run.name)
+        lines = []
+        for note, names in list(runs_with.items())[:_MOST_NOTES]:
+            lines.append(f"  Note on {'all runs' if len(names) == len(self.runs) else some(names, 2)}: {note}")
+        if len(runs_with) > _MOST_NOTES:
+            lines.append(f"  The runs' summaries have {counted(len(runs_with) - _MOST_NOTES, 'further note')}.")
+        return lines
+
+
+def _ending_of(run: SweepRun) -> str:
+    if run.result and run.result.summary.get("settled"):
+        return "settled short of the goal"
+    return _ENDINGS.get(run.status, run.status)
 
 
 def write_runs(path: Path, runs: Sequence[SweepRun]) -> None:

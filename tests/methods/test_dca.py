@@ -144,7 +144,7 @@ def test_the_empirical_method_solves_plain_ridge_by_default():
 
 def test_a_large_problem_stops_on_a_certificate_that_bounds_its_gap():
     rows, targets, _ = random_data(rows=30, features=600)
-    result = netopt.solve(GRAPH, Ridge(rows, targets, lambda_=1))
+    result = netopt.solve(GRAPH, netopt.ElasticNet(rows, targets, lambda_=1, kappa=1e-12))  # ridge has an optimum
     w = rows.T @ np.linalg.solve(rows @ rows.T + 30 * np.eye(30), targets)
     optimum = ((rows @ w - targets) ** 2).mean() / 2 + w @ w / 2
     gaps = (result.trace["objective"] - optimum) / (result.trace["objective"][0] - optimum)

@@ -29,7 +29,7 @@ def write_report(folder: Path) -> Path:
     first = next(iter(groups.values()))[0]
     replay = _replay_of(first)
     of_sweep = not isinstance(found, Result)
-    outcome = [str(found), *(f"Note: {note}" for note in first.notes)]
+    outcome = [str(found)]
     if of_sweep:
         outcome += ["", str(compare(groups))]
     files = resources.files(__name__)

@@ -1,0 +1,73 @@
+"""Notes for a method that is unlikely to converge within the default budget, with what would.
+
+Each rests on a rough condition number, which is about the epochs that the method needs for each factor of e.
+"""
+
+import numpy as np
+
+from netopt.network.graph import Network
+from netopt.network.routes import spanning_tree
+from netopt.problems.certificates import column_curvatures
+from netopt.problems.composite import HINGE, Composite
+
+_MOST_CONDITION = 1e5  # a gap of 1e-6 then takes more than a million epochs
+_FEWEST_NODES, _MOST_NODES = 2000, 10**6  # a smaller graph is never too long, and a larger one is slow to search
+
+
+def of_dual_method(title: str, problem: Composite) -> list[str]:
+    """Dual ascent is slow where rows are long beside λ, unless they are far from depending on each other."""
+    rows = problem.matrix.shape[0]
+    regulariser = float(np.max(problem.ridge)) * rows
+    entries = problem.matrix.data
+    mean_square = float(np.max(problem.curvature_bound()) * np.einsum("i,i", entries, entries))
+    if not regulariser or mean_square <= _MOST_CONDITION * regulariser or problem.transitions is not None:
+        return []
+    spare_columns = np.sort(column_curvatures(problem) - problem.ridge)[::-1][rows - 1 :]
+    condition = mean_square / (regulariser + spare_columns.sum())
+    if condition <= _MOST_CONDITION:
+        return []
+    remedy = "Set problem.standardize to true, or raise problem.lambda."
+    if problem.loss != HINGE and not problem.by_visits:
+        remedy = "Set method.kind to mc_bcd, which does not depend on their units, or problem.standardize to true."
+    return [f"{title} may need more than {condition:.0e} epochs, since the features are large beside lambda. {remedy}"]
+
+
+def of_shared_model(title: str, problem: Composite) -> list[str]:
+    """One step size for all features is as short as the largest needs, and so hardly moves the smallest."""
+    curvatures = column_curvatures(problem)
+    largest_pulls = np.sqrt((curvatures - problem.ridge).clip(0) * np.sum(problem.weights * problem.targets**2))
+    moving = curvatures[largest_pulls > problem.penalty.strength]
+    if not len(moving) or moving.max() <= _MOST_CONDITION * moving.min():
+        return []
+    largest = problem.layout.names[int(curvatures.argmax())]
+    return [
+        f"{title} may need more than {moving.max() / moving.min():.0e} epochs, since the feature {largest} is far "
+        "larger than others. Set problem.standardize to true, or method.kind to mc_bcd, which does not depend on units."
+    ]
+
+
+def of_blocks(title: str, lipschitz_over_convexity: float) -> list[str]:
+    """One step size for all coordinates of a block is as short as the steepest needs."""
+    if not _MOST_CONDITION < lipschitz_over_convexity < np.inf:
+        return []
+    return [
+        f"{title} may need more than {lipschitz_over_convexity:.0e} epochs, since a cost curves so many times more in "
+        "one direction than in another. Give the coordinates units in which they curve alike."
+    ]
+
+
+def of_long_graph(title: str, network: Network, tau: int, budget_epochs: float) -> list[str]:
+    """Prices spread as a random walk does, so the epochs that they need grow as the square of the distance."""
+    if network.complete or not _FEWEST_NODES <= network.nodes <= _MOST_NODES:
+        return []
+    parents, upwards = spanning_tree(network)
+    node, hops = upwards[0], 0
+    while node != upwards[-1]:
+        node, hops = parents[node], hops + 1
+    epochs = (hops / (tau - 1)) ** 2 / 4
+    if epochs <= budget_epochs:
+        return []
+    return [
+        f"{title} may need about {epochs:.0e} epochs, more than the default budget, since some nodes are {hops:,} hops "
+        "apart. Set method.routed to true, or raise method.tau."
+    ]
