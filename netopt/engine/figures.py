@@ -6,7 +6,7 @@ rounding is judged.
 
 import numpy as np
 
-from netopt.arrays import Array
+from netopt.arrays import Array, pieces
 from netopt.engine.world import World
 from netopt.problems.guard import Guard
 from netopt.problems.smooth import OwnFunction, Smooth
@@ -15,21 +15,29 @@ from netopt.results.checkpoint import Figures
 
 def objective_figure(world: World, values: Array, x: Array, lipschitz: Array) -> Figures:
     """Return the sum of the costs. Each rank brings its nodes' rows. Collective."""
-    sizes = abs(values) + lipschitz * np.square(x).sum(axis=1)
-    return {"objective": _summed(world, values, sizes)}
+
+    def terms(piece: slice) -> Array:
+        sizes = abs(values[piece]) + lipschitz[piece] * np.square(x[piece]).sum(axis=1)
+        return np.column_stack([values[piece], sizes])
+
+    total, size = world.add_up(map(terms, pieces(len(x)))).tolist()
+    return {"objective": (total, size)}
 
 
 def gradient_figures(world: World, nodes: Array, gradients: Array, x: Array, lipschitz: Array) -> Figures:
     """Return figures that no constant in the objective affects. Each rank brings its nodes' rows. Collective."""
-    weights = _uneven_weights(nodes)
     coordinate_weights = _uneven_weights(np.arange(gradients.shape[1]))
-    steps = (gradients * coordinate_weights).sum(axis=1) / lipschitz  # in the units of x, so that no node drowns others
-    sizes = abs(gradients).sum(axis=1) / lipschitz + abs(x).sum(axis=1)
-    logarithms = np.log(lipschitz)
-    return {
-        "gradients": _summed(world, weights * steps, sizes),
-        "Lipschitz constants": _summed(world, weights * logarithms, 1 + abs(logarithms)),
-    }
+
+    def terms(piece: slice) -> Array:
+        weights = _uneven_weights(nodes[piece])
+        steps = gradients[piece] / lipschitz[piece, None]  # in the units of x, so that no node drowns others
+        weighted_steps = weights * (steps * coordinate_weights).sum(axis=1)
+        step_sizes = (abs(steps) + abs(x[piece])).sum(axis=1)
+        logarithms = np.log(lipschitz[piece])
+        return np.column_stack([weighted_steps, step_sizes, weights * logarithms, 1 + abs(logarithms)])
+
+    steps, step_size, logarithms, logarithm_size = world.add_up(map(terms, pieces(len(x)))).tolist()
+    return {"gradients": (steps, step_size), "Lipschitz constants": (logarithms, logarithm_size)}
 
 
 def own_function_figures(world: World, problem: Smooth, x: Array, nodes: Array, guard: Guard) -> Figures:
@@ -46,11 +54,6 @@ def own_function_figures(world: World, problem: Smooth, x: Array, nodes: Array, 
 
     guard.attempt(evaluate, None)
     return gradient_figures(world, nodes, gradients, blocks, lipschitz)
-
-
-def _summed(world: World, terms: Array, sizes: Array) -> tuple[float, float]:
-    total, size = world.add_up(np.column_stack([terms, sizes])).tolist()
-    return total, size
 
 
 def _uneven_weights(indices: Array) -> Array:
