@@ -166,9 +166,10 @@ class Driver:
             return
         if step < self._camera.until:
             self._keep_replay()
+        figures = figures_of(self._job)
+        notes = notes_on_method(self._job)
         state = self._simulation.state() | (self._office.state() if self._office else {})
         counts, arrays = self._counts(), {name: self._world.collect(*piece) for name, piece in state.items()}
-        figures, notes = figures_of(self._job), notes_on_method(self._job)
         if self._recorder:
             saved = Saved(step, seconds, counts, 0, arrays, figures, notes, stopping=self._rule.state())
             self._write(self._recorder.add_checkpoint, saved)

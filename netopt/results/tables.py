@@ -70,7 +70,11 @@ def checksums(columns: Mapping[str, Array], step: int) -> dict[str, int]:
 
 def checksum_of(values: Array) -> int:
     """Return a CRC-32 of numbers, in which all NaNs are alike."""
-    return zlib.crc32(np.where(np.isnan(values), np.nan, values).astype("<f8").ravel().data)
+    checksum = 0
+    for piece in pieces(len(values)):
+        numbers = np.where(np.isnan(values[piece]), np.nan, values[piece])
+        checksum = zlib.crc32(numbers.astype("<f8").ravel().data, checksum)
+    return checksum
 
 
 def read_trace(path: Path) -> Trace:
