@@ -7,13 +7,14 @@ from numpy.typing import DTypeLike, NDArray
 
 Array = NDArray[Any]
 
-_ROWS_AT_ONCE = 2**15
+_NUMBERS_AT_ONCE = 2**15
 _CACHE_LINE, _HUGE_PAGE = 64, 2**21  # bytes
 
 
-def pieces(count: int) -> list[slice]:
-    """At least one. Work on millions of rows goes piece by piece, so that its temporaries stay small."""
-    return [slice(first, min(first + _ROWS_AT_ONCE, count)) for first in range(0, count or 1, _ROWS_AT_ONCE)]
+def pieces(count: int, width: int = 1) -> list[slice]:
+    """Cut `count` rows of `width` numbers into at least one slice, so that the temporaries of each stay small."""
+    rows = max(_NUMBERS_AT_ONCE // width, 1)
+    return [slice(first, min(first + rows, count)) for first in range(0, count or 1, rows)]
 
 
 def scattered_zeros(count: int, dtype: DTypeLike) -> Array:

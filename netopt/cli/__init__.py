@@ -48,6 +48,9 @@ def main(arguments: Sequence[str]) -> int:
     except OutputError as error:
         complain(str(error))
         return FAILED
+    except MemoryError as error:  # the estimates that refuse a run beforehand are on the low side
+        complain(f"The memory has run out ({str(error) or 'MemoryError'}). Use a smaller problem, or more memory.")
+        return FAILED
     except (KeyboardInterrupt, typer.Abort):
         return INTERRUPTED
     except Exception as error:

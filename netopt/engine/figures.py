@@ -20,7 +20,7 @@ def objective_figure(world: World, values: Array, x: Array, lipschitz: Array) ->
         sizes = abs(values[piece]) + lipschitz[piece] * np.square(x[piece]).sum(axis=1)
         return np.column_stack([values[piece], sizes])
 
-    total, size = world.add_up(map(terms, pieces(len(x)))).tolist()
+    total, size = world.add_up(map(terms, pieces(*x.shape))).tolist()
     return {"objective": (total, size)}
 
 
@@ -36,7 +36,7 @@ def gradient_figures(world: World, nodes: Array, gradients: Array, x: Array, lip
         logarithms = np.log(lipschitz[piece])
         return np.column_stack([weighted_steps, step_sizes, weights * logarithms, 1 + abs(logarithms)])
 
-    steps, step_size, logarithms, logarithm_size = world.add_up(map(terms, pieces(len(x)))).tolist()
+    steps, step_size, logarithms, logarithm_size = world.add_up(map(terms, pieces(*x.shape))).tolist()
     return {"gradients": (steps, step_size), "Lipschitz constants": (logarithms, logarithm_size)}
 
 

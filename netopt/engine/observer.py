@@ -74,7 +74,9 @@ class Observer:
         gradients = problem.gradients()
         sizes = problem.sizes(None, gradients, world.add_up)
         steps = sizes.steps * self._takes_gradient_steps
-        self._step_sizes = float(world.add_up(self._step_size(gradients, piece) for piece in pieces(len(gradients)))[0])
+        self._step_sizes = float(
+            world.add_up(self._step_size(gradients, piece) for piece in pieces(*gradients.shape))[0]
+        )
         measured = self._measure(Counts(), _NO_EXTREMES)
         first, violation, _, maxima = world.from_root(measured)
         self._first, self._first_term = first, float(maxima[0])

@@ -171,7 +171,7 @@ class LocalProblem:
             )
 
         with np.errstate(all="ignore"):
-            return Sizes(*add_up(map(terms, pieces(len(self.rows)))).tolist())
+            return Sizes(*add_up(map(terms, pieces(*self.x.shape))).tolist())
 
     def curvatures(self, x: Array, all_nodes: int) -> Array:
         """Return each node's curvature along each coordinate at x, from 0 to its L, by differences of the gradient.

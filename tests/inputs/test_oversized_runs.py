@@ -2,6 +2,7 @@
 
 import tracemalloc
 
+import numpy as np
 import pytest
 
 import netopt
@@ -42,3 +43,11 @@ def test_merges_beyond_a_kernels_integers_are_refused(write, command):
     text = "graph: {kind: ring, nodes: 4}\nproblem: {kind: ridge}\nmethod: {kind: mc_dca, tokens: 3, merge_every: %d}"
     status, _, error = command("run", write("c.yaml", text % 2**63))
     assert status == 2 and "method.merge_every cannot be" in error
+
+
+def test_memory_that_runs_out_despite_the_estimates_gets_one_message(command, write, monkeypatch):
+    monkeypatch.setenv("NETOPT_MEMORY", "inf")
+    monkeypatch.setattr("netopt.problems.local.aligned_rows", lambda count, width: np.empty(2**58))
+    status, _, errors = command("run", write("c.yaml", "graph: {kind: ring, nodes: 5}\nproblem: {kind: quadratic}"))
+    assert status == 1
+    assert "The memory has run out (Unable to allocate 2.00 EiB" in errors
