@@ -18,7 +18,7 @@ from netopt.errors import InputError, counted
 from netopt.results.checkpoint import Figures, Saved
 from netopt.results.files import write_text
 from netopt.results.folder import CONFIG, ORIGIN, TRACE, Destination, holds_result
-from netopt.results.origin import digest_of, origin_of, read_origin, require_same_origin, write_origin
+from netopt.results.origin import digest_of, keep_frames, origin_of, read_origin, require_same_origin, write_origin
 from netopt.results.progress import Lines, Progress
 from netopt.results.recorder import Recorder
 from netopt.results.recovery import Survey, survey
@@ -146,6 +146,7 @@ def _open(found: Survey, origin: dict[str, Any], job: Job, experiment: Experimen
             )
         notes += write_origin(folder, origin)
     if experiment:
+        keep_frames(folder, experiment.files().values())
         write_text(folder / CONFIG, experiment.as_yaml(job.options, folder))
     return notes + found.repair()
 

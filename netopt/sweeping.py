@@ -34,7 +34,7 @@ from netopt.results.folder import (
     holds_result,
     run_folder,
 )
-from netopt.results.origin import origin_digest, origin_of, read_origin, require_same_origin, write_origin
+from netopt.results.origin import keep_frames, origin_digest, origin_of, read_origin, require_same_origin, write_origin
 from netopt.results.progress import Progress
 from netopt.results.recovery import survey
 from netopt.results.result import Result
@@ -123,6 +123,7 @@ def _open(folder: Path, plan: Study, runs: list[SweepRun], audience: Audience) -
     if began and not same_config:
         for entry in entries:  # the ends have moved, so no run is known to be over
             (run_folder(folder, entry["folder"]) / SUMMARY).unlink(missing_ok=True)
+    keep_frames(folder, plan.files())
     write_text(folder / CONFIG, text)
     write_json(folder / SWEEP, {"runs": entries})
     runs = [_as_far_as_sound(folder, entry, audience.keep_messages) for entry in entries]

@@ -1,23 +1,26 @@
 """The ways in which people and programs save a file."""
 
+import bz2
 import gzip
+import lzma
 from typing import NamedTuple
 
 from hypothesis import strategies as st
 
 ENCODINGS = ["utf-8", "utf-8-sig", "utf-16", "utf-16-le", "utf-16-be", "cp1252"]
+PACKERS = [bytes, gzip.compress, bz2.compress, lzma.compress]
 
 
 class Text(NamedTuple):
     encoding: str = "utf-8"
     line_end: str = "\n"
     last_line_end: bool = True
-    packed: bool = False
+    pack: object = bytes
 
     def save(self, text):
         text = text.rstrip("\n") + "\n" * self.last_line_end
         data = text.replace("\n", self.line_end).encode(self.encoding)
-        return gzip.compress(data, mtime=0) if self.packed else data
+        return self.pack(data)
 
 
 class Sheet(NamedTuple):
@@ -49,7 +52,9 @@ class Sheet(NamedTuple):
 
 TITLES = [(), ("Survey of May 2024", ""), ("Values, by place; second draft",), ("Exported,2024-05-01", "Rows,3", "")]
 
-texts = st.builds(Text, st.sampled_from(ENCODINGS), st.sampled_from(["\n", "\r\n", "\r"]), st.booleans(), st.booleans())
+texts = st.builds(
+    Text, st.sampled_from(ENCODINGS), st.sampled_from(["\n", "\r\n", "\r"]), st.booleans(), st.sampled_from(PACKERS)
+)
 sheets = st.builds(
     Sheet, st.sampled_from(",;\t"), st.sampled_from(".,"), st.sampled_from(TITLES), st.booleans(),
     st.sampled_from(["", " ", "  "]), st.sampled_from([str, str.upper, str.title]), st.integers(-1, 4), st.booleans(),

@@ -10,8 +10,8 @@ from typing import Any
 
 from netopt.config import strict_yaml
 from netopt.errors import InputError, quoted
+from netopt.inputs.files import fault_at
 from netopt.inputs.settings import SettingError, dotted, plain_name
-from netopt.inputs.text import fault_at
 
 Source = str | os.PathLike[str] | Mapping[str, Any]
 

@@ -13,6 +13,7 @@ from netopt.config.document import Document, Source, is_within, read
 from netopt.engine.job import Options, Problem
 from netopt.engine.schedule import Checkpoint, Record, Stop
 from netopt.errors import choose_from, nearest, quoted
+from netopt.inputs.files import Frame, InputFile
 from netopt.inputs.settings import SEED, SettingError, Settings, Whole, plain_name
 from netopt.methods.catalogue import METHODS, Method
 from netopt.methods.walking import OnChain
@@ -67,7 +68,7 @@ class Experiment:
     options: Options
     document: Document
 
-    def files(self) -> dict[str, Path]:
+    def files(self) -> dict[str, InputFile]:
         """By their dotted keys."""
         sections = {"graph": self.graph, "problem": self.problem, "method": self.options.method}
         return {f"{name}.{key}": file for name, section in sections.items() for key, file in _files(section).items()}
@@ -115,7 +116,7 @@ def fixed_settings(options: Options, *sections: Settings, defaults: bool = True)
             name, values = section.section, section.model_dump(by_alias=True, exclude_defaults=not defaults)
         else:
             name, values = "method", section
-        settings |= {f"{name}.{key}": value for key, value in values.items() if not isinstance(value, Path)}
+        settings |= {f"{name}.{key}": value for key, value in values.items() if not isinstance(value, InputFile)}
     return {key: value for key, value in settings.items() if not is_within(key, CHANGEABLE)}
 
 
@@ -196,14 +197,16 @@ def _settled(settings: S, seed: int, base: Path) -> S:
 
 
 def _resolved(settings: Settings, base: Path) -> dict[str, Path]:
-    return {key: base / os.path.expanduser(file) for key, file in _files(settings).items()}
+    return {key: base / os.path.expanduser(file) for key, file in _files(settings).items() if isinstance(file, Path)}
 
 
-def _files(settings: Settings | dict[str, Any]) -> dict[str, Path]:
-    return {key: value for key, value in dict(settings).items() if isinstance(value, Path)}
+def _files(settings: Settings | dict[str, Any]) -> dict[str, InputFile]:
+    return {key: value for key, value in dict(settings).items() if isinstance(value, InputFile)}
 
 
-def seen_from(folder: Path, file: Path) -> str:
-    """Relative within one tree, so that the tree can move; absolute otherwise."""
+def seen_from(folder: Path, file: InputFile) -> str:
+    """Relative within one tree, so that the tree can move; absolute otherwise. A frame is kept in the folder."""
+    if isinstance(file, Frame):
+        return file.name
     folder, file = folder.resolve(), file.resolve()
     return os.path.relpath(file, folder) if folder.parts[:2] == file.parts[:2] else str(file)

@@ -9,10 +9,10 @@ from typing import Any
 import yaml
 
 from netopt.errors import InputError, quoted
+from netopt.inputs.files import Frame, is_frame, read_bytes
 from netopt.inputs.memory import in_units
 from netopt.inputs.settings import SettingError, dotted, plain_name
-from netopt.inputs.sizes import survey
-from netopt.inputs.text import read_text
+from netopt.inputs.text import text_of
 
 _MOST_BYTES = 2**26
 _MOST_VALUES = 2_000_000  # once aliases are expanded
@@ -35,9 +35,11 @@ class YamlError(Exception):
 
 
 def parse_file(path: Path) -> tuple[Any, dict[str, int]]:
-    if (size := survey(path).size) > _MOST_BYTES:
-        raise InputError(f"{path} holds {in_units(size)}, and a config may hold {in_units(_MOST_BYTES)}. {_TO_A_TABLE}")
-    return parse(read_text(path))
+    data = read_bytes(path)
+    if len(data) > _MOST_BYTES:
+        sizes = f"holds {in_units(len(data))}, and a config may hold {in_units(_MOST_BYTES)}"
+        raise InputError(f"{path} {sizes}. {_TO_A_TABLE}")
+    return parse(text_of(path, data, encoding=None))
 
 
 def parse(text: str, key: str = "") -> tuple[Any, dict[str, int]]:
@@ -108,14 +110,29 @@ class _Builder:
         if not re.fullmatch(r"tag:yaml.org,2002:(str|seq|map)", node.tag):
             raise YamlError(node.start_mark.line + 1, f"the tag {quoted(node.tag)} is not read. Remove it.")
         if isinstance(node, yaml.MappingNode):
-            return dict(self._entries(node, key))
+            return self._merged(node, key) | dict(self._entries(node, key))
         if isinstance(node, yaml.SequenceNode):
             return [self.build(item, key) for item in node.value]
         return node.value if getattr(node, "style", None) else _scalar(node.value)
 
+    def _merged(self, node: yaml.MappingNode, key: str) -> dict[str, Any]:
+        """Return the entries that a mapping takes from others through `<<`. Of several, the earlier counts."""
+        entries: dict[str, Any] = {}
+        for name_node, value in reversed(node.value):
+            if not _is_merge_key(name_node):
+                continue
+            for other in reversed(value.value if isinstance(value, yaml.SequenceNode) else [value]):
+                if not isinstance(other, yaml.MappingNode):
+                    message = "<< merges a mapping into this one. Give it an alias of one, as in <<: *name."
+                    raise YamlError(name_node.start_mark.line + 1, message)
+                entries |= self.build(other, key)
+        return entries
+
     def _entries(self, node: yaml.MappingNode, parent: str) -> Iterator[tuple[str, Any]]:
         seen: dict[str, int] = {}
         for name_node, value in node.value:
+            if _is_merge_key(name_node):
+                continue
             line = name_node.start_mark.line + 1
             if not isinstance(name_node, yaml.ScalarNode):
                 raise YamlError(line, "a key is a list or a mapping. Write name: value.")
@@ -131,6 +148,10 @@ class _Builder:
                 raise YamlError(line, "a comma splits a number here. Write it like 10000 or 0.5.")
             seen[name] = self.lines[key] = line
             yield name, self.build(value, key)
+
+
+def _is_merge_key(node: yaml.Node) -> bool:
+    return isinstance(node, yaml.ScalarNode) and node.value == "<<" and not node.style
 
 
 def key_name(parent: str, name: str) -> str:
@@ -174,13 +195,15 @@ class _Dumper(yaml.SafeDumper):
     """Quotes the text that `parse` would take for something else."""
 
     def _represent_text(self, text: str) -> yaml.Node:
-        style = None if _scalar(text) == text else "'"
+        style = None if _scalar(text) == text and text != "<<" else "'"
         if re.search("[\x85\u00a0]", text):  # only double quotes can hold their escapes
             style = '"'
         return self.represent_scalar("tag:yaml.org,2002:str", text, style)
 
     def _represent_other(self, value: Any) -> yaml.Node:
         """What a config that was given as a dict may hold."""
+        if is_frame(value):
+            return self.represent_data(Frame.of(value).name)
         if hasattr(value, "tolist"):
             return self.represent_data(value.tolist())
         if isinstance(value, Path):

@@ -11,6 +11,7 @@ from netopt.config import strict_yaml
 from netopt.config.document import Document, is_within
 from netopt.config.experiment import STUDY_KEYS, Experiment, Sections, experiment_of, seen_from
 from netopt.errors import InputError, quoted
+from netopt.inputs.files import InputFile
 from netopt.inputs.settings import SettingError, dotted
 from netopt.results.sweep import label_of
 
@@ -34,7 +35,7 @@ class Study:
     def runs(self) -> list[tuple[Variant, int]]:
         return list(itertools.product(self.variants, range(self.repeats)))
 
-    def files(self) -> list[Path]:
+    def files(self) -> list[InputFile]:
         return list(dict.fromkeys(file for _, experiment in self.variants for file in experiment.files().values()))
 
     def as_yaml(self, folder: Path) -> str:

@@ -13,6 +13,7 @@ from netopt.engine.simulation import Conditions, Simulation
 from netopt.engine.walk_simulation import WalkSimulation
 from netopt.engine.world import World
 from netopt.errors import InputError
+from netopt.inputs.remarks import collecting_remarks
 from netopt.inputs.settings import SettingError
 from netopt.methods.catalogue import Method, for_allocation, for_composite
 from netopt.methods.own import OwnMethod
@@ -50,10 +51,11 @@ class Job:
     simulation: Simulation
     digests: Mapping[str, int]  # of the graph and the problem
     identity: str  # of what is minimised
+    remarks: tuple[str, ...] = ()  # on how the files were read
 
     @property
     def notes(self) -> tuple[str, ...]:
-        return (*self.network.notes, *self.simulation.notes)
+        return (*self.remarks, *self.network.notes, *self.simulation.notes)
 
 
 def prepare(
@@ -63,6 +65,12 @@ def prepare(
 
     Unless `digested`, the problem's digest covers only a sample of it.
     """
+    with collecting_remarks() as remarks:
+        job = _prepare(world, make_input, options, digested)
+    return replace(job, remarks=tuple(remarks))
+
+
+def _prepare(world: World, make_input: Callable[[], tuple[Network, Problem]], options: Options, digested: bool) -> Job:
     with world.agreeing():
         network, whole, method = _posed(*make_input(), options)
     digests = {

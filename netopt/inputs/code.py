@@ -3,13 +3,14 @@
 import sys
 import traceback
 import types
-from collections.abc import Callable, Mapping
+from collections.abc import Callable
 from pathlib import Path
-from typing import Any, NamedTuple
+from typing import Any, NamedTuple, Protocol
 
 from netopt.errors import InputError, choose_from, quoted
+from netopt.inputs.files import fault_at
 from netopt.inputs.settings import SettingError
-from netopt.inputs.text import fault_at, read_text
+from netopt.inputs.text import read_text
 
 
 class Wanted(NamedTuple):
@@ -21,18 +22,24 @@ class Wanted(NamedTuple):
     called_with: str
 
 
-def make_from(
-    file: Path, name: str | None, wanted: Wanted, arguments: tuple[Any, ...], keywords: Mapping[str, Any]
-) -> Any:
-    """Without a `name`, the file must have one class that suits."""
-    source, module_name = read_text(file), f"netopt_user_{wanted.section}"
+class PythonSettings(Protocol):
+    """The keys of a section of the kind `python`."""
+
+    encoding: str | None
+    name: str | None
+    parameters: dict[str, Any]
+
+
+def make_from(file: Path, settings: PythonSettings, wanted: Wanted, arguments: tuple[Any, ...]) -> Any:
+    """Call the class that `settings` names. Without a name, the file must have one class that suits."""
+    source, module_name = read_text(file, settings.encoding), f"netopt_user_{wanted.section}"
     module = sys.modules[module_name] = types.ModuleType(module_name)
     module.__file__ = str(file.resolve())
     if (folder := str(file.resolve().parent)) not in sys.path:
         sys.path.append(folder)  # for the modules beside it
     _guarded(file, wanted, lambda: exec(compile(source, str(file), "exec"), vars(module)))
-    chosen = _choose_class(file, name, wanted, module)
-    return _guarded(file, wanted, lambda: chosen(*arguments, **keywords))
+    chosen = _choose_class(file, settings.name, wanted, module)
+    return _guarded(file, wanted, lambda: chosen(*arguments, **settings.parameters))
 
 
 def _choose_class(file: Path, name: str | None, wanted: Wanted, module: types.ModuleType) -> type:

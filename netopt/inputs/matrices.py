@@ -3,9 +3,9 @@
 import itertools
 import re
 import warnings
+from collections.abc import Iterator
 from dataclasses import dataclass
 from functools import cached_property
-from pathlib import Path
 from typing import NamedTuple
 
 import numpy as np
@@ -13,11 +13,17 @@ import numpy as np
 from netopt.arrays import Array
 from netopt.errors import InputError
 from netopt.inputs.cells import is_number
-from netopt.inputs.tables import FOOTPRINT, TITLE_LINES, Table, read_rows, split_line, top_lines
-from netopt.inputs.text import fault_at, read_lines, read_text
+from netopt.inputs.files import InputFile, fault_at
+from netopt.inputs.tables import TITLE_LINES, Table, read_rows, split_line, top_lines
+from netopt.inputs.text import read_blocks, read_text
 
 _ROWS_COMPARED = 10
 _MISSING = ("", "na", "n/a", "nan", "null", "none", "?", "-")
+
+
+def read_lines(path: InputFile) -> Iterator[str]:
+    for block in read_blocks(path, None, memory_per_byte=0.25):
+        yield from block.removesuffix("\n").split("\n")
 
 
 class Head(NamedTuple):
@@ -50,7 +56,7 @@ class _Row:
         return sum(map(is_number, self.cells))
 
 
-def read_head(path: Path, header: bool | None = None) -> Head:
+def read_head(path: InputFile, header: bool | None = None) -> Head:
     """Without a `header`, the columns are named 1, 2, …. None leaves it to the first row's looks."""
     rows = _top_rows(path)
     width = max(row.filled for row in rows[-3:])
@@ -70,7 +76,7 @@ def read_head(path: Path, header: bool | None = None) -> Head:
     return Head(row.line - 1, row.delimiter, [str(k + 1) for k in range(max(row.filled, width))])
 
 
-def _top_rows(path: Path) -> list[_Row]:
+def _top_rows(path: InputFile) -> list[_Row]:
     """The last three are the least likely to be a title, so they choose the delimiter."""
     text = "\n".join(line.rstrip("\n") for line in itertools.islice(read_lines(path), TITLE_LINES))
     top = [(number, line) for number, line in top_lines(text) if not line.startswith("sep=")]
@@ -98,7 +104,7 @@ def _headings_with_index(above: _Row, row: _Row, width: int) -> list[str] | None
     return ["", *above.cells] if row.cells[0] in ("0", "1") or not is_number(row.cells[0]) else None
 
 
-def _is_header(path: Path, line: int, row: list[str], below: list[list[str]]) -> bool:
+def _is_header(path: InputFile, line: int, row: list[str], below: list[list[str]]) -> bool:
     """Words above numbers make a header, and so may whole numbers that count up, such as years."""
     numbers = [cell for cell in row if is_number(cell)]
     if not numbers:
@@ -119,7 +125,7 @@ def _is_header(path: Path, line: int, row: list[str], below: list[list[str]]) ->
     return False
 
 
-def read_plain_numbers(path: Path, head: Head) -> Array | None:
+def read_plain_numbers(path: InputFile, head: Head) -> Array | None:
     """All cells, if all are plain numbers. That holds no text, and so suits large files."""
     if head.delimiter == ";":  # where 1.234 needs a closer look
         return None
@@ -132,5 +138,5 @@ def read_plain_numbers(path: Path, head: Head) -> Array | None:
     return numbers if numbers.shape[1] == len(head.headings) and np.isfinite(numbers).all() else None
 
 
-def read_cells(path: Path, head: Head) -> Table:
-    return read_rows(path, read_text(path, FOOTPRINT), head.line, head.delimiter, head.headings, {})
+def read_cells(path: InputFile, head: Head) -> Table:
+    return read_rows(path, read_text(path), head.line, head.delimiter, head.headings, {})

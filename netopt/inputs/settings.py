@@ -5,9 +5,10 @@ from pathlib import Path
 from typing import Annotated, Any, ClassVar, Literal, get_args, get_origin
 
 import numpy as np
-from pydantic import BaseModel, BeforeValidator, ConfigDict, ValidationError
+from pydantic import BaseModel, BeforeValidator, ConfigDict, Field, InstanceOf, PlainSerializer, ValidationError
 
 from netopt.errors import InputError, choose_from, quoted
+from netopt.inputs.files import Frame, is_frame
 
 
 class SettingError(InputError):
@@ -47,10 +48,29 @@ def _path(value: Any) -> Any:
     return value
 
 
+def _table(value: Any) -> Any:
+    return Frame.of(value) if is_frame(value) else _path(value)
+
+
+def _encoding(value: Any) -> Any:
+    name = str(value) if isinstance(value, int) else value  # 1250 is one of Python's names for cp1250
+    try:
+        "text".encode(name)
+    except (LookupError, TypeError):
+        raise ValueError("not an encoding") from None
+    return name
+
+
 choice = BeforeValidator(plain_name)
 Whole = Annotated[int, BeforeValidator(_whole)]
 Number = Annotated[float, BeforeValidator(_number)]
 File = Annotated[Path, BeforeValidator(_path)]
+#: A file, or from Python a pandas frame in its place.
+TableFile = Annotated[InstanceOf[Frame] | Path, BeforeValidator(_table), PlainSerializer(lambda file: file)]
+Encoding = Annotated[
+    Annotated[str, BeforeValidator(_encoding)] | None,
+    Field(description="Python's name for the files' text encoding, such as cp1250"),
+]
 
 SEED = "a whole number of 0 or more"
 

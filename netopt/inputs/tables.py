@@ -7,20 +7,18 @@ import re
 from collections import Counter
 from collections.abc import Collection, Hashable, Iterable, Mapping, Sequence
 from dataclasses import dataclass, replace
-from pathlib import Path
 
 import numpy as np
 
 from netopt.arrays import Array
 from netopt.errors import InputError, counted, quoted, some
 from netopt.inputs import cells
+from netopt.inputs.files import InputFile, fault_at
 from netopt.inputs.settings import plain_name
-from netopt.inputs.sizes import LINE, Footprint
-from netopt.inputs.text import fault_at, read_text
+from netopt.inputs.text import read_text
 
 DELIMITERS = ",;\t| "
 TITLE_LINES = 100
-FOOTPRINT = Footprint(LINE, 200)
 _MOST_LEFT_OUT = 10**7  # cells at the ends of short rows, unless a tenth as many are there
 _NAMING = re.compile(r"node\d*|source|target|state|next_state")
 _INFINITE = ("inf", "infinity", "∞")
@@ -29,7 +27,7 @@ _REMARK = re.compile(r"(?<!\s)\s++#(\s.*)?$", re.DOTALL)
 
 @dataclass(frozen=True)
 class Table:
-    path: Path
+    path: InputFile
     delimiter: str
     columns: Mapping[str, Sequence[str]]  # by their names in lower case
     lines: Sequence[int]
@@ -124,8 +122,8 @@ def _other_spellings(names: Collection[str], known: Mapping[str, int]) -> dict[s
     return {name: position for name, position in found.items() if position is not None}
 
 
-def read_table(path: Path, required: Sequence[str]) -> Table:
-    table = find_table(path, read_text(path, FOOTPRINT), required, {})
+def read_table(path: InputFile, required: Sequence[str], encoding: str | None = None) -> Table:
+    table = find_table(path, read_text(path, encoding), required, {})
     if table is None:
         raise InputError(
             f"{path} has no header row with the {'columns' if len(required) > 1 else 'column'} "
@@ -134,7 +132,7 @@ def read_table(path: Path, required: Sequence[str]) -> Table:
     return table
 
 
-def find_table(path: Path, text: str, required: Sequence[str], aliases: Mapping[str, str]) -> Table | None:
+def find_table(path: InputFile, text: str, required: Sequence[str], aliases: Mapping[str, str]) -> Table | None:
     """The table under the line that names the required columns, if there is one."""
 
     def delimiter_of(line: str, following: str) -> str | None:
@@ -170,7 +168,7 @@ def split_line(line: str, delimiter: str) -> list[str]:
 
 
 def read_rows(
-    path: Path, text: str, header_line: int, delimiter: str, headings: list[str], aliases: Mapping[str, str]
+    path: InputFile, text: str, header_line: int, delimiter: str, headings: list[str], aliases: Mapping[str, str]
 ) -> Table:
     header = _column_names(headings, aliases)
     if repeated := [name for name, count in Counter(header).items() if name and count > 1]:
@@ -197,7 +195,7 @@ def read_rows(
 
 
 def _data_rows(
-    path: Path, lines: Iterable[str], header_line: int, delimiter: str, headings: list[str]
+    path: InputFile, lines: Iterable[str], header_line: int, delimiter: str, headings: list[str]
 ) -> list[tuple[int, list[str], bool]]:
     """Each row's line, its cells, and whether it leaves a quote open. Comments and copies of the header are no rows."""
     if delimiter == " ":

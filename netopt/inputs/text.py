@@ -1,100 +1,76 @@
 """Text files, in the encodings and line endings that people save them in."""
 
-import codecs
-import contextlib
-import gzip
-import io
-import zlib
+import itertools
 from collections.abc import Iterator
-from pathlib import Path
-from typing import Any
 
 from netopt.errors import InputError
-from netopt.inputs.sizes import GZIP, READ_ERRORS, Footprint, require_room_to_read, survey
-
-_MARKS = (
-    (codecs.BOM_UTF32_LE, "utf-32"),
-    (codecs.BOM_UTF32_BE, "utf-32"),
-    (codecs.BOM_UTF16_LE, "utf-16"),
-    (codecs.BOM_UTF16_BE, "utf-16"),
-)
-_HEAD = 2**16
-_TEXT = Footprint()
-_WORKBOOKS = (b"PK\x03\x04", b"\xd0\xcf\x11\xe0")
+from netopt.inputs.files import CHUNK, Frame, InputFile, fault_at, read_bytes, read_chunks
+from netopt.inputs.remarks import remark
+from netopt.inputs.workbooks import OLD_WORKBOOK, ZIP, workbook_as_csv
 
 
-def fault_at(path: Path, line: int, message: str) -> InputError:
-    return InputError(f"{path}, line {line}: {message}")
+def read_text(path: InputFile, encoding: str | None = None) -> str:
+    """Return a file's text, with no byte-order mark and with \\n for every line end."""
+    return text_of(path, read_bytes(path), encoding)
 
 
-def read_text(path: Path, footprint: Footprint = _TEXT) -> str:
-    """A file's text, unpacked if it is gzipped, with no byte-order mark and with \\n for every line end.
+def read_blocks(path: InputFile, encoding: str | None, memory_per_byte: float) -> Iterator[str]:
+    """Yield the text of `read_text` in blocks of whole lines. A large file that begins as ASCII is never held whole.
 
-    It is refused if the memory cannot hold the `footprint` of whatever goes on to read that text.
+    `memory_per_byte` is the least that the caller will hold for each byte of the file.
     """
-    survey(path).require_room(footprint)
-    try:
-        data = _read_bytes(path)
-    except FileNotFoundError:
-        raise InputError(
-            f"{path} does not exist. Check the name; a path in a config is relative to the config's folder."
-        ) from None
-    except (gzip.BadGzipFile, EOFError, zlib.error):
-        raise InputError(f"{path} is a damaged gzip file. Get a whole copy.") from None
-    except OSError as error:
-        raise InputError(f"{path} cannot be read: {error.strerror}. Name a file that you may read.") from None
-    except UnicodeEncodeError:
-        raise InputError(f"{str(path)!a} cannot be the name of a file on this system. Correct it.") from None
-    if data.startswith(_WORKBOOKS):
-        raise InputError(f"{path} is a workbook or a zip archive, not text. Save it as CSV, or unpack it.")
-    text = _decode(data)
+    chunks = read_chunks(path, memory_per_byte)
+    first = next(chunks, b"")
+    if len(first) < CHUNK or not _is_plain(first):
+        yield text_of(path, b"".join([first, *chunks]), encoding)
+        return
+    unfinished: list[bytes] = []
+    for chunk in itertools.chain([first], chunks):
+        end = chunk.rfind(b"\n") + 1
+        if end:
+            yield text_of(path, b"".join([*unfinished, chunk[:end]]), encoding)
+            unfinished = []
+        unfinished.append(chunk[end:])
+    yield text_of(path, b"".join(unfinished), encoding)
+
+
+def text_of(path: InputFile, data: bytes, encoding: str | None) -> str:
+    """Return the text in the bytes of a file. That of a workbook is its first sheet as CSV."""
+    if data.startswith((ZIP, OLD_WORKBOOK)):
+        return workbook_as_csv(path, data)
+    if isinstance(path, Frame):
+        return data.decode()
+    text = _decoded_as(path, data, encoding) if encoding else _decoded(path, data)
     if "\0" in text:
         raise InputError(f"{path} is not a text file. Save it as text, in UTF-8.")
     return text.replace("\ufeff", "").replace("\r\n", "\n").replace("\r", "\n").removesuffix("\x1a")
 
 
-def _read_bytes(path: Path) -> bytearray:
-    """In chunks, since the size of a pipe or a gzip file shows only as it is read."""
-    data = bytearray()
-    with _unpacked(path) as file:
-        while chunk := file.read(_HEAD):
-            data += chunk
-            require_room_to_read(path, len(data), len(data))
-            if bytes(8) in chunk:  # it is text in no encoding, and may have no end
-                break
-    return data
+def _is_plain(data: bytes) -> bool:
+    return data.isascii() and b"\0" not in data
 
 
-def _decode(data: bytearray) -> str:
-    encodings = [encoding for mark, encoding in _MARKS if data.startswith(mark)]
+def _decoded_as(path: InputFile, data: bytes, encoding: str) -> str:
+    try:
+        return data.decode(encoding)
+    except UnicodeError as error:
+        line = data.count(b"\n", 0, getattr(error, "start", 0)) + 1
+        raise fault_at(path, line, f"this is no text in {encoding}. Correct the key encoding, or remove it.") from None
+
+
+def _decoded(path: InputFile, data: bytes) -> str:
+    if _is_plain(data):  # importing Beautiful Soup would add a tenth to the time of a small run
+        return data.decode()
+    from bs4.dammit import EncodingDetector, UnicodeDammit
+
+    encodings = ["utf-8", EncodingDetector.find_declared_encoding(data) or "utf-8", "cp1252", "latin-1"]
     head = data[:200]
     if 4 * head.count(0) > len(head):  # UTF-16 with no mark
-        encodings.append("utf-16-le" if head[1::2].count(0) > head[::2].count(0) else "utf-16-be")
-    for encoding in (*encodings, "utf-8", "cp1252"):
-        try:
-            return data.decode(encoding)
-        except UnicodeDecodeError:
-            continue
-    return data.decode("latin-1")
-
-
-def read_lines(path: Path) -> Iterator[str]:
-    """The lines of `read_text`. A large file that begins as ASCII, plain or gzipped, is never held whole."""
-    head = b""
-    with contextlib.suppress(*READ_ERRORS, UnicodeEncodeError), _unpacked(path) as file:
-        head = file.read(_HEAD)
-    if len(head) < _HEAD or not head.isascii() or b"\0" in head:
-        yield from read_text(path).split("\n")
-        return
-    try:
-        with _unpacked(path) as file, io.TextIOWrapper(file, encoding="utf-8", errors="replace") as lines:
-            for line in lines:
-                yield line.removesuffix("\x1a").replace("\ufeff", "")
-    except READ_ERRORS:
-        raise InputError(f"{path} cannot be read to its end. Get a whole copy.") from None
-
-
-@contextlib.contextmanager
-def _unpacked(path: Path) -> Iterator[Any]:
-    with open(path, "rb") as file, gzip.open(file) if file.peek().startswith(GZIP) else file as unpacked:
-        yield unpacked
+        encodings.insert(0, "utf-16-le" if head[1::2].count(0) > head[::2].count(0) else "utf-16-be")
+    decoded = UnicodeDammit(data, user_encodings=encodings)
+    if decoded.original_encoding in ("cp1252", "latin-1"):
+        remark(
+            f"{path} is not UTF-8, and was read as Windows-1252 (cp1252). If its names look wrong, set the key "
+            "encoding beside the file, such as encoding: cp1250."
+        )
+    return decoded.unicode_markup or ""

@@ -8,7 +8,7 @@ from pydantic import Field, PrivateAttr
 from netopt.arrays import Array
 from netopt.errors import InputError
 from netopt.inputs.code import Wanted, make_from
-from netopt.inputs.settings import File, SettingError, Whole, choice
+from netopt.inputs.settings import Encoding, File, SettingError, Whole, choice
 from netopt.methods import custom
 from netopt.methods.allocating import AllocationMethod, PathPlan, RoundPlan, Setting, WalkPlan
 from netopt.methods.bridge import DECIDE, MOVE, SEND, Bridge, Form
@@ -39,6 +39,7 @@ class OwnMethod(AllocationMethod):
 
     kind: Literal["python"] = "python"
     file: File | None = Field(default=None, description="the path of a Python file")
+    encoding: Encoding = None
     name: str | None = Field(default=None, alias="class", description="the name of a class in the file")
     parameters: dict[str, Any] = Field(default={}, description="a mapping of keyword arguments for the class")
     tau: Whole | None = Field(default=None, ge=2, description="the number of nodes in a step, 2 or more")
@@ -61,7 +62,7 @@ class OwnMethod(AllocationMethod):
             return self
         if self.file is None:
             raise SettingError("method.file is missing. Set it to the path of a Python file.", "method.kind")
-        return self._holding(make_from(self.file, self.name, _METHOD, (), self.parameters))
+        return self._holding(make_from(self.file, self, _METHOD, ()))
 
     def _holding(self, method: Any) -> "OwnMethod":
         name, pattern = type(method).__name__, next((kind for kind in _PATTERNS if isinstance(method, kind)), None)

@@ -8,7 +8,7 @@ from pydantic import Field
 
 from netopt.arrays import Array
 from netopt.errors import InputError, counted
-from netopt.inputs.settings import File, Number, SettingError, Whole, choice
+from netopt.inputs.settings import Encoding, Number, SettingError, TableFile, Whole, choice
 from netopt.methods import probabilities as chances
 from netopt.methods.allocating import AllocationMethod, Setting
 from netopt.methods.probabilities import DESIGNED, Choice, Sampling
@@ -29,7 +29,8 @@ class OnPaths(AllocationMethod):
     tau: Whole = Field(default=2, ge=2, description="the number of nodes in a step, a whole number of 2 or more")
     probabilities: Annotated[Choice | None, choice] = None
     alpha: Number | None = Field(default=None, description="the power of L in the probabilities, such as -1 or 0.5")
-    file: File | None = Field(default=None, description="the path of a table that netopt design --save wrote")
+    file: TableFile | None = Field(default=None, description="the path of a table that netopt design --save wrote")
+    encoding: Encoding = None
     routed: bool | None = Field(default=None, description="true, to draw members anywhere, or false, to draw paths")
 
     def __str__(self) -> str:
@@ -51,7 +52,7 @@ class OnPaths(AllocationMethod):
                 "A node at a limit passes nothing on, so steps along paths may stall. Set method.routed to true."
             )
         if self.file:
-            tau = read_paths(self.file, method.arena(setting)[0]).paths.shape[1]
+            tau = read_paths(self.file, method.arena(setting)[0], self.encoding).paths.shape[1]
             if tau != self.tau and "tau" in self.model_fields_set:
                 message = f"method.tau is {self.tau}, but {self.file} has paths of {tau} nodes. Remove method.tau."
                 raise SettingError(message, "method.tau")
@@ -104,7 +105,7 @@ class OnPaths(AllocationMethod):
     def sampling(self, setting: Setting, terrain: Terrain) -> Sampling:
         name, network = str(self.probabilities), self.arena(setting)[0]
         if self.file:
-            return Sampling(self.tau, listed=read_paths(self.file, network))
+            return Sampling(self.tau, listed=read_paths(self.file, network, self.encoding))
         if name not in DESIGNED:
             return chances.standard(name, self.tau, self.alpha)
         try:

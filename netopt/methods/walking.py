@@ -9,7 +9,8 @@ from pydantic import BeforeValidator, Field
 
 from netopt.arrays import Array
 from netopt.errors import InputError, choose_from, quoted
-from netopt.inputs.settings import SEED, File, Number, SettingError, Whole, choice, plain_name
+from netopt.inputs.files import Frame, InputFile, is_frame
+from netopt.inputs.settings import SEED, Encoding, Number, SettingError, TableFile, Whole, choice, plain_name
 from netopt.inputs.tables import read_table
 from netopt.methods.token import Setting, TokenMethod, Travel
 from netopt.network import chains
@@ -26,6 +27,8 @@ _CHAINS_OF = {"transitions": ("matrix",), "edge_sets": ("varying",), "target": (
 
 def _listed(value: Any) -> Any:
     """Arrays from Python, as the lists that a config would hold."""
+    if is_frame(value):
+        return Frame.of(value)
     if hasattr(value, "toarray"):
         value = value.toarray()
     if isinstance(value, list | tuple) and value and hasattr(value[0], "shape"):
@@ -41,17 +44,18 @@ Matrix = list[list[Number]]
 
 class OnChain(TokenMethod):
     chain: Annotated[Kind | None, choice] = None
-    target: Annotated[Target | list[Number] | File | None, listed] = Field(
+    target: Annotated[Target | list[Number] | TableFile | None, listed] = Field(
         default=None,
         union_mode="left_to_right",
         description="uniform, degree, size, lipschitz, a number for each node, or a table with the columns node,target",
     )
-    transitions: Annotated[Matrix | list[Matrix] | File | None, listed] = Field(
+    transitions: Annotated[Matrix | list[Matrix] | TableFile | None, listed] = Field(
         default=None, description="a matrix, a list of them, or a table with the columns source,target,probability"
     )
     edge_sets: Annotated[Annotated[Whole, Field(ge=1, le=100)] | list[list[tuple[Any, Any]]] | None, listed] = Field(
         default=None, description="a number of sets up to 100, or a list of lists of pairs of nodes"
     )
+    encoding: Encoding = None
     start: Any = Field(default=None, description="the name of a node")
     chain_seed: Whole | None = Field(default=None, ge=0, description=SEED)
 
@@ -111,13 +115,14 @@ class OnChain(TokenMethod):
                 "lipschitz": constants,
             }
             return at_least_the_smallest(named[self.target])
-        if isinstance(self.target, Path):
-            if not self.target.suffix and not self.target.exists():
+        if isinstance(self.target, InputFile):
+            if isinstance(self.target, Path) and not self.target.suffix and not self.target.exists():
                 remedy = choose_from(self.target.name, TARGETS)
                 raise SettingError(
                     f"method.target is {quoted(self.target.name)}, which is no file. {remedy}", "method.target"
                 )
-            table = read_table(self.target, ["node", "target"]).in_order_of(network.names, network.left_out())
+            table = read_table(self.target, ["node", "target"], self.encoding)
+            table = table.in_order_of(network.names, network.left_out())
             target = table.numbers(["target"])[:, 0]
         else:
             target = np.array(self.target)
@@ -138,7 +143,7 @@ class OnChain(TokenMethod):
         shape = (network.nodes, network.nodes)
         if not self.transitions:
             raise SettingError("method.chain is matrix, but there is none. Set method.transitions.", "method.chain")
-        if not isinstance(self.transitions, Path):
+        if not isinstance(self.transitions, InputFile):
             given = finite_array("method.transitions", self.transitions)
             if given.shape[-2:] != shape:
                 message = (
@@ -146,7 +151,7 @@ class OnChain(TokenMethod):
                 )
                 raise SettingError(message, "method.transitions")
             return [csr_array(matrix) for matrix in given.reshape(-1, *shape)], "method.transitions"
-        table = read_table(self.transitions, ["source", "target", "probability"])
+        table = read_table(self.transitions, ["source", "target", "probability"], self.encoding)
         ends = table.positions(["source", "target"], network.names).T
         chances = table.numbers(["probability"])[:, 0]
         phases = table.numbers(["phase"])[:, 0] if "phase" in table.columns else np.zeros(len(chances))

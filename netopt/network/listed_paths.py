@@ -3,7 +3,6 @@
 import itertools
 import math
 from collections.abc import Hashable, Sequence
-from pathlib import Path
 from typing import Any, NamedTuple, TextIO
 
 import numpy as np
@@ -14,8 +13,8 @@ from netopt.compiled.jit import Extent, at, kernel
 from netopt.errors import InputError
 from netopt.inputs.cells import as_cell
 from netopt.inputs.csv_files import csv_writer
+from netopt.inputs.files import InputFile, fault_at
 from netopt.inputs.tables import read_table
-from netopt.inputs.text import fault_at
 from netopt.network.graph import Network
 from netopt.network.paths import PathSampler
 
@@ -108,9 +107,9 @@ def write_paths(file: TextIO, listed: PathList, names: Sequence[Hashable]) -> No
     writer.writerows(zip(*cells[listed.paths.T], listed.chances.tolist(), strict=True))
 
 
-def read_paths(path: Path, network: Network) -> PathList:
+def read_paths(path: InputFile, network: Network, encoding: str | None = None) -> PathList:
     """The paths of a table `node1,node2,…,probability`."""
-    table = read_table(path, ["node1", "node2", "probability"])
+    table = read_table(path, ["node1", "node2", "probability"], encoding)
     paths = table.positions(table.numbered("node"), network.names)
     chances = table.numbers(["probability"])[:, 0]
 

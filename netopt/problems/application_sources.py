@@ -5,12 +5,12 @@ from typing import Annotated, Any
 import numpy as np
 from pydantic import Field
 
-from netopt.inputs.settings import SEED, File, Number, SettingError, Whole
+from netopt.inputs.settings import SEED, File, Number, SettingError, TableFile, Whole
 from netopt.network.graph import Network
 from netopt.problems.agreement import Consensus, Projection
 from netopt.problems.convex_sets import draw_sets
 from netopt.problems.dispatch import Dispatch
-from netopt.problems.sources import PathSource, Weights, given_weights, naming_keys, node_table, table_blocks
+from netopt.problems.sources import PathSource, Weights, naming_keys, table_blocks
 
 Dimension = Annotated[Whole | None, Field(ge=1, description="the number of coordinates, 1 or more")]
 
@@ -21,7 +21,7 @@ class DispatchSource(PathSource):
     file: File = Field(description="the path of a MATPOWER case")
 
     def build(self, network: Network | None) -> Dispatch:
-        return Dispatch(self.file)
+        return Dispatch(self.file, encoding=self.encoding)
 
 
 class _AgreementSource(PathSource):
@@ -39,7 +39,7 @@ class _AgreementSource(PathSource):
 class ConsensusSource(_AgreementSource):
     node_bytes, coordinate_bytes = 90, 56
 
-    file: File | None = Field(default=None, description="the path of a table with the columns node,value")
+    file: TableFile | None = Field(default=None, description="the path of a table with the columns node,value")
     values: list[Number] | list[list[Number]] | None = Field(
         default=None, description="a list with an entry for each node"
     )
@@ -51,8 +51,8 @@ class ConsensusSource(_AgreementSource):
         values: Any = self.values
         if self.file and values is not None:
             raise SettingError("problem.values and problem.file both give the values. Remove one.", "problem.values")
-        table = node_table(self.file, network) if self.file else None
-        weights = given_weights(self.weights, table, network)
+        table = self._node_table(self.file, network) if self.file else None
+        weights = self._given_weights(self.weights, table, network)
         if table:
             (values,) = table_blocks(table, "value")
         elif values is None:
@@ -77,7 +77,7 @@ class ProjectionSource(_AgreementSource):
         if self.sets is not None and self.point is None:
             raise SettingError("problem.point is missing. Set it to the point that is to be projected.", "problem.sets")
         dimension = self.coordinates()
-        rng, weights = np.random.default_rng(self.seed), given_weights(self.weights, None, network)
+        rng, weights = np.random.default_rng(self.seed), self._given_weights(self.weights, None, network)
         drawn = rng.standard_normal(dimension)
         point = 10 * drawn / np.sqrt((drawn**2).sum()) if self.point is None else self.point
         sets: Any = draw_sets(network.nodes, dimension, rng) if self.sets is None else self.sets

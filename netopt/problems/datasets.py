@@ -4,7 +4,6 @@ import itertools
 import re
 from array import array
 from collections.abc import Hashable, Sequence
-from pathlib import Path
 from typing import Any, NamedTuple
 
 import numpy as np
@@ -13,16 +12,15 @@ from netopt.arrays import Array
 from netopt.errors import InputError, choose_from, quoted
 from netopt.inputs import matrices
 from netopt.inputs.cells import is_number
+from netopt.inputs.files import InputFile, fault_at
+from netopt.inputs.matrices import read_lines
 from netopt.inputs.memory import require_memory
 from netopt.inputs.settings import SettingError, plain_name
-from netopt.inputs.sizes import Footprint, survey
-from netopt.inputs.text import fault_at, read_lines
 
 _LIBSVM_ROW = re.compile(r"\s*\S+(\s+(qid|[0-9]+):[-+.0-9][^\s,;:]*)+\s*(#.*)?")
 _WITH_COMMAS = re.compile(r"\s*[-+]?[0-9]+(,[0-9]+)?(\s+[0-9]+:[-+]?[0-9]+(,[0-9]+)?)+\s*")  # LIBSVM, to be refused
 _PAIRS = re.compile(r"(?:\s+[0-9]+:[^\s:_]+)*\s*")
 _MOST_FEATURES = 10**8
-_FOOTPRINT = Footprint(r"(?<![^\s,;|])[-+]?\.?[0-9]", 8, text=0)  # for each number or pair
 _ENTRY_BYTES, _ROW_BYTES, _FEATURE_BYTES = 18, 12, 12
 
 
@@ -34,10 +32,13 @@ class Dataset(NamedTuple):
 
 
 def read_dataset(
-    path: Path, target: str | int | None, labelled: bool, ignore: Sequence[str | int] = (), header: bool | None = None
+    path: InputFile,
+    target: str | int | None,
+    labelled: bool,
+    ignore: Sequence[str | int] = (),
+    header: bool | None = None,
 ) -> Dataset:
     """`labelled` allows targets that are text."""
-    survey(path).require_room(_FOOTPRINT)
     rows = (line for line in read_lines(path) if line.strip()[:1] not in ("", "#"))
     if not any(_LIBSVM_ROW.fullmatch(row) or _WITH_COMMAS.fullmatch(row) for row in itertools.islice(rows, 100)):
         head = matrices.read_head(path, header)
@@ -51,7 +52,7 @@ def read_dataset(
 
 
 def _read_table(
-    path: Path, head: matrices.Head, target: str | int | None, labelled: bool, ignore: Sequence[str | int]
+    path: InputFile, head: matrices.Head, target: str | int | None, labelled: bool, ignore: Sequence[str | int]
 ) -> Dataset:
     keys = [plain_name(heading) for heading in head.headings]
     places = {key: k for k, key in enumerate(keys)}
@@ -85,7 +86,7 @@ def _read_table(
     return Dataset(numbers[:, :-1], numbers[:, -1], names)
 
 
-def _read_libsvm(path: Path) -> Dataset:
+def _read_libsvm(path: InputFile) -> Dataset:
     """Line by line, so that the text is never held. The indices start at 1 unless some row has a 0."""
     from scipy.sparse import csr_array
 
@@ -136,7 +137,7 @@ def _row_of(entry: Any, starts: Array) -> int:
     return int(np.searchsorted(starts, entry, side="right")) - 1
 
 
-def _check_rows(path: Path, matrix: Any, targets: Array, lines: Sequence[int]) -> None:
+def _check_rows(path: InputFile, matrix: Any, targets: Array, lines: Sequence[int]) -> None:
     bad_rows = [*np.flatnonzero(~np.isfinite(targets))[:1]]
     bad_rows += [_row_of(entry, matrix.indptr) for entry in np.flatnonzero(~np.isfinite(matrix.data))[:1]]
     if bad_rows:

@@ -11,7 +11,7 @@ import numpy as np
 from netopt.arrays import Array
 from netopt.errors import InputError, counted, some
 from netopt.inputs.cells import by_name
-from netopt.inputs.text import fault_at
+from netopt.inputs.files import fault_at
 from netopt.network.graph import EdgeRecords, Network, from_records
 from netopt.problems.allocation import Allocation, PathProblem, Posed
 from netopt.problems.curves import Curve, Curves, piecewise_curve, polynomial_curve
@@ -35,9 +35,9 @@ class Dispatch(PathProblem):
     The result has the power of each generator in service, named by its row in `mpc.gen` from 1.
     """
 
-    def __init__(self, file: str | os.PathLike[str]) -> None:
+    def __init__(self, file: str | os.PathLike[str], *, encoding: str | None = None) -> None:
         self._path = Path(file)
-        self._tables = read_case(self._path)
+        self._tables = read_case(self._path, encoding)
         self._check_tables()
         buses = self._tables["bus"].rows
         self._buses: list[int] = buses[buses[:, _TYPE] != _ISOLATED, _BUS].astype(np.int64).tolist()

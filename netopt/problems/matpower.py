@@ -9,8 +9,8 @@ import numpy as np
 
 from netopt.arrays import Array
 from netopt.errors import InputError, quoted
-from netopt.inputs.sizes import Footprint
-from netopt.inputs.text import fault_at, read_text
+from netopt.inputs.files import fault_at
+from netopt.inputs.text import read_text
 
 #: The tables, and the columns that each must have.
 _TABLES = {"bus": 3, "gen": 10, "branch": 11, "gencost": 4}
@@ -23,7 +23,6 @@ _FUNCTION = re.compile(
     r"function\s*+(?:\[?\s*+(\w++)\s*+\]?\s*+=|\[[^\]]*+\]\s*+=)?\s*+[\w.-]++\s*+(?:\(.*\))?", re.DOTALL
 )
 _NUMBER = re.compile(r"[+-]?(?:(?:\d++\.?\d*+|\.\d++)(?:[ed][+-]?\d++)?|inf|nan)", re.IGNORECASE | re.ASCII)
-_FOOTPRINT = Footprint(r"^[ \t]*+[0-9]", 100, text=3)
 _PLAIN = "In MATLAB or Octave, savecase('plain.m', loadcase('this.m')) writes the case as plain tables."
 
 
@@ -32,10 +31,10 @@ class Matrix(NamedTuple):
     lines: list[int]
 
 
-def read_case(path: Path) -> dict[str, Matrix]:
+def read_case(path: Path, encoding: str | None = None) -> dict[str, Matrix]:
     tables: dict[str, Matrix] = {}
     prefix, begun = "mpc.", False
-    for line, statement in _statements(path, _without_comments(read_text(path, _FOOTPRINT))):
+    for line, statement in _statements(path, _without_comments(read_text(path, encoding))):
         target, equals, value = statement.partition("=")
         name = "".join(target.split())
         if not begun and (header := _FUNCTION.fullmatch(statement)):

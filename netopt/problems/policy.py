@@ -5,7 +5,6 @@ Source: Sun, Sun, Xu and Yin, (5). The paper's matrix stands transposed, and its
 
 from collections import Counter
 from collections.abc import Callable, Hashable, Iterable, Sequence, Sized
-from pathlib import Path
 from typing import Any, ClassVar
 
 import numpy as np
@@ -13,9 +12,9 @@ from numpy.typing import ArrayLike
 from pydantic import Field
 
 from netopt.errors import InputError, quoted, some
+from netopt.inputs.files import InputFile, fault_at
 from netopt.inputs.settings import SEED, Number, Settings, Whole
 from netopt.inputs.tables import read_table
-from netopt.inputs.text import fault_at
 from netopt.network.chains import normalised
 from netopt.network.graph import EdgeRecords, Network, from_records
 from netopt.network.readers.edge_list import records_from_names
@@ -120,11 +119,11 @@ def _listed(states: Any) -> list[Hashable]:
     return list(states)
 
 
-def read_policy(path: Path, settings: PolicySettings) -> PolicyEvaluation:
+def read_policy(path: InputFile, settings: PolicySettings, encoding: str | None = None) -> PolicyEvaluation:
     """With `samples`, the table serves as the simulator. The walk and the graph keep its true transitions."""
     from scipy.sparse import coo_array
 
-    table = read_table(path, ["state", "next_state", "probability", "reward"])
+    table = read_table(path, ["state", "next_state", "probability", "reward"], encoding)
     records = records_from_names(path, table.names("state"), table.names("next_state"), {})
     chances, rewards = table.numbers(["probability", "reward"]).T
     if (impossible := (chances < 0) | (chances > 1)).any():

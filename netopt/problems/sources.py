@@ -3,7 +3,6 @@
 import contextlib
 import re
 from collections.abc import Iterator, Sequence
-from pathlib import Path
 from typing import Annotated, Any, ClassVar
 
 import numpy as np
@@ -12,10 +11,10 @@ from pydantic import Field
 from netopt.arrays import Array
 from netopt.errors import InputError
 from netopt.inputs.code import Wanted, make_from
+from netopt.inputs.files import InputFile, fault_at
 from netopt.inputs.memory import host_share, require_memory
-from netopt.inputs.settings import SEED, File, Number, SettingError, Settings, Whole
+from netopt.inputs.settings import SEED, Encoding, File, Number, SettingError, Settings, TableFile, Whole
 from netopt.inputs.tables import Table, read_table
-from netopt.inputs.text import fault_at
 from netopt.network.graph import Network
 from netopt.problems import quadratic, xiao_boyd
 from netopt.problems.allocation import Allocation
@@ -33,14 +32,14 @@ Blocks = Annotated[
     Field(description="a number, or a list with an entry for each node"),
 ]
 Weights = Annotated[
-    Number | list[Number] | File | None,
+    Number | list[Number] | TableFile | None,
     Field(description="a list with a number for each node, or the path of a table with the columns node,weight"),
 ]
 Limits = Annotated[
-    Number | list[Number | None] | list[list[Number | None]] | File | None,
+    Number | list[Number | None] | list[list[Number | None]] | TableFile | None,
     Field(description="a number, a list with an entry for each node (null for no limit), or the path of a table"),
 ]
-CostFile = Annotated[File | None, Field(description="the path of a table with a row for each node")]
+CostFile = Annotated[TableFile | None, Field(description="the path of a table with a row for each node")]
 
 
 class ProblemSource(Settings):
@@ -51,6 +50,7 @@ class ProblemSource(Settings):
     coordinate_bytes: ClassVar[int] = 0  # and for each of its coordinates
 
     kind: str = ""
+    encoding: Encoding = None
 
     def coordinates(self) -> int:
         """Those of a node, as far as the config shows them."""
@@ -75,6 +75,17 @@ class ProblemSource(Settings):
     def build(self, network: Any) -> Any:
         raise NotImplementedError
 
+    def _node_table(self, file: InputFile, network: Network) -> Table:
+        return read_table(file, ["node"], self.encoding).in_order_of(network.names, network.left_out())
+
+    def _given_weights(self, given: Any, table: Table | None, network: Network) -> Any:
+        """Return the weights as the config lists them, from a table of their own, or else from the problem's."""
+        if isinstance(given, InputFile):
+            table = self._node_table(given, network)
+        elif given is not None or table is None or "weight" not in table.columns:
+            return given
+        return table.numbers(["weight"])[:, 0]
+
 
 class PathSource(ProblemSource):
     """Of a problem that is solved as an allocation."""
@@ -86,7 +97,7 @@ class AllocationSource(PathSource):
     weights: Weights = None
     lower: Limits = None
     upper: Limits = None
-    start: list[Number] | list[list[Number]] | File | None = Field(
+    start: list[Number] | list[list[Number]] | TableFile | None = Field(
         default=None, description="a list with an entry for each node, or the path of a table with the columns node,x"
     )
 
@@ -96,12 +107,12 @@ class AllocationSource(PathSource):
 
     def build(self, network: Network) -> Allocation:
         cost, table = self.costs(network)
-        weights = given_weights(self.weights, table, network)
+        weights = self._given_weights(self.weights, table, network)
         if isinstance(weights, float):
             weights = np.full(network.nodes, weights)
         start: Any = self.start
-        if isinstance(start, Path):
-            (start,) = table_blocks(node_table(start, network), "x")
+        if isinstance(start, InputFile):
+            (start,) = table_blocks(self._node_table(start, network), "x")
         lower, upper = (self._limit(name, table, network) for name in ("lower", "upper"))
         with naming_keys():
             problem = Allocation(cost, total=self.total, weights=weights, start=start, lower=lower, upper=upper)
@@ -111,8 +122,8 @@ class AllocationSource(PathSource):
     def _limit(self, name: str, table: Table | None, network: Network) -> Any:
         """As the config gives it, or from a table's columns of that name. An empty cell there is no limit."""
         given = getattr(self, name)
-        if isinstance(given, Path):
-            table = node_table(given, network)
+        if isinstance(given, InputFile):
+            table = self._node_table(given, network)
         elif given is not None or table is None or table.numbered(name)[0] not in table.columns:
             return given
         columns = table.numbered(name)
@@ -131,11 +142,11 @@ class AllocationSource(PathSource):
                 drawn[name] = values if values.ndim else np.broadcast_to(values, drawn[name].shape)
         return drawn
 
-    def _tabled(self, file: Path, network: Network, stems: Sequence[str]) -> tuple[list[Array], Table]:
+    def _tabled(self, file: InputFile, network: Network, stems: Sequence[str]) -> tuple[list[Array], Table]:
         if listed := [name for name in stems if getattr(self, name) is not None]:
             key = f"problem.{listed[0]}"
             raise SettingError(f"{key} and problem.file both give the costs. Remove one of them.", key)
-        table = node_table(file, network)
+        table = self._node_table(file, network)
         blocks = table_blocks(table, *stems)
         require_curvature(table, blocks[0])
         return blocks, table
@@ -157,19 +168,6 @@ def require_curvature(table: Table, a: Array) -> None:
     if (least <= 0).any():
         row = int((least <= 0).argmax())
         raise fault_at(table.path, table.lines[row], f"a is {least[row]:g}, {NOT_CONVEX}")
-
-
-def node_table(path: Path, network: Network) -> Table:
-    return read_table(path, ["node"]).in_order_of(network.names, network.left_out())
-
-
-def given_weights(given: Any, table: Table | None, network: Network) -> Any:
-    """As the config lists them, from a table of their own, or else from the problem's `table` if that has them."""
-    if isinstance(given, Path):
-        table = node_table(given, network)
-    elif given is not None or table is None or "weight" not in table.columns:
-        return given
-    return table.numbers(["weight"])[:, 0]
 
 
 def table_blocks(table: Table, *stems: str) -> list[Array]:
@@ -242,4 +240,4 @@ class PythonSource(AllocationSource):
     parameters: dict[str, Any] = Field(default={}, description="a mapping of keyword arguments for the class")
 
     def costs(self, network: Network) -> tuple[Cost, None]:
-        return make_from(self.file, self.name, _COST, (list(network.names),), self.parameters), None
+        return make_from(self.file, self, _COST, (list(network.names),)), None

@@ -1,21 +1,21 @@
 """The `problem` section of a config, for the problems that tokens solve."""
 
-from pathlib import Path
 from typing import Annotated, Any
 
 import numpy as np
 from pydantic import Field
 
 from netopt.errors import InputError
+from netopt.inputs.files import InputFile
 from netopt.inputs.memory import require_memory
-from netopt.inputs.settings import SEED, File, Number, SettingError, Whole
+from netopt.inputs.settings import SEED, Number, SettingError, TableFile, Whole
 from netopt.network.graph import Network
 from netopt.problems import datasets, quadratic
 from netopt.problems.composite import SQUARED, TokenProblem
 from netopt.problems.learning import KAPPA, LEARNING, LearningSettings
 from netopt.problems.policy import PolicyEvaluation, PolicySettings, read_policy
 from netopt.problems.resources import ResourcePenalty, ResourceSettings
-from netopt.problems.sources import ProblemSource, naming_keys, node_table, require_curvature
+from netopt.problems.sources import ProblemSource, naming_keys, require_curvature
 
 _GENERATED = {"rows": 200, "features": 20, "density": 1.0, "noise": 0.1}
 _OF_KIND: dict[str, dict[str, Any]] = {"lasso": {"penalty": "l1"}, "elastic_net": {"kappa": KAPPA}}
@@ -26,7 +26,7 @@ Size = Annotated[Whole | None, Field(ge=1, le=10**8, description="a whole number
 
 
 class LearningSource(LearningSettings, ProblemSource):
-    file: File | None = Field(default=None, description="the path of a LIBSVM or CSV file")
+    file: TableFile | None = Field(default=None, description="the path of a LIBSVM or CSV file")
     target: str | Whole | None = Field(default=None, description="the name of the target's column")
     ignore: list[str | Whole] | None = Field(default=None, description="a list of columns that are no features")
     header: bool | None = Field(default=None, description="true if the table's first row names its columns, or false")
@@ -71,17 +71,19 @@ class LearningSource(LearningSettings, ProblemSource):
 class PolicySource(PolicySettings, ProblemSource):
     has_graph = True
 
-    file: File = Field(description="the path of a table with the columns state,next_state,probability,reward")
+    file: TableFile = Field(description="the path of a table with the columns state,next_state,probability,reward")
 
     def build(self, network: Network | None) -> PolicyEvaluation:
-        return read_policy(self.file, self)
+        return read_policy(self.file, self, self.encoding)
 
 
 class ResourceSource(ResourceSettings, ProblemSource):
     """Agent i wants c_i, at the cost ½ a_i (x − c_i)²."""
 
     seed: Whole | None = Field(default=None, ge=0, description=SEED)
-    file: File | None = Field(default=None, description="the path of a table with the columns node,a,c,usage1,usage2,…")
+    file: TableFile | None = Field(
+        default=None, description="the path of a table with the columns node,a,c,usage1,usage2,…"
+    )
     resources: Size = None
     capacity: Number | list[Number] | None = Field(default=None, description="a number, or one for each resource")
 
@@ -114,8 +116,8 @@ class ResourceSource(ResourceSettings, ProblemSource):
         with naming_keys():
             return ResourcePenalty(quadratic.Quadratic(a, c), usage, capacity, beta=self.beta)
 
-    def _read(self, file: Path, network: Network) -> tuple[Any, Any, Any]:
-        table = node_table(file, network)
+    def _read(self, file: InputFile, network: Network) -> tuple[Any, Any, Any]:
+        table = self._node_table(file, network)
         numbers = table.numbers(["a", "c", *table.numbered("usage")])
         require_curvature(table, numbers[:, 0])
         return numbers[:, 0], numbers[:, 1], numbers[:, 2:].T

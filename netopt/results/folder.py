@@ -10,6 +10,7 @@ from dataclasses import dataclass
 from pathlib import Path
 
 from netopt.errors import InputError
+from netopt.inputs.files import InputFile
 from netopt.results.derived import remove_derived
 from netopt.results.files import read_json
 
@@ -35,7 +36,7 @@ class Destination:
         if self.overwrite and self.resume:
             raise InputError("A run cannot both overwrite its folder and resume from it. Choose one.")
 
-    def check(self, data: Iterable[Path] = (), config: Path | None = None) -> None:
+    def check(self, data: Iterable[InputFile] = (), config: Path | None = None) -> None:
         """Refuse early, and write nothing. `data` and `config` are the run's own input files."""
         if self.numbered:
             return
@@ -45,7 +46,7 @@ class Destination:
                     pass
             present = [self.path / name for name in FILES if (self.path / name).exists()]
             is_result = holds_result(self.path)
-            inputs = [*data, config] if config and not is_result else list(data)
+            inputs = [file for file in (*data, None if is_result else config) if isinstance(file, Path)]
             clashes = [file for file in present if any(file.resolve() == path.resolve() for path in inputs)]
         except OSError as error:
             raise self._unwritable(error) from None

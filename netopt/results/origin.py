@@ -2,12 +2,13 @@
 
 import hashlib
 import json
-from collections.abc import Mapping
+from collections.abc import Iterable, Mapping
 from pathlib import Path
 from typing import Any
 
 from netopt.errors import InputError, quoted
-from netopt.results.files import FORMAT_VERSION, DamageError, as_plain, set_aside, write_json
+from netopt.inputs.files import Frame, InputFile
+from netopt.results.files import FORMAT_VERSION, DamageError, as_plain, replacing, set_aside, write_json
 from netopt.results.folder import ORIGIN
 from netopt.results.schemas import Origin, read_checked
 
@@ -20,7 +21,7 @@ _WHOLES = {
 }
 
 
-def origin_of(settings: Mapping[str, Any], files: Mapping[str, Path]) -> dict[str, Any]:
+def origin_of(settings: Mapping[str, Any], files: Mapping[str, InputFile]) -> dict[str, Any]:
     """Return the record of all that fixes a run's steps, by dotted key."""
     digests = {key: _file_digest(path) for key, path in files.items()}
     return {"format_version": FORMAT_VERSION, "settings": as_plain(settings), "files": digests}
@@ -43,8 +44,16 @@ def write_origin(folder: Path, origin: Mapping[str, Any]) -> list[str]:
     return notes
 
 
+def keep_frames(folder: Path, files: Iterable[InputFile]) -> None:
+    """Write those of a run's inputs that are frames into its folder, where its config.yaml looks for them."""
+    for frame in files:
+        if isinstance(frame, Frame):
+            with replacing(folder / frame.name, binary=True) as file:
+                file.write(frame.data)
+
+
 def require_same_origin(
-    folder: Path, before: Mapping[str, Any], now: Mapping[str, Any], files: Mapping[str, Path]
+    folder: Path, before: Mapping[str, Any], now: Mapping[str, Any], files: Mapping[str, InputFile]
 ) -> None:
     """Refuse any change of a setting or of one of the `files`."""
     remedy = "or start a new run in another folder"
@@ -70,8 +79,10 @@ def digest_of(origin: Mapping[str, Any] | None) -> str:
     return hashlib.sha256(json.dumps(origin).encode()).hexdigest()
 
 
-def _file_digest(path: Path) -> str:
+def _file_digest(path: InputFile) -> str:
     """A pipe cannot be read twice, and is taken on trust."""
+    if isinstance(path, Frame):
+        return hashlib.sha256(path.data).hexdigest()
     if path.exists() and not path.is_file():
         return ""
     try:

@@ -14,7 +14,7 @@ import netopt
 from netopt import InputError
 from netopt.config import strict_yaml
 from netopt.config.experiment import load
-from netopt.inputs import memory, sizes
+from netopt.inputs import files, memory
 from netopt.inputs.tables import read_table
 from netopt.inputs.text import read_text
 from netopt.network.readers import read_records
@@ -191,10 +191,15 @@ FILES = {
 
 
 @pytest.mark.parametrize("name", [*FILES, "g.txt.gz"])
-def test_a_files_estimate_lies_between_a_quarter_of_its_peak_and_all(write, allow, name):
+def test_a_file_is_read_within_its_peak_and_refused_by_its_size(write, allow, name):
     read, text = FILES[name.removesuffix(".gz")]
     path = write(name, gzip.compress(text.encode()) if name.endswith(".gz") else text)
-    assert f"{name}, of {len(text) // 1024}" in fits_its_peak_and_not_a_part(allow, lambda: read(path), 4)
+    read(path)
+    allow(peak_of(lambda: read(path)))
+    read(path)
+    allow(len(text) // 5)
+    with pytest.raises(InputError, match=f"{name}, of .* KiB or more, needs at least"):
+        read(path)
 
 
 @pytest.mark.parametrize(
@@ -226,9 +231,7 @@ def test_a_header_far_wider_than_its_rows(write):
 
 @pytest.mark.parametrize("read", [read_text, lambda path: read_dataset(path, None, False)])
 def test_a_gzip_file_may_not_expand_without_end(write, read):
-    with pytest.raises(
-        InputError, match=r"unpacks to more than 128 MiB from its first .* KiB, and the limit is 500-fold"
-    ):
+    with pytest.raises(InputError, match=r"unpacks to more than 128 MiB from .* KiB, and the limit is 500-fold"):
         read(write("g.gz", gzip.compress(b"\n" * 2**20) * 140))
 
 
@@ -237,7 +240,7 @@ def test_a_small_file_may_expand_as_it_likes(write):
 
 
 def test_the_limit_on_any_file(write, monkeypatch):
-    monkeypatch.setattr(sizes, "MOST_BYTES", 1024)
+    monkeypatch.setattr(files, "MOST_BYTES", 1024)
     with pytest.raises(InputError, match="g.txt holds 2 KiB, and the limit is 1 KiB"):
         read_records(write("g.txt", "1 2\n" * 512))
 

@@ -4,10 +4,11 @@ from collections.abc import Callable
 from typing import NamedTuple
 
 import numpy as np
+import pandas as pd
 import pytest
 from hypothesis import HealthCheck, given, settings
 from hypothesis import strategies as st
-from savers import ENCODINGS, TITLES, Sheet, Text, damaged, sheets
+from savers import ENCODINGS, PACKERS, TITLES, Sheet, Text, damaged, sheets
 
 import netopt
 from netopt import InputError
@@ -119,7 +120,7 @@ FORMS = {
     **{f"decimal commas between {delimiter!r}": Sheet(delimiter, ",") for delimiter in ",;\t"},
     **{encoding: Sheet(text=Text(encoding)) for encoding in ENCODINGS[1:]},
     "CRLF": Sheet(text=Text(line_end="\r\n")),
-    "gzip": Sheet(text=Text(packed=True)),
+    **{pack.__module__: Sheet(text=Text(pack=pack)) for pack in PACKERS[1:]},
     **{title[0]: Sheet(title=title) for title in TITLES[1:]},
     "empty rows": Sheet(empty_rows=True),
     "stray spaces": Sheet(padding=" "),
@@ -138,6 +139,13 @@ def flat(parts):
 @pytest.mark.parametrize("kind", KINDS.values(), ids=KINDS)
 def test_every_form_gives_the_clean_result(write, kind, form):
     assert flat(kind.read(write("t.csv", form.save(kind.header.split(), kind.rows)))) == flat(kind.expected)
+
+
+@pytest.mark.parametrize("kind", KINDS.values(), ids=KINDS)
+def test_a_workbook_gives_the_clean_result(tmp_path, kind):
+    frame = pd.DataFrame(kind.rows, columns=kind.header.split())
+    frame.to_excel(tmp_path / "t.xlsx", startrow=2, startcol=1, index=False)
+    assert flat(kind.read(tmp_path / "t.xlsx")) == flat(kind.expected)
 
 
 @some

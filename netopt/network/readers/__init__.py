@@ -8,7 +8,7 @@ from pathlib import Path
 from typing import Literal, NamedTuple
 
 from netopt.errors import InputError, quoted
-from netopt.inputs.sizes import LINE, Footprint, survey
+from netopt.inputs.files import InputFile
 from netopt.inputs.text import read_text
 from netopt.network.graph import EdgeRecords
 from netopt.network.readers import edge_list, gml, graphml, matrix_market, pajek
@@ -18,26 +18,25 @@ Format = Literal["auto", "edge_list", "gml", "graphml", "matrix_market", "pajek"
 
 
 class _Format(NamedTuple):
-    read: Callable[[Path, str], EdgeRecords]
+    read: Callable[[InputFile, str], EdgeRecords]
     endings: tuple[str, ...]
     mark: str  # what shows it in a file's text, which counts before the ending
-    footprint: Footprint
 
 
 _FORMATS = {
-    "matrix_market": _Format(matrix_market.read, (".mtx", ".mm"), r"\A\s*%+\s*MatrixMarket", Footprint(LINE, 140)),
-    "graphml": _Format(graphml.read, (".graphml", ".xml"), r"\A\s*<[?!]|<graphml", Footprint("<(?:node|edge) ", 150)),
-    "gml": _Format(gml.read, (".gml",), r"^[^\S\n]*graph\s*\[", Footprint(r"\[", 300)),
-    "pajek": _Format(pajek.read, (".paj",), r"^[^\S\n]*\*vertices\b", Footprint(LINE, 120)),
-    "edge_list": _Format(edge_list.read, (), r"(?!)", Footprint(LINE, 250)),
+    "matrix_market": _Format(matrix_market.read, (".mtx", ".mm"), r"\A\s*%+\s*MatrixMarket"),
+    "graphml": _Format(graphml.read, (".graphml", ".xml"), r"\A\s*<[?!]|<graphml"),
+    "gml": _Format(gml.read, (".gml",), r"^[^\S\n]*graph\s*\["),
+    "pajek": _Format(pajek.read, (".paj",), r"^[^\S\n]*\*vertices\b"),
+    "edge_list": _Format(edge_list.read, (), r"(?!)"),
 }
 
 
-def read_records(path: Path, format: Format = "auto", by_label: bool = False) -> EdgeRecords:
+def read_records(path: InputFile, format: Format = "auto", by_label: bool = False) -> EdgeRecords:
     def reader_of(text: str) -> _Format:
         return _FORMATS[_format_of(path, text) if format == "auto" else format]
 
-    text = read_text(path, reader_of(survey(path).beginning()).footprint)
+    text = read_text(path)
     if not text.strip():
         raise InputError(f"{path} is empty. Name a file that holds a graph.")
     records = reader_of(text).read(path, text)
@@ -48,7 +47,7 @@ def read_records(path: Path, format: Format = "auto", by_label: bool = False) ->
     return replace(records, names=_labels(path, records)) if by_label else records
 
 
-def _format_of(path: Path, text: str) -> str:
+def _format_of(path: InputFile, text: str) -> str:
     for name, known in _FORMATS.items():
         if re.search(known.mark, text[:20_000], re.IGNORECASE | re.MULTILINE):
             return name
@@ -56,7 +55,7 @@ def _format_of(path: Path, text: str) -> str:
     return next((name for name, known in _FORMATS.items() if ending in known.endings), "edge_list")
 
 
-def _labels(path: Path, records: EdgeRecords) -> list[str]:
+def _labels(path: InputFile, records: EdgeRecords) -> list[str]:
     labels = [label for label in records.labels or () if label]
     if len(labels) < len(records.names):
         raise InputError(f"graph.names is label, but not every node in {path} has one. Set graph.names to id.")

@@ -2,15 +2,14 @@
 
 from collections import defaultdict
 from collections.abc import Hashable, Mapping, Sequence
-from pathlib import Path
 from typing import Any
 
 import numpy as np
 
 from netopt.errors import quoted
 from netopt.inputs.cells import is_whole
+from netopt.inputs.files import InputFile, fault_at
 from netopt.inputs.memory import require_memory
-from netopt.inputs.text import fault_at
 from netopt.network.graph import MAX_NODES, EdgeRecords
 
 MAX_EDGES = 2_000_000_000
@@ -22,7 +21,7 @@ def typed_names(ids: Sequence[str]) -> list[Hashable]:
     return [int(text) for text in ids] if all(map(is_whole, ids)) else list(ids)
 
 
-def check_size(path: Path, line: int, nodes: int, edges: int = 0) -> None:
+def check_size(path: InputFile, line: int, nodes: int, edges: int = 0) -> None:
     """For the numbers that a file declares."""
     for count, noun, most in ((nodes, "nodes", MAX_NODES), (edges, "edges", MAX_EDGES)):
         if count > most:
@@ -48,7 +47,7 @@ class _Attribute(Sequence[Any]):
 class Collector:
     """For formats that declare their nodes, before or after the edges that use them."""
 
-    def __init__(self, path: Path) -> None:
+    def __init__(self, path: InputFile) -> None:
         self._path = path
         self._position: dict[str, int] = {}
         self._labels: dict[str, str] = {}

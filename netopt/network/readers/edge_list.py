@@ -4,15 +4,14 @@ import itertools
 import re
 import unicodedata
 from collections.abc import Mapping, Sequence
-from pathlib import Path
 from typing import Any
 
 import numpy as np
 
 from netopt.errors import quoted
 from netopt.inputs.cells import spelling_free, whole_numbers
+from netopt.inputs.files import InputFile, ending_of, fault_at
 from netopt.inputs.tables import Table, find_table, split_line
-from netopt.inputs.text import fault_at
 from netopt.network.graph import EdgeRecords
 
 _ALIASES = {
@@ -26,7 +25,7 @@ _MISSING = re.compile(r"nan?|n/a|null|none|inf|[-?]|#(n/a|[a-z/0]+[!?])", re.IGN
 _HEADER = "Put the header source,target above the edges, or # before a line that is no edge."
 
 
-def read(path: Path, text: str) -> EdgeRecords:
+def read(path: InputFile, text: str) -> EdgeRecords:
     table = find_table(path, _without_comments(text), ("source", "target"), _ALIASES)
     if table is None or _has_edges_above(table):
         return records_from_names(path, *_read_plain(path, text))
@@ -46,7 +45,7 @@ def _without_comments(text: str) -> str:
     return re.sub(r"\A(?:[ \t]*(?:[#%].*)?\n)+", lambda top: "\n" * top[0].count("\n"), text)
 
 
-def _read_plain(path: Path, text: str) -> tuple[list[str], list[str], Mapping[str, Sequence[Any]]]:
+def _read_plain(path: InputFile, text: str) -> tuple[list[str], list[str], Mapping[str, Sequence[Any]]]:
     stripped = ((number, _COMMENT.sub("", line).strip()) for number, line in enumerate(text.split("\n"), 1))
     lines = [(number, _ARROW.sub(r"\1 ", line)) for number, line in stripped if line.strip(",; \t")]
     delimiter = _delimiter([line.partition("{")[0] for _, line in lines])
@@ -67,7 +66,7 @@ def _read_plain(path: Path, text: str) -> tuple[list[str], list[str], Mapping[st
     return [row[0] for row in rows], [row[1] for row in rows], {"weight": weights} if any(weights) else {}
 
 
-def _refuse_other_layouts(path: Path, rows: Sequence[Sequence[str]], lines: Sequence[int]) -> None:
+def _refuse_other_layouts(path: InputFile, rows: Sequence[Sequence[str]], lines: Sequence[int]) -> None:
     """An adjacency matrix or list would otherwise read as edges with weights."""
     widths = [len(list(itertools.takewhile(lambda cell: cell and cell[0] != "{", row))) for row in rows]
     square = len(rows) > 2 and set(widths) == {len(rows)}
@@ -92,15 +91,15 @@ def _delimiter(lines: Sequence[str]) -> str:
     return "," if not spaced and 2 * sum("," in line for line in lines) > len(lines) else " "
 
 
-def _is_header(rows: Sequence[Sequence[str]], path: Path) -> bool:
+def _is_header(rows: Sequence[Sequence[str]], path: InputFile) -> bool:
     """Two words that no other edge has, above numbers or in a CSV file."""
     first, rest = rows[0][:2], {name for row in rows[1:] for name in row[:2]}
     unrelated = not any(name in rest or _NUMBER.fullmatch(name) for name in first)
-    return unrelated and (path.suffix.lower() == ".csv" or all(map(_NUMBER.fullmatch, rest)))
+    return unrelated and (ending_of(path) == ".csv" or all(map(_NUMBER.fullmatch, rest)))
 
 
 def records_from_names(
-    path: Path, sources: Sequence[str], targets: Sequence[str], attributes: Mapping[str, Sequence[Any]]
+    path: InputFile, sources: Sequence[str], targets: Sequence[str], attributes: Mapping[str, Sequence[Any]]
 ) -> EdgeRecords:
     """Numbered nodes go in rising order, and others as they first occur."""
     written = list(dict.fromkeys(name for edge in zip(sources, targets, strict=True) for name in edge))
@@ -120,14 +119,14 @@ def records_from_names(
     return EdgeRecords(nodes, tails, heads, np.zeros(len(sources), bool), attributes, notes=notes, ordered=True)
 
 
-def _gaps(path: Path, words: Sequence[str], numbers: int) -> tuple[str, ...]:
+def _gaps(path: InputFile, words: Sequence[str], numbers: int) -> tuple[str, ...]:
     """Among numbered nodes, NaN or #N/A is more likely a cell with no value."""
     if numbers and all(map(_MISSING.fullmatch, words)):
         return (f"{path}: {quoted(words[0])} is taken for a node. If it stands for a missing value, remove its rows.",)
     return ()
 
 
-def _look_alikes(path: Path, names: Sequence[str]) -> tuple[str, ...]:
+def _look_alikes(path: InputFile, names: Sequence[str]) -> tuple[str, ...]:
     """No list declares the nodes, so a slip in a name makes a new one."""
     first: dict[str, str] = {}
     for name in names:

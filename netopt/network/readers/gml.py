@@ -2,11 +2,10 @@
 
 import html
 import re
-from pathlib import Path
 from typing import NamedTuple
 
 from netopt.errors import InputError, quoted
-from netopt.inputs.text import fault_at
+from netopt.inputs.files import InputFile, fault_at
 from netopt.network.graph import EdgeRecords
 from netopt.network.readers.collect import Collector
 
@@ -20,7 +19,7 @@ class _Entry(NamedTuple):
     entries: list["_Entry"]
 
 
-def read(path: Path, text: str) -> EdgeRecords:
+def read(path: InputFile, text: str) -> EdgeRecords:
     graphs = [entry for entry in _parse(path, text) if entry.key.lower() == "graph" and entry.text is None]
     if not graphs:
         raise InputError(f"{path} has no graph [ … ], so it is not GML. Check the file, or set graph.format.")
@@ -48,7 +47,7 @@ def _unescaped(text: str) -> str:
         return text
 
 
-def _parse(path: Path, text: str) -> list[_Entry]:
+def _parse(path: InputFile, text: str) -> list[_Entry]:
     stack, key, line = [_Entry("", 1, None, [])], None, 1
     for token in _TOKEN.findall(text):
         if token == "\n" or token.startswith("#"):

@@ -1,16 +1,15 @@
 """GraphML, read with expat, which knows each element's line. networkx refuses mixed directions."""
 
 import re
-from pathlib import Path
 from typing import Any, NamedTuple, NoReturn
 from xml.parsers import expat
 
-from netopt.inputs.text import fault_at
+from netopt.inputs.files import InputFile, fault_at
 from netopt.network.graph import EdgeRecords
 from netopt.network.readers.collect import Collector
 
 
-def read(path: Path, text: str) -> EdgeRecords:
+def read(path: InputFile, text: str) -> EdgeRecords:
     reader = _Reader(path)
     try:
         # The text is decoded already, so its declaration no longer applies, and may follow blank lines.
@@ -28,7 +27,7 @@ class _Element(NamedTuple):
 
 
 class _Reader:
-    def __init__(self, path: Path) -> None:
+    def __init__(self, path: InputFile) -> None:
         self._path = path
         self.found = Collector(path)
         self.parser = expat.ParserCreate()

@@ -2,13 +2,12 @@
 
 import io
 import re
-from pathlib import Path
 from typing import Any
 
 import numpy as np
 
 from netopt.errors import InputError, quoted
-from netopt.inputs.text import fault_at
+from netopt.inputs.files import InputFile, fault_at
 from netopt.network.graph import EdgeRecords
 from netopt.network.readers.collect import check_size
 
@@ -17,7 +16,7 @@ _NUMBER = r"[+-]?(?:(?:[0-9]++[.,]?[0-9]*+|[.,][0-9]++)(?:[ed][+-]?[0-9]++)?|inf
 _AS_SCIPY_READS = str.maketrans({",": ".", "d": "e", "D": "e", "+": None})
 
 
-def read(path: Path, text: str) -> EdgeRecords:
+def read(path: InputFile, text: str) -> EdgeRecords:
     banner = _BANNER.match(text)
     if banner is None:
         raise fault_at(path, 1, "the file does not begin with %%MatrixMarket. Add that line, or set graph.format.")
@@ -33,7 +32,7 @@ def read(path: Path, text: str) -> EdgeRecords:
     return EdgeRecords(range(1, nodes + 1), sources, targets, np.full(len(sources), general), weights)
 
 
-def _matrix(path: Path, body: list[tuple[int, str]], kind: list[str]) -> Any:
+def _matrix(path: InputFile, body: list[tuple[int, str]], kind: list[str]) -> Any:
     """SciPy reads a tidied copy, so the line in its error is traced back to the file's."""
     from scipy.io import mmread
     from scipy.sparse import coo_array
@@ -51,7 +50,7 @@ def _matrix(path: Path, body: list[tuple[int, str]], kind: list[str]) -> Any:
         raise fault_at(path, line, f"{cause}. Mend the file, or get a whole copy.") from None
 
 
-def _entries(path: Path, lines: list[tuple[int, str]], kind: list[str]) -> str:
+def _entries(path: InputFile, lines: list[tuple[int, str]], kind: list[str]) -> str:
     """SciPy reads a number as far as it can, so that 0,5 would be a zero and no edge."""
     values = 0 if "pattern" in kind else 2 if "complex" in kind else 1
     wanted = [] if "array" in kind else ["row", "column"]
@@ -63,7 +62,7 @@ def _entries(path: Path, lines: list[tuple[int, str]], kind: list[str]) -> str:
     return "\n".join(line for _, line in lines).translate(_AS_SCIPY_READS)
 
 
-def _size(path: Path, body: list[tuple[int, str]], dense: bool) -> int:
+def _size(path: InputFile, body: list[tuple[int, str]], dense: bool) -> int:
     """The number of rows, from a size line that is checked before SciPy allocates what it asks for."""
     if not body:
         raise InputError(f"{path} ends before the matrix's size. Get a whole copy.")

@@ -1,12 +1,11 @@
 """Pajek networks. The vertex lines are optional, and edges may come in any number of sections."""
 
 import re
-from pathlib import Path
 
 import numpy as np
 
 from netopt.errors import InputError, quoted
-from netopt.inputs.text import fault_at
+from netopt.inputs.files import InputFile, fault_at
 from netopt.network.graph import EdgeRecords
 from netopt.network.readers.collect import check_size
 
@@ -14,7 +13,7 @@ _WORD = re.compile(r'"([^"]*)"|(\S+)')
 _SECTIONS = ("network", "vertices", "edges", "arcs", "edgeslist", "arcslist", "matrix")
 
 
-def read(path: Path, text: str) -> EdgeRecords:
+def read(path: InputFile, text: str) -> EdgeRecords:
     reader = _Reader(path)
     for number, line in enumerate(text.split("\n"), start=1):
         reader.line = number
@@ -29,7 +28,7 @@ def read(path: Path, text: str) -> EdgeRecords:
 
 
 class _Reader:
-    def __init__(self, path: Path) -> None:
+    def __init__(self, path: InputFile) -> None:
         self._path, self.line = path, 0
         self._section = ""
         self._nodes: int | None = None

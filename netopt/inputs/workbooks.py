@@ -1,0 +1,37 @@
+"""Excel workbooks. A sheet is read as the CSV file that it would be saved as, so a row's number is its line."""
+
+import io
+import warnings
+
+from netopt.errors import InputError, quoted
+from netopt.inputs.files import InputFile, require_room_to_read
+from netopt.inputs.remarks import remark
+
+ZIP = b"PK\x03\x04"
+OLD_WORKBOOK = b"\xd0\xcf\x11\xe0"
+
+
+def workbook_as_csv(path: InputFile, data: bytes) -> str:
+    """Return the first sheet that holds anything. A formula counts as the value that was saved with it."""
+    import zipfile
+
+    import pandas as pd
+
+    try:
+        with zipfile.ZipFile(io.BytesIO(data)) as archive:
+            unpacked_size = sum(entry.file_size for entry in archive.infolist())
+        require_room_to_read(path, unpacked_size, len(data), memory_per_byte=1)
+        with warnings.catch_warnings(action="ignore"):  # of styles and extensions that openpyxl leaves out
+            sheets = pd.read_excel(
+                io.BytesIO(data), sheet_name=None, header=None, dtype=object, na_filter=False, engine="openpyxl"
+            )
+    except (InputError, MemoryError):
+        raise
+    except Exception:  # zipfile and openpyxl raise a dozen kinds
+        raise InputError(
+            f"{path} is an archive, or a workbook that is damaged or not .xlsx. Save it as CSV or .xlsx, or unpack it."
+        ) from None
+    filled = [name for name, sheet in sheets.items() if not sheet.empty]
+    if len(filled) > 1:
+        remark(f"{path}: read the sheet {quoted(filled[0])}, the first of {len(filled)}. For another, move it first.")
+    return str(sheets[filled[0]].to_csv(header=False, index=False, lineterminator="\n")) if filled else ""
