@@ -2,6 +2,7 @@
 
 import contextlib
 import hashlib
+import io
 import os
 from collections.abc import Iterator
 from dataclasses import dataclass, field
@@ -15,6 +16,7 @@ MOST_BYTES = 2**38
 MOST_EXPANSION = 500
 _ANY_EXPANSION = 2**27  # up to this size, a packed file may expand as much as it likes
 CHUNK = 2**20  # bytes
+ZIP = b"PK\x03\x04"  # how such an archive begins
 _PACKED_ENDINGS = (".gz", ".bz2", ".xz", ".zst")
 
 
@@ -92,6 +94,15 @@ def require_room_to_read(path: InputFile, size: int, stored_size: int, memory_pe
         )
     what = f"Reading {path}, of {in_units(size)} or more,"
     require_memory(memory_per_byte * size, what, "Use a part of the file, or a machine with more memory.")
+
+
+def require_room_to_unzip(path: InputFile, data: bytes) -> None:
+    """Refuse a zip archive by the sizes that it declares, beyond which `zipfile` does not read."""
+    import zipfile
+
+    with zipfile.ZipFile(io.BytesIO(data)) as archive:
+        size = sum(entry.file_size for entry in archive.infolist())
+    require_room_to_read(path, size, len(data), memory_per_byte=1)
 
 
 @contextlib.contextmanager

@@ -4,9 +4,9 @@ import itertools
 from collections.abc import Iterator
 
 from netopt.errors import InputError
-from netopt.inputs.files import CHUNK, Frame, InputFile, fault_at, read_bytes, read_chunks
+from netopt.inputs.files import CHUNK, ZIP, Frame, InputFile, fault_at, read_bytes, read_chunks
 from netopt.inputs.remarks import remark
-from netopt.inputs.workbooks import OLD_WORKBOOK, ZIP, workbook_as_csv
+from netopt.inputs.workbooks import OLD_WORKBOOK, workbook_as_csv
 
 
 def read_text(path: InputFile, encoding: str | None = None) -> str:

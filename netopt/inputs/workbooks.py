@@ -4,23 +4,18 @@ import io
 import warnings
 
 from netopt.errors import InputError, quoted
-from netopt.inputs.files import InputFile, require_room_to_read
+from netopt.inputs.files import InputFile, require_room_to_unzip
 from netopt.inputs.remarks import remark
 
-ZIP = b"PK\x03\x04"
 OLD_WORKBOOK = b"\xd0\xcf\x11\xe0"
 
 
 def workbook_as_csv(path: InputFile, data: bytes) -> str:
     """Return the first sheet that holds anything. A formula counts as the value that was saved with it."""
-    import zipfile
-
     import pandas as pd
 
     try:
-        with zipfile.ZipFile(io.BytesIO(data)) as archive:
-            unpacked_size = sum(entry.file_size for entry in archive.infolist())
-        require_room_to_read(path, unpacked_size, len(data), memory_per_byte=1)
+        require_room_to_unzip(path, data)
         with warnings.catch_warnings(action="ignore"):  # of styles and extensions that openpyxl leaves out
             sheets = pd.read_excel(
                 io.BytesIO(data), sheet_name=None, header=None, dtype=object, na_filter=False, engine="openpyxl"

@@ -1,0 +1,48 @@
+"""The files that NumPy and SciPy save arrays in: .npy, .npz, and the .npz of a sparse matrix."""
+
+import io
+from typing import Any
+
+import numpy as np
+
+from netopt.errors import InputError
+from netopt.inputs.files import ZIP, InputFile, require_room_to_unzip
+
+_NPY = b"\x93NUMPY"
+_FIRST_NAME = 30  # the place in a zip archive at which its first entry's name begins
+
+
+def is_numpy(data: bytes) -> bool:
+    """Whether a file that begins with these bytes is .npy, or a zip archive whose first entry is."""
+    name_length = int.from_bytes(data[26:28], "little")
+    first_name = data[_FIRST_NAME : _FIRST_NAME + name_length]
+    return data.startswith(_NPY) or (data.startswith(ZIP) and first_name.endswith(b".npy"))
+
+
+def arrays_in(path: InputFile, data: bytes) -> dict[str, Any]:
+    """Return the arrays by name. The one array of a .npy file, or a sparse matrix, has the name ""."""
+    try:
+        if data.startswith(_NPY):
+            return {"": np.load(io.BytesIO(data), allow_pickle=False)}
+        return _archived_arrays(path, data)
+    except InputError:
+        raise
+    except Exception as error:  # zipfile and NumPy raise a dozen kinds, and a damaged size a MemoryError
+        if "allow_pickle" in str(error):
+            message = "holds Python objects, which only running code could load. Save arrays of numbers or of text."
+            raise InputError(f"{path} {message}") from None
+        raise InputError(f"{path} is damaged ({error}). Save it again, or get a whole copy.") from None
+
+
+def _archived_arrays(path: InputFile, data: bytes) -> dict[str, Any]:
+    require_room_to_unzip(path, data)
+    with np.load(io.BytesIO(data), allow_pickle=False) as arrays:
+        if not {"format", "shape", "data"} <= arrays.keys():
+            return {name: np.asarray(array) for name, array in arrays.items()}
+
+    from scipy.sparse import load_npz
+
+    matrix = load_npz(io.BytesIO(data))
+    if hasattr(matrix, "check_format"):
+        matrix.check_format(full_check=True)  # SciPy's compiled code trusts the indices
+    return {"": matrix}
