@@ -11,19 +11,18 @@ import numpy as np
 from netopt.arrays import Array
 from netopt.errors import InputError, counted, some
 from netopt.inputs.cells import by_name
-from netopt.inputs.files import fault_at
+from netopt.inputs.matpower import read_case
+from netopt.inputs.matpower.case import MOST_POINTS
 from netopt.network.graph import EdgeRecords, Network, from_records
+from netopt.network.readers.matpower import grid_of, positions, require_buses
 from netopt.problems.allocation import Allocation, PathProblem, Posed
 from netopt.problems.curves import Curve, Curves, piecewise_curve, polynomial_curve
 from netopt.problems.layout import Layout
-from netopt.problems.matpower import MOST_POINTS, read_case
 
 #: Columns of the tables, from 0.
-_BUS, _TYPE, _DEMAND = 0, 1, 2
+_BUS, _DEMAND = 0, 2
 _STATUS, _MOST, _LEAST = 7, 8, 9
-_TO_BUS, _BRANCH_STATUS = 1, 10
 _MODEL, _COUNT, _NUMBERS = 0, 3, 4
-_ISOLATED = 4
 _PIECEWISE, _POLYNOMIAL = 1, 2
 _MOST_NUMBERS = {_PIECEWISE: MOST_POINTS, _POLYNOMIAL: 12}  # points, and coefficients
 _LARGEST = 1e15
@@ -37,49 +36,38 @@ class Dispatch(PathProblem):
 
     def __init__(self, file: str | os.PathLike[str], *, encoding: str | None = None) -> None:
         self._path = Path(file)
-        self._tables = read_case(self._path, encoding)
+        self._case = read_case(self._path, encoding)
+        self._case.require_table("gen", "Dispatch needs generators.")
+        self._case.require_table("gencost", "Dispatch needs the generators' costs.")
+        grid = grid_of(self._case)
+        self._buses: list[Any] = list(grid.names)
+        self._branches = np.column_stack([grid.sources, grid.targets])
+        self._notes = grid.notes
         self._check_tables()
-        buses = self._tables["bus"].rows
-        self._buses: list[int] = buses[buses[:, _TYPE] != _ISOLATED, _BUS].astype(np.int64).tolist()
-        self._notes: tuple[str, ...] = ()
-        if isolated := buses[buses[:, _TYPE] == _ISOLATED, _BUS].astype(np.int64).tolist():
-            self._notes = (f"{self._path}: left out the isolated buses (type 4) and all on them: {some(isolated)}.",)
 
     def _check_tables(self) -> None:
-        buses, generators, costs = (self._tables[name].rows for name in ("bus", "gen", "gencost"))
-        self._require("bus", (buses[:, _BUS] % 1 == 0) & (abs(buses[:, _BUS]) < _LARGEST), "needs a whole bus number")
-        self._require("bus", abs(buses[:, _DEMAND]) < _LARGEST, "needs a finite demand Pd")
-        self._require("gen", ~np.isnan(generators[:, _STATUS]), "needs a status")
-        firsts = np.unique(buses[:, _BUS], return_index=True)[1]
-        self._require("bus", np.isin(np.arange(len(buses)), firsts), "needs a bus number that no earlier row has")
+        case = self._case
+        generators = case.rows("gen")
+        costs = case.rows("gencost")
+        case.require_rows("bus", abs(case.rows("bus")[:, _DEMAND]) < _LARGEST, "needs a finite demand Pd")
+        case.require_rows("gen", ~np.isnan(generators[:, _STATUS]), "needs a status")
         if len(costs) not in (len(generators), 2 * len(generators)):
-            raise fault_at(
-                self._path, self._tables["gencost"].lines[0],
-                f"gencost has {counted(len(costs), 'row')} for {counted(len(generators), 'generator')}. Give one for "
-                "each, in service or not.",
-            )  # fmt: skip
-        for name, columns in (("gen", [_BUS]), ("branch", [_BUS, _TO_BUS])):
-            known = np.isin(self._tables[name].rows[:, columns], buses[:, _BUS]).all(axis=1)
-            self._require(name, known, "names a bus that is not in the table of buses, and needs one that is")
-
-    def _require(self, table: str, fine: Any, need: str) -> None:
-        if not fine.all():
-            row = int(fine.argmin())
-            raise fault_at(self._path, self._tables[table].lines[row], f"row {row + 1} of {table} {need}. Mend it.")
+            counts = f"{counted(len(costs), 'row')} for {counted(len(generators), 'generator')}"
+            raise case.fault("gencost", 0, f"gencost has {counts}. Give one for each, in service or not.")
+        require_buses(case, "gen", [_BUS])
 
     def _network(self, largest_component: bool | None = None) -> Network:
         if len(self._buses) <= 1:
             return Network(self._buses)
-        branches = self._tables["branch"].rows
-        used = (branches[:, _BRANCH_STATUS] > 0) & np.isin(branches[:, [_BUS, _TO_BUS]], self._buses).all(axis=1)
-        pairs = np.unique(np.sort(_positions(branches[used][:, [_BUS, _TO_BUS]], self._buses), axis=1), axis=0)
+        pairs = np.unique(np.sort(self._branches, axis=1), axis=0)  # parallel branches are usual, and need no note
         records = EdgeRecords(self._buses, pairs[:, 0], pairs[:, 1], np.zeros(len(pairs), bool))
         return from_records(records, f"The grid of {self._path}", largest_component)
 
     def _pose(self, network: Network) -> Posed:
         left_out = set(map(str, network.left_out()))
         kept = [bus for bus in self._buses if str(bus) not in left_out]
-        buses, generators = self._tables["bus"].rows, self._tables["gen"].rows
+        buses = self._case.rows("bus")
+        generators = self._case.rows("gen")
         serving = np.flatnonzero((generators[:, _STATUS] > 0) & np.isin(generators[:, _BUS], kept))
         if not len(serving):
             raise InputError(f"{self._path} has no generator in service. Give some the status 1.")
@@ -96,15 +84,15 @@ class Dispatch(PathProblem):
 
     def _limits(self, serving: Array, demand: float) -> tuple[Array, Array]:
         """An infinite limit becomes a finite one that the other generators' limits keep it from reaching."""
-        generators = self._tables["gen"].rows
+        generators = self._case.rows("gen")
         fine = np.ones(len(generators), bool)
         least, most = generators[serving, _LEAST], generators[serving, _MOST]
         least, most = np.where(least < -_LARGEST, -np.inf, least), np.where(most > _LARGEST, np.inf, most)
         fine[serving] = (least <= most) & (least < _LARGEST) & (most > -_LARGEST)
-        self._require("gen", fine, "needs a Pmin that is at most its Pmax")
+        self._case.require_rows("gen", fine, "needs a Pmin that is at most its Pmax")
         others_without_most = np.isinf(most).sum() - np.isinf(most)
         fine[serving] = np.isfinite(least) | (others_without_most == 0)
-        self._require("gen", fine, "needs a finite Pmin, since another generator has no Pmax")
+        self._case.require_rows("gen", fine, "needs a finite Pmin, since another generator has no Pmax")
         sizes = np.r_[least, most, demand]
         size = abs(sizes[np.isfinite(sizes)]).sum()
         if not math.fsum(least) - 1e-14 * size <= demand <= math.fsum(most) + 1e-14 * size:
@@ -115,7 +103,7 @@ class Dispatch(PathProblem):
         return np.maximum(least, -size - 1), np.minimum(most, size + 1)
 
     def _curve(self, generator: int, least: float, most: float) -> Curve:
-        row, line = self._tables["gencost"].rows[generator], self._tables["gencost"].lines[generator]
+        row = self._case.rows("gencost")[generator]
         model, count = row[_MODEL], row[_COUNT]
         try:
             if model not in _MOST_NUMBERS:
@@ -130,14 +118,14 @@ class Dispatch(PathProblem):
                 return piecewise_curve(numbers[0::2], numbers[1::2], least, most)
             return polynomial_curve(numbers, least, most)
         except InputError as error:
-            raise fault_at(self._path, line, f"generator {generator + 1}: {error}") from None
+            raise self._case.fault("gencost", generator, f"generator {generator + 1}: {error}") from None
 
     def _hosts(self, network: Network, at_buses: Sequence[int]) -> Array:
         """Nodes 0 … N−1 stand for the buses or the generators in turn. Other nodes are named by bus number."""
         names: Sequence[Hashable] = network.names
         unnamed = list(names) == list(range(network.nodes)) and 0 not in self._buses
         if unnamed and network.nodes == len(self._buses):
-            return _positions(np.array(at_buses), self._buses)
+            return positions(np.array(at_buses), np.array(self._buses))
         if unnamed and network.nodes == len(at_buses):
             return np.arange(network.nodes)
         position = by_name(names)
@@ -149,8 +137,3 @@ class Dispatch(PathProblem):
                 f"one with a node for each bus ({len(self._buses):,}) or generator in service ({len(at_buses):,})."
             )
         return np.array([position[str(bus)] for bus in at_buses])
-
-
-def _positions(numbers: Array, buses: Sequence[int]) -> Array:
-    order = np.argsort(buses)
-    return order[np.searchsorted(buses, numbers, sorter=order)]

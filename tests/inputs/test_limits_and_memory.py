@@ -15,11 +15,11 @@ from netopt import InputError
 from netopt.config import strict_yaml
 from netopt.config.experiment import load
 from netopt.inputs import files, memory
+from netopt.inputs.matpower import read_case
 from netopt.inputs.tables import read_table
 from netopt.inputs.text import read_text
 from netopt.network.readers import read_records
 from netopt.problems.datasets import read_dataset
-from netopt.problems.matpower import read_case
 
 GIB = 2**30
 

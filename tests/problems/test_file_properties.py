@@ -14,8 +14,8 @@ from sklearn.datasets import dump_svmlight_file
 
 import netopt
 from netopt import Dispatch, InputError
+from netopt.inputs.matpower import read_case
 from netopt.problems.datasets import read_dataset
-from netopt.problems.matpower import read_case
 
 some = settings(max_examples=25, suppress_health_check=[HealthCheck.function_scoped_fixture])
 numbers = st.just(0.0) | st.integers(-(10**8), 10**8).map(lambda whole: whole / 16)
@@ -99,7 +99,7 @@ def test_a_case_comes_back(write, tables, between, row_end, form):
     text = "function mpc = c\nmpc.bus_name = {'Zürich;'};\n"
     for name, table in tables.items():
         text += f"mpc.{name} = [\n{''.join(between.join(map(repr, row)) + row_end for row in table.tolist())}];\n"
-    found = read_case(write("c.m", form.save(text)))
+    found = read_case(write("c.m", form.save(text))).tables
     assert {name: found[name].rows.tolist() for name in found} == {name: tables[name].tolist() for name in tables}
 
 

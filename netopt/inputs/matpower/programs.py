@@ -2,19 +2,13 @@
 
 import re
 from collections.abc import Iterator
-from pathlib import Path
-from typing import NamedTuple
 
 import numpy as np
 
-from netopt.arrays import Array
-from netopt.errors import InputError, quoted
-from netopt.inputs.files import fault_at
-from netopt.inputs.text import read_text
+from netopt.errors import quoted
+from netopt.inputs.files import InputFile, fault_at
+from netopt.inputs.matpower.case import LEAST_COLUMNS, MOST_POINTS, Case, Table
 
-#: The tables, and the columns that each must have.
-_TABLES = {"bus": 3, "gen": 10, "branch": 11, "gencost": 4}
-MOST_POINTS = 1000  # of a piecewise-linear cost
 _JOINED = "\v"  # stands for the line end after `...`
 _NOISE = re.compile(r"""(?<![\w\])}.'])'(?:[^'\n]|'')*'|"(?:[^"\n]|"")*"|[%#].*|\.\.\..*\n?""")
 _BLOCK_MARK = re.compile(r"\s*[%#]([{}])\s*")
@@ -26,15 +20,10 @@ _NUMBER = re.compile(r"[+-]?(?:(?:\d++\.?\d*+|\.\d++)(?:[ed][+-]?\d++)?|inf|nan)
 _PLAIN = "In MATLAB or Octave, savecase('plain.m', loadcase('this.m')) writes the case as plain tables."
 
 
-class Matrix(NamedTuple):
-    rows: Array  # a short row of gencost ends in NaN
-    lines: list[int]
-
-
-def read_case(path: Path, encoding: str | None = None) -> dict[str, Matrix]:
-    tables: dict[str, Matrix] = {}
+def case_in_text(path: InputFile, text: str) -> Case:
+    tables: dict[str, Table] = {}
     prefix, begun = "mpc.", False
-    for line, statement in _statements(path, _without_comments(read_text(path, encoding))):
+    for line, statement in _statements(path, _without_comments(text)):
         target, equals, value = statement.partition("=")
         name = "".join(target.split())
         if not begun and (header := _FUNCTION.fullmatch(statement)):
@@ -44,7 +33,7 @@ def read_case(path: Path, encoding: str | None = None) -> dict[str, Matrix]:
                 prefix = ""
         elif statement == "return":
             break
-        elif equals and name.startswith(prefix) and (field := name[len(prefix) :]) in _TABLES:
+        elif equals and name.startswith(prefix) and (field := name[len(prefix) :]) in LEAST_COLUMNS:
             tables[field] = _matrix(path, line + _line_ends(target), field, value)
         elif not (statement in ("end", "endfunction") or (equals and _is_other_field(name, prefix))):
             raise fault_at(
@@ -52,16 +41,12 @@ def read_case(path: Path, encoding: str | None = None) -> dict[str, Matrix]:
                 f"and netopt does not run code. {_PLAIN}",
             )  # fmt: skip
         begun = True
-    for field in _TABLES:
-        if field != "branch" and not (field in tables and tables[field].lines):
-            remedy = "Dispatch needs the generators' costs" if field == "gencost" else "Name a MATPOWER case, a .m file"
-            raise InputError(f"{path} has no {prefix}{field}. {remedy}.")
-    return {"branch": Matrix(np.empty((0, _TABLES["branch"])), []), **tables}
+    return Case(path, tables, prefix)
 
 
 def _is_other_field(name: str, prefix: str) -> bool:
     field = re.fullmatch(r"(\w+)(?:[.({].*)?", name[len(prefix) :])
-    return name.startswith(prefix) and field is not None and field[1] not in _TABLES
+    return name.startswith(prefix) and field is not None and field[1] not in LEAST_COLUMNS
 
 
 def _without_comments(text: str) -> str:
@@ -78,7 +63,7 @@ def _line_ends(text: str) -> int:
     return text.count("\n") + text.count(_JOINED)
 
 
-def _statements(path: Path, text: str) -> Iterator[tuple[int, str]]:
+def _statements(path: InputFile, text: str) -> Iterator[tuple[int, str]]:
     start, place, depth, line = 0, 0, 0, 1
     text += "\n"
     while mark := (_BRACKETS if depth else _MARKS).search(text, place):
@@ -95,7 +80,7 @@ def _statements(path: Path, text: str) -> Iterator[tuple[int, str]]:
         raise fault_at(path, line, "a bracket opens here and never closes. Get a whole copy of the file.")
 
 
-def _matrix(path: Path, line: int, field: str, value: str) -> Matrix:
+def _matrix(path: InputFile, line: int, field: str, value: str) -> Table:
     literal = re.fullmatch(r"(\s*)\[([^\[\]]*)\]", value)
     if not literal:
         raise fault_at(path, line, f"{field} is computed, and netopt does not run code. {_PLAIN}")
@@ -112,14 +97,14 @@ def _matrix(path: Path, line: int, field: str, value: str) -> Matrix:
             line += row.count(_JOINED)
         line += 1
     lengths = np.array([len(row) for row in rows], int)
-    usual = max(int(np.bincount(lengths, minlength=1).argmax()), _TABLES[field])
-    odd = lengths < _TABLES[field] if field == "gencost" else lengths != usual
+    usual = max(int(np.bincount(lengths, minlength=1).argmax()), LEAST_COLUMNS[field])
+    odd = lengths < LEAST_COLUMNS[field] if field == "gencost" else lengths != usual
     if odd.any():
         row = int(odd.argmax())
         message = f"this row of {field} has {lengths[row]} numbers, and should have {usual}. Add or remove some."
         raise fault_at(path, lines[row], message)
-    width = min(lengths.max(initial=usual), _TABLES["gencost"] + 2 * MOST_POINTS)  # no more is ever used
+    width = min(lengths.max(initial=usual), LEAST_COLUMNS["gencost"] + 2 * MOST_POINTS)  # no more is ever used
     matrix = np.full((len(rows), width), np.nan)
     for filled, numbers in zip(matrix, rows, strict=True):
         filled[: len(numbers)] = numbers[:width]
-    return Matrix(matrix, lines)
+    return Table(matrix, lines)
