@@ -1,38 +1,67 @@
-"""Tables of numbers whose columns are not known beforehand, with or without a header."""
+"""Tables whose columns are not known beforehand, with or without a header."""
 
+import io
 import itertools
 import re
 import warnings
-from collections.abc import Iterator
+from collections.abc import Callable, Hashable, Iterable, Iterator, Sequence
 from dataclasses import dataclass
 from functools import cached_property
-from typing import NamedTuple
+from typing import Any, NamedTuple
 
 import numpy as np
 
 from netopt.arrays import Array
-from netopt.errors import InputError
+from netopt.errors import InputError, counted
 from netopt.inputs.cells import is_number
-from netopt.inputs.files import InputFile, fault_at
-from netopt.inputs.tables import TITLE_LINES, Table, read_rows, split_line, top_lines
-from netopt.inputs.text import read_blocks, read_text
+from netopt.inputs.files import Frame, InputFile, fault_at, require_room_to_read
+from netopt.inputs.settings import plain_name
+from netopt.inputs.tables import TITLE_LINES, read_rows, split_line, top_lines
+
+#: Each call gives a file's text from its start, in blocks of whole lines.
+Blocks = Callable[[], Iterable[str]]
+
+BOOLEANS = {"false": 0.0, "true": 1.0}
+#: The spellings of a missing value, in lower case. Those of the second set alone may be categories among text.
+MISSING = frozenset(["", "na", "n/a", "nan", "nat", "null", "<na>", "?", "#n/a", "#div/0!", "#value!", "#num!"])
+MISSING_NUMBER = MISSING | {"none", "missing", "-nan", "n.a.", "-", "--", "–", "—", "."}
 
 _ROWS_COMPARED = 10
-_MISSING = ("", "na", "n/a", "nan", "null", "none", "?", "-")
+_BATCH = 2**16  # characters
+_LARGE = 2**20  # characters, from which pandas saves more time than its import takes
+_ONLY_WITH_POINT = re.compile(r"[+-]?(0?\.[0-9]+|[0-9]+\.([0-9]{1,2}|[0-9]{4,}))")  # 1.234 may be in thousands
 
 
-def read_lines(path: InputFile) -> Iterator[str]:
-    for block in read_blocks(path, None, memory_per_byte=0.25):
-        yield from block.removesuffix("\n").split("\n")
+def batches_of_lines(blocks: Iterable[str]) -> Iterator[list[str]]:
+    """Yield the lines of a text in short lists, so that a long block is never held twice."""
+    for block in blocks:
+        start = 0
+        while start < len(block):
+            end = block.find("\n", start + _BATCH) + 1 or len(block)
+            yield block[start:end].removesuffix("\n").split("\n")
+            start = end
+
+
+def lines_of(blocks: Iterable[str]) -> Iterator[str]:
+    return itertools.chain.from_iterable(batches_of_lines(blocks))
 
 
 class Head(NamedTuple):
-    """The rows begin after line `line`."""
+    """The rows begin after line `line`, and `sample` has the cells of the first few."""
 
     line: int
     delimiter: str
     headings: list[str]
+    sample: list[list[str]]
     notes: tuple[str, ...] = ()
+
+
+class Column(NamedTuple):
+    """`values` are floats, with NaN for a missing one. If there are `texts`, they are each row's index in those."""
+
+    name: Hashable
+    values: Array
+    texts: Sequence[str] | None = None
 
 
 @dataclass
@@ -56,35 +85,92 @@ class _Row:
         return sum(map(is_number, self.cells))
 
 
-def read_head(path: InputFile, header: bool | None = None) -> Head:
-    """Without a `header`, the columns are named 1, 2, …. None leaves it to the first row's looks."""
-    rows = _top_rows(path)
+def read_head(path: InputFile, blocks: Blocks, header: bool | None = None) -> Head:
+    """Find the delimiter and the header. Without a `header`, the columns are named 1, 2, ….
+
+    None leaves it to the first row's looks.
+    """
+    top = top_lines("\n".join(itertools.islice(lines_of(blocks()), TITLE_LINES)))
+    if isinstance(path, Frame) and top and header is not False:
+        row, *below = (_Row(number, line, ",") for number, line in top[:_ROWS_COMPARED])
+        return Head(row.line, ",", _headings(row), [other.cells for other in below])
+    rows = _split_rows(path, top)
     width = max(row.filled for row in rows[-3:])
     pairs = itertools.zip_longest(rows, rows[1:])
     first = next((k for k, (row, below) in enumerate(pairs) if not _is_title(row, below, width)), 0)
     row, *below = rows[first : first + _ROWS_COMPARED]
+    sample = [other.cells for other in below]
     if first and header is not False and (headings := _headings_with_index(rows[first - 1], row, width)):
-        return Head(rows[first - 1].line, row.delimiter, headings)
+        return Head(rows[first - 1].line, row.delimiter, headings, [row.cells, *sample])
+    if header is not True and (note := _sizes_note(path, blocks, row, sample, width)):
+        return Head(row.line, row.delimiter, _numbered(sample, width), sample, (note,))
     notes: tuple[str, ...] = ()
     if header is None:
-        header = _is_header(path, row.line, row.cells, [other.cells for other in below])
-        if header and row.numbers == row.filled:
+        header = _is_header(path, row.line, row.cells, sample)
+        if header and _may_be_data(row, below):
             notes = (f"{path}: line {row.line} is taken for the header. If it is data, set problem.header to false.",)
     if header:
-        headings = ["" if re.fullmatch(r"Unnamed: \d+", cell) else cell for cell in row.cells]
-        return Head(row.line, row.delimiter, headings, notes)
-    return Head(row.line - 1, row.delimiter, [str(k + 1) for k in range(max(row.filled, width))])
+        return Head(row.line, row.delimiter, _headings(row), sample, notes)
+    sample = [row.cells, *sample]
+    return Head(row.line - 1, row.delimiter, _numbered(sample, width), sample)
 
 
-def _top_rows(path: InputFile) -> list[_Row]:
-    """The last three are the least likely to be a title, so they choose the delimiter."""
-    text = "\n".join(line.rstrip("\n") for line in itertools.islice(read_lines(path), TITLE_LINES))
-    top = [(number, line) for number, line in top_lines(text) if not line.startswith("sep=")]
-    for delimiter in ";\t|, ":  # commas may be decimal ones, so the others come first
-        rows = [_Row(number, line, delimiter) for number, line in top]
-        if any(row.filled > 1 and row.numbers for row in rows[-3:]):
-            return rows
-    raise InputError(f"{path} is neither LIBSVM nor a table of numbers. Give rows of features and a target.")
+def _headings(row: _Row) -> list[str]:
+    return ["" if re.fullmatch(r"Unnamed: \d+", cell) else cell for cell in row.cells]
+
+
+def _numbered(sample: list[list[str]], width: int) -> list[str]:
+    """Return the headings 1, 2, … for `width` columns, or for more if the first rows fill more."""
+    reach = max((k + 1 for row in sample for k, cell in enumerate(row) if cell), default=0)
+    return [str(k + 1) for k in range(max(reach, width))]
+
+
+def _split_rows(path: InputFile, top: list[tuple[int, str]]) -> list[_Row]:
+    """Return the first lines as rows. The last three are the least likely to be a title, and choose the delimiter."""
+    top = [(number, line) for number, line in top if not line.startswith("sep=")]
+    # Commas may be decimal ones, so the others come first.
+    splits = [[_Row(number, line, delimiter) for number, line in top] for delimiter in ";\t|, "]
+    with_numbers = (rows for rows in splits if any(row.filled > 1 and row.numbers for row in rows[-3:]))
+    found = next(with_numbers, None)
+    # A table of categories alone has no numbers, or has them among the words of its cells.
+    if found is None or (found[0].delimiter == " " and not _is_evenly_split(found)):
+        found = next(filter(_is_evenly_split, splits[:-1]), found)
+    if found is None:
+        raise InputError(f"{path} is neither LIBSVM nor a table. Give rows of features and a target.")
+    return found
+
+
+def _is_evenly_split(rows: list[_Row]) -> bool:
+    """Whether the last few rows, and at least two, have the same number of cells, and more than one."""
+    last = rows[1:][-_ROWS_COMPARED:]
+    return len(last) > 1 and all(len(row.cells) == len(last[0].cells) > 1 for row in last) and last[0].filled > 1
+
+
+def _sizes_note(path: InputFile, blocks: Blocks, row: _Row, below: list[list[str]], width: int) -> str | None:
+    """Return a note if the row gives the numbers of rows and features, and perhaps the classes' names.
+
+    scikit-learn's files begin so. The number of rows must be right. So must that of the features, unless the row's
+    length shows that it is neither a header nor data.
+    """
+    if row.numbers != 2 or not all(re.fullmatch("[0-9]{1,18}", cell) for cell in row.cells[:2]) or not below:
+        return None
+    rows, features = map(int, row.cells[:2])
+    if row.filled == width:
+        fits = features == width - 1 and _has_word_above_number(row.cells, below)
+    else:
+        fits = features == width - 1 or (row.filled > 2 and len(row.cells) != width)
+    lines = itertools.islice(lines_of(blocks()), row.line, None) if fits else ()
+    if not fits or sum(bool(line.strip(f"{row.delimiter} ")) for line in lines) != rows:
+        return None
+    return f"{path}: line {row.line} is taken for the sizes, as {counted(rows, 'row')} follow. The columns are 1, 2, …."
+
+
+def _may_be_data(header: _Row, below: list[_Row]) -> bool:
+    """Whether a header is all numbers, or stands above rows of words alone, in which one of its own recurs."""
+    if header.numbers == header.filled:
+        return True
+    recurs = any(cell and cell == other for row in below for cell, other in zip(header.cells, row.cells, strict=False))
+    return recurs and not any(row.numbers for row in below)
 
 
 def _is_title(row: _Row, below: _Row | None, width: int) -> bool:
@@ -104,6 +190,11 @@ def _headings_with_index(above: _Row, row: _Row, width: int) -> list[str] | None
     return ["", *above.cells] if row.cells[0] in ("0", "1") or not is_number(row.cells[0]) else None
 
 
+def _has_word_above_number(row: list[str], below: list[list[str]]) -> bool:
+    words = [k for k, cell in enumerate(row) if not is_number(cell) and cell.lower() not in MISSING_NUMBER]
+    return any(k < len(other) and is_number(other[k]) for k in words for other in below)
+
+
 def _is_header(path: InputFile, line: int, row: list[str], below: list[list[str]]) -> bool:
     """Words above numbers make a header, and so may whole numbers that count up, such as years."""
     numbers = [cell for cell in row if is_number(cell)]
@@ -111,8 +202,7 @@ def _is_header(path: InputFile, line: int, row: list[str], below: list[list[str]
         return True
     if not all(cell.isascii() and cell.isdigit() for cell in numbers):
         return False
-    words = [k for k, cell in enumerate(row) if not is_number(cell) and cell.lower() not in _MISSING]
-    if any(k < len(other) and is_number(other[k]) for k in words for other in below):
+    if _has_word_above_number(row, below):
         return True
     rises = set(np.diff([float(cell) for cell in numbers]))
     if len(rises) != 1 or rises.pop() <= 0:
@@ -125,11 +215,11 @@ def _is_header(path: InputFile, line: int, row: list[str], below: list[list[str]
     return False
 
 
-def read_plain_numbers(path: InputFile, head: Head) -> Array | None:
-    """All cells, if all are plain numbers. That holds no text, and so suits large files."""
+def read_plain_numbers(blocks: Blocks, head: Head) -> Array | None:
+    """Return all cells, if all are plain numbers. That holds no text, and so suits large files."""
     if head.delimiter == ";":  # where 1.234 needs a closer look
         return None
-    rows = itertools.islice(read_lines(path), head.line, None)
+    rows = itertools.islice(lines_of(blocks()), head.line, None)
     try:
         with warnings.catch_warnings(action="error"):
             numbers = np.loadtxt(rows, delimiter=head.delimiter.strip(" ") or None, comments=None, ndmin=2)
@@ -138,5 +228,109 @@ def read_plain_numbers(path: InputFile, head: Head) -> Array | None:
     return numbers if numbers.shape[1] == len(head.headings) and np.isfinite(numbers).all() else None
 
 
-def read_cells(path: InputFile, head: Head) -> Table:
-    return read_rows(path, read_text(path), head.line, head.delimiter, head.headings, {})
+def read_columns(path: InputFile, blocks: Blocks, head: Head) -> tuple[dict[int, Column], Any]:
+    """Return the columns that have a heading, by their positions, and the line of each row."""
+    text = "".join(_within_memory(path, blocks()))
+    keys = {k: plain_name(heading) for k, heading in enumerate(head.headings) if heading}
+    if len(text) >= _LARGE and len(set(keys.values())) == len(keys) and (found := _split_by_pandas(text, head)):
+        return found
+    table = read_rows(path, text, head.line, head.delimiter, head.headings, {})
+    return {k: column_of(head.headings[k], table.columns[key]) for k, key in keys.items()}, table.lines
+
+
+def _within_memory(path: InputFile, blocks: Iterable[str]) -> Iterator[str]:
+    size = 0
+    for block in blocks:
+        size += len(block)
+        require_room_to_read(path, size, size, memory_per_byte=2)
+        yield block
+
+
+def column_of(name: Hashable, values: Any) -> Column:
+    """Return a pandas series, an array or a list as a column. Numbers stay numbers, and all else becomes text."""
+    is_series = hasattr(values, "factorize")
+    if hasattr(values, "dtype") and values.dtype.kind in "iuf":
+        return Column(name, values.to_numpy(float, na_value=np.nan) if is_series else np.asarray(values, float))
+    if is_series:
+        try:
+            codes, distinct = values.factorize()
+        except TypeError:
+            raise InputError(f"The column {name} holds lists or the like. Give each cell one value.") from None
+        return Column(name, codes % (len(distinct) + 1), [*map(_as_text, distinct), ""])  # a missing value has code -1
+    code_of: dict[str, int] = {}
+    codes = [code_of.setdefault(text, len(code_of)) for text in map(_as_text, values)]
+    return Column(name, np.array(codes, np.intp), list(code_of))
+
+
+def _as_text(value: Any) -> str:
+    if isinstance(value, bytes):
+        return value.decode(errors="backslashreplace").strip()
+    return "" if value is None else str(value).strip()
+
+
+def numbers_as_written(head: Head, columns: Iterable[Column]) -> list[str]:
+    """Return the numbers in a table's first rows and in these columns that may show its decimal mark."""
+    sample = (cell for row in head.sample for cell, heading in zip(row, head.headings, strict=False) if heading)
+    texts = itertools.chain(sample, *(column.texts or () for column in columns))
+    return [text for text in texts if ("." in text or "," in text) and is_number(text)]
+
+
+def _split_by_pandas(text: str, head: Head) -> tuple[dict[int, Column], Array] | None:
+    """Return what `read_columns` does, or None if the table has something that only `read_rows` reads or names."""
+    shows_point = any(_ONLY_WITH_POINT.fullmatch(cell) for row in head.sample for cell in row)
+    point = "," if head.delimiter == ";" and not shows_point else "."
+    body = text.split("\n", head.line)[-1].rstrip("\n").encode()
+    frame = _frame_of(body, head, point)
+    if frame is None or len(frame) != body.count(b"\n") + 1:  # a quoted cell spans lines
+        return None
+    lines = np.arange(len(frame)) + head.line + 1
+    if len(without_values := np.flatnonzero(frame.isna().all(axis=1))):
+        rows = body.split(b"\n")
+        blank = [row for row in without_values if not rows[row].strip(f'{head.delimiter} \t"'.encode())]
+        frame = frame.drop(index=blank)
+        lines = np.delete(lines, blank)
+    columns = {k: column_of(heading, frame[k]) for k, heading in enumerate(head.headings)}
+    named = {k: column for k, column in columns.items() if column.name}
+    beyond = frame.iloc[:, max(named) + 1 :].notna().any(axis=None)
+    if beyond or not len(frame) or _needs_closer_look(list(columns.values()), point):
+        return None
+    return named, lines
+
+
+def _frame_of(body: bytes, head: Head, point: str) -> Any:
+    """Return the rows as pandas reads them, with every number correctly rounded, or None if it cannot."""
+    import pandas as pd
+
+    positions = range(len(head.headings))
+    numeric = {k for row in head.sample for k, cell in enumerate(row) if is_number(cell)}
+    spellings = {"NaN", *MISSING, *map(str.upper, MISSING)}
+    rounds_correctly = tuple(map(int, pd.__version__.split(".")[:2])) >= (3, 1)
+    try:
+        with warnings.catch_warnings(action="error", category=pd.errors.ParserWarning):  # of rows that are too long
+            return pd.read_csv(
+                io.BytesIO(body),
+                sep=r"\s+" if head.delimiter == " " else head.delimiter,
+                names=positions,
+                index_col=False,
+                decimal=point,
+                skipinitialspace=True,
+                skip_blank_lines=False,
+                keep_default_na=False,
+                na_values={k: spellings if k in numeric else [""] for k in positions},
+                low_memory=False,  # or a column's type is decided anew for each part of the file
+                **({} if rounds_correctly else {"float_precision": "round_trip"}),
+            )
+    except (ValueError, OverflowError, pd.errors.ParserWarning):
+        return None
+
+
+def _needs_closer_look(columns: Sequence[Column], point: str) -> bool:
+    """Whether the cells hold a comment, a copy of the header, or a number with another decimal mark than `point`."""
+    other_mark = "," if point == "." else "."
+    texts = [text for column in columns for text in column.texts or ()]
+    return (
+        any(text.startswith(("#", "%")) for text in columns[0].texts or ())
+        or any("#" in text and re.search(r"\s#(\s|$)|^#( |$)", text) for text in texts)
+        or all(column.name in (column.texts or ()) for column in columns if column.name)
+        or any(other_mark in text and is_number(text) for text in texts)
+    )

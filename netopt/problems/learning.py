@@ -2,15 +2,16 @@
 
 from collections.abc import Hashable, Sequence
 from functools import partial
-from numbers import Real
 from typing import Annotated, Any, ClassVar, Literal
 
 import numpy as np
 from numpy.typing import ArrayLike
-from pydantic import Field
+from pydantic import BeforeValidator, Field
 
 from netopt.arrays import Array
-from netopt.errors import InputError, counted, some
+from netopt.errors import InputError, quoted
+from netopt.inputs.files import is_frame
+from netopt.inputs.memory import require_memory
 from netopt.inputs.settings import SEED, Number, SettingError, Whole, choice
 from netopt.network.graph import Network
 from netopt.problems.blocks import scale_entries
@@ -26,11 +27,18 @@ from netopt.problems.composite import (
     sparse_matrix,
 )
 from netopt.problems.costs import finite_array
+from netopt.problems.datasets.arrays import from_python
+from netopt.problems.datasets.dataset import Reading
+from netopt.problems.datasets.labels import Label, signs
 from netopt.problems.layout import Layout
 from netopt.problems.penalties import PenaltySettings
 
 KAPPA = 0.5
 _BINS = 10  # of a target that is no label
+
+
+def _python_value(value: Any) -> Any:
+    return value.item() if isinstance(value, np.generic) else value
 
 
 class LearningSettings(PenaltySettings):
@@ -43,12 +51,19 @@ class LearningSettings(PenaltySettings):
     split: Annotated[Literal["blocks", "random", "label"], choice] = "blocks"
     concentration: Number = Field(default=0.5, gt=0, description="a number above 0; the smaller, the more uneven")
     weights: Annotated[Literal["uniform", "stationary"], choice] = "uniform"
+    categories: Annotated[Literal["one_hot"] | None, choice] = None
+    missing: Annotated[Literal["drop"] | None, choice] = None
+    positive: Annotated[Label | None, BeforeValidator(_python_value)] = Field(
+        default=None, description="the label that counts as +1, against all others"
+    )
 
 
 class Learning(TokenProblem):
-    """`features` is a dense or sparse matrix with a row for each target, and `names` names its columns.
+    """`features` is a dense or sparse matrix or a pandas frame with a row for each target. `names` names its columns.
 
-    The other keywords are the config's: `lambda_`, `intercept`, `standardize`, `split`, `lower`, and so on.
+    The other keywords are the config's: `lambda_`, `intercept`, `standardize`, `split`, `lower`, and so on. With
+    `categories="one_hot"` a column of text becomes a feature for each of its values, and `missing="drop"` leaves out
+    the rows with a missing value. A classifier's `positive` is the label that counts as +1, against all others.
     """
 
     _kind: ClassVar[str]
@@ -59,18 +74,18 @@ class Learning(TokenProblem):
     ) -> None:
         self._settings = settings = LearningSettings(**options)
         self._dense = not hasattr(features, "tocsr")
-        self._matrix = sparse_matrix("features", features, by_columns=self._kind == "lasso")  # it has no dual
-        rows, columns = self._matrix.shape
-        if names is None:
-            names = list(getattr(features, "columns", ())) or range(columns)
-        self._names = names if isinstance(names, range) else list(names)
-        if np.shape(targets) != (rows,) or len(self._names) != columns:
-            raise InputError(
-                f"There are {rows:,} rows of {columns:,} features, targets of the shape {np.shape(targets)} and "
-                f"{len(self._names):,} names. Give one target a row, and one name a feature."
-            )
-        self._notes: list[str] = []
-        self._targets = finite_array("targets", targets) if self._loss == SQUARED else self._signs(np.asarray(targets))
+        reading = Reading(self._loss != SQUARED, categories=settings.categories, missing=settings.missing)
+        data = from_python(features, targets, _column_names(features, targets, names), reading)
+        self._matrix = sparse_matrix("features", data.features, by_columns=self._kind == "lasso")  # it has no dual
+        self._names = data.names or ()
+        self._notes = list(data.notes)
+        if reading.labelled:
+            self._targets, notes = signs(np.asarray(data.targets), settings.positive, self._kind)
+            self._notes += notes
+        elif settings.positive is None:
+            self._targets = finite_array("targets", data.targets)
+        else:
+            raise SettingError("problem.positive belongs to the kinds logistic and svm. Remove it.", "problem.positive")
         for key, owner in (("penalty", "lasso"), ("kappa", "elastic_net")):
             if getattr(settings, key) is not None and self._kind != owner:
                 raise SettingError(f"problem.{key} belongs to the kind {owner}. Remove it.", f"problem.{key}")
@@ -81,24 +96,6 @@ class Learning(TokenProblem):
             kappa = usual_kappa if settings.kappa is None else settings.kappa
             self._ridge = settings.lambda_
             self._penalty = settings.penalty_of("l1" if kappa else None, kappa * settings.lambda_)
-
-    def _signs(self, labels: Array) -> Array:
-        if labels.dtype == object and not all(isinstance(label, str) for label in labels):
-            for row, label in enumerate(labels):
-                if not isinstance(label, str | Real | np.bool_) or label != label:
-                    raise InputError(f"targets[{row}] is {label}. Give that row a label, or remove it.")
-            labels = np.array(labels.tolist())
-        labels = finite_array("targets", labels) if labels.dtype.kind in "fc" else labels
-        classes = np.unique(labels)
-        shown = [f"{label:g}" if isinstance(label, float) else str(label) for label in classes[:6].tolist()]
-        if len(classes) != 2:
-            raise InputError(
-                f"The targets take {counted(len(classes), 'value')} ({some(shown, 6)}), "
-                f"and {self._kind} needs two classes. Keep two, or choose ridge for a regression."
-            )
-        if shown != ["-1", "1"]:
-            self._notes.append(f"The label {shown[0]} counts as -1, and {shown[1]} as +1.")
-        return np.where(labels == classes[1], 1.0, -1.0)
 
     def _composite(self, network: Network) -> Composite:
         from scipy.sparse import csr_array, hstack
@@ -121,10 +118,42 @@ class Learning(TokenProblem):
         restore = partial(_restore, means, scales, level, settings.intercept)
         layout = Layout(("feature", "weight"), names, (len(names),), restore)
         return Composite(
-            self._kind, layout, matrix, self._loss, targets, 1 / rows, ridge=self._ridge, penalty=self._penalty,
-            deal=partial(_deal, settings, targets), by_visits=settings.weights == "stationary",
+            self._kind,
+            layout,
+            matrix,
+            self._loss,
+            targets,
+            1 / rows,
+            ridge=self._ridge,
+            penalty=self._penalty,
+            deal=partial(_deal, settings, targets),
+            by_visits=settings.weights == "stationary",
             notes=tuple(self._notes),
-        )  # fmt: skip
+        )
+
+
+def _column_names(features: Any, targets: Any, names: Sequence[Hashable] | None) -> Sequence[Hashable]:
+    """Return the names of the features' columns, once the shapes of all three arguments are known to fit."""
+    shape = features.shape if hasattr(features, "tocsr") or is_frame(features) else _shape("features", features)
+    if len(shape) != 2 or 0 in shape:
+        raise InputError(f"features has the shape {shape}. Give a matrix, with at least one row and column.")
+    rows, columns = shape
+    if names is None:
+        names = list(getattr(features, "columns", ())) or range(columns)
+    names = names if isinstance(names, range) else list(names)
+    if _shape("targets", targets) != (rows,) or len(names) != columns:
+        raise InputError(
+            f"There are {rows:,} rows of {columns:,} features, targets of the shape {np.shape(targets)} and "
+            f"{len(names):,} names. Give one target a row, and one name a feature."
+        )
+    return names
+
+
+def _shape(name: str, values: Any) -> tuple[int, ...]:
+    try:
+        return np.shape(values)
+    except ValueError:
+        raise InputError(f"{name} is {quoted(values)}. Give real numbers, in rows of equal length.") from None
 
 
 def _standardized(matrix: Sparse, centre: bool) -> tuple[Sparse, Array, Array]:
@@ -136,6 +165,8 @@ def _standardized(matrix: Sparse, centre: bool) -> tuple[Sparse, Array, Array]:
     spreads = np.sqrt(squares / rows)
     scales = np.where(spreads > 1e-12 * abs(means), spreads, 1.0)
     if centre:
+        what = f"Centring {rows:,} rows of {len(means):,} features"
+        require_memory(16 * rows * len(means), what, "Remove problem.standardize, or use fewer features.")
         return sparse_matrix("features", (columns.toarray() - means) / scales), means, scales
     scaled = columns.copy() if columns is matrix else columns
     scale_entries(owner.view(np.uint32), scaled.data, 1 / scales, scaled.data)
@@ -176,13 +207,13 @@ class Ridge(Learning):
 
 
 class Logistic(Learning):
-    """(1/n) Σ ln(1 + exp(−y_r a_r · w)) + (λ/2) ‖w‖², with y = +1 for the larger of two labels."""
+    """(1/n) Σ ln(1 + exp(−y_r a_r · w)) + (λ/2) ‖w‖², with y = +1 for `positive`, or the larger of two labels."""
 
     _kind, _loss = "logistic", LOGISTIC
 
 
 class SVM(Learning):
-    """(1/n) Σ max(0, 1 − y_r a_r · w) + (λ/2) ‖w‖², with y = +1 for the larger of two labels."""
+    """(1/n) Σ max(0, 1 − y_r a_r · w) + (λ/2) ‖w‖², with y = +1 for `positive`, or the larger of two labels."""
 
     _kind, _loss = "svm", HINGE
 

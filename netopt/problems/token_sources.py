@@ -10,8 +10,11 @@ from netopt.inputs.files import InputFile
 from netopt.inputs.memory import require_memory
 from netopt.inputs.settings import SEED, Number, SettingError, TableFile, Whole
 from netopt.network.graph import Network
-from netopt.problems import datasets, quadratic
+from netopt.problems import quadratic
 from netopt.problems.composite import SQUARED, TokenProblem
+from netopt.problems.datasets import read_dataset
+from netopt.problems.datasets.dataset import Dataset
+from netopt.problems.datasets.generated import generate
 from netopt.problems.learning import KAPPA, LEARNING, LearningSettings
 from netopt.problems.policy import PolicyEvaluation, PolicySettings, read_policy
 from netopt.problems.resources import ResourcePenalty, ResourceSettings
@@ -19,6 +22,7 @@ from netopt.problems.sources import ProblemSource, naming_keys, require_curvatur
 
 _GENERATED = {"rows": 200, "features": 20, "density": 1.0, "noise": 0.1}
 _OF_KIND: dict[str, dict[str, Any]] = {"lasso": {"penalty": "l1"}, "elastic_net": {"kappa": KAPPA}}
+_OF_READING = ("categories", "missing")  # the reader applies them, since it knows the lines
 _MOST_ENTRIES = 5 * 10**8
 _USAGE_BYTES = 18
 
@@ -26,7 +30,7 @@ Size = Annotated[Whole | None, Field(ge=1, le=10**8, description="a whole number
 
 
 class LearningSource(LearningSettings, ProblemSource):
-    file: TableFile | None = Field(default=None, description="the path of a LIBSVM or CSV file")
+    file: TableFile | None = Field(default=None, description="the path of a table, or of a LIBSVM or NumPy file")
     target: str | Whole | None = Field(default=None, description="the name of the target's column")
     ignore: list[str | Whole] | None = Field(default=None, description="a list of columns that are no features")
     header: bool | None = Field(default=None, description="true if the table's first row names its columns, or false")
@@ -36,7 +40,7 @@ class LearningSource(LearningSettings, ProblemSource):
     noise: Number | None = Field(default=None, ge=0, description="the standard deviation of the targets' noise")
 
     def settled(self) -> "LearningSource":
-        for key in _GENERATED if self.file else ("target", "ignore", "header"):
+        for key in _GENERATED if self.file else ("target", "ignore", "header", *_OF_READING):
             if getattr(self, key) is not None:
                 cause = "is for generated data. Remove it, or" if self.file else "is for a table. Remove it, or add"
                 raise SettingError(f"problem.{key} {cause} problem.file.", f"problem.{key}")
@@ -46,26 +50,36 @@ class LearningSource(LearningSettings, ProblemSource):
     def build(self, network: Network) -> TokenProblem:
         problem = LEARNING[self.kind]
         data = self._data(labelled=problem._loss != SQUARED)
-        options = self.model_dump(by_alias=True, include=set(LearningSettings.model_fields))
+        options = self.model_dump(by_alias=True, include=set(LearningSettings.model_fields) - set(_OF_READING))
         try:
             built = problem(data.features, data.targets, names=data.names, **options)
         except InputError as error:
             if isinstance(error, SettingError) or self.file is None:
                 raise
             raise InputError(f"{self.file}: {str(error)[0].lower()}{str(error)[1:]}") from None
-        built._notes += data.notes
+        built._notes = [*data.notes, *built._notes]
+        built._dense |= data.one_hot
         return built
 
-    def _data(self, labelled: bool) -> datasets.Dataset:
+    def _data(self, labelled: bool) -> Dataset:
         if self.file:
-            return datasets.read_dataset(self.file, self.target, labelled, self.ignore or (), self.header)
+            return read_dataset(
+                self.file,
+                self.target,
+                labelled,
+                self.ignore or (),
+                self.header,
+                categories=self.categories,
+                missing=self.missing,
+                encoding=self.encoding,
+            )
         rows, features, density, noise = (getattr(self, key) for key in _GENERATED)
         if rows * features * density > _MOST_ENTRIES:
             raise InputError(
                 f"The data would have {rows * features * density:.2g} entries, and the limit is {_MOST_ENTRIES:,}. "
                 "Lower problem.rows, problem.features or problem.density."
             )
-        return datasets.generate(rows, features, density, noise, labelled, self.seed)
+        return generate(rows, features, density, noise, labelled, self.seed)
 
 
 class PolicySource(PolicySettings, ProblemSource):

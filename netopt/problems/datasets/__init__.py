@@ -1,0 +1,56 @@
+"""Data for learning: LIBSVM files, tables, NumPy's files, pandas frames and generated data."""
+
+import functools
+from collections.abc import Sequence
+
+from netopt.inputs.files import CHUNK, Frame, InputFile, read_chunks
+from netopt.inputs.matrices import Blocks
+from netopt.inputs.numpy_files import arrays_in, is_numpy
+from netopt.inputs.text import read_blocks, text_of
+from netopt.problems.datasets.arrays import from_arrays
+from netopt.problems.datasets.dataset import Dataset, Reading
+from netopt.problems.datasets.libsvm import is_libsvm, read_libsvm
+from netopt.problems.datasets.tables import read_data_table
+
+_MEMORY_PER_BYTE = 0.25  # a number of 32 characters is held in 8 bytes
+
+
+def read_dataset(
+    path: InputFile,
+    target: str | int | None,
+    labelled: bool,
+    ignore: Sequence[str | int] = (),
+    header: bool | None = None,
+    *,
+    categories: str | None = None,
+    missing: str | None = None,
+    encoding: str | None = None,
+) -> Dataset:
+    """Return the data set in a file, whose content shows its kind.
+
+    `labelled` allows targets that are text. The other arguments are the keys of the `problem` section.
+    """
+    reading = Reading(labelled, target, tuple(ignore), header, categories, missing)
+    content = _content(path, encoding)
+    if isinstance(content, bytes):
+        return from_arrays(path, arrays_in(path, content), reading)
+    if isinstance(path, Frame) or not is_libsvm(content()):
+        return read_data_table(path, content, reading)
+    reading.refuse(["target", "ignore", "header", "categories", "missing"], f"{path} is a LIBSVM file")
+    return read_libsvm(path, content())
+
+
+def _content(path: InputFile, encoding: str | None) -> bytes | Blocks:
+    """Return the bytes of a NumPy file, or the text of any other.
+
+    A large file of plain text is read anew for each pass, which saves memory. All others, such as pipes, are read once.
+    """
+    chunks = read_chunks(path, _MEMORY_PER_BYTE)
+    first = next(chunks, b"")
+    if not isinstance(path, Frame) and path.is_file() and len(first) == CHUNK and first.isascii():
+        return functools.partial(read_blocks, path, encoding, _MEMORY_PER_BYTE)
+    data = b"".join([first, *chunks])
+    if is_numpy(data):
+        return data
+    text = text_of(path, data, encoding)
+    return lambda: [text]

@@ -1,0 +1,125 @@
+"""Data sets in arrays: those of .npy and .npz files, and the frames and arrays that are given in Python."""
+
+from collections.abc import Hashable, Mapping, Sequence
+from typing import Any
+
+import numpy as np
+
+from netopt.arrays import Array
+from netopt.errors import InputError, some
+from netopt.inputs.files import InputFile, is_frame
+from netopt.inputs.matrices import Column, column_of
+from netopt.inputs.memory import require_memory
+from netopt.problems.costs import finite_array
+from netopt.problems.datasets.columns import Origin, from_columns, from_numbers, identifier_notes
+from netopt.problems.datasets.dataset import FEATURE_BYTES, Dataset, Reading, choose_columns
+
+_TARGET_NAMES = ("y", "target", "targets", "label", "labels")
+_HEADING_BYTES = 100
+
+
+def from_arrays(path: InputFile, arrays: Mapping[str, Any], reading: Reading) -> Dataset:
+    """Return the data set in the arrays of a NumPy file. A lone array is a table, with the target among its columns."""
+    reading.refuse(["header"], f"{path} holds arrays")
+    if len(arrays) > 1:
+        return _from_several(path, arrays, reading)
+    (array,) = arrays.values()
+    if array.dtype.names and array.ndim == 1:
+        return _from_several(path, {name: array[name] for name in array.dtype.names}, reading)
+    if array.ndim != 2 or 0 in array.shape or array.dtype.kind in "cV":
+        raise InputError(
+            f"{path} holds an array of the shape {array.shape} and the type {array.dtype}. "
+            "Save a real matrix whose last column is the target, or both as in numpy.savez(file, X=X, y=y)."
+        )
+    headings = _numbered(path, array.shape[1])
+    features, target = choose_columns(path, headings, reading)
+    if hasattr(array, "tocsr"):
+        reading.refuse(["categories", "missing"], f"{path} holds a sparse matrix")
+        rows = array.tocsr()
+        return Dataset(rows[:, features], rows[:, [target]].toarray().ravel(), [headings[k] for k in features])
+    if _is_finite(array):
+        return from_numbers(Origin(path), array, headings, features, target)
+    columns = [column_of(headings[k], array[:, k]) for k in features]
+    return from_columns(Origin(path), columns, column_of(headings[target], array[:, target]), reading)
+
+
+def _numbered(path: InputFile, count: int) -> list[str]:
+    require_memory((FEATURE_BYTES + _HEADING_BYTES) * count, f"{path}, with {count:,} columns,", "Save fewer.")
+    return [str(k + 1) for k in range(count)]
+
+
+def _is_finite(array: Array) -> bool:
+    return array.dtype.kind in "biuf" and bool(np.isfinite(array).all())
+
+
+def _from_several(path: InputFile, arrays: Mapping[str, Array], reading: Reading) -> Dataset:
+    """Return the data set in arrays with a row for each target. One of them may be a matrix."""
+    names = list(arrays)
+    positions, target_position = choose_columns(path, names, reading, "array")
+    used = {names[k]: arrays[names[k]] for k in sorted([*positions, target_position])}
+    target = names[target_position] if reading.target is not None else _usual_target(used)
+    _require_one_table(path, used, target)
+    targets = column_of(target, used.pop(target).ravel())
+    columns: list[Column] = []
+    for name, array in used.items():
+        if array.ndim == 1:
+            columns.append(column_of(name, array))
+        else:
+            prefix = name if len(used) > 1 else ""
+            numbers = _numbered(path, array.shape[1])
+            columns += [column_of(prefix + number, array[:, k]) for k, number in enumerate(numbers)]
+    return from_columns(Origin(path), columns, targets, reading)
+
+
+def _is_vector(array: Array) -> bool:
+    return array.ndim > 0 and array.shape[1:] in ((), (1,))
+
+
+def _usual_target(arrays: Mapping[str, Array]) -> str:
+    """Return the name of the array that is called y or the like, or else that of the last vector."""
+    named = [name for name in arrays if name.lower() in _TARGET_NAMES]
+    vectors = [name for name, array in arrays.items() if array.ndim == 1]
+    columns = [name for name, array in arrays.items() if _is_vector(array)]
+    return (named or vectors or columns or list(arrays))[-1]
+
+
+def _require_one_table(path: InputFile, arrays: Mapping[str, Array], target: str) -> None:
+    matrices = [array for array in arrays.values() if not _is_vector(array)]
+    heights = {array.shape[:1] for array in arrays.values()}
+    usable = all(array.ndim in (1, 2) and array.size and array.dtype.kind not in "cV" for array in arrays.values())
+    if not usable or len(matrices) > 1 or len(heights) > 1 or not _is_vector(arrays[target]):
+        shapes = some([f"{name} {array.shape} of {array.dtype}" for name, array in arrays.items()], 12)
+        raise InputError(
+            f"{path} holds the arrays {shapes}. A data set is one real matrix and a vector of targets, with as many "
+            "rows. Name the targets in problem.target, and list the arrays that are not needed in problem.ignore."
+        )
+
+
+def from_python(features: Any, targets: Any, names: Sequence[Hashable], reading: Reading) -> Dataset:
+    """Return the data set in the arguments of a learning problem. A frame gives what its table in a file would."""
+    if hasattr(features, "tocsr"):
+        reading.refuse(["categories", "missing"], "the features are a sparse matrix")
+    if not reading.categories and not reading.missing:
+        if not is_frame(features):
+            return Dataset(features, targets, names)
+        if (numbers := _complete_numbers(features, targets)) is not None:
+            return Dataset(numbers, targets, names, identifier_notes(Origin(), names, numbers.T))
+    table = features.iloc if is_frame(features) else _as_array(features)
+    columns = [column_of(name, table[:, k]) for k, name in enumerate(names)]
+    name = getattr(targets, "name", None) or "of targets"
+    return from_columns(Origin(), columns, column_of(name, _as_array(targets)), reading)
+
+
+def _as_array(values: Any) -> Any:
+    """Return a list as an array of its own objects, since NumPy would turn numbers beside text into text."""
+    return values if hasattr(values, "factorize") else np.asarray(values, getattr(values, "dtype", object))
+
+
+def _complete_numbers(frame: Any, targets: Any) -> Array | None:
+    """Return a frame's cells, if all are finite numbers and no target is missing."""
+    import pandas as pd
+
+    try:
+        return None if pd.isna(_as_array(targets)).any() else finite_array("features", frame)
+    except InputError:
+        return None

@@ -1,0 +1,279 @@
+"""Turning the columns of a table into features and targets: numbers, booleans, categories and missing values."""
+
+import re
+from collections.abc import Hashable, Sequence
+from typing import Any, NamedTuple
+
+import numpy as np
+
+from netopt.arrays import Array
+from netopt.errors import InputError, counted, quoted, some
+from netopt.inputs import cells
+from netopt.inputs.files import InputFile
+from netopt.inputs.matrices import BOOLEANS, MISSING, MISSING_NUMBER, Column
+from netopt.problems.datasets.dataset import Dataset, Reading
+
+MOST_CATEGORIES = 10_000  # of one column
+_FEW_CATEGORIES = 20
+_FAULTS_IN_FULL = 40
+_IDENTIFIER = re.compile(r"(?i:(.*[\W_])?id|index|idx|row|row_?names?)|.*[a-z]I[dD]")
+
+
+class Origin(NamedTuple):
+    """Where the columns come from. With no `path`, they are the arguments of a call in Python."""
+
+    path: InputFile | None = None
+    lines: Any = None  # of the rows, in a file of text
+    delimiter: str = ","
+    other_numbers: Sequence[str] = ()  # the file's further cells that may show its decimal mark
+
+    def __str__(self) -> str:
+        return str(self.path or "The data")
+
+    def place(self, row: int) -> str:
+        return f"row {row} (from 0)" if self.lines is None else f"line {self.lines[row]}"
+
+    def setting(self, key: str, value: str) -> str:
+        return f"problem.{key}: {value}" if self.path else f'{key}="{value}"'
+
+    @property
+    def leave_out(self) -> str:
+        return "list the column in problem.ignore" if self.path else "leave the column out"
+
+
+class _Sorted(NamedTuple):
+    """A column, with what each of its cells was found to be."""
+
+    column: Column
+    kind: str  # "numbers", "booleans" or "text"
+    missing: Array  # for each row, as is the next
+    wrong: Array  # neither missing nor of the column's kind
+
+    def cell(self, row: int) -> str:
+        value = self.column.values[row]
+        return str(value) if self.column.texts is None else self.column.texts[value]
+
+
+class _Fault(NamedTuple):
+    name: Hashable
+    row: int
+    message: str  # the cause and the remedy, after "the column NAME"
+
+
+def from_numbers(
+    origin: Origin, numbers: Array, headings: Sequence[str], features: Sequence[int], target: int
+) -> Dataset:
+    """Return the data set in a matrix of finite numbers. Features that stand side by side are not copied."""
+    side_by_side = features[-1] - features[0] + 1 == len(features)
+    matrix = numbers[:, features[0] : features[-1] + 1] if side_by_side else numbers[:, features]
+    names = [headings[k] for k in features]
+    return Dataset(matrix, numbers[:, target].copy(), names, identifier_notes(origin, names, matrix.T))
+
+
+def from_columns(origin: Origin, features: Sequence[Column], target: Column, reading: Reading) -> Dataset:
+    """Return the data set in these columns, or refuse all that are unusable in one message."""
+    columns = [_sort_cells(column) for column in features]
+    columns.append(_sort_labels(target) if reading.labelled else _sort_cells(target))
+    faults = [fault for column in columns for fault in _faults(origin, column, column is columns[-1], reading)]
+    values = _values(origin, columns, faults)
+    if faults:
+        raise _refusal(origin, faults)
+
+    kept, notes = _complete_rows(origin, columns)
+    values = [column_values[kept] for column_values in values]
+    targets = values.pop()
+    if reading.labelled and columns[-1].kind != "numbers":
+        targets = targets == 1 if columns[-1].kind == "booleans" else np.array(_words(target))[targets]
+    columns.pop()
+    numeric = [k for k, column in enumerate(columns) if column.kind == "numbers"]
+    notes += identifier_notes(origin, [features[k].name for k in numeric], [values[k] for k in numeric])
+    if all(column.kind != "text" for column in columns):
+        return Dataset(np.array(values).T, targets, [column.name for column in features], notes)
+    matrix, names, more_notes = _one_hot(origin, columns, values)
+    return Dataset(matrix, targets, names, notes + more_notes, one_hot=True)
+
+
+def identifier_notes(origin: Origin, names: Sequence[Hashable], columns: Any) -> tuple[str, ...]:
+    """Return a note for each feature that is called id, or is named like an identifier and differs in every row."""
+    return tuple(
+        f"{origin}: the column {name} is taken as a feature. If it only names the rows, {origin.leave_out}."
+        for k, name in enumerate(names)
+        if _IDENTIFIER.fullmatch(str(name))
+        and (str(name).lower() == "id" or len(np.unique(columns[k])) == len(columns[k]))
+    )
+
+
+def _sort_cells(column: Column) -> _Sorted:
+    """Decide what a column holds.
+
+    If half of its cells are numbers, the others are mistakes, unless it has few values and each word recurs, as in
+    0, 1, 2 and 3+. The same holds for booleans.
+    """
+    if column.texts is None:
+        return _Sorted(column, "numbers", np.isnan(column.values), np.isinf(column.values))
+    codes = column.values
+    lowered = [text.lower() for text in column.texts]
+    counts = np.bincount(codes, minlength=len(lowered))
+    missing = np.array([text in MISSING_NUMBER for text in lowered])
+    for kind, test in (("numbers", cells.is_number), ("booleans", BOOLEANS.__contains__)):
+        fitting = np.array([test(text) for text in lowered])
+        words = ~fitting & ~missing
+        graded = words.any() and counts[words].min() > 1 and (~missing).sum() <= _FEW_CATEGORIES
+        if fitting.any() and counts[fitting].sum() >= counts[words].sum() and not graded:
+            return _Sorted(column, kind, missing[codes], words[codes])
+    missing = np.array([text in MISSING for text in lowered])
+    return _Sorted(column, "text", missing[codes], np.zeros(len(codes), bool))
+
+
+def _sort_labels(column: Column) -> _Sorted:
+    """Like `_sort_cells`, but two words are two classes even if one could mean a missing value, as NA beside EU."""
+    found = _sort_cells(column)
+    if found.kind == "text":
+        labels = {_words(column)[code] for code in np.unique(column.values)[:3]}
+        if len(labels) == 2 and "" not in labels:
+            return found._replace(missing=np.zeros_like(found.missing))
+    return found
+
+
+def _words(column: Column) -> list[str]:
+    return [cells.from_cell(text) for text in column.texts or ()]
+
+
+def _faults(origin: Origin, column: _Sorted, is_target: bool, reading: Reading) -> list[_Fault]:
+    """Return what keeps a column from being used with these settings."""
+    name = column.column.name
+    other_target = "name another column in problem.target" if origin.path else "give other targets"
+    do_without = other_target if is_target else origin.leave_out
+    if column.missing.all():
+        return [_Fault(name, 0, f"has no value in any row. Fill it in, or {do_without}.")]
+    faults = []
+    if column.wrong.any():
+        row = int(column.wrong.argmax())
+        expected = "a finite number" if column.kind == "numbers" else "True or False"
+        cause = f"is {quoted(column.cell(row))}, which is not {expected}{_further(column.wrong)}"
+        faults.append(_Fault(name, row, f"{cause}. Correct it, or {do_without}."))
+    if column.kind == "text" and (remedy := _remedy_for_text(origin, column, is_target, reading)):
+        row = int(column.missing.argmin())
+        holds = "more than numbers" if any(map(cells.is_number, column.column.texts or ())) else "no numbers"
+        faults.append(_Fault(name, row, f"holds {holds}, but text such as {quoted(column.cell(row))}. {remedy}"))
+    if column.missing.any() and not reading.missing:
+        row = int(column.missing.argmax())
+        cell = "" if column.column.texts is None else column.cell(row)
+        cause = f"is {quoted(cell)}, a missing value" if cell else "is empty or NaN"
+        remedy = f"Set {origin.setting('missing', 'drop')} to leave out such rows, or {do_without}."
+        faults.append(_Fault(name, row, f"{cause}{_further(column.missing)}. {remedy}"))
+    return faults
+
+
+def _further(rows: Array) -> str:
+    more = int(rows.sum()) - 1
+    return f" (and {counted(more, 'more row')})" if more else ""
+
+
+def _remedy_for_text(origin: Origin, column: _Sorted, is_target: bool, reading: Reading) -> str | None:
+    """Return the remedy for a column of text, or None if it can be used."""
+    if is_target:
+        choice = "name one in problem.target" if origin.path else "give those"
+        return None if reading.labelled else f"A regression's targets are numbers: {choice}, or choose a classifier."
+    count = len(np.unique(column.column.values[~column.missing]))
+    if count > MOST_CATEGORIES:
+        return f"Its {count:,} values are above the limit of {MOST_CATEGORIES:,} categories, so {origin.leave_out}."
+    if reading.categories:
+        return None
+    one_hot = origin.setting("categories", "one_hot")
+    if _is_mostly_distinct(count, len(column.missing)):
+        return f"Its {count:,} values look like names or dates, so {origin.leave_out}, or else set {one_hot}."
+    remedy = f"Set {one_hot} for a feature for each of its {counted(count, 'value')}, or {origin.leave_out}."
+    if origin.path and reading.labelled and reading.target is None:
+        return f"{remedy} If it holds the labels, name it in problem.target."
+    return remedy
+
+
+def _is_mostly_distinct(categories: int, rows: int) -> bool:
+    return categories > max(_FEW_CATEGORIES, rows / 2)
+
+
+def _refusal(origin: Origin, faults: Sequence[_Fault]) -> InputError:
+    lines = [f"{origin.place(fault.row)}: the column {fault.name} {fault.message}" for fault in faults]
+    if len(lines) == 1:
+        return InputError(f"{origin}, {lines[0]}")
+    if further := list(dict.fromkeys(fault.name for fault in faults[_FAULTS_IN_FULL:])):
+        lines[_FAULTS_IN_FULL:] = [f"There are such faults in {some(further, 500)} too."]
+    count = len({fault.name for fault in faults})
+    return InputError("\n  ".join([f"{origin} has {counted(count, 'column')} that cannot be used yet:", *lines]))
+
+
+def _values(origin: Origin, columns: Sequence[_Sorted], faults: list[_Fault]) -> list[Array]:
+    """Return each column's numbers, or for text its codes. A doubtful decimal mark is added to `faults`.
+
+    The numbers that are still text are converted together, since a file has one decimal mark.
+    """
+    values = [column.column.values for column in columns]
+    written: list[tuple[int, int]] = []  # the column and the code of each such number
+    for k, column in enumerate(columns):
+        if column.kind == "booleans":
+            values[k] = np.array([BOOLEANS.get(text.lower(), 0.0) for text in _words(column.column)])[values[k]]
+        elif column.kind == "numbers" and column.column.texts is not None:
+            written += [(k, code) for code in np.unique(values[k][~column.missing & ~column.wrong]).tolist()]
+
+    def fault(cell: int, message: str) -> InputError:
+        k, code = written[cell]
+        faults.append(_Fault(columns[k].column.name, int((values[k] == code).argmax()), message))
+        return _refusal(origin, faults)
+
+    texts = [column.column.texts or () for column in columns]
+    numbers = cells.numbers([texts[k][code] for k, code in written], origin.other_numbers, origin.delimiter, fault)
+    by_code = {k: np.zeros(len(texts[k])) for k in dict(written)}
+    for (k, code), number in zip(written, numbers.tolist(), strict=True):
+        by_code[k][code] = number
+    return [by_code[k][codes] if k in by_code else codes for k, codes in enumerate(values)]
+
+
+def _complete_rows(origin: Origin, columns: Sequence[_Sorted]) -> tuple[Any, tuple[str, ...]]:
+    """Return an index of the rows with no missing value, and a note on the others."""
+    gapped = [column for column in columns if column.missing.any()]
+    if not gapped:
+        return slice(None), ()
+    dropped = np.any([column.missing for column in gapped], axis=0)
+    gapped.sort(key=lambda column: -column.missing.sum())
+    counts = some([f"{column.missing.sum():,} in {column.column.name}" for column in gapped])
+    if dropped.all():
+        raise InputError(
+            f"{origin} has a missing value in every row ({counts}). Where a column has many, {origin.leave_out}."
+        )
+    return ~dropped, (f"{origin}: left out {dropped.sum():,} of {len(dropped):,} rows for missing values ({counts}).",)
+
+
+def _one_hot(
+    origin: Origin, columns: Sequence[_Sorted], values: Sequence[Array]
+) -> tuple[Any, list[Hashable], tuple[str, ...]]:
+    """Return a sparse matrix with a feature for each category in alphabetical order, the features' names, and notes."""
+    from scipy.sparse import csr_array
+
+    shape = len(values[0]), len(columns)
+    index = np.int32 if shape[0] * shape[1] < 2**31 else np.int64
+    entries = np.ones(shape, order="F")  # each column gives one entry to each row
+    places = np.empty(shape, index, order="F")
+    names: list[Hashable] = []
+    notes = []
+    for k, column in enumerate(columns):
+        name = column.column.name
+        if column.kind != "text":
+            entries[:, k] = values[k]
+            places[:, k] = len(names)
+            names.append(name)
+            continue
+        words = _words(column.column)
+        categories = sorted({words[code] for code in np.unique(values[k]).tolist()})
+        place_of = {category: place for place, category in enumerate(categories, start=len(names))}
+        places[:, k] = np.array([place_of.get(word, 0) for word in words])[values[k]]
+        names += [f"{name}={category}" for category in categories]
+        if _is_mostly_distinct(len(categories), shape[0]):
+            notes.append(
+                f"{origin}: the column {name} became {len(categories):,} features, for {shape[0]:,} rows. "
+                f"If it holds names, dates or amounts, {origin.leave_out}."
+            )
+    starts = np.arange(shape[0] + 1, dtype=index) * shape[1]
+    matrix = csr_array((entries.ravel(), places.ravel(), starts), (shape[0], len(names)))
+    matrix.eliminate_zeros()
+    return matrix, names, tuple(notes)

@@ -1,0 +1,58 @@
+"""A data set, and the settings that say how a file or a frame becomes one."""
+
+from collections.abc import Hashable, Sequence
+from typing import Any, NamedTuple
+
+from netopt.arrays import Array
+from netopt.errors import InputError, choose_from, quoted
+from netopt.inputs.files import InputFile
+from netopt.inputs.settings import SettingError, plain_name
+
+FEATURE_BYTES = 12  # the least that a run holds for a feature
+
+
+class Dataset(NamedTuple):
+    features: Any  # an array, or a sparse matrix
+    targets: Array  # numbers, or for a classifier also text or booleans
+    names: Sequence[Hashable] | None = None
+    notes: tuple[str, ...] = ()
+    one_hot: bool = False  # then the features are a table's, and sparse only to save memory
+
+
+class Reading(NamedTuple):
+    """The keys of the `problem` section that apply to a table. `labelled` allows targets that are text."""
+
+    labelled: bool
+    target: str | int | None = None
+    ignore: Sequence[str | int] = ()
+    header: bool | None = None
+    categories: str | None = None
+    missing: str | None = None
+
+    def refuse(self, keys: Sequence[str], reason: str) -> None:
+        """Refuse the first of these keys that is set. `reason` says what the data are instead of a table."""
+        for key in keys:
+            if getattr(self, key) != self._field_defaults[key]:
+                raise SettingError(f"problem.{key} is for tables, but {reason}. Remove it.", f"problem.{key}")
+
+
+def choose_columns(
+    path: InputFile, headings: Sequence[str], reading: Reading, noun: str = "column"
+) -> tuple[list[int], int]:
+    """Return the positions of the features and of the target. A column with no heading is neither."""
+    keys = [plain_name(heading) for heading in headings]
+    places = {key: k for k, key in enumerate(keys) if key}
+
+    def position(key: str, name: str | int) -> int:
+        if plain_name(str(name)) not in places:
+            remedy = choose_from(str(name), list(filter(None, headings))[:30])
+            raise SettingError(f"{key} has {quoted(name)}, which is no {noun} of {path}. {remedy}", key)
+        return places[plain_name(str(name))]
+
+    left_out = {position("problem.ignore", name) for name in reading.ignore}
+    kept = [k for k, key in enumerate(keys) if key and k not in left_out]
+    target = max(kept, default=0) if reading.target is None else position("problem.target", reading.target)
+    features = [k for k in kept if k != target]
+    if not features:
+        raise InputError(f"{path} has no {noun} besides the target. Add a feature.")
+    return features, target

@@ -1,0 +1,33 @@
+"""Random data for learning, with known true weights."""
+
+from typing import Any
+
+import numpy as np
+
+from netopt.inputs.memory import require_memory
+from netopt.problems.datasets.dataset import FEATURE_BYTES, Dataset
+
+_ENTRY_BYTES = 18
+_ROW_BYTES = 12
+
+
+def generate(rows: int, features: int, density: float, noise: float, labelled: bool, seed: int | None) -> Dataset:
+    """Return standard normal features. A target is their product with normal weights plus noise, or its sign."""
+    from scipy.sparse import random_array
+
+    require_memory(
+        _ENTRY_BYTES * rows * features * density + _ROW_BYTES * rows + FEATURE_BYTES * features,
+        f"Data of {rows:,} rows and {features:,} features",
+        "Lower problem.rows, problem.features or problem.density.",
+    )
+    rng = np.random.default_rng(seed)
+    if density == 1:
+        matrix: Any = rng.standard_normal((rows, features))
+    else:
+        matrix = random_array(
+            (rows, features), density=density, format="csr", rng=rng, data_sampler=rng.standard_normal
+        )
+    truth = rng.standard_normal(features)
+    products = np.einsum("ij,j", matrix, truth) if density == 1 else matrix @ truth  # BLAS depends on its threads
+    targets = products + noise * rng.standard_normal(rows)
+    return Dataset(matrix, np.where(targets > 0, 1.0, -1.0) if labelled else targets)
