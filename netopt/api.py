@@ -2,6 +2,7 @@
 
 import inspect
 import os
+import warnings
 from collections.abc import Mapping
 from dataclasses import replace
 from pathlib import Path
@@ -18,6 +19,7 @@ from netopt.engine.job import Options, Problem, prepare
 from netopt.engine.schedule import Checkpoint, Record, Stop
 from netopt.engine.world import World
 from netopt.errors import InputError, quoted
+from netopt.inputs.remarks import collecting_remarks
 from netopt.inputs.settings import SEED, Settings, Whole, choice
 from netopt.methods.catalogue import Method
 from netopt.methods.comparison import Design
@@ -168,11 +170,28 @@ def report(folder: PathLike) -> Path:
     return write_report(Path(folder))
 
 
-def read_graph(path: PathLike, *, format: str = "auto", component: str = "all", names: str = "id") -> Any:
-    """Read a graph file into a simple undirected `networkx.Graph`, with a config's nodes in a config's order."""
-    arguments: dict[str, Any] = {"format": format, "component": component, "names": names}
-    source = GraphFile(file=Path(path), **arguments)
-    return as_networkx(source.records(), source.component == "largest")
+def read_graph(
+    path: Any,
+    *,
+    format: str = "auto",
+    component: str = "all",
+    names: str = "id",
+    source: str | int | None = None,
+    target: str | int | None = None,
+    encoding: str | None = None,
+) -> Any:
+    """Read a graph file, or a pandas frame, into a simple undirected `networkx.Graph`.
+
+    The keywords are the keys of a config's section `graph`, and the nodes are a config's, in the same order. What a run
+    would note of how the file was read, such as another layout that it may have, is given as a warning.
+    """
+    keys: dict[str, Any] = {"format": format, "component": component, "names": names, "encoding": encoding}
+    file = GraphFile(file=path, source=source, target=target, **keys)
+    with collecting_remarks() as remarks:
+        records = file.records()
+    for note in (*remarks, *records.notes):
+        warnings.warn(note, stacklevel=2)
+    return as_networkx(records, file.component == "largest")
 
 
 def _input(graph: Any, given: Problem | BuiltIn | Cost) -> tuple[Network, Problem]:
@@ -184,7 +203,7 @@ def _input(graph: Any, given: Problem | BuiltIn | Cost) -> tuple[Network, Proble
             raise InputError("The graph of a PolicyEvaluation is its transitions. Pass None for the graph.")
         return own, problem
     if not hasattr(graph, "is_directed"):
-        raise InputError(f"graph is {quoted(graph)}. Pass a networkx graph; netopt.read_graph reads a file.")
+        raise InputError(f"graph is {quoted(graph)}. Pass a networkx graph; netopt.read_graph reads a file or a frame.")
     return from_records(records_of(graph), "The graph", None), problem
 
 

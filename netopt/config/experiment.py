@@ -158,7 +158,8 @@ def _method_for(problem: ProblemSource, given: dict[str, Any] | None, base: Path
         return method.model_copy(update=_resolved(method, base))
     # The kind waits for the problem to be built. It will walk on a chain, whose settings say which values are files.
     of_chain = {key: value for key, value in values.items() if key in OnChain.model_fields}
-    return values | _resolved(OnChain(**of_chain), base) if of_chain else values
+    chain = OnChain(**of_chain) if of_chain else None
+    return {**values, **_files(chain), **_resolved(chain, base)} if chain else values
 
 
 def _graph_for(problem: ProblemSource, given: dict[str, Any] | None) -> GraphSource:

@@ -203,7 +203,7 @@ class _Dumper(yaml.SafeDumper):
     def _represent_other(self, value: Any) -> yaml.Node:
         """What a config that was given as a dict may hold."""
         if is_frame(value):
-            return self.represent_data(Frame.of(value).name)
+            return self.represent_data(Frame(value).name)
         if hasattr(value, "tolist"):
             return self.represent_data(value.tolist())
         if isinstance(value, Path):

@@ -5,7 +5,6 @@ import hashlib
 import io
 import os
 from collections.abc import Iterator
-from dataclasses import dataclass, field
 from pathlib import Path
 from typing import Any
 
@@ -20,20 +19,22 @@ ZIP = b"PK\x03\x04"  # how such an archive begins
 _PACKED_ENDINGS = (".gz", ".bz2", ".xz", ".zst")
 
 
-@dataclass(frozen=True)
 class Frame:
     """A pandas frame that was given in place of a file. It is read as the CSV file that pandas would write."""
 
-    data: bytes = field(repr=False)
-    name: str  # under which a run's folder keeps it
+    def __init__(self, frame: Any) -> None:
+        self.data: bytes = frame.to_csv(lineterminator="\n").encode(errors="backslashreplace")
+        #: That of the copy in a run's folder.
+        self.name = f"frame-{hashlib.sha256(self.data).hexdigest()[:8]}.csv"
 
-    @classmethod
-    def of(cls, frame: Any) -> "Frame":
-        data = frame.to_csv(lineterminator="\n").encode(errors="backslashreplace")
-        return cls(data, f"frame-{hashlib.sha256(data).hexdigest()[:8]}.csv")
-
-    def __str__(self) -> str:
+    def __repr__(self) -> str:
         return self.name
+
+    def __eq__(self, other: object) -> bool:
+        return isinstance(other, Frame) and other.data == self.data
+
+    def __hash__(self) -> int:
+        return hash(self.name)
 
 
 InputFile = Path | Frame

@@ -49,7 +49,7 @@ def _path(value: Any) -> Any:
 
 
 def _table(value: Any) -> Any:
-    return Frame.of(value) if is_frame(value) else _path(value)
+    return Frame(value) if is_frame(value) else _path(value)
 
 
 def _encoding(value: Any) -> Any:

@@ -7,6 +7,7 @@ import re
 from collections import Counter
 from collections.abc import Collection, Hashable, Iterable, Mapping, Sequence
 from dataclasses import dataclass, replace
+from typing import NamedTuple
 
 import numpy as np
 
@@ -15,6 +16,7 @@ from netopt.errors import InputError, counted, quoted, some
 from netopt.inputs import cells
 from netopt.inputs.files import InputFile, fault_at
 from netopt.inputs.settings import plain_name
+from netopt.inputs.splitting import split_large
 from netopt.inputs.text import read_text
 
 DELIMITERS = ",;\t| "
@@ -31,7 +33,6 @@ class Table:
     delimiter: str
     columns: Mapping[str, Sequence[str]]  # by their names in lower case
     lines: Sequence[int]
-    title: Sequence[Sequence[str]] = ()  # the rows above the header
 
     def names(self, column: str) -> list[str]:
         """A column of text, with no cell empty."""
@@ -122,20 +123,44 @@ def _other_spellings(names: Collection[str], known: Mapping[str, int]) -> dict[s
     return {name: position for name, position in found.items() if position is not None}
 
 
+class Header(NamedTuple):
+    line: int
+    delimiter: str
+    headings: list[str]
+
+    def names(self, aliases: Mapping[str, str]) -> list[str]:
+        """Return the columns' names as a `Table` has them."""
+        return _column_names(self.headings, aliases)
+
+
 def read_table(path: InputFile, required: Sequence[str], encoding: str | None = None) -> Table:
-    table = find_table(path, read_text(path, encoding), required, {})
-    if table is None:
+    """Return the table under the line that names the `required` columns."""
+    text = read_text(path, encoding)
+    header = find_header(first_lines(text), required, {})
+    if header is None:
         raise InputError(
             f"{path} has no header row with the {'columns' if len(required) > 1 else 'column'} "
             f"{', '.join(required)}. Put the names of the columns above the data."
         )
-    return table
+    return read_rows(path, text, *header, {})
 
 
-def find_table(path: InputFile, text: str, required: Sequence[str], aliases: Mapping[str, str]) -> Table | None:
-    """The table under the line that names the required columns, if there is one."""
+def first_lines(text: str) -> str:
+    """Return the lines among which a header is looked for."""
+    end = 0
+    for _ in range(TITLE_LINES):
+        end = text.find("\n", end) + 1 or len(text)
+    return text[:end]
+
+
+def find_header(text: str, required: Sequence[str], aliases: Mapping[str, str]) -> Header | None:
+    """Return the line that names the required columns, if there is one."""
+    spellings = [{name, *(alias for alias in aliases if aliases[alias] == name)} for name in required]
 
     def delimiter_of(line: str, following: str) -> str | None:
+        plain_line = plain_name(line)
+        if not all(any(name in plain_line for name in names) for names in spellings):
+            return None
         for delimiter in DELIMITERS:
             names = _column_names(split_line(line.lstrip("#"), delimiter), aliases)
             # Split at spaces, a sentence may hold the names too. A header has as many words as the next row.
@@ -146,7 +171,7 @@ def find_table(path: InputFile, text: str, required: Sequence[str], aliases: Map
     top = [*top_lines(text), (0, ""), (0, "")]
     for (number, line), (_, following), (_, after) in zip(top, top[1:], top[2:], strict=False):
         if (delimiter := delimiter_of(line, following)) and not delimiter_of(following, after):  # or it is a title
-            return read_rows(path, text, number, delimiter, split_line(line.lstrip("#"), delimiter), aliases)
+            return Header(number, delimiter, split_line(line.lstrip("#"), delimiter))
     return None
 
 
@@ -173,8 +198,9 @@ def read_rows(
     header = _column_names(headings, aliases)
     if repeated := [name for name, count in Counter(header).items() if name and count > 1]:
         raise fault_at(path, header_line, f"two columns are named {repeated[0]}. Rename or remove one.")
-    lines = io.StringIO(text)
-    title = [split_line(line, delimiter) for line in itertools.islice(lines, header_line)][:-1]
+    if table := _large_table(path, text, Header(header_line, delimiter, headings), header):
+        return table
+    lines = itertools.islice(io.StringIO(text), header_line, None)
     found = _data_rows(path, lines, header_line, delimiter, headings)
     width = max(k for k, name in enumerate(header) if name) + 1
     if not found:
@@ -191,7 +217,24 @@ def read_rows(
             raise fault_at(path, line, "a quote opens here and never closes. Close or remove it.")
         row.extend([""] * (width - len(row)))
     columns = {name: [row[k] for _, row, _ in found] for k, name in enumerate(header) if name}
-    return Table(path, delimiter, columns, [line for line, _, _ in found], title)
+    return Table(path, delimiter, columns, [line for line, _, _ in found])
+
+
+def start_below(text: str, header: Header) -> int:
+    """Return the place in the text at which the line below the header begins."""
+    return sum(len(line) + 1 for line in first_lines(text).split("\n")[: header.line])
+
+
+def _large_table(path: InputFile, text: str, header: Header, names: Sequence[str]) -> Table | None:
+    """Return the table if it is large and each line is a row of it, which pandas can then split."""
+    found = split_large(text, start_below(text, header), header.delimiter, name_columns=None)
+    if found is None or found.words is None or found.keys.shape[1] != len(names) or not names[-1]:
+        return None
+    if not found.keys.any(axis=1).all() or header.headings[-1] in found.words:  # an empty row, or a second header
+        return None
+    words = np.array(found.words, object)
+    columns = {name: words[found.keys[:, k]].tolist() for k, name in enumerate(names) if name}
+    return Table(path, header.delimiter, columns, range(header.line + 1, header.line + 1 + len(found.keys)))
 
 
 def _data_rows(

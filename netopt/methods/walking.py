@@ -28,7 +28,7 @@ _CHAINS_OF = {"transitions": ("matrix",), "edge_sets": ("varying",), "target": (
 def _listed(value: Any) -> Any:
     """Arrays from Python, as the lists that a config would hold."""
     if is_frame(value):
-        return Frame.of(value)
+        return Frame(value)
     if hasattr(value, "toarray"):
         value = value.toarray()
     if isinstance(value, list | tuple) and value and hasattr(value[0], "shape"):

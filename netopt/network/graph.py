@@ -25,7 +25,7 @@ class EdgeRecords:
     sources: Array  # positions in `names`
     targets: Array
     directed: Array  # one flag a record
-    attributes: Mapping[str, Sequence[Any]] = field(default_factory=dict)  # one value a record, or None
+    attributes: Mapping[str, Sequence[Any] | Array] = field(default_factory=dict)  # one value a record, or None
     labels: Sequence[str | None] | None = None  # one a node, in formats that have labels besides ids
     notes: tuple[str, ...] = ()
     ordered: bool = False  # the format cannot say, and in a directed graph each record goes from its source
@@ -125,11 +125,11 @@ def from_records(records: EdgeRecords, source: str, largest_component: bool | No
 
     `largest_component` is None where the user has no such setting.
     """
-    from scipy.sparse import coo_array, csgraph
+    from scipy.sparse import coo_array
 
     names, count = records.names, len(records.names)
     proper = records.sources != records.targets
-    ends = records.sources[proper], records.targets[proper]
+    ends = records.sources[proper].astype(np.int32, copy=False), records.targets[proper].astype(np.int32, copy=False)
     if not proper.any():
         raise InputError(f"{source} has no edge between two nodes, so no node can talk. Add edges.")
     matrix = coo_array((np.ones(len(ends[0]), bool), ends), shape=(count, count)).tocsr()
@@ -137,7 +137,7 @@ def from_records(records: EdgeRecords, source: str, largest_component: bool | No
     edges = matrix.nnz // 2
     notes = _merge_notes(records, source, loops=int((~proper).sum()), repeats=len(ends[0]) - edges)
 
-    pieces, piece_of = csgraph.connected_components(matrix, directed=False)
+    pieces, piece_of = _components(matrix)
     if pieces > 1:
         sizes = np.bincount(piece_of)
         if not largest_component:
@@ -154,6 +154,19 @@ def from_records(records: EdgeRecords, source: str, largest_component: bool | No
     network = from_csr(names, matrix.indptr, matrix.indices)
     whole = (count, edges, int(pieces)) if pieces > 1 else None
     return replace(network, records=records, notes=(*records.notes, *notes), whole=whole)
+
+
+def _components(matrix: Any) -> tuple[int, Array]:
+    """Return the number of a symmetric matrix's components, and each node's."""
+    from scipy.sparse import csgraph, csr_array
+
+    # One search tells that a graph is connected. It needs no transpose, and no room for the entries as floats.
+    ones = np.broadcast_to(1.0, matrix.nnz)
+    graph = csr_array((ones, matrix.indices, matrix.indptr), shape=matrix.shape, copy=False)
+    if len(csgraph.breadth_first_order(graph, 0, directed=True, return_predecessors=False)) == matrix.shape[0]:
+        return 1, np.zeros(matrix.shape[0], np.int32)
+    count, component_of = csgraph.connected_components(matrix, directed=False)
+    return int(count), component_of
 
 
 def _merge_notes(records: EdgeRecords, source: str, loops: int, repeats: int) -> list[str]:
@@ -200,8 +213,8 @@ def as_networkx(records: EdgeRecords, largest_component: bool) -> Any:
 
 
 def _typed(value: Any) -> Any:
-    """Files hold numbers as text."""
+    """Return an attribute as a plain float if it is a number, which files hold as text."""
     try:
-        return float(value) if isinstance(value, str) else value
+        return float(value) if isinstance(value, str | np.integer | np.floating) else value
     except ValueError:
         return value

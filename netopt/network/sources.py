@@ -4,7 +4,7 @@ from typing import Annotated, ClassVar, Literal
 
 from pydantic import Field
 
-from netopt.inputs.settings import SEED, File, Settings, Whole, choice
+from netopt.inputs.settings import SEED, Encoding, SettingError, Settings, TableFile, Whole, choice
 from netopt.network.graph import EdgeRecords, Network, from_records
 from netopt.network.partition import Scheme
 from netopt.network.readers import Format, read_records
@@ -28,12 +28,25 @@ class GraphSource(Settings):
 
 
 class GraphFile(GraphSource):
-    file: File = Field(description="the path of a graph file")
+    file: TableFile = Field(description="the path of a graph file")
+    encoding: Encoding = None
     format: Annotated[Format, choice] = "auto"
     names: Annotated[Literal["id", "label"], choice] = "id"
+    source: str | Whole | None = Field(default=None, description="the name of the column in which each edge begins")
+    target: str | Whole | None = Field(default=None, description="the name of the column in which each edge ends")
 
     def records(self) -> EdgeRecords:
-        return read_records(self.file, self.format, by_label=self.names == "label")
+        return read_records(self.file, self.format, self.names == "label", self.encoding, self._columns())
+
+    def _columns(self) -> tuple[str, str] | None:
+        if self.source is None and self.target is None:
+            return None
+        if self.format not in ("auto", "edge_list"):
+            message = f"graph.source and graph.target are for a table of edges, and graph.format is {self.format}."
+            raise SettingError(f"{message} Remove them, or that.", "graph.format")
+        source = "source" if self.source is None else str(self.source)
+        target = "target" if self.target is None else str(self.target)
+        return source, target
 
     def build(self) -> Network:
         return from_records(self.records(), str(self.file), self.component == "largest")

@@ -17,7 +17,7 @@ from netopt.inputs.settings import SEED, Number, Settings, Whole
 from netopt.inputs.tables import read_table
 from netopt.network.chains import normalised
 from netopt.network.graph import EdgeRecords, Network, from_records
-from netopt.network.readers.edge_list import records_from_names
+from netopt.network.readers.node_names import records_from_names
 from netopt.problems.composite import SQUARED, Composite, Sparse, TokenProblem, sparse_matrix
 from netopt.problems.costs import finite_array
 from netopt.problems.layout import Layout

@@ -146,7 +146,7 @@ MATRIX = "%%MatrixMarket matrix coordinate pattern general\n"
         ("g.graphml", "<graphml><graph>\n<hyperedge/></graph></graphml>", "line 2: a hyperedge"),
         ("g.graphml", '<!DOCTYPE a [<!ENTITY b "c">]><graphml/>', "entities are not read"),
         ("g.xml", "<?xml version='1.0'?><gexf/>", "not GraphML"),
-        ("g.net", "*Vertices 2\n*Edges\n1 2\n*Partition x\n", "line 4: the section \\*Partition cannot be read"),
+        ("g.net", "*Vertices 2\n*Edges\n1 2\n*Events x\n", "line 4: the section \\*Events cannot be read"),
         ("g.net", "*Vertices 2\n*Edges\n0 1\n", "line 3: '0' is not a vertex"),
         ("g.net", "*Vertices 99999999999\n", "line 1: .* more than the limit"),
         ("g.mtx", MATRIX + "2 3 1\n1 2\n", "line 2: the matrix is 2 × 3"),
@@ -211,9 +211,7 @@ def test_a_name_may_begin_with_a_hash(write):
     assert list(netopt.read_graph(write("g.csv", "source,target\n#mpi,#hpc\n"))) == ["#mpi", "#hpc"]
 
 
-@pytest.mark.parametrize(
-    ("text", "message"), [("0,1,0\n1,0,1\n0,1,0\n", "adjacency matrix"), ("0 1 2 3\n1 4\n", "adjacency list")]
-)
-def test_other_layouts_are_not_taken_for_edge_lists(write, text, message):
-    with pytest.raises(InputError, match=message):
-        netopt.read_graph(write("g.txt", text))
+def test_other_layouts_are_not_taken_for_edge_lists(write):
+    assert list(netopt.read_graph(write("g.txt", "0,1,0\n1,0,1\n0,1,0\n")).edges) == [(0, 1), (1, 2)]
+    with pytest.raises(InputError, match="adjacency list"):
+        netopt.read_graph(write("g.txt", "0 1 2 3\n1 4\n"))

@@ -4,23 +4,42 @@ import re
 from collections import Counter
 from collections.abc import Callable
 from dataclasses import replace
-from pathlib import Path
 from typing import Literal, NamedTuple
 
 from netopt.errors import InputError, quoted
-from netopt.inputs.files import InputFile
-from netopt.inputs.text import read_text
+from netopt.inputs.files import InputFile, ending_of, read_bytes
+from netopt.inputs.numpy_files import arrays_in, is_numpy
+from netopt.inputs.text import text_of
 from netopt.network.graph import EdgeRecords
-from netopt.network.readers import edge_list, gml, graphml, matrix_market, pajek
+from netopt.network.readers import arrays, dimacs, edge_table, gml, graphml, layouts, matpower, matrix_market, pajek
 from netopt.network.readers.collect import MAX_EDGES
+from netopt.network.readers.plain_text import PlainText
 
-Format = Literal["auto", "edge_list", "gml", "graphml", "matrix_market", "pajek"]
+Format = Literal[
+    "auto",
+    "edge_list",
+    "counted_edge_list",
+    "adjacency_list",
+    "adjacency_matrix",
+    "metis",
+    "dimacs",
+    "gml",
+    "graphml",
+    "matrix_market",
+    "pajek",
+    "matpower",
+]
+_SEARCHED = 20_000  # characters at the top, for a mark
 
 
 class _Format(NamedTuple):
     read: Callable[[InputFile, str], EdgeRecords]
-    endings: tuple[str, ...]
-    mark: str  # what shows it in a file's text, which counts before the ending
+    endings: tuple[str, ...] = ()
+    mark: str | None = None  # what shows it in a file's text, which counts before the ending
+
+
+def _of_layout(name: str) -> Callable[[InputFile, str], EdgeRecords]:
+    return lambda path, text: layouts.LAYOUTS[name].read(PlainText(path, text))
 
 
 _FORMATS = {
@@ -28,18 +47,43 @@ _FORMATS = {
     "graphml": _Format(graphml.read, (".graphml", ".xml"), r"\A\s*<[?!]|<graphml"),
     "gml": _Format(gml.read, (".gml",), r"^[^\S\n]*graph\s*\["),
     "pajek": _Format(pajek.read, (".paj",), r"^[^\S\n]*\*vertices\b"),
-    "edge_list": _Format(edge_list.read, (), r"(?!)"),
+    "matpower": _Format(matpower.read, (), matpower.MARK),
+    "dimacs": _Format(dimacs.read, (), dimacs.MARK),
+    "adjacency_list": _Format(_of_layout("adjacency_list"), (".adjlist", ".multiline_adjlist")),
+    "adjacency_matrix": _Format(_of_layout("adjacency_matrix")),
+    "metis": _Format(_of_layout("metis"), (".metis",)),
+    "counted_edge_list": _Format(_of_layout("counted_edge_list")),
+    "edge_list": _Format(layouts.read_edge_list),
+    "auto": _Format(layouts.read),
+}
+#: Formats that netopt does not read, and parts of which could pass for an edge list.
+_OTHER_FORMATS = {
+    "JSON, or a printed list or array": r"""\s*(?:\{\s*["']|\[\s*[\[({]|\[\s*\n)""",
+    "graph6 or sparse6": r">>(?:graph|sparse)6<<",
+    "Graphviz's DOT": r"\s*(?:strict\s+)?(?:di)?graph\b[^\n]*\{\s",
+    "HTML or GEXF": r"\s*<(?:table|html|gexf)\b",
+    "LaTeX": r"\s*\\begin\{",
+    "a table in Markdown": r"\s*\|.*\|\n\|[-:| ]+\|\n",
 }
 
 
-def read_records(path: InputFile, format: Format = "auto", by_label: bool = False) -> EdgeRecords:
-    def reader_of(text: str) -> _Format:
-        return _FORMATS[_format_of(path, text) if format == "auto" else format]
-
-    text = read_text(path)
-    if not text.strip():
-        raise InputError(f"{path} is empty. Name a file that holds a graph.")
-    records = reader_of(text).read(path, text)
+def read_records(
+    path: InputFile,
+    format: Format = "auto",
+    by_label: bool = False,
+    encoding: str | None = None,
+    columns: tuple[str, str] | None = None,
+) -> EdgeRecords:
+    """Return the graph in a file. `columns` are those of an edge's two ends, in a table."""
+    content = _content_of(path, format, encoding)
+    if isinstance(content, EdgeRecords):
+        if columns:
+            raise InputError(f"graph.source and graph.target name columns, and {path} is no table. Remove them.")
+        records = content
+    elif columns:
+        records = edge_table.read(path, content, *columns)
+    else:
+        records = _FORMATS[_format_of(path, content) if format == "auto" else format].read(path, content)
     if len(records.sources) > MAX_EDGES:
         raise InputError(
             f"{path} has {len(records.sources):,} edges, and the limit is {MAX_EDGES:,}. Use a part of it."
@@ -47,12 +91,36 @@ def read_records(path: InputFile, format: Format = "auto", by_label: bool = Fals
     return replace(records, names=_labels(path, records)) if by_label else records
 
 
+def _content_of(path: InputFile, format: Format, encoding: str | None) -> str | EdgeRecords:
+    """Return the text of a file, or the graph in a binary one."""
+    data = read_bytes(path)
+    if is_numpy(data):
+        return arrays.read(path, arrays_in(path, data), format)
+    if matpower.is_mat(data):
+        if format == "matpower" or (format == "auto" and matpower.holds_case(path, data)):
+            return matpower.read_mat(path, data)
+        return arrays.read(path, matpower.matrices_in(path, data), format, first_number=1)
+    text = text_of(path, data, encoding)
+    if not text or text.isspace():
+        raise InputError(f"{path} is empty. Name a file that holds a graph.")
+    return text
+
+
 def _format_of(path: InputFile, text: str) -> str:
+    top = text[:_SEARCHED]
     for name, known in _FORMATS.items():
-        if re.search(known.mark, text[:20_000], re.IGNORECASE | re.MULTILINE):
+        if known.mark and re.search(known.mark, top, re.IGNORECASE | re.MULTILINE):
             return name
-    ending = Path(path.name.lower().removesuffix(".gz")).suffix
-    return next((name for name, known in _FORMATS.items() if ending in known.endings), "edge_list")
+    for name, known in _FORMATS.items():
+        if ending_of(path) in known.endings:
+            return name
+    for title, mark in _OTHER_FORMATS.items():
+        if re.match(mark, top):
+            raise InputError(
+                f"{path} looks like {title}, which netopt does not read. Save the graph as GraphML or as an edge "
+                "list, or load it in Python and pass it to netopt.solve."
+            )
+    return "auto"
 
 
 def _labels(path: InputFile, records: EdgeRecords) -> list[str]:

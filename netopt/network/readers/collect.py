@@ -30,10 +30,11 @@ def check_size(path: InputFile, line: int, nodes: int, edges: int = 0) -> None:
 
 
 class _Attribute(Sequence[Any]):
-    """A value for each edge, or None. Only those that are given take room."""
+    """A value for each edge, or else the default. Only those that are given take room."""
 
-    def __init__(self, edges: int) -> None:
+    def __init__(self, edges: int, default: Any = None) -> None:
         self._edges = range(edges)
+        self._default = default
         self.given: dict[int, Any] = {}
 
     def __len__(self) -> int:
@@ -41,7 +42,9 @@ class _Attribute(Sequence[Any]):
 
     def __getitem__(self, edge: Any) -> Any:
         chosen = self._edges[edge]
-        return [self.given.get(k) for k in chosen] if isinstance(chosen, range) else self.given.get(chosen)
+        if isinstance(chosen, range):
+            return [self.given.get(k, self._default) for k in chosen]
+        return self.given.get(chosen, self._default)
 
 
 class Collector:
@@ -53,6 +56,8 @@ class Collector:
         self._labels: dict[str, str] = {}
         self._edges: list[tuple[str, str, bool, int]] = []
         self._attributes: list[Mapping[str, Any]] = []
+        #: Of the attributes, for the edges that have no value of their own.
+        self.defaults: dict[str, Any] = {}
 
     def node(self, name: str | None, line: int) -> str:
         if not name:
@@ -80,6 +85,7 @@ class Collector:
                     message = f"an edge ends at {quoted(end)}, and no node has that id. Correct it, or add the node."
                     raise fault_at(self._path, line, message)
         columns: dict[str, _Attribute] = defaultdict(lambda: _Attribute(len(self._edges)))
+        columns |= {key: _Attribute(len(self._edges), default) for key, default in self.defaults.items()}
         for edge, attributes in enumerate(self._attributes):
             for key, value in attributes.items():
                 columns[key].given[edge] = value

@@ -1,136 +1,156 @@
-"""Edge lists: plain text with two names a line, or a table with the columns source and target."""
+"""Edge lists: two names a line, and then perhaps a weight and further columns."""
 
-import itertools
-import re
-import unicodedata
-from collections.abc import Mapping, Sequence
+from dataclasses import replace
 from typing import Any
 
 import numpy as np
 
-from netopt.errors import quoted
-from netopt.inputs.cells import spelling_free, whole_numbers
-from netopt.inputs.files import InputFile, ending_of, fault_at
-from netopt.inputs.tables import Table, find_table, split_line
+from netopt.arrays import Array
+from netopt.errors import InputError, quoted
+from netopt.inputs.files import ending_of, fault_at
 from netopt.network.graph import EdgeRecords
+from netopt.network.readers.node_names import edge_records, nodes_named_by
+from netopt.network.readers.plain_text import PlainText, Rows
 
-_ALIASES = {
-    **dict.fromkeys(("from", "src", "node1", "node_1"), "source"),
-    **dict.fromkeys(("to", "dst", "node2", "node_2"), "target"),
-}
-_COMMENT = re.compile(r"(^|\s)(#|%|//).*")
-_ARROW = re.compile(r"^(\S+)\s+<?[-=]{1,2}>?\s+")
-_NUMBER = re.compile(r"[+-]?[0-9.,]+([eE][+-]?[0-9]+)?")
-_MISSING = re.compile(r"nan?|n/a|null|none|inf|[-?]|#(n/a|[a-z/0]+[!?])", re.IGNORECASE)
-_HEADER = "Put the header source,target above the edges, or # before a line that is no edge."
+_USUAL_WIDTH = 4  # two names, a weight and a time
+_HEADER = "Put # before a line that is no edge. In a table, name the two columns by graph.source and graph.target."
 
 
-def read(path: InputFile, text: str) -> EdgeRecords:
-    table = find_table(path, _without_comments(text), ("source", "target"), _ALIASES)
-    if table is None or _has_edges_above(table):
-        return records_from_names(path, *_read_plain(path, text))
-    others = {name: texts for name, texts in table.columns.items() if name not in ("source", "target")}
-    return records_from_names(path, table.names("source"), table.names("target"), others)
+def read(plain: PlainText, skipped: int = 0) -> EdgeRecords:
+    """Return the edges in the rows after the first `skipped`, whatever their further columns hold."""
+    rows = plain.rows(skipped)
+    ends = rows.columns(0, 2)
+    incomplete = ~(rows.are_filled(ends[:, 0]) & rows.are_filled(ends[:, 1]))
+    if incomplete.any():
+        remedy = _HEADER if incomplete[0] else "Put # before a comment."
+        raise _fault(plain, rows, incomplete, f"is not an edge. Write two node names a line. {remedy}")
+    if _has_header(plain, rows):
+        raise _fault(plain, rows, np.ones(1, bool), f"may be a header or an edge. {_HEADER}")
+    return edge_records(nodes_named_by(plain.path, ends, rows.words), _attributes(rows))
 
 
-def _has_edges_above(table: Table) -> bool:
-    """Then the header is itself an edge, between nodes that are called source and target."""
-    edges = [row for row in table.title if len(row) == len(table.columns) and all(row)]
-    nodes = {"source", "target", *table.columns["source"], *table.columns["target"]}
-    return any(name in nodes for row in edges for name in row[:2])
+def read_unasked(plain: PlainText) -> EdgeRecords:
+    """Return the edges of a file that nothing declares to be an edge list, with notes on what is in doubt."""
+    rows = plain.rows()
+    _refuse_other_layouts(plain, rows)
+    notes = _notes_on_words(plain, rows) if rows.widest > 2 else []
+    records = read(plain)
+    notes += _notes_on_columns(plain, rows) + _notes_on_first_line(plain, rows)
+    return replace(records, notes=(*records.notes, *notes))
 
 
-def _without_comments(text: str) -> str:
-    """A comment may well say "from" and "to", and is still no header."""
-    return re.sub(r"\A(?:[ \t]*(?:[#%].*)?\n)+", lambda top: "\n" * top[0].count("\n"), text)
+def _fault(plain: PlainText, rows: Rows, faulty: Array, message: str) -> InputError:
+    line = rows.lines[int(faulty.argmax())]
+    return fault_at(plain.path, line, f"{quoted(plain.content_of(line))} {message}")
 
 
-def _read_plain(path: InputFile, text: str) -> tuple[list[str], list[str], Mapping[str, Sequence[Any]]]:
-    stripped = ((number, _COMMENT.sub("", line).strip()) for number, line in enumerate(text.split("\n"), 1))
-    lines = [(number, _ARROW.sub(r"\1 ", line)) for number, line in stripped if line.strip(",; \t")]
-    delimiter = _delimiter([line.partition("{")[0] for _, line in lines])
-    rows = []
-    for number, line in lines:
-        row = line.split() if delimiter == " " and '"' not in line else split_line(line, delimiter)
-        if len(row) < 2 or not all(row[:2]):
-            message = f"{quoted(line)} is not an edge. Write two node names a line, and # before a comment."
-            raise fault_at(path, number, message)
-        if len(row) > 2 and row[2] and not _NUMBER.fullmatch(row[2]) and not row[2].startswith("{"):
-            message = f"{quoted(line)} has more than two names. Put quotes around a name with spaces. {_HEADER}"
-            raise fault_at(path, number, message)
-        rows.append(row)
-    _refuse_other_layouts(path, rows, [number for number, _ in lines])
-    if len(rows) > 1 and _is_header(rows, path):
-        raise fault_at(path, lines[0][0], f"{quoted(lines[0][1])} may be a header or an edge. {_HEADER}")
-    weights = [row[2] if len(row) > 2 and _NUMBER.fullmatch(row[2]) else None for row in rows]
-    return [row[0] for row in rows], [row[1] for row in rows], {"weight": weights} if any(weights) else {}
+def _attributes(rows: Rows) -> dict[str, Any]:
+    """Return the third column: its numbers as `weight`, and its words as `label`."""
+    if rows.widest < 3:
+        return {}
+    third = rows.columns(2, 3)[:, 0]
+    if rows.words is None:
+        return {"weight": third.astype(np.float64)}
+    cells = np.array(rows.words, object)[third]
+    are_numbers = rows.are_numbers(third)
+    kinds = {"weight": are_numbers, "label": rows.are_filled(third) & ~are_numbers}
+    return {name: np.where(given, cells, np.array(None)) for name, given in kinds.items() if given.any()}
 
 
-def _refuse_other_layouts(path: InputFile, rows: Sequence[Sequence[str]], lines: Sequence[int]) -> None:
-    """An adjacency matrix or list would otherwise read as edges with weights."""
-    widths = [len(list(itertools.takewhile(lambda cell: cell and cell[0] != "{", row))) for row in rows]
-    square = len(rows) > 2 and set(widths) == {len(rows)}
-    if square and (len(rows) > 4 or all(_is_zero(row[k]) for k, row in enumerate(rows))):
-        message = "the file looks like an adjacency matrix. Write one edge a line, or save it as Matrix Market."
-        raise fault_at(path, lines[0], message)
-    if max(widths, default=0) > 3 and len(set(widths)) > 1:
-        message = f"{max(widths)} names stand in a line, as in an adjacency list. Write one edge a line."
-        raise fault_at(path, lines[widths.index(max(widths))], message)
+def _has_header(plain: PlainText, rows: Rows) -> bool:
+    """Whether the first row has two words that no other edge has, above numbers or in a CSV file."""
+    ends = rows.columns(0, 2)
+    if len(rows) < 2 or rows.are_numbers(ends[0]).any() or any((ends[1:] == key).any() for key in ends[0]):
+        return False
+    return ending_of(plain.path) == ".csv" or bool(rows.are_numbers(ends[1:]).all())
 
 
-def _is_zero(cell: str) -> bool:
-    return _NUMBER.fullmatch(cell) is not None and not cell.strip("0.,e+")
+def _refuse_other_layouts(plain: PlainText, rows: Rows) -> None:
+    """Refuse what would read as edges with further columns, and is more likely an adjacency matrix or list."""
+    if rows.widest <= 3 or plain.names_before_dictionary:
+        return
+    widths = _leading_widths(rows)
+    if len(rows) > _USUAL_WIDTH and (widths == len(rows)).all():
+        message = "the file has as many rows as columns. Set graph.format to adjacency_matrix, or to edge_list."
+        raise fault_at(plain.path, rows.lines[0], message)
+    if widths.min() < widths.max() > 3 and widths.min() > 0:
+        message = f"{widths.max()} names stand in a line, as in an adjacency list, and {widths.min()} in another."
+        remedy = f"Set graph.format to adjacency_list, or to edge_list. {_HEADER}"
+        raise fault_at(plain.path, rows.lines[int(widths.argmax())], f"{message} {remedy}")
 
 
-def _delimiter(lines: Sequence[str]) -> str:
-    """Commas in every line may be decimal ones, or in names, so the other delimiters come first."""
-    for delimiter in "\t;|":
-        if all(delimiter in line for line in lines):
-            return " " if all(re.match(r"\d+ +\d+\t", line) for line in lines) else delimiter
-    spaced = all(re.match(r"[^\s,]+\s+[^\s,]+(\s|$)", line) for line in lines)
-    return "," if not spaced and 2 * sum("," in line for line in lines) > len(lines) else " "
+def _leading_widths(rows: Rows) -> Array:
+    """Return the number of each row's cells before its first empty one."""
+    widths = np.array(rows.widths)
+    empty = np.flatnonzero(~rows.are_filled(rows.keys))
+    starts = widths.cumsum() - widths
+    rows_of_empty = np.searchsorted(starts, empty, side="right") - 1
+    np.minimum.at(widths, rows_of_empty, empty - starts[rows_of_empty])
+    return widths
 
 
-def _is_header(rows: Sequence[Sequence[str]], path: InputFile) -> bool:
-    """Two words that no other edge has, above numbers or in a CSV file."""
-    first, rest = rows[0][:2], {name for row in rows[1:] for name in row[:2]}
-    unrelated = not any(name in rest or _NUMBER.fullmatch(name) for name in first)
-    return unrelated and (ending_of(path) == ".csv" or all(map(_NUMBER.fullmatch, rest)))
+def _notes_on_words(plain: PlainText, rows: Rows) -> list[str]:
+    """Words in the third column are attributes if every edge has one, and none is a node's name. Refuse others."""
+    ends = rows.columns(0, 2)
+    third = rows.columns(2, 3)[:, 0]
+    are_words = rows.are_filled(third) & ~rows.are_numbers(third)
+    if not are_words.any():
+        return []
+    edges = np.unique(ends, axis=0)
+    edges_meet = len(np.unique(edges)) < edges.size  # or the first two cells may be one name, such as New York
+    if not (are_words.all() and edges_meet and rows.widths.min() == rows.widest) or np.isin(third, ends).any():
+        remedy = "Put quotes around a name with spaces, or set graph.format to edge_list or adjacency_list."
+        raise _fault(plain, rows, are_words, f"has more than two names. {remedy} {_HEADER}")
+    return [
+        f"{plain.path}: words such as {quoted(rows.texts(third[:1])[0])} in the third column are taken for labels of "
+        "the edges. If they are neighbours, set graph.format to adjacency_list."
+    ]
 
 
-def records_from_names(
-    path: InputFile, sources: Sequence[str], targets: Sequence[str], attributes: Mapping[str, Sequence[Any]]
-) -> EdgeRecords:
-    """Numbered nodes go in rising order, and others as they first occur."""
-    written = list(dict.fromkeys(name for edge in zip(sources, targets, strict=True) for name in edge))
-    wholes = whole_numbers(written)
-    names: list[Any]
-    notes: tuple[str, ...] = ()
-    if len(wholes) == len(written):
-        names = [wholes[text] for text in written]
-        nodes = sorted(set(names))
-    else:  # what no reader can see makes no new node
-        names = [unicodedata.normalize("NFC", text).replace("\u00a0", " ") for text in written]
-        nodes = list(dict.fromkeys(names))
-        notes = _look_alikes(path, nodes) + _gaps(path, [text for text in written if text not in wholes], len(wholes))
-    place = {name: i for i, name in enumerate(nodes)}
-    position = {text: place[name] for text, name in zip(written, names, strict=True)}
-    tails, heads = (np.array([position[text] for text in column], np.int64) for column in (sources, targets))
-    return EdgeRecords(nodes, tails, heads, np.zeros(len(sources), bool), attributes, notes=notes, ordered=True)
+def _notes_on_columns(plain: PlainText, rows: Rows) -> list[str]:
+    if rows.widest < 3 or plain.names_before_dictionary:
+        return []
+    remedy = "put a header above the columns that calls the edges' two ends source and target"
+    if _begins_with_index(plain):
+        return [f"{plain.path}: the first column counts the rows. If it is an index and no node, {remedy}."]
+    if rows.widest > _USUAL_WIDTH or (len(rows) == 2 and rows.are_numbers(rows.keys).all() and _all_whole(plain)):
+        return [
+            f"{plain.path}: the first two of {rows.widest:,} columns are taken for an edge's ends. If each column is "
+            f"an edge, transpose the table. If other columns hold the ends, {remedy}."
+        ]
+    return []
 
 
-def _gaps(path: InputFile, words: Sequence[str], numbers: int) -> tuple[str, ...]:
-    """Among numbered nodes, NaN or #N/A is more likely a cell with no value."""
-    if numbers and all(map(_MISSING.fullmatch, words)):
-        return (f"{path}: {quoted(words[0])} is taken for a node. If it stands for a missing value, remove its rows.",)
-    return ()
+def _all_whole(plain: PlainText) -> bool:
+    return all(cell.isdigit() for row in plain.top_rows for cell in row)
 
 
-def _look_alikes(path: InputFile, names: Sequence[str]) -> tuple[str, ...]:
-    """No list declares the nodes, so a slip in a name makes a new one."""
-    first: dict[str, str] = {}
-    for name in names:
-        twin = first.setdefault(spelling_free(name).casefold().rstrip("."), name)
-        if twin != name:
-            return (f"{path}: {quoted(twin)} and {quoted(name)} are two nodes. If they are one, spell them alike.",)
-    return ()
+def _begins_with_index(plain: PlainText) -> bool:
+    """Whether the first cells count from 0, as pandas writes them, and the next two may be an edge's ends."""
+    top = [row for row in plain.top_rows if len(row) > 2]
+    if not top or any(row[0] != str(place) for place, row in enumerate(top)):
+        return False
+    if any("." in row[2].removesuffix(".0") or row[1] == row[2] for row in top):
+        return False
+    is_path_of_equal_weights = all(row[1:3] == [str(place + 1), top[0][2]] for place, row in enumerate(top[:-1]))
+    return not is_path_of_equal_weights or len(top) <= 2
+
+
+def _notes_on_first_line(plain: PlainText, rows: Rows) -> list[str]:
+    """pandas calls unnamed columns 0, 1 and so on. As an edge, that line matters unless the edge occurs again."""
+    first = plain.top_rows[0] if plain.top_rows else []
+    if (
+        plain.delimiter == " "
+        or plain.names_before_dictionary
+        or len(rows) < 2
+        or first != list(map(str, range(len(first))))
+    ):
+        return []
+    ends = np.sort(rows.columns(0, 2), axis=1)
+    if (ends[1:] == ends[0]).all(axis=1).any():
+        return []
+    return [
+        f"{plain.path}: line {rows.lines[0]} is taken for an edge between the nodes 0 and 1. If it is the header that "
+        "pandas gives unnamed columns, set graph.source to 0 and graph.target to 1. If not, graph.format: edge_list "
+        "says so."
+    ]

@@ -76,6 +76,10 @@ class _Reader:
         if tag == "data" and "key" in attributes:
             key = attributes["key"]
             self._open[-1].data[self._key_names.get(key, key)] = "".join(self._text).strip()
+        elif tag == "default" and self._open[-1].tag == "key":
+            declared = self._open[-1].attributes
+            if declared.get("for", "all") in ("edge", "all"):
+                self.found.defaults[self._key_names[declared.get("id", "")]] = "".join(self._text).strip()
         elif tag == "node":
             self.found.label(attributes["id"], data.get("label") or data.get("name", ""))
         elif tag == "graph":

@@ -2,34 +2,87 @@
 
 import io
 import re
+from dataclasses import replace
 from typing import Any
 
 import numpy as np
 
+from netopt.arrays import Array
 from netopt.errors import InputError, quoted
+from netopt.inputs import splitting
 from netopt.inputs.files import InputFile, fault_at
 from netopt.network.graph import EdgeRecords
 from netopt.network.readers.collect import check_size
 
 _BANNER = re.compile(r"\s*%+\s*matrixmarket(.*)", re.IGNORECASE)
+_USUAL_TOP = re.compile(
+    r"%%MatrixMarket +matrix +coordinate +(?:real|integer|pattern) +(?:general|symmetric) *\n(?:%.*\n|\n)*+"
+    r" *([0-9]{1,18}) +([0-9]{1,18}) +([0-9]{1,18}) *\n"
+)
 _NUMBER = r"[+-]?(?:(?:[0-9]++[.,]?[0-9]*+|[.,][0-9]++)(?:[ed][+-]?[0-9]++)?|inf|infinity|nan)"
 _AS_SCIPY_READS = str.maketrans({",": ".", "d": "e", "D": "e", "+": None})
 
 
 def read(path: InputFile, text: str) -> EdgeRecords:
     banner = _BANNER.match(text)
-    if banner is None:
-        raise fault_at(path, 1, "the file does not begin with %%MatrixMarket. Add that line, or set graph.format.")
-    lines = enumerate(text.split("\n"), start=1)
+    kind = banner[1].lower().split() if banner else []
+    if records := _large_records(path, text, kind):
+        return records
+    lines = list(enumerate(text.split("\n"), start=1))
     body = [(number, " ".join(line.split())) for number, line in lines if line.strip()[:1] not in ("", "%")]
-    kind = banner[1].lower().split()
+    notes = []
+    if "array" not in kind and (size := _size_in_comment(lines, body)):
+        body.insert(0, size)
+        notes.append(f"{path}: the matrix's size is taken from the comment in line {size[0]}.")
+    if not banner:
+        values = len(body[-1][1].split()) - 2 if body else 0
+        kind = ["matrix", "coordinate", "real" if values else "pattern", "general"]
+        notes.append(f"{path} does not begin with %%MatrixMarket, and is read as a {' '.join(kind[1:])} matrix.")
     nodes = _size(path, body, dense="array" in kind)
     matrix = _matrix(path, body, kind)
-    general = "general" in kind
-    kept = (matrix.data != 0) & (general | (matrix.row >= matrix.col))  # SciPy has filled in the other triangle
-    sources, targets = matrix.row[kept].astype(np.int64), matrix.col[kept].astype(np.int64)
-    weights = {} if "pattern" in kind else {"weight": matrix.data[kept]}
-    return EdgeRecords(range(1, nodes + 1), sources, targets, np.full(len(sources), general), weights)
+    kept = (matrix.data != 0) & (
+        "general" in kind or matrix.row >= matrix.col
+    )  # SciPy has filled in the other triangle
+    return replace(_records(nodes, matrix.row[kept], matrix.col[kept], matrix.data[kept], kind), notes=tuple(notes))
+
+
+def _records(nodes: int, rows: Array, columns: Array, values: Array, kind: list[str]) -> EdgeRecords:
+    weights = {} if "pattern" in kind else {"weight": values}
+    directed = np.full(len(rows), "general" in kind)
+    return EdgeRecords(range(1, nodes + 1), rows.astype(np.int64), columns.astype(np.int64), directed, weights)
+
+
+def _large_records(path: InputFile, text: str, kind: list[str]) -> EdgeRecords | None:
+    """Return the graph in a large file of the usual kinds that has no fault, or else None."""
+    size = _USUAL_TOP.match(text) if len(text) >= splitting.LARGE else None
+    if size is None or size[1] != size[2]:
+        return None
+    nodes = int(size[1])
+    check_size(path, size[0].count("\n"), nodes, int(size[3]))
+    entries = splitting.split_numbers(text, size.end(), " ", name_columns=(0, 1))
+    if entries is None or entries.shape != (int(size[3]), 2 if "pattern" in kind else 3):
+        return None
+    entries = entries[entries[:, -1] != 0] if entries.shape[1] == 3 else entries
+    rows, columns = entries[:, 0] - 1, entries[:, 1] - 1
+    if not len(entries) or entries[:, :2].min() < 1 or entries[:, :2].max() > nodes:
+        return None
+    if "symmetric" in kind:
+        rows, columns = np.maximum(rows, columns), np.minimum(rows, columns)
+    return _records(nodes, rows, columns, entries[:, -1], kind)
+
+
+def _size_in_comment(lines: list[tuple[int, str]], body: list[tuple[int, str]]) -> tuple[int, str] | None:
+    """Return a size line for a file that has none, from a comment that counts its entries and twice its rows."""
+    first = body[0][1].split() if body else []
+    if not body or (first[0] == first[1 % len(first)] and first[2:] == [str(len(body) - 1)]):
+        return None
+    for number, line in lines[: body[0][0] - 1]:
+        counts = line.strip("% \t").split()
+        if len(counts) == 3 and str(len(body)) in counts:
+            counts.remove(str(len(body)))
+            if counts[0] == counts[1] and counts[0].isdigit():
+                return number, f"{counts[0]} {counts[1]} {len(body)}"
+    return None
 
 
 def _matrix(path: InputFile, body: list[tuple[int, str]], kind: list[str]) -> Any:
@@ -69,7 +122,8 @@ def _size(path: InputFile, body: list[tuple[int, str]], dense: bool) -> int:
     line, text = body[0]
     if not re.fullmatch(r"[0-9]{1,18}( [0-9]{1,18})" + ("" if dense else "{2}"), text):
         wanted = "rows and columns" if dense else "rows, columns and entries"
-        raise fault_at(path, line, f"the size is missing. Give the numbers of {wanted} before the entries.")
+        remedy = f"Give the numbers of {wanted} before the entries, or set graph.format to edge_list."
+        raise fault_at(path, line, f"the size is missing. {remedy}")
     rows, columns, *entries = map(int, text.split())
     if rows != columns:
         raise fault_at(path, line, f"the matrix is {rows} × {columns}. Give a graph's square adjacency matrix.")

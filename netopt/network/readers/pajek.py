@@ -11,6 +11,8 @@ from netopt.network.readers.collect import check_size
 
 _WORD = re.compile(r'"([^"]*)"|(\S+)')
 _SECTIONS = ("network", "vertices", "edges", "arcs", "edgeslist", "arcslist", "matrix")
+#: Sections of a project file that hold data of the vertices, each with a *Vertices of its own.
+_VERTEX_DATA = ("partition", "vector", "permutation", "cluster", "hierarchy")
 
 
 def read(path: InputFile, text: str) -> EdgeRecords:
@@ -43,6 +45,9 @@ class _Reader:
 
     def begin(self, section: str, words: list[str]) -> None:
         self._end_section()
+        if section in _VERTEX_DATA or (section == "vertices" and self._section in _VERTEX_DATA):
+            self._section = _VERTEX_DATA[0]
+            return
         if section not in _SECTIONS:
             known = ", ".join(f"*{name.title()}" for name in _SECTIONS)
             raise self._fault(f"the section *{section.title()} cannot be read. Remove it; netopt reads {known}.")
@@ -68,6 +73,8 @@ class _Reader:
             raise self._fault(f"the matrix above has {self._cells} entries. Give {rows} rows of {columns}.")
 
     def take(self, words: list[str]) -> None:
+        if self._section in _VERTEX_DATA:
+            return
         if self._section in ("", "network"):
             raise self._fault(f"{quoted(words[0])} comes before *Vertices. Put % before a comment.")
         if self._section == "vertices":

@@ -1,0 +1,156 @@
+"""Tables with a header and a row for each edge, as pandas, Gephi, PyPSA and pandapower write them."""
+
+import re
+from collections.abc import Mapping
+from dataclasses import replace
+from typing import Any, NamedTuple
+
+import numpy as np
+
+from netopt.errors import choose_from, counted, quoted
+from netopt.inputs.cells import is_number
+from netopt.inputs.files import InputFile
+from netopt.inputs.settings import SettingError, plain_name
+from netopt.inputs.splitting import split_large
+from netopt.inputs.tables import Header, Table, find_header, first_lines, read_rows, split_line, start_below
+from netopt.network.graph import EdgeRecords
+from netopt.network.readers.node_names import edge_records, nodes_named_by, records_from_names
+from netopt.network.readers.plain_text import PlainText
+
+_ENDS = ("source", "target")
+_ALIASES = {
+    **dict.fromkeys(("from", "src", "node1", "node_1"), "source"),
+    **dict.fromkeys(("to", "dst", "node2", "node_2"), "target"),
+}
+#: The columns of a line's two buses in PyPSA, pandapower and MATPOWER, and of whether the line is in service.
+_BUSES = (("bus0", "bus1"), ("from_bus", "to_bus"), ("hv_bus", "lv_bus"), ("fbus", "tbus"), ("f_bus", "t_bus"))
+_IN_SERVICE = ("in_service", "active", "status", "br_status")
+
+
+class _Found(NamedTuple):
+    header: Header
+    aliases: Mapping[str, str]
+    ends: tuple[str, str]  # the names of the two columns
+
+
+def read(path: InputFile, text: str, source: str, target: str) -> EdgeRecords:
+    """Return the edges between two columns that the user has named."""
+    ends = plain_name(source), plain_name(target)
+    if ends[0] == ends[1]:
+        raise SettingError("graph.source and graph.target are the same column. Name two.", "graph.target")
+    top = first_lines(text)
+    first = _first_header(PlainText(path, top))
+    # Any row of numbers could pass for a header of numbers, so that has to be the first.
+    header = first if is_number(source) and is_number(target) else find_header(top, ends, {})
+    if header and set(ends) <= set(header.names({})):
+        return _records(path, text, _Found(header, {}, ends))
+    headings = list(filter(None, first.headings)) if first else []
+    key, name = ("graph.target", target) if ends[0] in map(plain_name, headings) else ("graph.source", source)
+    raise SettingError(f"{key} is {quoted(name)}, which is no column of {path}. {choose_from(name, headings)}", key)
+
+
+def read_if_known(path: InputFile, text: str) -> EdgeRecords | None:
+    """Return the edges if a header has columns that are known to hold their ends, such as source and target."""
+    top = first_lines(text)
+    # A comment may well say "from" and "to", and is still no header.
+    top = re.sub(r"\A(?:[ \t]*(?:[#%].*)?\n)+", lambda comments: "\n" * comments[0].count("\n"), top)
+    if header := find_header(top, _ENDS, _ALIASES):
+        found = _Found(header, _ALIASES, _ENDS)
+        return None if _is_an_edge(path, text, found) else _records(path, text, found)
+    for buses in _BUSES:
+        header = find_header(top, buses, {})
+        if header and not _is_an_edge(path, text, found := _Found(header, {}, buses)) and not _names_nodes(top, found):
+            return _in_service(path, _records(path, text, found))
+    return None
+
+
+def has_unnamed_columns(plain: PlainText) -> bool:
+    """Whether the first line is surely the header that pandas gives unnamed columns, and no edge from 0 to 1.
+
+    It is if an index comes first, or if the names below it are words.
+    """
+    if len(plain.top_rows) < 2 or plain.delimiter == " ":
+        return False
+    first, *others = plain.top_rows
+    if first[:3] == ["", "0", "1"]:
+        return True
+    counts_up = len(first) > 1 and first == list(map(str, range(len(first))))
+    return counts_up and not any(is_number(cell) for row in others for cell in row[:2])
+
+
+def _first_header(plain: PlainText) -> Header | None:
+    if not plain.top:
+        return None
+    line, _ = plain.top[0]
+    return Header(line, plain.delimiter, split_line(plain.text.split("\n")[line - 1], plain.delimiter))
+
+
+def _table(path: InputFile, text: str, found: _Found) -> Table:
+    return read_rows(path, text, *found.header, found.aliases)
+
+
+def _is_an_edge(path: InputFile, text: str, found: _Found) -> bool:
+    """Whether edges stand above the header, which is then itself an edge between nodes with the columns' names."""
+    header = found.header
+    above = [split_line(line, header.delimiter) for line in first_lines(text).split("\n")[: header.line - 1]]
+    width = sum(map(bool, header.headings))
+    edges = [row for row in above if len(row) == width and all(row) and not row[0].startswith(("#", "%"))]
+    if not edges:
+        return False
+    table = _table(path, text, found)
+    nodes = {*found.ends, *table.columns[found.ends[0]], *table.columns[found.ends[1]]}
+    return any(name in nodes for row in edges for name in row[:2])
+
+
+def _names_nodes(top: str, found: _Found) -> bool:
+    """Whether the header is the first of some edges between nodes that are called bus0, bus1, bus2 and so on."""
+    below = top.split("\n")[found.header.line :]
+    rows = (split_line(line, found.header.delimiter) for line in below)
+    names = {plain_name(cell) for row in rows if row != found.header.headings for cell in row[:2]}
+    return found.header.names({})[:2] == list(found.ends) and not names.isdisjoint(found.ends)
+
+
+def _records(path: InputFile, text: str, found: _Found) -> EdgeRecords:
+    if records := _large_records(path, text, found):
+        return records
+    table = _table(path, text, found)
+    others = {name: texts for name, texts in table.columns.items() if name not in found.ends}
+    return records_from_names(path, table.names(found.ends[0]), table.names(found.ends[1]), others)
+
+
+def _large_records(path: InputFile, text: str, found: _Found) -> EdgeRecords | None:
+    names = found.header.names(found.aliases)
+    end_columns = [names.index(end) for end in found.ends]
+    start = start_below(text, found.header)
+    cells = split_large(text, start, found.header.delimiter, end_columns) if len(set(names)) == len(names) else None
+    if cells is None or cells.keys.shape[1] != len(names):
+        return None
+    ends = cells.keys[:, end_columns]
+    if cells.words and (not ends.all() or found.header.headings[end_columns[0]] in cells.words):
+        return None  # an empty cell, or a copy of the header
+    words = np.array(cells.words, object) if cells.words else None
+    others: dict[str, Any] = {}
+    for column, name in enumerate(names):
+        if name and column not in end_columns:
+            keys = cells.keys[:, column]
+            others[name] = keys.astype(np.float64) if words is None else words[keys]
+    return edge_records(nodes_named_by(path, ends, cells.words), others)
+
+
+def _in_service(path: InputFile, records: EdgeRecords) -> EdgeRecords:
+    """Leave out the lines that a column marks as out of service."""
+    column = next((name for name in _IN_SERVICE if name in records.attributes), None)
+    marks = records.attributes[column] if column else ()
+    is_out = np.array([str(mark).lower() in ("false", "0", "0.0") for mark in marks], bool)
+    if not is_out.any():
+        return records
+    kept = ~is_out
+    note = f"{path}: left out {counted(int(is_out.sum()), 'line')} that the column {column} marks as out of service."
+    return replace(
+        records,
+        sources=records.sources[kept],
+        targets=records.targets[kept],
+        directed=records.directed[kept],
+        attributes={name: np.array(values, object)[kept].tolist() for name, values in records.attributes.items()},
+        notes=(*records.notes, note),
+    )
