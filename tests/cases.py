@@ -1,7 +1,11 @@
 """MATPOWER cases of the tests' own making."""
 
+import io
+import re
+
 import networkx as nx
 import numpy as np
+from scipy.io import savemat
 
 
 def case_text(generators, costs, demand, edges=((1, 2),)):
@@ -15,6 +19,19 @@ def case_text(generators, costs, demand, edges=((1, 2),)):
     }
     parts = [f"mpc.{name} = [\n" + "".join(f"\t{row};\n" for row in rows) + "];\n" for name, rows in tables.items()]
     return "function mpc = made_up\nmpc.version = '2';\nmpc.baseMVA = 100;\n" + "".join(parts)
+
+
+def tables_of(text):
+    """Return the tables in a text from `case_text`, by name."""
+    tables = re.findall(r"mpc\.(\w+) = \[(.*?)\]", text, re.DOTALL)
+    return {name: np.loadtxt(rows.replace(";", "").splitlines(), ndmin=2) for name, rows in tables}
+
+
+def mat_bytes(variables, **options):
+    """Return a .mat file. A dict among the variables becomes a struct."""
+    file = io.BytesIO()
+    savemat(file, variables, **options)
+    return file.getvalue()
 
 
 def mixed_case(seed, kinds=4):

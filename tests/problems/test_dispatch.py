@@ -1,10 +1,11 @@
+import gzip
 import json
 
 import cvxpy as cp
 import networkx as nx
 import numpy as np
 import pytest
-from cases import case_text, mixed_case
+from cases import case_text, mat_bytes, mixed_case, tables_of
 from hypothesis import given
 from hypothesis import strategies as st
 from processes import netopt as command
@@ -15,6 +16,7 @@ from netopt import RCD, Dispatch, InputError, Record, Stop
 
 TWO, LINEAR = [(1, 0, 10), (2, 0, 10)], ["2 0 0 2 2 0", "2 0 0 2 5 0"]
 PLAIN = case_text(TWO, LINEAR, 15)
+TABLES = tables_of(PLAIN)
 
 
 @pytest.fixture
@@ -130,6 +132,19 @@ SPELLINGS = {
     "no header": PLAIN.partition("\n")[2],
     "version 1": PLAIN.replace("mpc = ", "[baseMVA, bus, gen, branch, areas, gencost] = ").replace("mpc.", ""),
     "Windows": PLAIN.replace("\n", "\r\n").encode("utf-16"),
+    "kilowatts": PLAIN.replace(" 15 ", " 15000 ")
+    + "[PQ, PV, REF, NONE, BUS_I, BUS_TYPE, ...\n PD, QD] = idx_bus;\n"
+    + "mpc.bus(:, [PD, QD]) = mpc.bus(:, [PD, QD]) / 1e3;",
+    "arithmetic": PLAIN.replace(" 135 ", " 110/sqrt(3) ").replace(" 15 ", " 30/2 "),
+    "a switch": PLAIN.replace("mpc.version", "pinned = 0;\nmpc.version") + "if pinned\n  mpc.gen(1, 9) = 5;\nend",
+    "an empty struct first": PLAIN.replace("mpc.version", "mpc = struct();\nmpc.version"),
+    "other fields from code": PLAIN + "mpc.made = datestr(now);\nmpc.if.map = [1 2];\nmpc.bus_name{2} = 'b';",
+    ".mat": mat_bytes({"mpc": TABLES}),
+    ".mat, compressed": mat_bytes({"grid": {**TABLES, "bus_name": np.array(["a", "b"], object)}}, do_compression=True),
+    ".mat of version 1": mat_bytes({"baseMVA": 100, **TABLES}),
+    ".mat, packed": gzip.compress(mat_bytes({"mpc": TABLES})),
+    ".mat of integers": mat_bytes({"mpc": {name: table.astype(np.int16) for name, table in TABLES.items()}}),
+    ".mat beside another case": mat_bytes({"old": {"bus": TABLES["bus"]}, "mpc": TABLES}),
 }
 
 
@@ -141,11 +156,11 @@ def test_spellings_give_the_plain_files_answer(solve, text):
 @pytest.mark.parametrize(
     ("text", "message"),
     [
-        (PLAIN + "mpc.bus(:, 3) = 0.5 * mpc.bus(:, 3);", r"line 19: 'mpc.bus\(:, 3\) = 0.5.*does not run code"),
-        (PLAIN + "\nx = 1; system('touch hacked')", "line 20: 'x = 1'"),
+        (PLAIN + "mpc.bus(:, 3) = rand * mpc.bus(:, 3);", "line 19: 'rand' is no variable.*does not run code"),
+        (PLAIN + "\nx = 1; system('touch hacked')", "line 20: .*system.* is a statement that may change the case"),
         (PLAIN + "mpc = scale_load(2, mpc);", "line 19"),
-        (PLAIN.replace("];\nmpc.gen ", "] * 2;\nmpc.gen "), "line 4: bus is computed"),
-        (PLAIN.replace(" 15 ", " 30/2 "), "line 5: '30/2' in bus is no number"),
+        (PLAIN.replace("];\nmpc.gen ", "] * k;\nmpc.gen "), "line 7: 'k' is no variable"),
+        (PLAIN.replace(" 15 ", " 15MW "), "line 5: 'MW' is not understood"),
         (PLAIN[:-8], "line 15: a bracket opens here and never closes"),
         (PLAIN.partition("mpc.gencost")[0], "has no mpc.gencost"),
         (PLAIN.replace("2 0 0 99", "2 0 99"), "line 10: this row of gen has 9 numbers, and should have 10"),

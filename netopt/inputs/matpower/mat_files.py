@@ -71,13 +71,20 @@ def _variables(path: InputFile, data: bytes) -> dict[str, Any]:
             variables = loadmat(io.BytesIO(checked_and_unpacked(path, data)), spmatrix=False)
         for value in variables.values():
             for matrix in (value, *_fields(value).values()):
-                if hasattr(matrix, "check_format"):  # loadmat does not look at a sparse matrix's indices
-                    matrix.check_format(full_check=True)
+                if hasattr(matrix, "indptr"):
+                    _check_sparse(matrix)
     except (InputError, MemoryError):
         raise
     except Exception as error:  # SciPy has errors of many kinds
         raise InputError(f"{path} is a damaged .mat file ({error}). Get a whole copy.") from None
     return {name: value for name, value in variables.items() if not name.startswith("__")}
+
+
+def _check_sparse(matrix: Any) -> None:
+    """Raise a ValueError for wrong indices. SciPy loads them unseen, and would later write outside its arrays."""
+    if (matrix.indptr[1:] < matrix.indptr[:-1]).any():  # check_format passes over this if the last one is 0
+        raise ValueError("the columns of a sparse matrix are out of order")
+    matrix.check_format(full_check=True)
 
 
 def _fields(value: Any) -> dict[str, Any]:

@@ -96,8 +96,9 @@ def _parts_called_for(data: list[memoryview], order: str, length: int) -> tuple[
         return 4, 1
     if kind == _SPARSE:
         return 6 + imaginary_parts, 0
-    shape = struct.unpack_from(f"{order}{min(len(data[1]) // 4, 64)}I", data[1])
-    size = math.prod(shape)
+    if len(data[1]) not in range(8, 129, 4):
+        raise ValueError("an array has no shape of 2 to 32 dimensions")
+    size = math.prod(struct.unpack(f"{order}{len(data[1]) // 4}I", data[1]))
     if size > length:
         raise ValueError(f"an array of {length:,} bytes declares {size:,} entries")
     if kind in (_STRUCT, _OBJECT):

@@ -1,110 +1,209 @@
-"""The tables of a MATPOWER case. A case is a MATLAB program, which is read here and never run."""
+"""The case in a .m file. It is a MATLAB program, whose statements are worked out here and never run."""
 
 import re
-from collections.abc import Iterator
+from collections.abc import Sequence
+from dataclasses import dataclass
 
 import numpy as np
 
 from netopt.errors import quoted
 from netopt.inputs.files import InputFile, fault_at
-from netopt.inputs.matpower.case import LEAST_COLUMNS, MOST_POINTS, Case, Table
+from netopt.inputs.matpower.arithmetic import Budget, scalar, truth
+from netopt.inputs.matpower.case import LEAST_COLUMNS, Case, Table
+from netopt.inputs.matpower.columns import INDEX_FUNCTIONS
+from netopt.inputs.matpower.expressions import Workspace, subscripts_of, value_of
+from netopt.inputs.matpower.indexing import with_part, without_part
+from netopt.inputs.matpower.literals import RowLengthError, is_literal, table_of
+from netopt.inputs.matpower.statements import TEXT, Statement, StatementError, line_ends, statements_of
 
-_JOINED = "\v"  # stands for the line end after `...`
-_NOISE = re.compile(r"""(?<![\w\])}.'])'(?:[^'\n]|'')*'|"(?:[^"\n]|"")*"|[%#].*|\.\.\..*\n?""")
-_BLOCK_MARK = re.compile(r"\s*[%#]([{}])\s*")
-_MARKS, _BRACKETS = re.compile(r"[\[\](){};,\n]"), re.compile(r"[\[\](){}]")
-_FUNCTION = re.compile(
+_REMEDY = (
+    "netopt works out simple arithmetic, and does not run code. Correct the line, or write the case as plain tables "
+    "in MATLAB or Octave, with savecase('plain.m', loadcase('this.m'))."
+)
+_HEADER = re.compile(
     r"function\s*+(?:\[?\s*+(\w++)\s*+\]?\s*+=|\[[^\]]*+\]\s*+=)?\s*+[\w.-]++\s*+(?:\(.*\))?", re.DOTALL
 )
-_NUMBER = re.compile(r"[+-]?(?:(?:\d++\.?\d*+|\.\d++)(?:[ed][+-]?\d++)?|inf|nan)", re.IGNORECASE | re.ASCII)
-_PLAIN = "In MATLAB or Octave, savecase('plain.m', loadcase('this.m')) writes the case as plain tables."
+_EQUALS = re.compile(r"=(?<![<>~!=]=)(?!=)")
+_TARGET = re.compile(r"(\w++)(?:\s*+\.\s*+(\w++))?\s*+([.({].*)?", re.DOTALL)
+#: These change variables from within an expression.
+_SIDE_EFFECT = re.compile(r"\b(?:evalc?|evalin|assignin)\s*+\(")
+_OPENERS = ("if", "for", "parfor", "while", "switch", "try", "unwind_protect", "spmd")
+_ENDS = ("end", "endif", "endfor", "endparfor", "endwhile", "endswitch", "end_try_catch", "endfunction")
+_KEYWORD = re.compile(rf"(?<![\w.])(?:{'|'.join([*_OPENERS, *_ENDS, 'elseif', 'else'])})\b")
 
 
 def case_in_text(path: InputFile, text: str) -> Case:
-    tables: dict[str, Table] = {}
-    prefix, begun = "mpc.", False
-    for line, statement in _statements(path, _without_comments(text)):
-        target, equals, value = statement.partition("=")
-        name = "".join(target.split())
-        if not begun and (header := _FUNCTION.fullmatch(statement)):
-            if header[1]:
-                prefix = f"{header[1]}."
-            elif equals:  # version 1 returns each table
-                prefix = ""
-        elif statement == "return":
+    """Return the tables as they are after the last statement. A statement that is not understood is refused."""
+    program = _Program(Budget(len(text)))
+    for number, statement in enumerate(statements_of(path, text)):
+        if number == 0 and program.take_header(statement.text):
+            continue
+        if statement.text == "return" and program.is_active:
             break
-        elif equals and name.startswith(prefix) and (field := name[len(prefix) :]) in LEAST_COLUMNS:
-            tables[field] = _matrix(path, line + _line_ends(target), field, value)
-        elif not (statement in ("end", "endfunction") or (equals and _is_other_field(name, prefix))):
-            raise fault_at(
-                path, line, f"{quoted(' '.join(statement.split()), 60)} is a statement that may change the case, "
-                f"and netopt does not run code. {_PLAIN}",
-            )  # fmt: skip
-        begun = True
-    return Case(path, tables, prefix)
+        try:
+            with np.errstate(all="ignore"):  # 1/0 is Inf, as in MATLAB
+                program.take(statement)
+        except StatementError as error:
+            remedy = "Add or remove some." if isinstance(error, RowLengthError) else _REMEDY
+            raise fault_at(path, error.line or statement.line, f"{error}. {remedy}") from None
+    else:
+        if program.blocks:
+            raise fault_at(path, program.blocks[-1].line, "this block has no end. Add it, or get a whole copy.")
+    return Case(path, program.tables(), program.prefix)
 
 
-def _is_other_field(name: str, prefix: str) -> bool:
-    field = re.fullmatch(r"(\w+)(?:[.({].*)?", name[len(prefix) :])
-    return name.startswith(prefix) and field is not None and field[1] not in LEAST_COLUMNS
+@dataclass
+class _Block:
+    """An `if` that is open, or a loop within a branch that is not taken."""
+
+    line: int
+    is_active: bool = False  # its present branch is taken
+    is_decided: bool = False  # no later branch can be
 
 
-def _without_comments(text: str) -> str:
-    """With every string emptied, and every line where it was."""
-    lines, depth = text.replace(_JOINED, " ").split("\n"), 0
-    for number, line in enumerate(lines):
-        if mark := _BLOCK_MARK.fullmatch(line):
-            depth = depth + 1 if mark[1] == "{" else max(depth - 1, 0)
-        lines[number] = "" if depth else line
-    return _NOISE.sub(lambda found: {"%": "", "#": "", ".": _JOINED}.get(found[0][0], "''"), "\n".join(lines))
+class _Program:
+    def __init__(self, budget: Budget) -> None:
+        self.prefix = "mpc."
+        self.blocks: list[_Block] = []
+        self._workspace = Workspace(budget)
+        self._lines: dict[str, Sequence[int]] = {}  # of each table's rows
+
+    @property
+    def is_active(self) -> bool:
+        return not self.blocks or self.blocks[-1].is_active
+
+    def tables(self) -> dict[str, Table]:
+        return {
+            name: Table(self._workspace.matrix(self.prefix + name).astype(float, copy=False), lines)
+            for name, lines in self._lines.items()
+        }
+
+    def take_header(self, text: str) -> bool:
+        """Learn the name of the case from the header of its function, and return whether the text is one."""
+        header = _HEADER.fullmatch(text)
+        if header and header[1]:
+            self.prefix = f"{header[1]}."
+        elif header and "=" in text:  # version 1 returns each table
+            self.prefix = ""
+        return header is not None
+
+    def take(self, statement: Statement) -> None:
+        keyword = _KEYWORD.match(statement.text)
+        if len(_KEYWORD.findall(statement.outline)) > bool(keyword):
+            raise _refusal(statement)
+        if keyword:
+            self._take_keyword(keyword[0], statement)
+        elif self.is_active:
+            self._take_command(statement)
+
+    def _take_keyword(self, keyword: str, statement: Statement) -> None:
+        rest = statement.text[len(keyword) :]
+        if keyword in _ENDS and not rest:
+            del self.blocks[-1:]  # with no block open, it ends the function
+        elif keyword in _OPENERS and not self.is_active:
+            self.blocks.append(_Block(statement.line, is_decided=True))
+        elif keyword == "if":
+            self.blocks.append(_Block(statement.line))
+            self._begin_branch(rest, statement.line)
+        elif keyword == "elseif" and self.blocks:
+            self._begin_branch(rest, statement.line)
+        elif keyword == "else" and self.blocks:
+            self._begin_branch("1", statement.line)
+            if rest and self.is_active:
+                self._take_command(statement._replace(text=rest.lstrip()))
+        else:
+            raise _refusal(statement)
+
+    def _begin_branch(self, condition: str, line: int) -> None:
+        block = self.blocks[-1]
+        if block.is_decided:
+            block.is_active = False
+            return
+        value = truth(value_of(condition, line, self._workspace))
+        block.is_active = block.is_decided = bool(value.size and value.all())
+
+    def _take_command(self, statement: Statement) -> None:
+        if statement.text.removesuffix("()") == "define_constants":
+            for columns in INDEX_FUNCTIONS.values():
+                self._workspace.variables.update({name: scalar(float(number)) for name, number in columns.items()})
+            return
+        if len(_EQUALS.findall(statement.outline)) != 1:
+            raise _refusal(statement)
+        target, value = _EQUALS.split(statement.text, maxsplit=1)
+        if target.startswith("["):
+            self._name_columns(target, value, statement)
+        elif not self._begins_case(target, value):
+            self._take_assignment(target, value, statement)
+
+    def _begins_case(self, target: str, value: str) -> bool:
+        """Whether it is mpc = struct(), before any table."""
+        return f"{target.strip()}." == self.prefix and value.strip() in ("struct", "struct()") and not self._lines
+
+    def _name_columns(self, target: str, value: str, statement: Statement) -> None:
+        """Work out a statement such as [PQ, PV, ~, NONE] = idx_bus. The order counts, and not the names."""
+        columns = INDEX_FUNCTIONS.get(value.strip().removesuffix("()"), {})
+        names = target.strip().removeprefix("[").removesuffix("]").replace(",", " ").split()
+        if not 0 < len(names) <= len(columns) or not all(name == "~" or self._is_variable(name) for name in names):
+            raise _refusal(statement)
+        for name, number in zip(names, columns.values(), strict=False):
+            self._store(name, Table(scalar(float(number))), statement.line)
+
+    def _take_assignment(self, target: str, value: str, statement: Statement) -> None:
+        parts = _TARGET.fullmatch(target.rstrip())
+        if parts is None:
+            raise _refusal(statement)
+        name, field, subscripts = parts.groups("")
+        if field and f"{name}." == self.prefix:
+            name = self.prefix + field
+        elif not self._is_variable(name):
+            raise _refusal(statement)
+        elif field:
+            subscripts = f".{field}{subscripts}"
+        try:
+            self._assign(name, subscripts, value, statement.line, statement.line + line_ends(target))
+        except StatementError:
+            # Another field of the case, such as its names, or a text, matters only to a statement that uses it.
+            is_aside = name.startswith(self.prefix) or value.strip() == TEXT
+            if self._table_named(name) or not is_aside or _SIDE_EFFECT.search(statement.text):
+                raise
+            self._workspace.variables[name] = statement.line
+
+    def _assign(self, name: str, subscripts: str, value: str, line: int, value_line: int) -> None:
+        workspace = self._workspace
+        if subscripts:
+            self._store(name, self._changed(name, subscripts, value, line, value_line), line)
+        elif is_literal(value):
+            self._store(name, table_of(value, value_line, workspace, name.removeprefix(self.prefix)), line)
+        else:
+            self._store(name, Table(value_of(value, value_line, workspace)), line)
+
+    def _changed(self, name: str, subscripts: str, value: str, line: int, value_line: int) -> Table:
+        """Return a variable after name(subscripts) = value. Its rows keep their lines, if their number stays."""
+        workspace = self._workspace
+        old = workspace.matrix(name)
+        where = subscripts_of(subscripts, line, workspace, old)
+        if "".join(value.split()) == "[]":
+            new = without_part(old, where, workspace.budget)
+        else:
+            new = with_part(old, where, value_of(value, value_line, workspace), workspace.budget)
+        return Table(new, self._lines.get(self._table_named(name), ()) if len(new) == len(old) else ())
+
+    def _store(self, name: str, value: Table, line: int) -> None:
+        self._workspace.variables[name] = value.rows
+        if table := self._table_named(name):
+            self._lines[table] = value.lines or [line] * len(value.rows)
+
+    def _table_named(self, name: str) -> str:
+        """Return the table that a variable is, or "" for any other variable."""
+        table = name.removeprefix(self.prefix)
+        return table if name.startswith(self.prefix) and table in LEAST_COLUMNS else ""
+
+    def _is_variable(self, name: str) -> bool:
+        """Whether a name may be set. The case as a whole may not, nor a word that tables use as a number."""
+        return name.isidentifier() and f"{name}." != self.prefix and name.lower() not in ("inf", "infinity", "nan")
 
 
-def _line_ends(text: str) -> int:
-    return text.count("\n") + text.count(_JOINED)
-
-
-def _statements(path: InputFile, text: str) -> Iterator[tuple[int, str]]:
-    start, place, depth, line = 0, 0, 0, 1
-    text += "\n"
-    while mark := (_BRACKETS if depth else _MARKS).search(text, place):
-        place = mark.end()
-        depth += (mark[0] in "[({") - (mark[0] in "])}")
-        if depth < 0:
-            line += _line_ends(text[start:place])
-            raise fault_at(path, line, f"{mark[0]} closes nothing. Remove it, or add the bracket that opens it.")
-        if mark[0] in ";,\n":
-            if statement := text[start : place - 1].strip():
-                yield line, statement
-            line, start = line + _line_ends(text[start:place]), place
-    if depth:
-        raise fault_at(path, line, "a bracket opens here and never closes. Get a whole copy of the file.")
-
-
-def _matrix(path: InputFile, line: int, field: str, value: str) -> Table:
-    literal = re.fullmatch(r"(\s*)\[([^\[\]]*)\]", value)
-    if not literal:
-        raise fault_at(path, line, f"{field} is computed, and netopt does not run code. {_PLAIN}")
-    rows, lines = [], []
-    for text in (literal[1] + literal[2]).split("\n"):
-        for row in text.split(";"):
-            if cells := row.replace(",", " ").split():
-                if faulty := [cell for cell in cells if not _NUMBER.fullmatch(cell)]:
-                    raise fault_at(
-                        path, line, f"{quoted(faulty[0])} in {field} is no number. Write its value. {_PLAIN}"
-                    )
-                rows.append([float(cell.lower().replace("d", "e")) for cell in cells])
-                lines.append(line)
-            line += row.count(_JOINED)
-        line += 1
-    lengths = np.array([len(row) for row in rows], int)
-    usual = max(int(np.bincount(lengths, minlength=1).argmax()), LEAST_COLUMNS[field])
-    odd = lengths < LEAST_COLUMNS[field] if field == "gencost" else lengths != usual
-    if odd.any():
-        row = int(odd.argmax())
-        message = f"this row of {field} has {lengths[row]} numbers, and should have {usual}. Add or remove some."
-        raise fault_at(path, lines[row], message)
-    width = min(lengths.max(initial=usual), LEAST_COLUMNS["gencost"] + 2 * MOST_POINTS)  # no more is ever used
-    matrix = np.full((len(rows), width), np.nan)
-    for filled, numbers in zip(matrix, rows, strict=True):
-        filled[: len(numbers)] = numbers[:width]
-    return Table(matrix, lines)
+def _refusal(statement: Statement) -> StatementError:
+    return StatementError(
+        f"{quoted(' '.join(statement.text[:500].split()), 60)} is a statement that may change the case"
+    )
