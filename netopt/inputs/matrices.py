@@ -1,59 +1,24 @@
-"""Tables whose columns are not known beforehand, with or without a header."""
+"""The cells of a table whose columns are not known beforehand, as numbers or as columns of text."""
 
 import io
 import itertools
 import re
 import warnings
-from collections.abc import Callable, Hashable, Iterable, Iterator, Sequence
-from dataclasses import dataclass
-from functools import cached_property
+from collections.abc import Hashable, Iterable, Sequence
 from typing import Any, NamedTuple
 
 import numpy as np
 
 from netopt.arrays import Array
-from netopt.errors import InputError, counted
+from netopt.errors import InputError
 from netopt.inputs.cells import is_number
-from netopt.inputs.files import Frame, InputFile, fault_at, require_room_to_read
+from netopt.inputs.files import InputFile, require_room_to_read
+from netopt.inputs.heads import MISSING, Blocks, Head, lines_of
 from netopt.inputs.settings import plain_name
-from netopt.inputs.tables import TITLE_LINES, read_rows, split_line, top_lines
+from netopt.inputs.tables import read_rows
 
-#: Each call gives a file's text from its start, in blocks of whole lines.
-Blocks = Callable[[], Iterable[str]]
-
-BOOLEANS = {"false": 0.0, "true": 1.0}
-#: The spellings of a missing value, in lower case. Those of the second set alone may be categories among text.
-MISSING = frozenset(["", "na", "n/a", "nan", "nat", "null", "<na>", "?", "#n/a", "#div/0!", "#value!", "#num!"])
-MISSING_NUMBER = MISSING | {"none", "missing", "-nan", "n.a.", "-", "--", "–", "—", "."}
-
-_ROWS_COMPARED = 10
-_BATCH = 2**16  # characters
-_LARGE = 2**20  # characters, from which pandas saves more time than its import takes
+_LARGE = 2**20  # bytes, from which pandas saves more time than its import takes
 _ONLY_WITH_POINT = re.compile(r"[+-]?(0?\.[0-9]+|[0-9]+\.([0-9]{1,2}|[0-9]{4,}))")  # 1.234 may be in thousands
-
-
-def batches_of_lines(blocks: Iterable[str]) -> Iterator[list[str]]:
-    """Yield the lines of a text in short lists, so that a long block is never held twice."""
-    for block in blocks:
-        start = 0
-        while start < len(block):
-            end = block.find("\n", start + _BATCH) + 1 or len(block)
-            yield block[start:end].removesuffix("\n").split("\n")
-            start = end
-
-
-def lines_of(blocks: Iterable[str]) -> Iterator[str]:
-    return itertools.chain.from_iterable(batches_of_lines(blocks))
-
-
-class Head(NamedTuple):
-    """The rows begin after line `line`, and `sample` has the cells of the first few."""
-
-    line: int
-    delimiter: str
-    headings: list[str]
-    sample: list[list[str]]
-    notes: tuple[str, ...] = ()
 
 
 class Column(NamedTuple):
@@ -62,157 +27,6 @@ class Column(NamedTuple):
     name: Hashable
     values: Array
     texts: Sequence[str] | None = None
-
-
-@dataclass
-class _Row:
-    """One of a file's first lines. It may be very long, so it is split only when asked."""
-
-    line: int
-    text: str
-    delimiter: str
-
-    @cached_property
-    def cells(self) -> list[str]:
-        return split_line(self.text.lstrip("#"), self.delimiter)
-
-    @cached_property
-    def filled(self) -> int:
-        return sum(map(bool, self.cells))
-
-    @cached_property
-    def numbers(self) -> int:
-        return sum(map(is_number, self.cells))
-
-
-def read_head(path: InputFile, blocks: Blocks, header: bool | None = None) -> Head:
-    """Find the delimiter and the header. Without a `header`, the columns are named 1, 2, ….
-
-    None leaves it to the first row's looks.
-    """
-    top = top_lines("\n".join(itertools.islice(lines_of(blocks()), TITLE_LINES)))
-    if isinstance(path, Frame) and top and header is not False:
-        row, *below = (_Row(number, line, ",") for number, line in top[:_ROWS_COMPARED])
-        return Head(row.line, ",", _headings(row), [other.cells for other in below])
-    rows = _split_rows(path, top)
-    width = max(row.filled for row in rows[-3:])
-    pairs = itertools.zip_longest(rows, rows[1:])
-    first = next((k for k, (row, below) in enumerate(pairs) if not _is_title(row, below, width)), 0)
-    row, *below = rows[first : first + _ROWS_COMPARED]
-    sample = [other.cells for other in below]
-    if first and header is not False and (headings := _headings_with_index(rows[first - 1], row, width)):
-        return Head(rows[first - 1].line, row.delimiter, headings, [row.cells, *sample])
-    if header is not True and (note := _sizes_note(path, blocks, row, sample, width)):
-        return Head(row.line, row.delimiter, _numbered(sample, width), sample, (note,))
-    notes: tuple[str, ...] = ()
-    if header is None:
-        header = _is_header(path, row.line, row.cells, sample)
-        if header and _may_be_data(row, below):
-            notes = (f"{path}: line {row.line} is taken for the header. If it is data, set problem.header to false.",)
-    if header:
-        return Head(row.line, row.delimiter, _headings(row), sample, notes)
-    sample = [row.cells, *sample]
-    return Head(row.line - 1, row.delimiter, _numbered(sample, width), sample)
-
-
-def _headings(row: _Row) -> list[str]:
-    return ["" if re.fullmatch(r"Unnamed: \d+", cell) else cell for cell in row.cells]
-
-
-def _numbered(sample: list[list[str]], width: int) -> list[str]:
-    """Return the headings 1, 2, … for `width` columns, or for more if the first rows fill more."""
-    reach = max((k + 1 for row in sample for k, cell in enumerate(row) if cell), default=0)
-    return [str(k + 1) for k in range(max(reach, width))]
-
-
-def _split_rows(path: InputFile, top: list[tuple[int, str]]) -> list[_Row]:
-    """Return the first lines as rows. The last three are the least likely to be a title, and choose the delimiter."""
-    top = [(number, line) for number, line in top if not line.startswith("sep=")]
-    # Commas may be decimal ones, so the others come first.
-    splits = [[_Row(number, line, delimiter) for number, line in top] for delimiter in ";\t|, "]
-    with_numbers = (rows for rows in splits if any(row.filled > 1 and row.numbers for row in rows[-3:]))
-    found = next(with_numbers, None)
-    # A table of categories alone has no numbers, or has them among the words of its cells.
-    if found is None or (found[0].delimiter == " " and not _is_evenly_split(found)):
-        found = next(filter(_is_evenly_split, splits[:-1]), found)
-    if found is None:
-        raise InputError(f"{path} is neither LIBSVM nor a table. Give rows of features and a target.")
-    return found
-
-
-def _is_evenly_split(rows: list[_Row]) -> bool:
-    """Whether the last few rows, and at least two, have the same number of cells, and more than one."""
-    last = rows[1:][-_ROWS_COMPARED:]
-    return len(last) > 1 and all(len(row.cells) == len(last[0].cells) > 1 for row in last) and last[0].filled > 1
-
-
-def _sizes_note(path: InputFile, blocks: Blocks, row: _Row, below: list[list[str]], width: int) -> str | None:
-    """Return a note if the row gives the numbers of rows and features, and perhaps the classes' names.
-
-    scikit-learn's files begin so. The number of rows must be right. So must that of the features, unless the row's
-    length shows that it is neither a header nor data.
-    """
-    if row.numbers != 2 or not all(re.fullmatch("[0-9]{1,18}", cell) for cell in row.cells[:2]) or not below:
-        return None
-    rows, features = map(int, row.cells[:2])
-    if row.filled == width:
-        fits = features == width - 1 and _has_word_above_number(row.cells, below)
-    else:
-        fits = features == width - 1 or (row.filled > 2 and len(row.cells) != width)
-    lines = itertools.islice(lines_of(blocks()), row.line, None) if fits else ()
-    if not fits or sum(bool(line.strip(f"{row.delimiter} ")) for line in lines) != rows:
-        return None
-    return f"{path}: line {row.line} is taken for the sizes, as {counted(rows, 'row')} follow. The columns are 1, 2, …."
-
-
-def _may_be_data(header: _Row, below: list[_Row]) -> bool:
-    """Whether a header is all numbers, or stands above rows of words alone, in which one of its own recurs."""
-    if header.numbers == header.filled:
-        return True
-    recurs = any(cell and cell == other for row in below for cell, other in zip(header.cells, row.cells, strict=False))
-    return recurs and not any(row.numbers for row in below)
-
-
-def _is_title(row: _Row, below: _Row | None, width: int) -> bool:
-    """A remark, unless it is a header behind a #, or a short row of words with one number at most."""
-    if row.text.startswith("#") and below and (row.filled != width or not below.numbers):
-        return True
-    only_numbers = 0 < row.numbers == row.filled
-    return row.filled < width and row.numbers < 2 and not only_numbers
-
-
-def _headings_with_index(above: _Row, row: _Row, width: int) -> list[str] | None:
-    """A title that is one word short may be a header: pandas leaves the index's heading empty, and R leaves it out."""
-    if not row.numbers or above.numbers or above.filled != width - 1:
-        return None
-    if above.cells[0] == "":
-        return above.cells
-    return ["", *above.cells] if row.cells[0] in ("0", "1") or not is_number(row.cells[0]) else None
-
-
-def _has_word_above_number(row: list[str], below: list[list[str]]) -> bool:
-    words = [k for k, cell in enumerate(row) if not is_number(cell) and cell.lower() not in MISSING_NUMBER]
-    return any(k < len(other) and is_number(other[k]) for k in words for other in below)
-
-
-def _is_header(path: InputFile, line: int, row: list[str], below: list[list[str]]) -> bool:
-    """Words above numbers make a header, and so may whole numbers that count up, such as years."""
-    numbers = [cell for cell in row if is_number(cell)]
-    if not numbers:
-        return True
-    if not all(cell.isascii() and cell.isdigit() for cell in numbers):
-        return False
-    if _has_word_above_number(row, below):
-        return True
-    rises = set(np.diff([float(cell) for cell in numbers]))
-    if len(rises) != 1 or rises.pop() <= 0:
-        return False
-    above_fractions = any(is_number(cell) and not cell.lstrip("+-").isdigit() for other in below for cell in other)
-    if above_fractions or not row[0]:
-        return len(numbers) > 2 or numbers == ["0", "1"]
-    if len(numbers) > 3 or numbers == ["0", "1", "2"]:
-        raise fault_at(path, line, "this row counts up, and may be a header or data. Set problem.header to say which.")
-    return False
 
 
 def read_plain_numbers(blocks: Blocks, head: Head) -> Array | None:
@@ -230,20 +44,24 @@ def read_plain_numbers(blocks: Blocks, head: Head) -> Array | None:
 
 def read_columns(path: InputFile, blocks: Blocks, head: Head) -> tuple[dict[int, Column], Any]:
     """Return the columns that have a heading, by their positions, and the line of each row."""
-    text = "".join(_within_memory(path, blocks()))
     keys = {k: plain_name(heading) for k, heading in enumerate(head.headings) if heading}
-    if len(text) >= _LARGE and len(set(keys.values())) == len(keys) and (found := _split_by_pandas(text, head)):
+    if len(set(keys.values())) == len(keys) and (found := _split_by_pandas(_body(path, blocks, head), head)):
         return found
-    table = read_rows(path, text, head.line, head.delimiter, head.headings, {})
+    table = read_rows(path, "".join(blocks()), head.line, head.delimiter, head.headings, {})
     return {k: column_of(head.headings[k], table.columns[key]) for k, key in keys.items()}, table.lines
 
 
-def _within_memory(path: InputFile, blocks: Iterable[str]) -> Iterator[str]:
-    size = 0
-    for block in blocks:
-        size += len(block)
-        require_room_to_read(path, size, size, memory_per_byte=2)
-        yield block
+def _body(path: InputFile, blocks: Blocks, head: Head) -> bytes:
+    """Return the text of all rows in UTF-8, which pandas reads fastest, unless the memory cannot hold it twice."""
+    body = io.BytesIO()
+    lines_above = head.line
+    for block in blocks():
+        *above, rest = block.split("\n", lines_above)
+        lines_above -= len(above)
+        if not lines_above:
+            body.write(rest.encode())
+        require_room_to_read(path, body.tell(), body.tell(), memory_per_byte=2)
+    return body.getvalue()
 
 
 def column_of(name: Hashable, values: Any) -> Column:
@@ -275,13 +93,14 @@ def numbers_as_written(head: Head, columns: Iterable[Column]) -> list[str]:
     return [text for text in texts if ("." in text or "," in text) and is_number(text)]
 
 
-def _split_by_pandas(text: str, head: Head) -> tuple[dict[int, Column], Array] | None:
-    """Return what `read_columns` does, or None if the table has something that only `read_rows` reads or names."""
+def _split_by_pandas(body: bytes, head: Head) -> tuple[dict[int, Column], Array] | None:
+    """Return what `read_columns` does, or None if the table is small, or has something that only `read_rows` reads."""
+    if len(body) < _LARGE:
+        return None
     shows_point = any(_ONLY_WITH_POINT.fullmatch(cell) for row in head.sample for cell in row)
     point = "," if head.delimiter == ";" and not shows_point else "."
-    body = text.split("\n", head.line)[-1].rstrip("\n").encode()
     frame = _frame_of(body, head, point)
-    if frame is None or len(frame) != body.count(b"\n") + 1:  # a quoted cell spans lines
+    if frame is None or len(frame) != body.count(b"\n", 0, -1) + 1:  # a quoted cell spans lines
         return None
     lines = np.arange(len(frame)) + head.line + 1
     if len(without_values := np.flatnonzero(frame.isna().all(axis=1))):
@@ -297,28 +116,33 @@ def _split_by_pandas(text: str, head: Head) -> tuple[dict[int, Column], Array] |
     return named, lines
 
 
+def _missing_values(head: Head) -> dict[int, list[str]]:
+    """Return the cells that pandas is to take for NaN, by column. In one of text, their spelling is kept."""
+    numeric = {k for row in head.sample for k, cell in enumerate(row) if is_number(cell)}
+    spellings = ["NaN", *MISSING, *map(str.upper, MISSING)]
+    return {k: spellings if k in numeric else [""] for k in range(len(head.headings))}
+
+
 def _frame_of(body: bytes, head: Head, point: str) -> Any:
     """Return the rows as pandas reads them, with every number correctly rounded, or None if it cannot."""
     import pandas as pd
 
-    positions = range(len(head.headings))
-    numeric = {k for row in head.sample for k, cell in enumerate(row) if is_number(cell)}
-    spellings = {"NaN", *MISSING, *map(str.upper, MISSING)}
-    rounds_correctly = tuple(map(int, pd.__version__.split(".")[:2])) >= (3, 1)
+    version = tuple(map(int, pd.__version__.split(".")[:2]))
+    rounding = {"float_precision": "round_trip"} if version < (3, 1) else {}  # later ones always round correctly
     try:
         with warnings.catch_warnings(action="error", category=pd.errors.ParserWarning):  # of rows that are too long
             return pd.read_csv(
                 io.BytesIO(body),
                 sep=r"\s+" if head.delimiter == " " else head.delimiter,
-                names=positions,
+                names=range(len(head.headings)),
                 index_col=False,
                 decimal=point,
                 skipinitialspace=True,
-                skip_blank_lines=False,
+                skip_blank_lines=False,  # so that a row's place gives its line
                 keep_default_na=False,
-                na_values={k: spellings if k in numeric else [""] for k in positions},
+                na_values=_missing_values(head),
                 low_memory=False,  # or a column's type is decided anew for each part of the file
-                **({} if rounds_correctly else {"float_precision": "round_trip"}),
+                **rounding,
             )
     except (ValueError, OverflowError, pd.errors.ParserWarning):
         return None

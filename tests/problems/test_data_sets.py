@@ -180,9 +180,21 @@ def test_a_table_of_categories_alone(write, header):
     assert dense(data) == [[0, 1, 1, 0], [1, 0, 0, 1], [0, 1, 0, 1]] and not data.notes
 
 
+@pytest.mark.parametrize("rows", [[[7, "oak"], [3, "elm"]], [[7, "oak", 1], [3, "elm", 2]]])
+def test_pandas_numbers_for_columns_are_no_categories(write, rows):
+    data = read_dataset(write("d.csv", pd.DataFrame(rows).to_csv(index=False)), 0, False, categories="one_hot")
+    assert data.targets.tolist() == [7, 3] and data.names[:2] == ["1=elm", "1=oak"]
+
+
 def test_a_header_that_may_be_a_row_of_categories_gets_a_note(write):
     path = write("d.csv", "flat,thin,safe\nbell,thin,toxic\nflat,wide,safe\n")
     assert "set problem.header to false" in read_dataset(path, None, labelled=True, categories="one_hot").notes[0]
+
+
+def test_two_spellings_of_a_category_are_one_or_get_a_note(write):
+    path = write("d.csv", "shop,y\ncaf\u00e9 bar,1\ncafe\u0301  bar,2\nInn,3\ninn,4\n")
+    data = read_dataset(path, None, labelled=False, categories="one_hot")
+    assert data.names == ["shop=Inn", "shop=café bar", "shop=inn"] and "'Inn' and 'inn' are two" in data.notes[0]
 
 
 def test_a_column_of_names_is_noted_and_bounded(write):
@@ -382,6 +394,23 @@ def test_a_large_table_is_split_by_pandas_and_keeps_every_bit(write, monkeypatch
     complete = frame.dropna()
     assert dense(data) == np.column_stack([complete["a"], pd.get_dummies(complete["b"])]).tolist()
     assert data.targets.tolist() == complete["y"].tolist()
+
+
+@pytest.mark.parametrize("delimiter", [",", " "])
+def test_a_large_table_of_numbers_keeps_every_bit(write, delimiter):
+    rng = np.random.default_rng(0)
+    numbers = rng.standard_normal((40_000, 3)) * 10.0 ** rng.integers(-320, 300, (40_000, 3))
+    content = saved(np.savetxt, numbers, delimiter=delimiter, header=delimiter.join("aby"))
+    data = read_dataset(write("d.csv", content), None, labelled=False)
+    assert (np.column_stack([data.features, data.targets]) == numbers).all()
+    for row, message in [
+        ("1,2", "y is empty"),
+        ("1,2,3,4", "4 cells"),
+        ("1,x,3", "b is 'x'"),
+        ("inf,2,3", "a is 'inf'"),
+    ]:
+        with pytest.raises(InputError, match=f"line 40002: .*{message}"):
+            read_dataset(write("d.csv", content + row.replace(",", delimiter).encode()), None, labelled=False)
 
 
 CELLS = [

@@ -4,7 +4,7 @@ import functools
 from collections.abc import Sequence
 
 from netopt.inputs.files import CHUNK, Frame, InputFile, read_chunks
-from netopt.inputs.matrices import Blocks
+from netopt.inputs.heads import Blocks
 from netopt.inputs.numpy_files import arrays_in, is_numpy
 from netopt.inputs.text import read_blocks, text_of
 from netopt.problems.datasets.arrays import from_arrays

@@ -1,6 +1,7 @@
 """Turning the columns of a table into features and targets: numbers, booleans, categories and missing values."""
 
 import re
+import unicodedata
 from collections.abc import Hashable, Sequence
 from typing import Any, NamedTuple
 
@@ -10,7 +11,8 @@ from netopt.arrays import Array
 from netopt.errors import InputError, counted, quoted, some
 from netopt.inputs import cells
 from netopt.inputs.files import InputFile
-from netopt.inputs.matrices import BOOLEANS, MISSING, MISSING_NUMBER, Column
+from netopt.inputs.heads import BOOLEANS, MISSING, MISSING_NUMBER
+from netopt.inputs.matrices import Column
 from netopt.problems.datasets.dataset import Dataset, Reading
 
 MOST_CATEGORIES = 10_000  # of one column
@@ -128,10 +130,12 @@ def _sort_cells(column: Column) -> _Sorted:
 def _sort_labels(column: Column) -> _Sorted:
     """Like `_sort_cells`, but two words are two classes even if one could mean a missing value, as NA beside EU."""
     found = _sort_cells(column)
-    if found.kind == "text":
-        labels = {_words(column)[code] for code in np.unique(column.values)[:3]}
-        if len(labels) == 2 and "" not in labels:
-            return found._replace(missing=np.zeros_like(found.missing))
+    if found.kind == "numbers":
+        return found
+    labels = {text for text, count in zip(_words(column), np.bincount(column.values), strict=False) if count}
+    if len(labels) == 2 and "" not in labels and not all(label.lower() in BOOLEANS for label in labels):
+        no_row = np.zeros_like(found.missing)
+        return _Sorted(column, "text", no_row, no_row)
     return found
 
 
@@ -247,7 +251,7 @@ def _complete_rows(origin: Origin, columns: Sequence[_Sorted]) -> tuple[Any, tup
 def _one_hot(
     origin: Origin, columns: Sequence[_Sorted], values: Sequence[Array]
 ) -> tuple[Any, list[Hashable], tuple[str, ...]]:
-    """Return a sparse matrix with a feature for each category in alphabetical order, the features' names, and notes."""
+    """Return a sparse matrix with a feature for each category in sorted order, the features' names, and notes."""
     from scipy.sparse import csr_array
 
     shape = len(values[0]), len(columns)
@@ -255,7 +259,7 @@ def _one_hot(
     entries = np.ones(shape, order="F")  # each column gives one entry to each row
     places = np.empty(shape, index, order="F")
     names: list[Hashable] = []
-    notes = []
+    notes: list[str] = []
     for k, column in enumerate(columns):
         name = column.column.name
         if column.kind != "text":
@@ -263,17 +267,29 @@ def _one_hot(
             places[:, k] = len(names)
             names.append(name)
             continue
-        words = _words(column.column)
+        words = [unicodedata.normalize("NFC", " ".join(word.split())) for word in _words(column.column)]
         categories = sorted({words[code] for code in np.unique(values[k]).tolist()})
         place_of = {category: place for place, category in enumerate(categories, start=len(names))}
         places[:, k] = np.array([place_of.get(word, 0) for word in words])[values[k]]
         names += [f"{name}={category}" for category in categories]
-        if _is_mostly_distinct(len(categories), shape[0]):
-            notes.append(
-                f"{origin}: the column {name} became {len(categories):,} features, for {shape[0]:,} rows. "
-                f"If it holds names, dates or amounts, {origin.leave_out}."
-            )
+        notes += _category_notes(origin, name, categories, shape[0])
     starts = np.arange(shape[0] + 1, dtype=index) * shape[1]
     matrix = csr_array((entries.ravel(), places.ravel(), starts), (shape[0], len(names)))
     matrix.eliminate_zeros()
     return matrix, names, tuple(notes)
+
+
+def _category_notes(origin: Origin, name: Hashable, categories: Sequence[str], rows: int) -> list[str]:
+    """Return a note if a column seems not to hold categories, or to spell one in two ways."""
+    if _is_mostly_distinct(len(categories), rows):
+        return [
+            f"{origin}: the column {name} became {len(categories):,} features, for {rows:,} rows. "
+            f"If it holds names, dates or amounts, {origin.leave_out}."
+        ]
+    spellings: dict[str, str] = {}
+    for category in categories:
+        first = spellings.setdefault(cells.spelling_free(category).casefold().rstrip("."), category)
+        if first != category:
+            both = f"{quoted(first)} and {quoted(category)}"
+            return [f"{origin}: {both} are two categories of the column {name}. If they are one, spell them alike."]
+    return []

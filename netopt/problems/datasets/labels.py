@@ -6,7 +6,7 @@ import numpy as np
 
 from netopt.arrays import Array
 from netopt.errors import InputError, choose_from, counted, quoted, some
-from netopt.inputs.matrices import BOOLEANS
+from netopt.inputs.heads import BOOLEANS
 from netopt.inputs.settings import SettingError
 from netopt.problems.costs import finite_array
 

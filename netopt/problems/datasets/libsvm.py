@@ -12,7 +12,7 @@ import numpy as np
 from netopt.arrays import Array
 from netopt.errors import InputError, counted, quoted
 from netopt.inputs.files import InputFile, fault_at
-from netopt.inputs.matrices import batches_of_lines, lines_of
+from netopt.inputs.heads import batches_of_lines, lines_of
 from netopt.inputs.memory import require_memory
 from netopt.problems.datasets.dataset import FEATURE_BYTES, Dataset
 

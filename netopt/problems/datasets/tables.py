@@ -2,14 +2,15 @@
 
 from netopt.inputs import matrices
 from netopt.inputs.files import InputFile
+from netopt.inputs.heads import Blocks, read_head
 from netopt.inputs.settings import plain_name
 from netopt.problems.datasets.columns import Origin, from_columns, from_numbers
 from netopt.problems.datasets.dataset import Dataset, Reading, choose_columns
 
 
-def read_data_table(path: InputFile, blocks: matrices.Blocks, reading: Reading) -> Dataset:
+def read_data_table(path: InputFile, blocks: Blocks, reading: Reading) -> Dataset:
     """Return the data set in a table that has a row for each target."""
-    head = matrices.read_head(path, blocks, reading.header)
+    head = read_head(path, blocks, reading.header)
     features, target = choose_columns(path, head.headings, reading)
     keys = [plain_name(heading) for heading in head.headings if heading]
     numbers = matrices.read_plain_numbers(blocks, head) if len(set(keys)) == len(keys) else None
