@@ -177,8 +177,7 @@ def _further(rows: Array) -> str:
 def _remedy_for_text(origin: Origin, column: _Sorted, is_target: bool, reading: Reading) -> str | None:
     """Return the remedy for a column of text, or None if it can be used."""
     if is_target:
-        choice = "name one in problem.target" if origin.path else "give those"
-        return None if reading.labelled else f"A regression's targets are numbers: {choice}, or choose a classifier."
+        return None if reading.labelled else _remedy_for_text_target(origin)
     count = len(np.unique(column.column.values[~column.missing]))
     if count > MOST_CATEGORIES:
         return f"Its {count:,} values are above the limit of {MOST_CATEGORIES:,} categories, so {origin.leave_out}."
@@ -188,9 +187,18 @@ def _remedy_for_text(origin: Origin, column: _Sorted, is_target: bool, reading: 
     if _is_mostly_distinct(count, len(column.missing)):
         return f"Its {count:,} values look like names or dates, so {origin.leave_out}, or else set {one_hot}."
     remedy = f"Set {one_hot} for a feature for each of its {counted(count, 'value')}, or {origin.leave_out}."
-    if origin.path and reading.labelled and reading.target is None:
+    if origin.path and reading.labelled and reading.target is None and count == 2:
         return f"{remedy} If it holds the labels, name it in problem.target."
     return remedy
+
+
+def _remedy_for_text_target(origin: Origin) -> str:
+    if not origin.path:
+        return "Give a regression numbers as targets, or choose a classifier."
+    return (
+        "It is the target, and a regression needs numbers. Choose a classifier, or name another column in "
+        "problem.target; this one then needs problem.ignore, or problem.categories: one_hot."
+    )
 
 
 def _is_mostly_distinct(categories: int, rows: int) -> bool:
