@@ -14,7 +14,7 @@ def main() -> None:
     os.environ.setdefault("MPI4PY_RC_THREAD_LEVEL", "funneled")  # one thread calls MPI, which so needs no locks
     for warning in WARNING_SIGNALS:
         signal.signal(warning, lambda number, _: EARLY(number))  # by default it would kill
-    gc.set_threshold(100_000)  # collecting among the objects of imports takes a quarter of a short run
+    gc.set_threshold(250_000)  # above the objects that imports make, among which collecting is slow and finds nothing
     from netopt import cli
 
     status = cli.main(sys.argv[1:])

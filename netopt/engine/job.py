@@ -123,7 +123,9 @@ def _spelling(names: Sequence[Hashable]) -> Any:
             return [spelt(part) for part in name]
         return name if isinstance(name, str | bytes | int | float | np.generic) else None
 
-    return names if isinstance(names, range) else [spelt(name) for name in names]
+    if isinstance(names, range) or (isinstance(names, list) and set(map(type, names)) <= {int, str}):
+        return names
+    return [spelt(name) for name in names]
 
 
 def _sample_of(whole: Posed | Composite, every: bool) -> list[Any]:

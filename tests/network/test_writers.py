@@ -121,6 +121,8 @@ EXACT = {
     "edges.xlsx": (lambda g, path: edge_frame(g).to_excel(path), NO_PAIRS),
     "buses.csv": (lambda g, path: edge_frame(g, source="bus0", target="bus1").to_csv(path), ANY),
     "unnamed.csv": (lambda g, path: pd.DataFrame(pairs(g)).to_csv(path), ANY),
+    "unnamed.tsv": (lambda g, path: pd.DataFrame(pairs(g)).to_csv(path, sep="\t"), ANY),
+    "blanks.tsv": (lambda g, path: nx.to_pandas_adjacency(g, nonedge=np.nan).to_csv(path, sep="\t"), NO_PAIRS),
     "adjacency.csv": (lambda g, path: nx.to_pandas_adjacency(g).to_csv(path), NO_PAIRS),
     "adjacency.tsv": (lambda g, path: nx.to_pandas_adjacency(g).to_csv(path, sep="\t"), NO_PAIRS),
     "adjacency.xlsx": (lambda g, path: nx.to_pandas_adjacency(g).to_excel(path), NO_PAIRS),

@@ -13,7 +13,7 @@ from netopt.network.graph import EdgeRecords
 from netopt.network.readers.node_names import nodes_named_by
 from netopt.network.readers.plain_text import Fit, PlainText, Rows, split_lines
 
-_WITH_COLON = re.compile(r"([^:]+):(?:\s+(.*))?")
+_WITH_COLON = re.compile(r"([^\s:,;|]+)\s*:(?:\s+(.*))?")
 
 
 def read(plain: PlainText) -> EdgeRecords:
@@ -113,7 +113,7 @@ def _rows_with_colons(plain: PlainText) -> Rows | None:
                 plain.path, number, f"{quoted(text)} has no colon after its node, as other lines do. Add it."
             )
         neighbours = (parts[2] or "").strip("[] ")
-        rows.append([parts[1].strip(), *split_lines([neighbours], "," if "," in neighbours else " ")[0]])
+        rows.append([parts[1], *split_lines([neighbours], "," if "," in neighbours else " ")[0]])
     return Rows.of(rows, [number for number, _ in plain.lines])
 
 

@@ -7,7 +7,7 @@ from typing import Any, NamedTuple
 import numpy as np
 
 from netopt.arrays import Array
-from netopt.errors import InputError
+from netopt.errors import InputError, quoted
 from netopt.inputs import cells
 from netopt.inputs.files import fault_at
 from netopt.network.graph import EdgeRecords
@@ -26,6 +26,7 @@ class _Square(NamedTuple):
     names: Array | None  # and of the nodes' names
     lines: Sequence[int]
     named_twice: bool = False  # above the columns, and beside the rows
+    unmatched: str | None = None  # the name of a row that no column has
 
 
 def read(plain: PlainText) -> EdgeRecords:
@@ -35,6 +36,9 @@ def read(plain: PlainText) -> EdgeRecords:
     if not squares:
         raise _not_square(plain, rows)
     square = max(squares, key=lambda square: _fit_of(plain, square))
+    if square.unmatched is not None:
+        message = f"the matrix has a row {quoted(square.unmatched)}, and no such column. Name rows and columns alike."
+        raise InputError(f"{plain.path}: {message}")
     entries = _numbers(plain, square)
     if square.names is None:
         return records_of_matrix(entries, range(len(entries)))
@@ -78,13 +82,17 @@ def fit_of_entries(matrix: Array) -> Fit:
     if has_no_loops or has_equal_sums or not are_ends_whole or np.isin(matrix, (0, 1)).all():
         return Fit.SURE
     if len(matrix) > _WIDEST_EDGE_LIST:
-        return Fit.SURE if is_symmetric or (np.array_equal(present, present.T) and not present.all()) else Fit.LIKELY
+        has_symmetric_zeros = np.array_equal(present, present.T) and np.triu(~present, 1).any()
+        return Fit.SURE if is_symmetric or has_symmetric_zeros else Fit.LIKELY
     return Fit.LIKELY if is_symmetric else Fit.NONE
 
 
 def _fit_of(plain: PlainText, square: _Square) -> Fit:
     rows = plain.rows()
     size = len(square.entries)
+    if square.unmatched is not None:
+        are_entries = rows.are_numbers(square.entries) | ~rows.are_filled(square.entries)
+        return Fit.UNLESS_EDGES if size > _WIDEST_EDGE_LIST and are_entries.all() else Fit.NONE
     if square.named_twice:
         assert square.names is not None
         are_default_names = rows.texts(square.names) == list(map(str, range(size)))
@@ -114,28 +122,31 @@ def _fit_beside_names(matrix: Array, named_twice: bool) -> Fit:
 
 def _squares(rows: Rows) -> Iterator[_Square]:
     """Yield each way in which the rows, below any title, make a square with or without names."""
-    if not 2 <= len(rows) <= rows.widest + _MOST_TITLE_ROWS or len(rows) * rows.widest > 4 * len(rows.keys):
+    if not 2 <= len(rows) <= rows.widest + _MOST_TITLE_ROWS or len(rows) * rows.widest > 4 * len(rows.keys) + 10**6:
         return
     title = _title_rows(rows)
     table = rows.columns(0, rows.widest)[title:]
     widths, lines = rows.widths[title:], rows.lines[title:]
-    if len(table) < 2 or len(set(widths[1:].tolist())) > 1 or widths[1] - widths[0] not in (0, 1):
+    if len(table) < 2:
         return
     used = np.flatnonzero(rows.are_filled(table).any(axis=0))
+    if not len(used):
+        return
     table = table[:, used[0] : used[-1] + 1]
     height, width = table.shape
-    lacks_corner = widths[0] == widths[1] - 1  # as R writes it
+    has_equal_rows = len(set(widths[1:].tolist())) == 1
+    lacks_corner = has_equal_rows and widths[0] == widths[1] - 1  # as R writes it
+    has_empty_corner = not rows.are_filled(table[0, :1]).any()
+    is_rectangular = has_equal_rows and widths[0] == widths[1]
+    has_corner = has_empty_corner or (is_rectangular and not rows.are_numbers(table[0, :1]).any())
 
     def are_names(keys: Array) -> bool:
         return len(keys) > 1 and bool(rows.are_filled(keys).all()) and len(np.unique(keys)) == len(keys)
 
-    above = table[0, :-1] if lacks_corner else table[0, 1:]
-    beside = table[1:, 0]
-    is_framed = height == width and (lacks_corner or not rows.are_numbers(table[0, :1]).any())
-    if is_framed and are_names(beside) and np.array_equal(np.sort(above), np.sort(beside)):
-        columns = np.argsort(above)[np.argsort(np.argsort(beside))]
-        yield _Square(table[1:, 1:][:, columns], beside, lines[1:], named_twice=True)
-    if widths[0] != widths[1]:
+    if height == width and (lacks_corner or has_corner) and are_names(table[1:, 0]):
+        above = table[0, :-1] if lacks_corner else table[0, 1:]
+        yield _named_twice(rows, table[1:], above, lines[1:])
+    if not is_rectangular:
         return
     if height == width:
         yield _Square(table, None, lines)
@@ -143,6 +154,19 @@ def _squares(rows: Rows) -> Iterator[_Square]:
         yield _Square(table[1:], table[0], lines[1:])
     if width == height + 1 and are_names(table[:, 0]):
         yield _Square(table[:, 1:], table[:, 0], lines)
+
+
+def _named_twice(rows: Rows, table: Array, above: Array, lines: Sequence[int]) -> _Square:
+    """Return the square of rows that begin with their names, with the columns put in the same order."""
+    row_names, column_names = rows.texts(table[:, 0]), rows.texts(above)
+    if set(row_names) != set(column_names):
+        row_names = [cells.spelling_free(name).casefold() for name in row_names]
+        column_names = [cells.spelling_free(name).casefold() for name in column_names]
+    column_of = cells.by_name(column_names)
+    for name, key in zip(row_names, table[:, :1], strict=True):
+        if name not in column_of or len(column_of) < len(row_names):
+            return _Square(table[:, 1:], table[:, 0], lines, unmatched=rows.texts(key)[0])
+    return _Square(table[:, 1:][:, [column_of[name] for name in row_names]], table[:, 0], lines, named_twice=True)
 
 
 def _title_rows(rows: Rows) -> int:

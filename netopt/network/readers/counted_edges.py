@@ -8,7 +8,6 @@ import numpy as np
 from netopt.errors import InputError
 from netopt.inputs.cells import is_whole
 from netopt.inputs.files import fault_at
-from netopt.inputs.splitting import count_lines
 from netopt.network.graph import EdgeRecords
 from netopt.network.readers import edge_list
 from netopt.network.readers.collect import check_size
@@ -54,12 +53,12 @@ def fit(plain: PlainText) -> Fit:
         return Fit.NONE
     if counts.edges not in (None, len(records.sources)):
         return Fit.NONE
-    may_be_an_edge = len(plain.top_rows[0]) > 1
+    numbers = sum(map(bool, plain.top_rows[0]))  # in the first line
     if len(records.names) != counts.nodes:
         if _first_number(records, counts.nodes) is None:
             return Fit.NONE
-        return Fit.LIKELY if may_be_an_edge or 2 * len(records.names) < counts.nodes else Fit.SURE
-    if len(plain.top_rows[0]) != 2 or not {counts.nodes, counts.edges} & set(records.names):
+        return Fit.LIKELY if numbers > 1 or 2 * len(records.names) < counts.nodes else Fit.SURE
+    if numbers != 2 or not {counts.nodes, counts.edges} & set(records.names):
         return Fit.SURE  # as an edge, the line would be a self-loop or apart from the rest
     # A path or a ring that is written from its last node on begins with the edge "n n-1", and n-1 more follow.
     is_dense_enough = len(records.sources) >= counts.nodes
@@ -85,12 +84,7 @@ def _counts(plain: PlainText) -> _Counts | None:
 
 def _may_count_the_lines(plain: PlainText, edges: int | None) -> bool:
     """A quick test, which spares a large file from being split twice."""
-    if edges is None:
-        return True
-    lines = count_lines(plain.text)
-    if len(plain.top) and plain.top[-1][0] - plain.top[0][0] >= len(plain.top):  # there are blank lines or comments
-        return edges < lines
-    return edges < lines <= edges + plain.top[0][0] + 100
+    return edges is None or 0 < plain.line_count - edges <= plain.top[1][0] + plain.spare_lines()
 
 
 def _first_number(records: EdgeRecords, nodes: int) -> int | None:

@@ -7,6 +7,7 @@ import numpy as np
 
 from netopt.arrays import Array
 from netopt.errors import InputError, quoted
+from netopt.inputs.cells import is_number, whole_numbers
 from netopt.inputs.files import ending_of, fault_at
 from netopt.network.graph import EdgeRecords
 from netopt.network.readers.node_names import edge_records, nodes_named_by
@@ -73,6 +74,10 @@ def _refuse_other_layouts(plain: PlainText, rows: Rows) -> None:
     if len(rows) > _USUAL_WIDTH and (widths == len(rows)).all():
         message = "the file has as many rows as columns. Set graph.format to adjacency_matrix, or to edge_list."
         raise fault_at(plain.path, rows.lines[0], message)
+    ends = [cell for row in plain.top_rows for cell in row[:2]]
+    if rows.widest > _USUAL_WIDTH and all(map(is_number, ends)) and len(whole_numbers(ends)) < len(set(ends)):
+        message = "the first two columns hold fractions, as a matrix would, but the file is not square."
+        raise fault_at(plain.path, rows.lines[0], f"{message} Mend the matrix, or set graph.format to edge_list.")
     if widths.min() < widths.max() > 3 and widths.min() > 0:
         message = f"{widths.max()} names stand in a line, as in an adjacency list, and {widths.min()} in another."
         remedy = f"Set graph.format to adjacency_list, or to edge_list. {_HEADER}"
@@ -113,22 +118,20 @@ def _notes_on_columns(plain: PlainText, rows: Rows) -> list[str]:
     remedy = "put a header above the columns that calls the edges' two ends source and target"
     if _begins_with_index(plain):
         return [f"{plain.path}: the first column counts the rows. If it is an index and no node, {remedy}."]
-    if rows.widest > _USUAL_WIDTH or (len(rows) == 2 and rows.are_numbers(rows.keys).all() and _all_whole(plain)):
+    width = max(sum(map(bool, row)) for row in plain.top_rows)
+    is_whole = all(cell.isdigit() for row in plain.top_rows for cell in row)
+    if width > _USUAL_WIDTH or (len(rows) == 2 and is_whole):
         return [
-            f"{plain.path}: the first two of {rows.widest:,} columns are taken for an edge's ends. If each column is "
+            f"{plain.path}: the first two of {width:,} columns are taken for an edge's ends. If each column is "
             f"an edge, transpose the table. If other columns hold the ends, {remedy}."
         ]
     return []
 
 
-def _all_whole(plain: PlainText) -> bool:
-    return all(cell.isdigit() for row in plain.top_rows for cell in row)
-
-
 def _begins_with_index(plain: PlainText) -> bool:
     """Whether the first cells count from 0, as pandas writes them, and the next two may be an edge's ends."""
     top = [row for row in plain.top_rows if len(row) > 2]
-    if not top or any(row[0] != str(place) for place, row in enumerate(top)):
+    if len(top) < (3 if plain.delimiter == " " else 1) or any(row[0] != str(place) for place, row in enumerate(top)):
         return False
     if any("." in row[2].removesuffix(".0") or row[1] == row[2] for row in top):
         return False

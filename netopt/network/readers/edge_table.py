@@ -1,5 +1,6 @@
 """Tables with a header and a row for each edge, as pandas, Gephi, PyPSA and pandapower write them."""
 
+import itertools
 import re
 from collections.abc import Mapping
 from dataclasses import replace
@@ -59,7 +60,7 @@ def read_if_known(path: InputFile, text: str) -> EdgeRecords | None:
         return None if _is_an_edge(path, text, found) else _records(path, text, found)
     for buses in _BUSES:
         header = find_header(top, buses, {})
-        if header and not _is_an_edge(path, text, found := _Found(header, {}, buses)) and not _names_nodes(top, found):
+        if header and not _joins_buses(text, found := _Found(header, {}, buses)):
             return _in_service(path, _records(path, text, found))
     return None
 
@@ -102,12 +103,11 @@ def _is_an_edge(path: InputFile, text: str, found: _Found) -> bool:
     return any(name in nodes for row in edges for name in row[:2])
 
 
-def _names_nodes(top: str, found: _Found) -> bool:
-    """Whether the header is the first of some edges between nodes that are called bus0, bus1, bus2 and so on."""
-    below = top.split("\n")[found.header.line :]
-    rows = (split_line(line, found.header.delimiter) for line in below)
-    names = {plain_name(cell) for row in rows if row != found.header.headings for cell in row[:2]}
-    return found.header.names({})[:2] == list(found.ends) and not names.isdisjoint(found.ends)
+def _joins_buses(text: str, found: _Found) -> bool:
+    """Whether the header is one of the edges between nodes that are themselves called bus0, bus1 and so on."""
+    names = itertools.takewhile(lambda name: not name.startswith(("#", "%", "{")), found.header.names({}))
+    words = [name for name in names if name[:1].isalpha()]
+    return len(words) == 2 and any(text.lower().count(end) > 1 for end in found.ends)
 
 
 def _records(path: InputFile, text: str, found: _Found) -> EdgeRecords:

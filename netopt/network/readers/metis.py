@@ -9,7 +9,6 @@ import numpy as np
 from netopt.arrays import Array
 from netopt.errors import InputError, quoted
 from netopt.inputs.files import fault_at
-from netopt.inputs.splitting import count_lines
 from netopt.network.graph import EdgeRecords
 from netopt.network.readers.collect import check_size
 from netopt.network.readers.plain_text import Fit, Line, PlainText
@@ -64,8 +63,8 @@ def fit(plain: PlainText) -> Fit:
     header = _header(plain)
     if header is None or not header.edges:
         return Fit.NONE
-    spare_lines = count_lines(plain.text) - header.line - header.nodes
-    if not -header.nodes / 2 < spare_lines <= plain.text.count("%") + plain.text.count("\n\n"):
+    spare_lines = plain.line_count - header.line - header.nodes
+    if not -header.nodes / 2 < spare_lines <= plain.spare_lines():
         return Fit.NONE
     try:
         read(plain)

@@ -2,7 +2,6 @@
 
 import enum
 import functools
-import io
 import itertools
 import re
 from collections.abc import Iterable, Iterator, Sequence
@@ -12,12 +11,13 @@ import numpy as np
 
 from netopt.arrays import Array
 from netopt.inputs.files import InputFile
-from netopt.inputs.splitting import split_large
+from netopt.inputs.splitting import count_lines, split_large
 from netopt.inputs.tables import split_line
 from netopt.network.readers.node_names import keyed
 
 NUMBER = re.compile(r"[+-]?[0-9.,]+([eE][+-]?[0-9]+)?")
 _TOP_ROWS = 100
+_LONGEST_LINE = 2**20
 _COMMENT = re.compile(r"(^|\s)(#|%|//).*")
 _ARROW = re.compile(r"^(\S+)\s+<?[-=]{1,2}>?\s+")
 _DICTIONARY = re.compile(r"""([ \t,;|])\{(?:['"].*)?\}[ \t]*$""", re.MULTILINE)
@@ -100,7 +100,7 @@ class PlainText:
         top = list(itertools.islice(self._top_lines(), _TOP_ROWS))
         self._top_starts = [start for start, _ in top]
         #: The first lines that hold anything, with their cells and their delimiter.
-        self.top = [line for _, line in top]
+        self.top = self._with_corner([line for _, line in top])
         self.delimiter = _delimiter([text for _, text in self.top])
         self.top_rows = split_lines([text for _, text in self.top], self.delimiter)
 
@@ -113,10 +113,29 @@ class PlainText:
     def lines(self) -> list[Line]:
         """All lines that hold anything."""
         contents = enumerate(map(_content, self.text.split("\n")), start=1)
-        return [(number, content) for number, content in contents if content]
+        return self._with_corner([(number, content) for number, content in contents if content])
+
+    def _with_corner(self, lines: list[Line]) -> list[Line]:
+        """Give the first line its leading tab back, if that stands for an empty cell above the rows' names."""
+        if len(lines) < 2:
+            return lines
+        first, second = (self.text[start : start + _LONGEST_LINE].partition("\n")[0] for start in self._top_starts[:2])
+        if first.startswith("\t") and not second.startswith("\t") and first.count("\t") == second.count("\t"):
+            lines[0] = lines[0][0], "\t" + lines[0][1]
+        return lines
+
+    @functools.cached_property
+    def line_count(self) -> int:
+        """The number of lines, with comments, and without the blank ones at the end."""
+        return count_lines(self.text)
+
+    def spare_lines(self) -> int:
+        """Return a guess, on the high side, of the lines below the first row that are blank or comments."""
+        gaps = self.top[-1][0] - self.top[0][0] + 1 - len(self.top)
+        return self.line_count if gaps else _TOP_ROWS
 
     def content_of(self, line: int) -> str:
-        return _content(next(itertools.islice(io.StringIO(self.text), line - 1, None)))
+        return _content(self.text.split("\n", line)[line - 1])
 
     def rows(self, skipped: int = 0) -> Rows:
         """Return the rows after the first `skipped`."""
@@ -170,7 +189,8 @@ def _names_before_dictionary(text: str) -> int:
     if dictionary is None:
         return 0
     names = _content(text[text.rfind("\n", 0, dictionary.start()) + 1 : dictionary.start()])
-    return len(split_lines([names], dictionary[1])[0]) if names else 0
+    delimiter = _delimiter([names]) if dictionary[1] == " " else dictionary[1]
+    return len(split_lines([names], delimiter)[0]) if names else 0
 
 
 def _with_weights_for_dictionaries(text: str) -> str:
@@ -184,6 +204,8 @@ def _with_weights_for_dictionaries(text: str) -> str:
 def _delimiter(lines: Sequence[str]) -> str:
     """Return the delimiter. Commas in every line may be decimal ones, or in names, so the others come first."""
     lines = [line.partition("{")[0] for line in lines if _SEPARATOR.search(line)]
+    if not lines:
+        return " "
     spaced = all(re.match(r"[^\s,]+\s+[^\s,]+(\s|$)", line) for line in lines)
     if not spaced:
         lines = list(itertools.dropwhile(lambda line: not re.search("[\t;|,]", line), lines)) or lines  # a title
