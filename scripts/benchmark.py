@@ -15,6 +15,7 @@ os.environ |= {"OMP_NUM_THREADS": "1", "MPI4PY_RC_THREAD_LEVEL": "funneled"}  # 
 sys.path.insert(0, str(Path(__file__).with_name("benchmarks")))
 
 import consensus
+import data_files
 import graph_files
 import rcd
 import readers
@@ -34,6 +35,7 @@ PARTS = {
     "startup": scale.startup,
     "readers": readers.readers,
     "graph_files": graph_files.graph_files,
+    "data_files": data_files.data_files,
 }
 
 

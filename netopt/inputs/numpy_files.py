@@ -1,6 +1,7 @@
 """The files that NumPy and SciPy save arrays in: .npy, .npz, and the .npz of a sparse matrix."""
 
 import io
+import warnings
 from typing import Any
 
 import numpy as np
@@ -22,9 +23,10 @@ def is_numpy(data: bytes) -> bool:
 def arrays_in(path: InputFile, data: bytes) -> dict[str, Any]:
     """Return the arrays by name. The one array of a .npy file, or a sparse matrix, has the name ""."""
     try:
-        if data.startswith(_NPY):
-            return {"": np.load(io.BytesIO(data), allow_pickle=False)}
-        return _archived_arrays(path, data)
+        with warnings.catch_warnings(action="ignore"):  # NumPy warns of files that Python 2 wrote
+            if data.startswith(_NPY):
+                return {"": np.load(io.BytesIO(data), allow_pickle=False)}
+            return _archived_arrays(path, data)
     except InputError:
         raise
     except Exception as error:  # zipfile and NumPy raise a dozen kinds, and a damaged size a MemoryError

@@ -15,13 +15,13 @@ def read_text(path: InputFile, encoding: str | None = None) -> str:
 
 
 def read_blocks(path: InputFile, encoding: str | None, memory_per_byte: float) -> Iterator[str]:
-    """Yield the text of `read_text` in blocks of whole lines. A large file that begins as ASCII is never held whole.
+    """Yield the text of `read_text` in blocks of whole lines. One that `can_be_streamed` is never held whole.
 
     `memory_per_byte` is the least that the caller will hold for each byte of the file.
     """
     chunks = read_chunks(path, memory_per_byte)
     first = next(chunks, b"")
-    if len(first) < CHUNK or not _is_plain(first):
+    if not can_be_streamed(first):
         yield text_of(path, b"".join([first, *chunks]), encoding)
         return
     unfinished: list[bytes] = []
@@ -34,6 +34,11 @@ def read_blocks(path: InputFile, encoding: str | None, memory_per_byte: float) -
     yield text_of(path, b"".join(unfinished), encoding)
 
 
+def can_be_streamed(first_chunk: bytes) -> bool:
+    """Whether a file is large, and can be cut at line ends before it is decoded. UTF-16 and archives cannot."""
+    return len(first_chunk) == CHUNK and b"\0" not in first_chunk
+
+
 def text_of(path: InputFile, data: bytes, encoding: str | None) -> str:
     """Return the text in the bytes of a file. That of a workbook is its first sheet as CSV."""
     if data.startswith((ZIP, OLD_WORKBOOK)):
@@ -43,11 +48,9 @@ def text_of(path: InputFile, data: bytes, encoding: str | None) -> str:
     text = _decoded_as(path, data, encoding) if encoding else _decoded(path, data)
     if "\0" in text:
         raise InputError(f"{path} is not a text file. Save it as text, in UTF-8.")
-    return text.replace("\ufeff", "").replace("\r\n", "\n").replace("\r", "\n").removesuffix("\x1a")
-
-
-def _is_plain(data: bytes) -> bool:
-    return data.isascii() and b"\0" not in data
+    if "\r" in text:
+        text = text.replace("\r\n", "\n").replace("\r", "\n")
+    return text.replace("\ufeff", "").removesuffix("\x1a")
 
 
 def _decoded_as(path: InputFile, data: bytes, encoding: str) -> str:
@@ -59,7 +62,7 @@ def _decoded_as(path: InputFile, data: bytes, encoding: str) -> str:
 
 
 def _decoded(path: InputFile, data: bytes) -> str:
-    if _is_plain(data):  # importing Beautiful Soup would add a tenth to the time of a small run
+    if data.isascii() and b"\0" not in data:  # importing Beautiful Soup would add a tenth to a small run's time
         return data.decode()
     from bs4.dammit import EncodingDetector, UnicodeDammit
 

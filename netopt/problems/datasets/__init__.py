@@ -3,10 +3,10 @@
 import functools
 from collections.abc import Sequence
 
-from netopt.inputs.files import CHUNK, Frame, InputFile, read_chunks
+from netopt.inputs.files import Frame, InputFile, read_chunks
 from netopt.inputs.heads import Blocks
 from netopt.inputs.numpy_files import arrays_in, is_numpy
-from netopt.inputs.text import read_blocks, text_of
+from netopt.inputs.text import can_be_streamed, read_blocks, text_of
 from netopt.problems.datasets.arrays import from_arrays
 from netopt.problems.datasets.dataset import Dataset, Reading
 from netopt.problems.datasets.libsvm import is_libsvm, read_libsvm
@@ -43,11 +43,11 @@ def read_dataset(
 def _content(path: InputFile, encoding: str | None) -> bytes | Blocks:
     """Return the bytes of a NumPy file, or the text of any other.
 
-    A large file of plain text is read anew for each pass, which saves memory. All others, such as pipes, are read once.
+    A large file of text is read anew for each pass, which saves memory. All others, such as pipes, are read once.
     """
     chunks = read_chunks(path, _MEMORY_PER_BYTE)
     first = next(chunks, b"")
-    if not isinstance(path, Frame) and path.is_file() and len(first) == CHUNK and first.isascii():
+    if not isinstance(path, Frame) and path.is_file() and can_be_streamed(first):
         return functools.partial(read_blocks, path, encoding, _MEMORY_PER_BYTE)
     data = b"".join([first, *chunks])
     if is_numpy(data):
