@@ -5,8 +5,8 @@ The names below are the whole public interface. They load on first use, and impo
 
 from typing import TYPE_CHECKING, Any
 
-from netopt.engine import environment as _environment
 from netopt.errors import InputError
+from netopt.mpi import environment as _environment
 from netopt.version import __version__
 
 if TYPE_CHECKING:
@@ -16,15 +16,61 @@ if _environment.launched():
     _environment.use_one_thread()
 
 _LAZY = (
-    "solve", "run", "resume", "check", "design", "reproduce", "read_graph", "load", "plot", "compare", "report",
-    "Result", "Sweep", "Stop", "Record", "Checkpoint", "Links",
-    "Allocation", "Cost", "Quadratic", "XiaoBoyd", "Dispatch", "Consensus", "Projection",
-    "RCD", "AcceleratedRCD", "ProjectedGradient", "CenterFree",
-    "Ridge", "Logistic", "SVM", "Lasso", "ElasticNet", "PolicyEvaluation", "ResourcePenalty", "Smooth",
-    "MCBCD", "MCDCA", "EmpiricalMCDCA", "SDCA", "RandomBCD", "GreedyCD", "AcceleratedBCD",
-    "DGD", "EXTRA", "PGEXTRA", "GradientTracking", "ADMM", "PushSum", "PushDIGing", "Gossip",
-    "RoundMethod", "PathMethod", "WalkMethod",
-)  # fmt: skip
+    "solve",
+    "run",
+    "resume",
+    "check",
+    "design",
+    "reproduce",
+    "read_graph",
+    "load",
+    "plot",
+    "compare",
+    "report",
+    "Result",
+    "Sweep",
+    "Stop",
+    "Record",
+    "Checkpoint",
+    "Links",
+    "Allocation",
+    "Cost",
+    "Quadratic",
+    "XiaoBoyd",
+    "Dispatch",
+    "Consensus",
+    "Projection",
+    "RCD",
+    "AcceleratedRCD",
+    "ProjectedGradient",
+    "CenterFree",
+    "Ridge",
+    "Logistic",
+    "SVM",
+    "Lasso",
+    "ElasticNet",
+    "PolicyEvaluation",
+    "ResourcePenalty",
+    "Smooth",
+    "MCBCD",
+    "MCDCA",
+    "EmpiricalMCDCA",
+    "SDCA",
+    "RandomBCD",
+    "GreedyCD",
+    "AcceleratedBCD",
+    "DGD",
+    "EXTRA",
+    "PGEXTRA",
+    "GradientTracking",
+    "ADMM",
+    "PushSum",
+    "PushDIGing",
+    "Gossip",
+    "RoundMethod",
+    "PathMethod",
+    "WalkMethod",
+)
 __all__ = ["InputError", "__version__", *_LAZY]
 
 

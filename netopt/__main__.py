@@ -5,8 +5,8 @@ import os
 import signal
 import sys
 
-from netopt.engine.environment import use_one_thread
-from netopt.engine.signals import EARLY, WARNING_SIGNALS
+from netopt.mpi.environment import use_one_thread
+from netopt.mpi.signals import EARLY, WARNING_SIGNALS
 
 
 def main() -> None:

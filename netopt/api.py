@@ -14,29 +14,29 @@ from netopt import inspection, session, sweeping
 from netopt.config.document import Source, read
 from netopt.config.experiment import Experiment
 from netopt.config.study import Study, plan_of
-from netopt.engine.environment import launched
 from netopt.engine.job import Options, Problem, prepare
 from netopt.engine.schedule import Checkpoint, Record, Stop
-from netopt.engine.world import World
 from netopt.errors import InputError, quoted
 from netopt.inputs.remarks import collecting_remarks
 from netopt.inputs.settings import SEED, Settings, Whole, choice
+from netopt.language.base_classes import Custom
+from netopt.links.settings import Links
+from netopt.methods.allocation.design import Design
 from netopt.methods.catalogue import Method
-from netopt.methods.comparison import Design
-from netopt.methods.custom import Custom
-from netopt.methods.own import OwnMethod
+from netopt.methods.own_method import OwnMethod
+from netopt.mpi.environment import launched
+from netopt.mpi.world import World
 from netopt.network.graph import Network, as_networkx, from_records, records_of
-from netopt.network.links import Links
 from netopt.network.partition import Scheme
 from netopt.network.sources import GraphFile
-from netopt.problems.allocation import Allocation, PathProblem
-from netopt.problems.composite import TokenProblem
+from netopt.problems.allocation.problem import Allocation, PathProblem
+from netopt.problems.composite.problem import TokenProblem
 from netopt.problems.costs import BuiltIn, Cost
 from netopt.results import comparison, plots, stored
 from netopt.results.folder import Destination
 from netopt.results.progress import display
 from netopt.results.result import Result
-from netopt.session import Audience
+from netopt.session import Output
 
 S = TypeVar("S", bound=Settings)
 PathLike = str | os.PathLike[str]
@@ -88,7 +88,7 @@ def solve(
             if destination and world.rank == 0:
                 destination.check()
         job = prepare(world, lambda: _input(graph, problem), options, digested=destination is not None)
-        result = _share(world, session.execute(job, None, destination, _audience(progress)))
+        result = _share(world, session.execute(job, None, destination, _output(progress)))
     return _unless_interrupted(result)
 
 
@@ -108,7 +108,7 @@ def run(
     """
     destination = _destination(out, overwrite, resume)
     with World(comm) as world:
-        outcome = _share(world, sweeping.run(world, _plan(world, config, overrides), destination, _audience(progress)))
+        outcome = _share(world, sweeping.run(world, _plan(world, config, overrides), destination, _output(progress)))
     return _unless_interrupted(outcome)
 
 
@@ -139,7 +139,7 @@ def reproduce(
 
     (name,) = papers.chosen(name, one=True)
     with World(comm) as world:
-        return papers.reproduce(world, name, None, overrides or {}, Path(out), Audience(), own_ranks=False)
+        return papers.reproduce(world, name, None, overrides or {}, Path(out), Output(), own_ranks=False)
 
 
 def load(folder: PathLike) -> Any:
@@ -224,8 +224,8 @@ def _plan(world: World, config: Source, overrides: Mapping[str, Any] | None) -> 
         return plan_of(read(config, overrides))
 
 
-def _audience(progress: bool) -> Audience:
-    return Audience(display(launched()) if progress else None)
+def _output(progress: bool) -> Output:
+    return Output(display(launched()) if progress else None)
 
 
 def _destination(out: PathLike | None, overwrite: bool, resume: bool) -> Destination | None:

@@ -6,6 +6,8 @@ import numpy as np
 from numpy.typing import DTypeLike, NDArray
 
 Array = NDArray[Any]
+#: One of SciPy's sparse arrays. SciPy is imported only where it is needed.
+Sparse = Any
 
 _NUMBERS_AT_ONCE = 2**15
 _CACHE_LINE, _HUGE_PAGE = 64, 2**21  # bytes

@@ -9,13 +9,13 @@ from netopt.config.study import Study, in_variant
 from netopt.engine.allocation_simulation import AllocationSimulation
 from netopt.engine.job import Job
 from netopt.engine.schedule import DEFAULT_TARGET
-from netopt.engine.world import World
 from netopt.errors import InputError
-from netopt.methods.comparison import Design, compare
-from netopt.methods.paths import OnPaths
-from netopt.methods.probabilities import DESIGNED
-from netopt.methods.rcd import RCD
-from netopt.problems.sources import PathSource
+from netopt.methods.allocation.design import Design, compare
+from netopt.methods.allocation.path_settings import OnPaths
+from netopt.methods.allocation.probabilities import DESIGNED
+from netopt.methods.allocation.rcd import RCD
+from netopt.mpi.world import World
+from netopt.problems.sections.allocation import PathSource
 from netopt.session import job_of
 from netopt.theory.bounds import Bounds
 
@@ -80,7 +80,7 @@ def design(world: World, plan: Experiment | Study, say: Callable[[str], None]) -
     job = job_of(world, replace(experiment, options=replace(experiment.options, method=method)))
     simulation, gap, found = job.simulation, job.options.stop.gap or DEFAULT_TARGET, None
     assert isinstance(simulation, AllocationSimulation) and isinstance(simulation.method, RCD)
-    with world.agreeing(patiently=True):
+    with world.agreeing(long_wait=True):
         if world.rank == 0:
-            found = compare(simulation.method, simulation.setting, simulation.terrain, gap, say)
+            found = compare(simulation.method, simulation.context, simulation.rcd_constants, gap, say)
     return world.from_root(found)

@@ -3,28 +3,35 @@
 
 from netopt.api import check, compare, design, load, plot, read_graph, report, reproduce, resume, run, solve
 from netopt.engine.schedule import Checkpoint, Record, Stop
-from netopt.methods.accelerated_bcd import AcceleratedBCD
-from netopt.methods.accelerated_rcd import AcceleratedRCD
-from netopt.methods.admm import ADMM
-from netopt.methods.baselines import CenterFree, ProjectedGradient
-from netopt.methods.custom import PathMethod, RoundMethod, WalkMethod
-from netopt.methods.dca import MCDCA, SDCA, EmpiricalMCDCA
-from netopt.methods.gossip import Gossip
-from netopt.methods.mc_bcd import MCBCD
-from netopt.methods.mixing import DGD, EXTRA, PGEXTRA, GradientTracking
-from netopt.methods.push import PushDIGing, PushSum
-from netopt.methods.rcd import RCD
-from netopt.methods.routed import GreedyCD, RandomBCD
-from netopt.network.links import Links
-from netopt.problems.agreement import Consensus, Projection
-from netopt.problems.allocation import Allocation
+from netopt.language.base_classes import PathMethod, RoundMethod, WalkMethod
+from netopt.links.settings import Links
+from netopt.methods.allocation.accelerated_rcd import AcceleratedRCD
+from netopt.methods.allocation.center_free import CenterFree
+from netopt.methods.allocation.projected_gradient import ProjectedGradient
+from netopt.methods.allocation.rcd import RCD
+from netopt.methods.consensus.admm import ADMM
+from netopt.methods.consensus.dgd import DGD
+from netopt.methods.consensus.extra import EXTRA, PGEXTRA
+from netopt.methods.consensus.gossip import Gossip
+from netopt.methods.consensus.gradient_tracking import GradientTracking
+from netopt.methods.consensus.push_diging import PushDIGing
+from netopt.methods.consensus.push_sum import PushSum
+from netopt.methods.coordinate.accelerated_bcd import AcceleratedBCD
+from netopt.methods.coordinate.empirical_mc_dca import EmpiricalMCDCA
+from netopt.methods.coordinate.greedy_cd import GreedyCD
+from netopt.methods.coordinate.mc_bcd import MCBCD
+from netopt.methods.coordinate.mc_dca import MCDCA
+from netopt.methods.coordinate.random_bcd import RandomBCD
+from netopt.methods.coordinate.sdca import SDCA
+from netopt.problems.allocation.dispatch import Dispatch
+from netopt.problems.allocation.problem import Allocation
+from netopt.problems.composite.learning import SVM, ElasticNet, Lasso, Logistic, Ridge
+from netopt.problems.composite.policy import PolicyEvaluation
+from netopt.problems.composite.resources import ResourcePenalty
+from netopt.problems.composite.smooth import Smooth
+from netopt.problems.consensus.projection import Consensus, Projection
 from netopt.problems.costs import Cost
-from netopt.problems.dispatch import Dispatch
-from netopt.problems.learning import SVM, ElasticNet, Lasso, Logistic, Ridge
-from netopt.problems.policy import PolicyEvaluation
 from netopt.problems.quadratic import Quadratic
-from netopt.problems.resources import ResourcePenalty
-from netopt.problems.smooth import Smooth
 from netopt.problems.xiao_boyd import XiaoBoyd
 from netopt.results.result import Result
 from netopt.results.sweep import Sweep

@@ -12,10 +12,11 @@ from netopt.config.experiment import CHANGEABLE, Experiment, fixed_settings
 from netopt.engine.driver import Driver
 from netopt.engine.job import Job, Options, prepare
 from netopt.engine.resuming import Resumption
-from netopt.engine.signals import StopRequest
-from netopt.engine.world import World
 from netopt.errors import InputError, counted
-from netopt.results.checkpoint import Figures, Saved
+from netopt.mpi.signals import StopRequest
+from netopt.mpi.world import World
+from netopt.problems.fingerprints import Fingerprint
+from netopt.results.checkpoint import Saved
 from netopt.results.files import write_text
 from netopt.results.folder import CONFIG, ORIGIN, TRACE, Destination, holds_result
 from netopt.results.origin import digest_of, keep_frames, origin_of, read_origin, require_same_origin, write_origin
@@ -26,7 +27,7 @@ from netopt.results.result import Result
 
 
 @dataclass(frozen=True)
-class Audience:
+class Output:
     """Who follows a run, and may stop it."""
 
     screen: Lines | None = None
@@ -54,7 +55,7 @@ def job_of(world: World, experiment: Experiment) -> Job:
         return prepare(world, experiment.build, experiment.options)
 
 
-def run(world: World, experiment: Experiment, destination: Destination | None, audience: Audience) -> Result | None:
+def run(world: World, experiment: Experiment, destination: Destination | None, output: Output) -> Result | None:
     with world.agreeing():
         if destination and world.rank == 0:
             destination.check(experiment.files().values(), experiment.document.path)
@@ -62,25 +63,23 @@ def run(world: World, experiment: Experiment, destination: Destination | None, a
     with world.agreeing():
         if destination:
             experiment.as_yaml(job.options, destination.path)  # so that a failure comes before any file
-    return execute(job, experiment, destination, audience)
+    return execute(job, experiment, destination, output)
 
 
-def execute(
-    job: Job, experiment: Experiment | None, destination: Destination | None, audience: Audience
-) -> Result | None:
+def execute(job: Job, experiment: Experiment | None, destination: Destination | None, output: Output) -> Result | None:
     """Rank 0 writes the folder, talks to the screen, and alone gets the result."""
     world = job.world
     driver = Driver(job, to_folder=destination is not None)
     with contextlib.ExitStack() as stack:
         recorder = show = found = None
         origin: dict[str, Any] = {}
-        with world.agreeing(patiently=bool(destination and destination.resume)):
+        with world.agreeing(long_wait=bool(destination and destination.resume)):
             if world.rank == 0 and destination:
                 origin = _origin(job, experiment)
                 found = _survey(stack.enter_context(destination.claim()), origin, job, experiment)
         saved, evidence = world.from_root((found.saved, found.evidence()) if found else (None, None))
         notes: list[str] = []
-        first_figures: Figures = {}
+        first_figures: Fingerprint = {}
         if destination and evidence:
             resumption = Resumption(job, driver.objective)
             first_figures = resumption.first_figures
@@ -89,13 +88,13 @@ def execute(
             if world.rank == 0:
                 notes += _open(found, origin, job, experiment) if found else []
                 logged = _logged(job.options)
-                recorder = Recorder(found, job.network.names, logged, audience.keep_messages, first_figures)
+                recorder = Recorder(found, job.network.names, logged, output.keep_messages, first_figures)
                 stack.enter_context(recorder).notes += notes
         if world.rank == 0:
-            _introduce(job, saved, (*job.notes, *notes), audience)
-            show = audience.showing
-            stack.callback(audience.close)
-        return driver.run(recorder, show, audience.request, saved)
+            _introduce(job, saved, (*job.notes, *notes), output)
+            show = output.showing
+            stack.callback(output.close)
+        return driver.run(recorder, show, output.request, saved)
 
 
 def _logged(options: Options) -> tuple[str, ...]:
@@ -105,12 +104,12 @@ def _logged(options: Options) -> tuple[str, ...]:
     return ("step", "source", "target", "lost") if options.links else ("step", "source", "target")
 
 
-def _introduce(job: Job, saved: Saved | None, notes: tuple[str, ...], audience: Audience) -> None:
+def _introduce(job: Job, saved: Saved | None, notes: tuple[str, ...], output: Output) -> None:
     for note in notes:
-        audience.say(f"Note: {note}")
+        output.say(f"Note: {note}")
     size = f"{job.network.nodes:,} nodes and {counted(job.network.edges, 'edge')}"
     going_on = f", from step {saved.step:,}" if saved else ""
-    audience.say(f"{job.options.method}, on {size}{going_on}.")
+    output.say(f"{job.options.method}, on {size}{going_on}.")
 
 
 def _origin(job: Job, experiment: Experiment | None) -> dict[str, Any]:

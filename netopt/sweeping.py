@@ -17,9 +17,9 @@ import numpy as np
 from netopt import session
 from netopt.config.experiment import Experiment, fixed_settings
 from netopt.config.study import Study
-from netopt.engine.signals import handling_stop_signals
-from netopt.engine.world import World
 from netopt.errors import InputError, OutputError, counted
+from netopt.mpi.signals import handling_stop_signals
+from netopt.mpi.world import World
 from netopt.results.derived import remove_derived
 from netopt.results.files import DamageError, as_plain, set_aside, write_json, write_text
 from netopt.results.folder import (
@@ -41,7 +41,7 @@ from netopt.results.result import Result
 from netopt.results.schemas import SweepList, read_checked
 from netopt.results.stored import load_run_of
 from netopt.results.sweep import Sweep, SweepRun, label_of, write_runs
-from netopt.session import Audience
+from netopt.session import Output
 
 
 class _Outcome(NamedTuple):
@@ -51,11 +51,11 @@ class _Outcome(NamedTuple):
 
 
 def run(
-    world: World, plan: Experiment | Study, destination: Destination | None, audience: Audience
+    world: World, plan: Experiment | Study, destination: Destination | None, output: Output
 ) -> Result | Sweep | None:
     """Run a config of either kind. Rank 0 gets the outcome."""
     if isinstance(plan, Experiment):
-        return session.run(world, plan, destination, audience)
+        return session.run(world, plan, destination, output)
     with contextlib.ExitStack() as stack:
         folder, runs = None, _listed(plan)
         with world.agreeing():
@@ -64,16 +64,16 @@ def run(
                 for old in runs if destination.overwrite else ():
                     if holds_result(folder / old.name):
                         clear_run(folder / old.name)
-                runs = _open(folder, plan, runs, audience)
-        stack.enter_context(handling_stop_signals(audience.request))
+                runs = _open(folder, plan, runs, output)
+        stack.enter_context(handling_stop_signals(output.request))
         due = [(k, run.name) for k, run in enumerate(runs) if _is_due(run)]
         folder, due = world.from_root((folder, due))
         group, groups = world.place_among_groups(plan.ranks_per_run)
         if world.rank == 0:
-            audience.say(_outlook(len(runs), len(due), groups))
-            stack.callback(audience.close)
-        outcomes = _run_share(world, plan, due[group::groups], folder, audience)
-        world.meet(patiently=True)
+            output.say(_parallelism(len(runs), len(due), groups))
+            stack.callback(output.close)
+        outcomes = _run_share(world, plan, due[group::groups], folder, output)
+        world.meet(long_wait=True)
         for k, result, error in itertools.chain(*world.gather(outcomes)):
             runs[k] = runs[k]._replace(result=result, error=error)
         with world.agreeing():
@@ -82,7 +82,7 @@ def run(
     return Sweep(runs, folder) if world.rank == 0 else None
 
 
-def _outlook(runs: int, due: int, groups: int) -> str:
+def _parallelism(runs: int, due: int, groups: int) -> str:
     done = f", of which {runs - due:,} are done" if due < runs else ""
     dealt = f", dealt to {groups} groups of ranks" if groups > 1 else ""
     return f"A sweep of {counted(runs, 'run')}{done}{dealt}."
@@ -113,20 +113,20 @@ def _is_due(run: SweepRun) -> bool:
     return run.result is None or run.status == "interrupted"
 
 
-def _open(folder: Path, plan: Study, runs: list[SweepRun], audience: Audience) -> list[SweepRun]:
+def _open(folder: Path, plan: Study, runs: list[SweepRun], output: Output) -> list[SweepRun]:
     """Write what the sweep is, and return its runs as far as they have come."""
     text = plan.as_yaml(folder)
     began = holds_result(folder)
     same_config = (folder / CONFIG).is_file() and (folder / CONFIG).read_text("utf-8", "replace") == text
-    origin_lost = _keep_origin(folder, plan, may_replace=same_config or not began, audience=audience) and began
-    entries = _entries(folder, runs, audience)
+    origin_lost = _keep_origin(folder, plan, may_replace=same_config or not began, output=output) and began
+    entries = _entries(folder, runs, output)
     if began and not same_config:
         for entry in entries:  # the ends have moved, so no run is known to be over
             (run_folder(folder, entry["folder"]) / SUMMARY).unlink(missing_ok=True)
     keep_frames(folder, plan.files())
     write_text(folder / CONFIG, text)
     write_json(folder / SWEEP, {"runs": entries})
-    runs = [_as_far_as_sound(folder, entry, audience.keep_messages) for entry in entries]
+    runs = [_as_far_as_sound(folder, entry, output.keep_messages) for entry in entries]
     if origin_lost:  # each run then checks its own
         runs = [run._replace(result=None) for run in runs]
     if began and any(map(_is_due, runs)):
@@ -135,7 +135,7 @@ def _open(folder: Path, plan: Study, runs: list[SweepRun], audience: Audience) -
     return runs
 
 
-def _keep_origin(folder: Path, plan: Study, may_replace: bool, audience: Audience) -> bool:
+def _keep_origin(folder: Path, plan: Study, may_replace: bool, output: Output) -> bool:
     """Refuse a change of the sweep, or else record what it is. Return whether it had to be recorded."""
     digest = hashlib.sha256()
     for _, experiment in plan.variants:
@@ -152,11 +152,11 @@ def _keep_origin(folder: Path, plan: Study, may_replace: bool, audience: Audienc
             "resume without --set first."
         )
     for note in write_origin(folder, origin):
-        audience.say(f"Note: {note}")
+        output.say(f"Note: {note}")
     return True
 
 
-def _entries(folder: Path, runs: list[SweepRun], audience: Audience) -> list[dict[str, Any]]:
+def _entries(folder: Path, runs: list[SweepRun], output: Output) -> list[dict[str, Any]]:
     """Return the stored list of the runs, whose folders keep their names, or a new one."""
     fresh = [{"folder": run.name, "settings": run.settings, "repeat": run.repeat, "seed": run.seed} for run in runs]
     with contextlib.suppress(DamageError):
@@ -164,7 +164,7 @@ def _entries(folder: Path, runs: list[SweepRun], audience: Audience) -> list[dic
         if len(entries) == len({entry["folder"] for entry in entries}) == len(fresh):
             return entries
     aside = set_aside(folder / SWEEP)
-    audience.say(f"Note: {folder / SWEEP} is damaged, and is kept as {aside.name}. The sweep writes it anew.")
+    output.say(f"Note: {folder / SWEEP} is damaged, and is kept as {aside.name}. The sweep writes it anew.")
     return fresh
 
 
@@ -179,7 +179,7 @@ def _as_far_as_sound(sweep: Path, entry: dict[str, Any], whole: bool) -> SweepRu
 
 
 def _run_share(
-    world: World, plan: Study, mine: list[tuple[int, str]], folder: Path | None, audience: Audience
+    world: World, plan: Study, mine: list[tuple[int, str]], folder: Path | None, output: Output
 ) -> list[_Outcome]:
     """`mine` has the places and names of this group's runs. Its first rank gets the outcomes."""
     outcomes, listed, began = [], plan.runs(), time.perf_counter()
@@ -187,7 +187,7 @@ def _run_share(
     def showing(turn: int) -> Callable[[Progress], None] | None:
         def show(progress: Progress) -> None:
             share, title = (turn + progress.share) / len(mine), f"run {mine[turn][0] + 1:,} of {len(listed):,}, "
-            if shown := audience.showing:
+            if shown := output.showing:
                 shown(progress._replace(share=share, seconds=time.perf_counter() - began, title=title))
 
         return show if world.rank == 0 else None
@@ -195,10 +195,10 @@ def _run_share(
     with world.groups(plan.ranks_per_run) as group:
         for turn, (k, name) in enumerate(mine):
             gc.collect(1)  # the last run's arrays, which the command's rare collections would leave to pile up
-            if any(group.all_gather(bool(audience.request.signals))):
+            if any(group.all_gather(bool(output.request.signals))):
                 break
             (_, experiment), repeat = listed[k]
-            quiet = replace(audience, screen=None, show=showing(turn))
+            quiet = replace(output, screen=None, show=showing(turn))
             result, error = _attempt(group, experiment.repeated(repeat), folder and run_folder(folder, name), quiet)
             if group.rank == 0:
                 outcomes.append(_Outcome(k, result, error))
@@ -206,10 +206,10 @@ def _run_share(
 
 
 def _attempt(
-    group: World, experiment: Experiment, folder: Path | None, audience: Audience
+    group: World, experiment: Experiment, folder: Path | None, output: Output
 ) -> tuple[Result | None, str | None]:
     try:
-        result = session.run(group, experiment, Destination(folder, resume=True) if folder else None, audience)
+        result = session.run(group, experiment, Destination(folder, resume=True) if folder else None, output)
     except Exception as error:
         if group.size > 1 and not getattr(error, "agreed", False):
             raise
@@ -220,6 +220,6 @@ def _attempt(
                 folder.mkdir(exist_ok=True)
                 write_text(folder / ERROR, text + "\n")
         return None, text
-    if result and not audience.keep_messages:  # nobody will ask for more than the trace and the summary
+    if result and not output.keep_messages:  # nobody will ask for more than the trace and the summary
         result = replace(result, x=np.empty(0), names=(), nodes=(), _sketch=None)
     return result, None

@@ -40,6 +40,6 @@ echo "ok: the commands"
 
 [ $# -gt 0 ] || set -- tests/compiled/test_arithmetic.py tests/config/test_config.py tests/network/test_families.py \
     tests/network/test_readers.py tests/network/test_layouts.py tests/inputs/test_encodings_and_frames.py \
-    tests/problems/test_learning.py tests/problems/test_data_sets.py tests/results/test_plots.py \
+    tests/problems/composite/test_learning.py tests/problems/test_data_sets.py tests/results/test_plots.py \
     tests/theory/test_design.py
 python -m pytest -q --disable-warnings -p no:cacheprovider -m "not mpi and not launches and not slow" "$@"

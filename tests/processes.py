@@ -14,7 +14,7 @@ ROOT = Path(__file__).parents[1]
 NETOPT = [sys.executable, "-m", "netopt"]
 TIMEOUT = 300
 
-_ASK = "from netopt.engine import launcher as l; import json; print(json.dumps([l.find_launcher(), l.PERMISSIONS]))"
+_ASK = "from netopt.mpi import launcher as l; import json; print(json.dumps([l.find_launcher(), l.PERMISSIONS]))"
 _launcher = []
 
 

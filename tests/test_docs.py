@@ -10,7 +10,7 @@ from processes import netopt as netopt_command
 
 import netopt
 from netopt.config import experiment
-from netopt.network.links import Outage
+from netopt.links.settings import Outage
 
 PAGES = [ROOT / "README.md", *sorted((ROOT / "docs").rglob("*.md"))]
 COURSE = ROOT / "configs/course"

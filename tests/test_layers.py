@@ -1,33 +1,63 @@
-import ast
+"""The parts of the package import one another in one direction only."""
 
+import ast
+import collections
+
+import networkx as nx
 from processes import ROOT
 
 import netopt
 
 #: A part may import only those before it.
 LAYERS = [
-    "version", "errors", "arrays", "compiled", "inputs", "network", "theory", "problems", "methods",
-    "results", "engine", "config", "session", "sweeping", "inspection", "papers",
-    "api", "public", "cli", "__main__", "__init__",
+    "version", "errors", "arrays", "compiled", "inputs", "mpi", "network", "links", "sampling", "theory", "problems",
+    "language", "methods", "results", "engine", "config", "session", "sweeping", "inspection", "papers", "api",
+    "public", "cli", "__main__", "__init__",
 ]  # fmt: skip
+MODULES = {
+    ".".join(path.relative_to(ROOT).with_suffix("").parts).removesuffix(".__init__"): ast.parse(path.read_text())
+    for path in (ROOT / "netopt").rglob("*.py")
+}
 
 
 def imports():
-    for path in (ROOT / "netopt").rglob("*.py"):
-        part = path.relative_to(ROOT / "netopt").parts[0].removesuffix(".py")
-        for node in ast.walk(ast.parse(path.read_text())):
-            if isinstance(node, ast.Import | ast.ImportFrom):
+    """Yield each module with each module that it imports, also from within a function."""
+    for module, tree in MODULES.items():
+        for node in ast.walk(tree):
+            if isinstance(node, ast.Import):
+                yield from ((module, alias.name) for alias in node.names)
+            elif isinstance(node, ast.ImportFrom):
                 for alias in node.names:
-                    yield part, f"{getattr(node, 'module', '')}.{alias.name}".lstrip(".").split(".")
+                    submodule = f"{node.module}.{alias.name}"
+                    yield module, submodule if submodule in MODULES else node.module
+
+
+def part_of(module):
+    return [*module.split("."), "__init__"][1]
+
+
+def test_every_part_has_a_layer():
+    assert set(map(part_of, MODULES)) == set(LAYERS)
 
 
 def test_imports_point_one_way():
-    for part, imported in imports():
-        assert imported[0] != "netopt" or LAYERS.index(imported[1]) <= LAYERS.index(part), (part, imported)
+    for module, imported in imports():
+        if imported in MODULES:
+            assert LAYERS.index(part_of(imported)) <= LAYERS.index(part_of(module)), (module, imported)
 
 
-def test_only_the_engine_imports_mpi4py():
-    assert {part for part, imported in imports() if imported[0] == "mpi4py"} == {"engine"}
+def test_no_modules_import_one_another_in_a_circle():
+    assert list(nx.simple_cycles(nx.DiGraph(list(imports())))) == []
+
+
+def test_only_one_part_imports_mpi4py():
+    assert {part_of(module) for module, imported in imports() if imported.startswith("mpi4py")} == {"mpi"}
+
+
+def test_no_two_classes_have_one_name():
+    classes = (node.name for tree in MODULES.values() for node in tree.body if isinstance(node, ast.ClassDef))
+    counts = collections.Counter(name for name in classes if not name.startswith("_"))
+    assert [name for name, count in counts.items() if count > 1] == []
 
 
 def test_every_public_name_loads():

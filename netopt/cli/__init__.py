@@ -16,9 +16,15 @@ app = typer.Typer(
     add_completion=False, pretty_exceptions_enable=False, context_settings={"help_option_names": ["-h", "--help"]}
 )
 for _command in (
-    running.run, running.resume, inspecting.check, inspecting.design,
-    showing.plot, showing.report, running.reproduce, inspecting.doctor,
-):  # fmt: skip
+    running.run,
+    running.resume,
+    inspecting.check,
+    inspecting.design,
+    showing.plot,
+    showing.report,
+    running.reproduce,
+    inspecting.doctor,
+):
     app.command()(_command)
 
 

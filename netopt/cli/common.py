@@ -8,8 +8,8 @@ from typing import TYPE_CHECKING, Annotated, Any
 
 import typer
 
-from netopt.engine.environment import announced_rank
-from netopt.engine.world import World
+from netopt.mpi.environment import announced_rank
+from netopt.mpi.world import World
 from netopt.results.progress import Lines
 
 if TYPE_CHECKING:

@@ -7,9 +7,9 @@ from typing import Annotated
 import typer
 
 from netopt.cli.common import FAILED, Config, Overrides, announce_compiling, complain, plan_from
-from netopt.engine.environment import announced_rank
-from netopt.engine.world import World
 from netopt.errors import InputError
+from netopt.mpi.environment import announced_rank
+from netopt.mpi.world import World
 from netopt.results.description import in_words
 from netopt.results.progress import Lines, waiting
 
@@ -71,7 +71,7 @@ def design(
 
 def doctor() -> int:
     """Say which MPI is loaded, whether the launcher matches, and how to mend what does not."""
-    from netopt.engine.health import examine
+    from netopt.mpi.doctor import examine
 
     findings = examine()
     if announced_rank() == 0:

@@ -11,18 +11,18 @@ import typer
 
 from netopt.cli import common
 from netopt.cli.common import Config, Folder, Overrides, complain
-from netopt.engine.environment import launched
-from netopt.engine.launcher import launch
-from netopt.engine.signals import EARLY, WARNING_SIGNALS, StopRequest, handling_stop_signals
-from netopt.engine.world import World
 from netopt.errors import InputError
+from netopt.mpi.environment import FEED_VARIABLE, launched
+from netopt.mpi.launcher import launch
+from netopt.mpi.signals import EARLY, WARNING_SIGNALS, StopRequest, handling_stop_signals
+from netopt.mpi.world import World
 from netopt.results.folder import Destination
-from netopt.results.progress import FEED_VARIABLE, Feed, Lines, display
+from netopt.results.progress import Feed, Lines, display
 
 if TYPE_CHECKING:
     from netopt.results.result import Result
     from netopt.results.sweep import Sweep
-    from netopt.session import Audience
+    from netopt.session import Output
 
 #: The first that any run of a sweep has decides.
 _EXIT_STATUS = {
@@ -52,20 +52,20 @@ def run(
     destination = Destination(out or Path("runs", config.stem), overwrite, numbered, resume)
     if _starts_ranks(ranks):
         return _on_ranks(ranks, ["run", *_flags(overwrite=overwrite, resume=resume, out=out)], overrides, config)
-    with _started() as (world, audience):
-        return _run(world, config, overrides, destination, audience)
+    with _started() as (world, output):
+        return _run(world, config, overrides, destination, output)
 
 
 def resume(folder: Folder, overrides: Overrides = None, ranks: Ranks = None) -> int:
     """Go on from the last checkpoint, on any number of ranks. --set stop.… extends a finished run."""
     if _starts_ranks(ranks):
         return _on_ranks(ranks, ["resume"], overrides, folder)
-    with _started() as (world, audience):
+    with _started() as (world, output):
         from netopt.session import config_in
 
         with world.agreeing():
             config = config_in(folder)
-        return _run(world, config, overrides, Destination(folder, resume=True), audience)
+        return _run(world, config, overrides, Destination(folder, resume=True), output)
 
 
 def reproduce(
@@ -82,7 +82,7 @@ def reproduce(
     """Redo a paper's experiment, and set its claim beside what was measured."""
     if _starts_ranks(ranks) and not show:
         return _on_ranks(ranks, ["reproduce", *_flags(out=out, config=config)], overrides, name)
-    with _started() as (world, audience):
+    with _started() as (world, output):
         from netopt import papers
 
         with world.agreeing():
@@ -91,10 +91,10 @@ def reproduce(
             if show:
                 text = papers.config_of(each).read_text("utf-8").rstrip()
             else:
-                found = papers.reproduce(world, each, config, changes, out, audience, own_ranks=ranks is None)
+                found = papers.reproduce(world, each, config, changes, out, output, own_ranks=ranks is None)
                 text = f"{found}\n"
             if world.rank == 0:
-                audience.say(text)
+                output.say(text)
     return 0
 
 
@@ -116,7 +116,7 @@ def _on_ranks(ranks: int | None, arguments: list[str], overrides: list[str] | No
 
 
 @contextlib.contextmanager
-def _started() -> Iterator[tuple[World, "Audience"]]:
+def _started() -> Iterator[tuple[World, "Output"]]:
     """A batch system's warning may come at any time. MPI takes the signal when it starts, so it is claimed twice."""
     request = StopRequest()
     screen: Lines = Feed() if os.environ.get(FEED_VARIABLE) else display(launched())
@@ -126,37 +126,35 @@ def _started() -> Iterator[tuple[World, "Audience"]]:
         handling_stop_signals(request, WARNING_SIGNALS),
     ):
         request.signals |= EARLY.signals
-        from netopt.engine.health import warnings_at_start
-        from netopt.session import Audience
+        from netopt.mpi.doctor import warnings_at_start
+        from netopt.session import Output
 
         for note in warnings_at_start(world):
             complain(note)
         common.announce_compiling(world, screen)
-        yield world, Audience(screen, keep_messages=False, request=request)
+        yield world, Output(screen, keep_messages=False, request=request)
 
 
-def _run(
-    world: World, config: Path, overrides: list[str] | None, destination: Destination, audience: "Audience"
-) -> int:
+def _run(world: World, config: Path, overrides: list[str] | None, destination: Destination, output: "Output") -> int:
     from netopt import sweeping
 
-    outcome = sweeping.run(world, common.plan_from(world, config, overrides), destination, audience)
-    return world.from_root(_conclude(outcome, audience) if outcome else None)
+    outcome = sweeping.run(world, common.plan_from(world, config, overrides), destination, output)
+    return world.from_root(_conclude(outcome, output) if outcome else None)
 
 
-def _conclude(outcome: "Result | Sweep", audience: "Audience") -> int:
+def _conclude(outcome: "Result | Sweep", output: "Output") -> int:
     from netopt.results.comparison import compare
     from netopt.results.result import DIVERGENCE_REMEDY, Result
 
     if isinstance(outcome, Result):
-        new_notes = tuple(note for note in outcome.notes if f"Note: {note}" not in audience.said)
-        audience.say(str(replace(outcome, notes=new_notes)))
+        new_notes = tuple(note for note in outcome.notes if f"Note: {note}" not in output.said)
+        output.say(str(replace(outcome, notes=new_notes)))
         if outcome.status == "diverged":
             complain(f"The run diverged: {DIVERGENCE_REMEDY}.")
         return _EXIT_STATUS.get(outcome.status, 0)
-    audience.say(str(outcome))
+    output.say(str(outcome))
     if outcome.groups and not outcome.interrupted:
-        audience.say(str(compare(outcome.groups)))
+        output.say(str(compare(outcome.groups)))
     statuses = {run.status for run in outcome.runs}
     if statuses & {"failed", "diverged"}:
         complain("Some runs failed or diverged. runs.csv says which.")

@@ -6,8 +6,8 @@ from typing import TYPE_CHECKING, Annotated
 import typer
 
 from netopt.cli.common import Folder
-from netopt.engine.environment import announced_rank
 from netopt.errors import InputError
+from netopt.mpi.environment import announced_rank
 from netopt.results.progress import Lines
 
 if TYPE_CHECKING:

@@ -15,16 +15,16 @@ from netopt.engine.schedule import Checkpoint, Record, Stop
 from netopt.errors import choose_from, nearest, quoted
 from netopt.inputs.files import Frame, InputFile
 from netopt.inputs.settings import SEED, SettingError, Settings, Whole, plain_name
+from netopt.links.settings import Links
 from netopt.methods.catalogue import METHODS, Method
-from netopt.methods.walking import OnChain
+from netopt.methods.coordinate.chain_settings import OnChain
 from netopt.network.families import FAMILIES
 from netopt.network.graph import Network
-from netopt.network.links import Links
 from netopt.network.sources import GraphFile, GraphSource
-from netopt.problems.application_sources import ConsensusSource, DispatchSource, ProjectionSource
-from netopt.problems.learning import LEARNING
-from netopt.problems.sources import PathSource, ProblemSource, PythonSource, QuadraticSource, XiaoBoydSource
-from netopt.problems.token_sources import LearningSource, PolicySource, ResourceSource
+from netopt.problems.composite.learning import LEARNING
+from netopt.problems.sections.allocation import PathSource, ProblemSource, PythonSource, QuadraticSource, XiaoBoydSource
+from netopt.problems.sections.applications import ConsensusSource, DispatchSource, ProjectionSource
+from netopt.problems.sections.composite import LearningSource, PolicySource, ResourceSource
 
 S = TypeVar("S", bound=Settings)
 

@@ -1,1 +1,1 @@
-"""The driver loop and the traffic between ranks. No other package imports mpi4py."""
+"""The driver loop, the stopping rule, the simulation, and a scheduler for each pattern of messages."""

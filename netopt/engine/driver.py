@@ -7,17 +7,17 @@ from typing import Any
 
 import numpy as np
 
-from netopt.engine.camera import Camera, in_order
 from netopt.engine.job import Job
+from netopt.engine.replay import ReplayRecorder, in_order
 from netopt.engine.resuming import figures_of, notes_on_method
 from netopt.engine.schedule import MOST_LOGGED, Schedule, logged_steps
 from netopt.engine.settling import Settling, quiet_steps_of
-from netopt.engine.signals import StopRequest, handling_stop_signals
-from netopt.engine.simulation import Reading
 from netopt.engine.stopping import BUDGET, INTERRUPTED, RUNNING, STATUSES, UNDERCUT, StoppingRule
-from netopt.engine.sums import Counts
-from netopt.engine.watchdog import watching
 from netopt.errors import OutputError
+from netopt.mpi.signals import StopRequest, handling_stop_signals
+from netopt.mpi.sums import Counts
+from netopt.mpi.watchdog import watching
+from netopt.problems.metrics import Reading
 from netopt.results.checkpoint import Saved
 from netopt.results.progress import Progress
 from netopt.results.recorder import Recorder
@@ -39,18 +39,18 @@ class Driver:
         options = job.options
         self._job, self._world, self._stop, self._simulation = job, job.world, options.stop, job.simulation
         self._schedule, self._to_folder = Schedule(options.stop, options.record, job.simulation.epoch), to_folder
-        self._camera = Camera(job, options.record.replay * to_folder)
+        self._replay = ReplayRecorder(job, options.record.replay * to_folder)
         self._logged = logged_steps(options.record, job.simulation.effort.messages)
         self._earlier: dict[str, int] = {}  # the counts before a resume
         self._counted = True  # false after resuming a checkpoint that has no count of gradients
-        self._office, self._traffic = job.simulation.office, dict[str, Any]()
-        if self._office:
-            self._office.logged_until = max(self._logged, self._camera.until)
-        self._simulation.start(self._pause_after, max(self._logged, self._camera.until))
+        self._link_layer, self._traffic = job.simulation.link_layer, dict[str, Any]()
+        if self._link_layer:
+            self._link_layer.logged_until = max(self._logged, self._replay.until)
+        self._simulation.start(self._pause_after, max(self._logged, self._replay.until))
         settling = Settling(options.links, job.simulation.epoch, quiet_steps_of(job.simulation.chain))
         self._rule = StoppingRule(options.stop, self._simulation.baseline(), settling)
         self._reading = self._read()
-        self._camera.take_frame()
+        self._replay.take_frame()
         self._recorder: Recorder | None = None
         self._failure: OutputError | None = None
         self._word = np.zeros(4, np.int64)
@@ -58,14 +58,14 @@ class Driver:
         self._deadline, self._saved_step = math.inf, -1
 
     def _pause_after(self, step: int) -> int:
-        return int(min(self._schedule.pause_after(step), self._camera.pause_after(step)))
+        return int(min(self._schedule.pause_after(step), self._replay.pause_after(step)))
 
     def run(
         self, recorder: Recorder | None, show: Show | None, request: StopRequest, saved: Saved | None
     ) -> Result | None:
         """Rank 0 brings the recorder, and gets the result. All ranks bring the checkpoint that they have restored."""
         self._recorder, seconds = recorder, max(saved.seconds if saved else 0.0, recorder.seconds if recorder else 0.0)
-        with handling_stop_signals(request), watching(self._world, self._simulation.wire):
+        with handling_stop_signals(request), watching(self._world, self._simulation.transport):
             self._world.meet()
             self._saved_at = time.perf_counter()
             self._began = self._saved_at - seconds
@@ -84,7 +84,7 @@ class Driver:
             if recorded:
                 row = self._schedule.pause_after(step)
                 self._reading = self._read() if step else self._reading
-            brief = step < self._camera.until and step % _FILMED_UNASKED and not recorded
+            brief = step < self._replay.until and step % _FILMED_UNASKED and not recorded
             status, save = (RUNNING, False) if brief else self._judge(step, recorded, request)
             if recorded:
                 self._add_row(step)
@@ -96,7 +96,7 @@ class Driver:
                 self._shown = time.perf_counter()
                 show(self._progress(step))
             first, step = step, self._simulation.advance()
-            if first < max(self._camera.until, self._logged):
+            if first < max(self._replay.until, self._logged):
                 self._log(first, step)
         if not recorded:
             self._reading = self._read()
@@ -118,8 +118,8 @@ class Driver:
         reading, clock = self._simulation.read(self._rule.needs_certificate), {}
         done = reading.counts if reading else Counts()
         counts = {"edge_messages": done.edge_messages}
-        if self._office:
-            counts, clock["simulated_seconds"] = self._office.read()
+        if self._link_layer:
+            counts, clock["simulated_seconds"] = self._link_layer.read()
         self._traffic = {name: count + self._earlier.get(name, 0) for name, count in counts.items()} | clock
         self._traffic["gradients"] = done.gradients + self._earlier.get("gradients", 0) if self._counted else math.nan
         return reading and self._rule.with_gap(reading)
@@ -141,10 +141,10 @@ class Driver:
 
     def _log(self, first: int, step: int) -> None:
         """The time that the camera takes is not the run's."""
-        began, deliveries = time.perf_counter(), (self._office or self._simulation).deliveries()
-        if first < self._camera.until:
-            self._camera.film(step, deliveries)
-            if step == self._camera.until:
+        began, deliveries = time.perf_counter(), (self._link_layer or self._simulation).deliveries()
+        if first < self._replay.until:
+            self._replay.add_window(step, deliveries)
+            if step == self._replay.until:
                 self._keep_replay()
             self._began += time.perf_counter() - began
         if first < self._logged:
@@ -153,22 +153,22 @@ class Driver:
                 self._write(self._recorder.add_messages, in_order(np.concatenate(parts)))
 
     def _keep_replay(self) -> None:
-        if (replay := self._camera.replay()) and self._recorder:
+        if (replay := self._replay.replay()) and self._recorder:
             self._write(self._recorder.add_replay, replay)
 
     def _counts(self) -> dict[str, int]:
-        parts = self._world.gather(self._simulation.counts() | (self._office.counts() if self._office else {}))
+        parts = self._world.gather(self._simulation.counts() | (self._link_layer.counts() if self._link_layer else {}))
         names = [name for name in (parts or [{}])[0] if self._counted or name != "gradients"]
         return {name: sum(part[name] for part in parts) + self._earlier.get(name, 0) for name in names}
 
     def _save(self, step: int, seconds: float) -> None:
         if not self._to_folder or step == self._saved_step:
             return
-        if step < self._camera.until:
+        if step < self._replay.until:
             self._keep_replay()
         figures = figures_of(self._job)
         notes = notes_on_method(self._job)
-        state = self._simulation.state() | (self._office.state() if self._office else {})
+        state = self._simulation.state() | (self._link_layer.state() if self._link_layer else {})
         counts, arrays = self._counts(), {name: self._world.collect(*piece) for name, piece in state.items()}
         if self._recorder:
             saved = Saved(step, seconds, counts, 0, arrays, figures, notes, stopping=self._rule.state())
@@ -181,13 +181,13 @@ class Driver:
 
     def restore(self, saved: Saved) -> None:
         self._simulation.restore(saved.step, saved.arrays)
-        if self._office:
-            self._office.restore(saved.arrays)
+        if self._link_layer:
+            self._link_layer.restore(saved.arrays)
         self._rule.restore(saved.stopping)
         self._earlier, self._saved_step = saved.counts, saved.step
         self._counted = "gradients" in saved.counts
         if saved.step:
-            self._camera.until, self._reading = 0, self._read()
+            self._replay.until, self._reading = 0, self._read()
 
     def _judge(self, step: int, fresh: bool, request: StopRequest) -> tuple[int, bool]:
         """As `_agree`. If the reading undercuts the optimum, withdraw that, and judge the step by a certificate."""
@@ -245,11 +245,11 @@ class Driver:
 
     def _finish(self, step: int, status: int, seconds: float) -> Result | None:
         job, simulation, reading = self._job, self._simulation, self._reading
-        x, counts, sketch = simulation.solution(), self._counts(), self._camera.sketch()
+        x, counts, sketch = simulation.solution(), self._counts(), self._replay.sketch()
         own_notes = notes_on_method(job)
         self._raise_failure()
         result = None
-        with self._world.agreeing(patiently=True):
+        with self._world.agreeing(long_wait=True):
             if self._recorder and reading and x is not None:
                 summary = self._summary(step, status, seconds, reading, counts)
                 cut = f"The log of messages ends at step {self._logged:,}, at its limit of about {MOST_LOGGED:,}."

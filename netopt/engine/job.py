@@ -11,21 +11,21 @@ from netopt.engine.allocation_simulation import AllocationSimulation
 from netopt.engine.schedule import Checkpoint, Record, Stop, aims_low, require_short_log, with_defaults
 from netopt.engine.simulation import Conditions, Simulation
 from netopt.engine.walk_simulation import WalkSimulation
-from netopt.engine.world import World
 from netopt.errors import InputError
 from netopt.inputs.remarks import collecting_remarks
 from netopt.inputs.settings import SettingError
+from netopt.links.settings import Links
 from netopt.methods.catalogue import Method, for_allocation, for_composite
-from netopt.methods.own import OwnMethod
+from netopt.methods.own_method import OwnMethod
+from netopt.mpi.world import World
 from netopt.network.directions import with_directions
 from netopt.network.graph import Network
-from netopt.network.links import Links
 from netopt.network.partition import Partition, Scheme, owners
-from netopt.problems.allocation import PathProblem, Posed
-from netopt.problems.composite import Composite, TokenProblem
+from netopt.problems.allocation.problem import AllocationInstance, PathProblem
+from netopt.problems.composite.problem import Composite, TokenProblem
+from netopt.problems.consensus.shared_model import shared
 from netopt.problems.costs import BuiltIn
 from netopt.problems.identity import identity_of
-from netopt.problems.shared import shared
 
 Problem = PathProblem | TokenProblem
 
@@ -72,7 +72,7 @@ def prepare(
 
 def _prepare(world: World, make_input: Callable[[], tuple[Network, Problem]], options: Options, digested: bool) -> Job:
     with world.agreeing():
-        network, whole, method = _posed(*make_input(), options)
+        network, whole, method = _instance_and_method(*make_input(), options)
     digests = {
         "graph": _digest(_spelling(network.names), network.outward.offsets, network.outward.neighbours),
         "problem": _digest(*_sample_of(whole, every=digested)),
@@ -84,7 +84,7 @@ def _prepare(world: World, make_input: Callable[[], tuple[Network, Problem]], op
 
     simulation: Simulation
     conditions = Conditions(options.seed, options.links, aims_low(options.stop))
-    if isinstance(whole, Posed):
+    if isinstance(whole, AllocationInstance):
         simulation = AllocationSimulation(world, network, partition, whole, method, conditions)
     else:
         simulation = WalkSimulation(world, network, partition, whole, method, conditions)
@@ -95,7 +95,9 @@ def _prepare(world: World, make_input: Callable[[], tuple[Network, Problem]], op
     return Job(world, options, network, partition, simulation, digests, identity_of(whole))
 
 
-def _posed(network: Network, problem: Problem, options: Options) -> tuple[Network, Posed | Composite, Any]:
+def _instance_and_method(
+    network: Network, problem: Problem, options: Options
+) -> tuple[Network, AllocationInstance | Composite, Any]:
     method = options.method.loaded() if isinstance(options.method, OwnMethod) else options.method
     if options.links:
         options.links.check()
@@ -110,7 +112,7 @@ def _posed(network: Network, problem: Problem, options: Options) -> tuple[Networ
     if getattr(method, "agrees", False) or (isinstance(method, OwnMethod) and isinstance(problem, TokenProblem)):
         return network, shared(problem, network, getattr(method, "kind", "")), method
     if isinstance(problem, PathProblem):
-        return network, problem._pose(network), for_allocation(method)
+        return network, problem._instance(network), for_allocation(method)
     whole = problem._composite(network)
     return network, whole, for_composite(method, whole)
 
@@ -128,7 +130,7 @@ def _spelling(names: Sequence[Hashable]) -> Any:
     return [spelt(name) for name in names]
 
 
-def _sample_of(whole: Posed | Composite, every: bool) -> list[Any]:
+def _sample_of(whole: AllocationInstance | Composite, every: bool) -> list[Any]:
     if isinstance(whole, Composite):
         matrix = whole.matrix
         return [matrix.shape, matrix.data, matrix.indices, whole.targets, whole.ridge, whole.centre, whole.penalty]

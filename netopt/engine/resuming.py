@@ -7,10 +7,11 @@ from pathlib import Path
 import numpy as np
 
 from netopt.engine.job import Job
-from netopt.engine.post import OPTIONAL_ARRAYS
 from netopt.errors import InputError
-from netopt.methods.own import OwnMethod
-from netopt.results.checkpoint import Figures, Saved
+from netopt.links.delivery import OPTIONAL_ARRAYS
+from netopt.methods.own_method import OwnMethod
+from netopt.problems.fingerprints import Fingerprint
+from netopt.results.checkpoint import Saved
 from netopt.results.folder import TRACE
 from netopt.results.recovery import Evidence
 
@@ -22,7 +23,7 @@ _RANDOM_COST = (
 )
 
 
-def figures_of(job: Job) -> Figures:
+def figures_of(job: Job) -> Fingerprint:
     """Return the figures of the present state, or none if the user's code has failed."""
     with np.errstate(all="ignore"):
         figures = job.simulation.figures()
@@ -99,7 +100,7 @@ class Resumption:
 
     def _require_same_arrays(self, folder: Path, saved: Saved) -> None:
         simulation, world = self._job.simulation, self._job.world
-        state = simulation.state() | (simulation.office.state() if simulation.office else {})
+        state = simulation.state() | (simulation.link_layer.state() if simulation.link_layer else {})
         lengths = world.all_gather({name: len(rows) for name, (_, rows) in state.items()})
         needed = {
             name: f"{rows.dtype.name} of the shape {(sum(part[name] for part in lengths), *rows.shape[1:])}"
@@ -116,7 +117,7 @@ class Resumption:
                     )
 
 
-def _first_changed(stored: Figures, found: Figures, at_start: Figures) -> str | None:
+def _first_changed(stored: Fingerprint, found: Fingerprint, at_start: Fingerprint) -> str | None:
     """Return the name of a figure that differs by more than rounding. One that overflowed then tells nothing."""
     for name, (value, size) in stored.items():
         if name in found and math.isfinite(size):

@@ -13,16 +13,16 @@ import numpy as np
 from netopt.arrays import Array
 from netopt.compiled.jit import at, inline, kernel, signed
 from netopt.compiled.native import in_registers
-from netopt.engine import inboxes
-from netopt.engine.post import PostOffice, State
-from netopt.engine.wire import Wire, connect, finish, start_receive, start_send
-from netopt.engine.world import World
-from netopt.methods.allocating import RoundPlan
-from netopt.methods.rule import Rule, announce, begin, clear, hear, message_width, move, prepare, refine
+from netopt.language.rules import Rule, announce, begin, clear, hear, message_width, move, prepare, refine
+from netopt.language.vector_methods import RoundPlan
+from netopt.links import inboxes
+from netopt.links.delivery import LinkLayer, SavedArrays
+from netopt.mpi.transport import Transport, connect, finish, start_receive, start_send
+from netopt.mpi.world import World
 from netopt.network.graph import Network
 from netopt.network.partition import Partition
 from netopt.problems.batches import BatchCost, take_all_gradients, take_gradients
-from netopt.problems.local import LocalProblem
+from netopt.problems.node_costs import LocalProblem
 
 _WINDOW_FLOATS = 2**22  # sent in a window, so that a stop is soon heard
 _WINDOW_SENDS = 2**17  # over imperfect links, which log each
@@ -32,17 +32,23 @@ class RoundTraffic:
     """Runs rounds in windows. Over perfect links, each brings the same messages to this rank's nodes."""
 
     def __init__(
-        self, world: World, problem: LocalProblem, plan: RoundPlan, office: PostOffice | None,
-        pause_after: Callable[[int], int], messages: int, here: int,
-    ) -> None:  # fmt: skip
-        self._rule, self._office, self._pause_after, self._each = plan.rule, office, pause_after, here
+        self,
+        world: World,
+        problem: LocalProblem,
+        plan: RoundPlan,
+        link_layer: LinkLayer | None,
+        pause_after: Callable[[int], int],
+        messages: int,
+        here: int,
+    ) -> None:
+        self._rule, self._link_layer, self._pause_after, self._each = plan.rule, link_layer, pause_after, here
         self._cost, self._gradients = problem.batch_cost(), np.zeros(problem.x.shape)
         self._batch = np.empty(self._cost.batch, np.uint32)
         most = _WINDOW_FLOATS // plan.rule.message_width()
-        self._most = max(1, min(most, _WINDOW_SENDS if office else most, plan.most_at_once) // messages)
+        self._most = max(1, min(most, _WINDOW_SENDS if link_layer else most, plan.most_at_once) // messages)
         self._first = self._end = self.edge_messages = 0
         self.visits = np.zeros(len(problem.rows), np.int64)
-        self.wire = connect(world)
+        self.transport = connect(world)
         self._run(0, 0)
 
     def _run(self, first: int, end: int) -> None:
@@ -80,35 +86,54 @@ class _Halo(NamedTuple):
 
 class Rounds(RoundTraffic):
     def __init__(
-        self, world: World, network: Network, partition: Partition, problem: LocalProblem, plan: RoundPlan,
-        office: PostOffice | None, pause_after: Callable[[int], int],
-    ) -> None:  # fmt: skip
+        self,
+        world: World,
+        network: Network,
+        partition: Partition,
+        problem: LocalProblem,
+        plan: RoundPlan,
+        link_layer: LinkLayer | None,
+        pause_after: Callable[[int], int],
+    ) -> None:
         self._inward, self._nodes = network.inward, partition.nodes_of(world.rank).astype(np.int64)
         self._kept, self._computes = dict(plan.kept), plan.gradients
         self._unsettled = np.empty(len(self._nodes), np.uint32)
         self._outward, self._kept_outward = network.outward, plan.kept_outward
         self._inboxes: Any = inboxes.Perfect()
-        if network.inward.complete and not (office or plan.lists_arcs):
+        if network.inward.complete and not (link_layer or plan.lists_arcs):
             self._halo = halo = _all_to_all(partition, self._nodes, world.rank)
         else:
             self._halo = halo = _halo_of(network, partition, self._nodes, world.rank, plan.by_arc)
-        if office:
-            self._inboxes = inboxes.imperfect(office, plan, network, self._nodes)
+        if link_layer:
+            messages = inboxes.RoundMessages(plan.rule.message_width(), plan.missing, plan.up)
+            self._inboxes = inboxes.imperfect(link_layer, messages, network, self._nodes)
             self._kept |= {"latest": self._inboxes.latest, "queue": self._inboxes.queue}
         width, degrees = plan.rule.message_width() + self._inboxes.stamps, self._inward.degrees()
         self._buffers = np.zeros((halo.pieces[-1], width)), np.zeros((len(halo.border), width)), np.empty(width)
-        super().__init__(world, problem, plan, office, pause_after, int(degrees.sum()), int(degrees[self._nodes].sum()))
+        super().__init__(
+            world, problem, plan, link_layer, pause_after, int(degrees.sum()), int(degrees[self._nodes].sum())
+        )
 
     def _run(self, first: int, end: int) -> None:
-        if self._office:
-            self._inboxes = self._inboxes._replace(post=self._office.open(first, self._most * self._each))
+        if self._link_layer:
+            self._inboxes = self._inboxes._replace(link_state=self._link_layer.open(first, self._most * self._each))
         _run_rounds(
-            first, end, self._rule, self._cost, self._computes, self._batch, self._unsettled, self._gradients,
-            self._halo, self._inboxes, *self._buffers, self.wire,
-        )  # fmt: skip
+            first,
+            end,
+            self._rule,
+            self._cost,
+            self._computes,
+            self._batch,
+            self._unsettled,
+            self._gradients,
+            self._halo,
+            self._inboxes,
+            *self._buffers,
+            self.transport,
+        )
 
-    def kept(self) -> State:
-        state: State = {}
+    def kept(self) -> SavedArrays:
+        state: SavedArrays = {}
         for graph, arrays in ((self._inward, self._kept), (self._outward, self._kept_outward)):
             if arrays:
                 arcs = graph.arc_numbers(self._nodes)
@@ -125,10 +150,15 @@ def _all_to_all(partition: Partition, nodes: Array, rank: int) -> _Halo:
     border = (np.setdiff1d(addresses >> shift, rank)[:, None] << shift | np.arange(len(nodes))).ravel()
     rows = np.sort(addresses)[: None if len(nodes) else 0]
     return _Halo(
-        np.empty(0, np.int64), np.searchsorted(rows, addresses).astype(np.uint32),
-        np.searchsorted(rows, ranks << shift), border & ((1 << shift) - 1), np.searchsorted(border, ranks << shift),
-        rank, False, np.empty(0, np.int64),
-    )  # fmt: skip
+        np.empty(0, np.int64),
+        np.searchsorted(rows, addresses).astype(np.uint32),
+        np.searchsorted(rows, ranks << shift),
+        border & ((1 << shift) - 1),
+        np.searchsorted(border, ranks << shift),
+        rank,
+        False,
+        np.empty(0, np.int64),
+    )
 
 
 def _halo_of(network: Network, partition: Partition, nodes: Array, rank: int, by_arc: bool) -> _Halo:
@@ -140,18 +170,34 @@ def _halo_of(network: Network, partition: Partition, nodes: Array, rank: int, by
     rows = np.union1d(own, heard[addresses[sources] >> partition.shift != rank])
     border = np.unique((readers * len(own) + np.searchsorted(own, sent))[readers != rank])
     return _Halo(
-        np.r_[0, network.inward.degrees()[nodes].cumsum()], np.searchsorted(rows, heard).astype(np.uint32),
-        np.searchsorted(rows, (ranks << partition.shift) * count), border % max(len(own), 1),
-        np.searchsorted(border, ranks * len(own)), rank, by_arc,
+        np.r_[0, network.inward.degrees()[nodes].cumsum()],
+        np.searchsorted(rows, heard).astype(np.uint32),
+        np.searchsorted(rows, (ranks << partition.shift) * count),
+        border % max(len(own), 1),
+        np.searchsorted(border, ranks * len(own)),
+        rank,
+        by_arc,
         np.r_[0, network.outward.degrees()[nodes].cumsum()] if by_arc else np.empty(0, np.int64),
-    )  # fmt: skip
+    )
 
 
 @kernel
 def _run_rounds(
-    first_round: int, end_round: int, rule: Rule, cost: BatchCost, computes: bool, batch: Array, unsettled: Array,
-    gradients: Array, halo: _Halo, links: Any, table: Array, outgoing: Array, total: Array, wire: Wire,
-) -> None:  # fmt: skip
+    first_round: int,
+    end_round: int,
+    rule: Rule,
+    cost: BatchCost,
+    computes: bool,
+    batch: Array,
+    unsettled: Array,
+    gradients: Array,
+    halo: _Halo,
+    links: Any,
+    table: Array,
+    outgoing: Array,
+    total: Array,
+    transport: Transport,
+) -> None:
     first, complete, nodes = halo.pieces[halo.rank], len(halo.offsets) == 0, len(gradients)
     total = in_registers(total, message_width(rule))
     for step in range(first_round, end_round):
@@ -165,7 +211,7 @@ def _run_rounds(
             for place in range(start, end):
                 announce(rule, place, cost.rows[at(i)], gradients[at(i)], table[at(first + place)])
                 inboxes.stamp(links, i, table[at(first + place)])
-        _swap(halo, table, outgoing, wire)
+        _swap(halo, table, outgoing, transport)
         for i in range(nodes):
             clear(rule, total)
             start, end = (0, len(halo.heard)) if complete else (halo.offsets[at(i)], halo.offsets[at(i + 1)])
@@ -200,13 +246,13 @@ def _compute(rule: Rule, cost: BatchCost, batch: Array, unsettled: Array, gradie
 
 
 @inline
-def _swap(halo: _Halo, table: Array, outgoing: Array, wire: Wire) -> None:
+def _swap(halo: _Halo, table: Array, outgoing: Array, transport: Transport) -> None:
     for t in range(len(outgoing)):
         for k in range(outgoing.shape[1]):
             outgoing[at(t), at(k)] = table[at(halo.pieces[halo.rank] + halo.border[at(t)]), at(k)]
     for peer in range(len(halo.pieces) - 1):
         if peer != halo.rank and halo.pieces[peer] < halo.pieces[peer + 1]:
-            start_receive(wire, table[halo.pieces[peer] : halo.pieces[peer + 1]], peer)
+            start_receive(transport, table[halo.pieces[peer] : halo.pieces[peer + 1]], peer)
         if halo.border_pieces[peer] < halo.border_pieces[peer + 1]:
-            start_send(wire, outgoing[halo.border_pieces[peer] : halo.border_pieces[peer + 1]], peer)
-    finish(wire)
+            start_send(transport, outgoing[halo.border_pieces[peer] : halo.border_pieces[peer + 1]], peer)
+    finish(transport)

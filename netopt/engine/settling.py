@@ -3,8 +3,8 @@
 import math
 from typing import Any
 
-from netopt.network.chains import Chain
-from netopt.network.links import Links
+from netopt.links.settings import Links
+from netopt.sampling.chains import Chain
 
 _LEAST_EPOCHS = 500  # without a change
 _MARGIN = 20  # times the mean wait for anything that is rare

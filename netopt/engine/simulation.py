@@ -1,55 +1,19 @@
 """What the driver needs of a method on a problem, whatever its pattern of traffic."""
 
-import math
 from collections.abc import Callable, Mapping
 from typing import Any, NamedTuple, Protocol
 
 from netopt.arrays import Array
-from netopt.engine.post import PostOffice, State
-from netopt.engine.sums import Counts
-from netopt.engine.wire import Wire
+from netopt.compiled.callbacks import Guard
+from netopt.links.delivery import LinkLayer, SavedArrays
+from netopt.links.settings import Links
 from netopt.methods.catalogue import Method
-from netopt.network.chains import Chain
-from netopt.network.links import Links
-from netopt.problems.guard import Guard
+from netopt.mpi.transport import Transport
+from netopt.problems.fingerprints import Fingerprint
 from netopt.problems.layout import Layout
-from netopt.results.checkpoint import Figures
+from netopt.problems.metrics import Baseline, Reading
+from netopt.sampling.chains import Chain
 from netopt.theory.bounds import Bounds
-
-
-class Reading(NamedTuple):
-    """The figures of the solution that the run would return now."""
-
-    objective: float
-    feasibility: float
-    counts: Counts
-    certificate: float = math.nan  # if it was asked for
-    columns: Mapping[str, float] = {}  # further ones of the trace
-    finite: bool = True  # whether the figures other than the objective are
-    feasible: bool = True
-    error: float = math.nan  # what `stop.error` applies to
-    disagreement: float = 0.0  # of the nodes' estimates, as a share; `stop.gap` applies to it too
-    dual: float = 0.0  # a figure of the dual variables, which may move while the solution stands still
-    gap: float = math.nan  # the stopping rule adds it, where an optimum is known
-
-    @property
-    def distance(self) -> float:
-        """What `stop.gap` applies to."""
-        return self.certificate if math.isnan(self.gap) else abs(self.gap)
-
-
-class Baseline(NamedTuple):
-    """What the readings of a run are set against. Every rank has the same."""
-
-    first: float  # the objective before the first step
-    optimum: float | None
-    rounding: float  # the most of objective − optimum that rounding, or the reference solver's error, may account for
-    scale: float  # of the changes in the objective that are to be expected; a far larger rise is divergence
-    proved: bool = False  # then no run can show that the optimum is wrong
-    price: float = 0.0  # the most by which a violation of the constraint lowers the objective, for each unit
-    of_copies: bool = False  # the nodes are to agree on one vector
-    of_estimates: bool = False  # and the solution is each node's own estimate of it
-    proximal: bool = False  # the copies may stand still at a limit or a kink, while their disagreement adds up
 
 
 class Conditions(NamedTuple):
@@ -58,7 +22,7 @@ class Conditions(NamedTuple):
     aims_low: bool  # the run is to reach a small gap
 
 
-class Effort(NamedTuple):
+class StepCost(NamedTuple):
     """Of one step."""
 
     gradients: int
@@ -78,10 +42,10 @@ class Simulation(Protocol):
     notes: tuple[str, ...]
     guard: Guard
     shade: str
-    effort: Effort
+    effort: StepCost
     chain: Chain | None  # that tokens follow
-    wire: Wire | None  # once started
-    office: PostOffice | None  # with `links`; it then keeps the counts and the log of messages
+    transport: Transport | None  # once started
+    link_layer: LinkLayer | None  # with `links`; it then keeps the counts and the log of messages
 
     def start(self, pause_after: Callable[[int], int], logged_until: int) -> None:
         """Load or compile all kernels. No later window passes a step that `pause_after` names.
@@ -89,13 +53,13 @@ class Simulation(Protocol):
         `deliveries` may be asked of the windows that begin before the step `logged_until`.
         """
 
-    def state(self) -> State:
+    def state(self) -> SavedArrays:
         """All that the steps have changed."""
 
     def restore(self, step: int, arrays: Mapping[str, Array]) -> None:
         """Take this rank's part of the whole arrays of a `state`. The counts start again from 0."""
 
-    def figures(self) -> Figures:
+    def figures(self) -> Fingerprint:
         """Sums at the present state that tell this problem from another. Every rank gets them."""
 
     def node_values(self) -> tuple[Array, Array]:

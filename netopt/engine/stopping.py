@@ -8,7 +8,7 @@ from typing import Any
 
 from netopt.engine.schedule import DEFAULT_TARGET, Stop
 from netopt.engine.settling import Settling
-from netopt.engine.simulation import Baseline, Reading
+from netopt.problems.metrics import Baseline, Reading
 
 RUNNING, CONVERGED, BUDGET, DIVERGED, INTERRUPTED, UNDERCUT = range(6)
 #: The names of the statuses that a run can end with.

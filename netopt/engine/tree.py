@@ -11,18 +11,18 @@ import numpy as np
 
 from netopt.arrays import Array
 from netopt.compiled.jit import at, inline, kernel
-from netopt.engine.post import PostOffice
 from netopt.engine.rounds import RoundTraffic
-from netopt.engine.wire import Wire, finish, start_receive, start_send
-from netopt.engine.world import World
-from netopt.methods.allocating import RoundPlan
-from netopt.methods.rule import Rule, clear, decide, message_width, move, offer
+from netopt.language.rules import Rule, clear, decide, message_width, move, offer
+from netopt.language.vector_methods import RoundPlan
+from netopt.links.delivery import LinkLayer
+from netopt.links.operations import CARRY, KIND, NODE, OTHER, STEP, TOKEN, VISIT
+from netopt.mpi.transport import Transport, finish, start_receive, start_send
+from netopt.mpi.world import World
 from netopt.network.graph import Network
-from netopt.network.itinerary import CARRY, KIND, NODE, OTHER, STEP, TOKEN, VISIT
 from netopt.network.partition import Partition
 from netopt.network.routes import spanning_tree
 from netopt.problems.batches import BatchCost, take_all_gradients
-from netopt.problems.local import LocalProblem
+from netopt.problems.node_costs import LocalProblem
 
 _PEER, _FIRST, _END, _UPWARDS = range(4)
 
@@ -38,22 +38,28 @@ class _Branches(NamedTuple):
     root: int  # its row in the table, or -1
 
 
-class Tree(RoundTraffic):
+class TreeRounds(RoundTraffic):
     def __init__(
-        self, world: World, network: Network, partition: Partition, problem: LocalProblem, plan: RoundPlan,
-        office: PostOffice | None, pause_after: Callable[[int], int],
-    ) -> None:  # fmt: skip
+        self,
+        world: World,
+        network: Network,
+        partition: Partition,
+        problem: LocalProblem,
+        plan: RoundPlan,
+        link_layer: LinkLayer | None,
+        pause_after: Callable[[int], int],
+    ) -> None:
         self._parents, self._upwards = spanning_tree(network)
         self._owners, self._rank = partition.owners(), world.rank
         self._branches, rows = _branches_of(self._parents, self._upwards, partition, world.rank)
         self._table = np.empty((rows, plan.rule.message_width()))
-        super().__init__(world, problem, plan, office, pause_after, 2 * network.nodes, len(self._arrivals()))
+        super().__init__(world, problem, plan, link_layer, pause_after, 2 * network.nodes, len(self._arrivals()))
 
     def _run(self, first: int, end: int) -> None:
         work = self._rule, self._cost, self._batch, self._gradients
-        _run_tree(end - first, *work, self._branches, self._table, self.wire)
-        if self._office:
-            self._office.account(self._operations(first, end), first, by_node=True)
+        _run_tree(end - first, *work, self._branches, self._table, self.transport)
+        if self._link_layer:
+            self._link_layer.account(self._operations(first, end), first, by_node=True)
 
     def _ends(self) -> tuple[Array, Array]:
         """The sources and the targets of a round's messages."""
@@ -118,7 +124,14 @@ def _find_stages(parents: Array, upwards: Array, owners: Array, stages: Array) -
 
 @kernel
 def _run_tree(
-    rounds: int, rule: Rule, cost: BatchCost, batch: Array, gradients: Array, tree: _Branches, table: Array, wire: Wire
+    rounds: int,
+    rule: Rule,
+    cost: BatchCost,
+    batch: Array,
+    gradients: Array,
+    tree: _Branches,
+    table: Array,
+    transport: Transport,
 ) -> None:
     width, stages = message_width(rule), len(tree.stages) - 1
     for _ in range(rounds):
@@ -131,11 +144,11 @@ def _run_tree(
                 for child in tree.children[tree.offsets[at(t)] : tree.offsets[at(t + 1)]]:
                     for k in range(width):
                         total[at(k)] += table[at(child), at(k)]
-            _exchange(tree, stage, 1, table, wire)
+            _exchange(tree, stage, 1, table, transport)
         if tree.root >= 0:
             decide(rule, table[tree.root])
         for stage in range(stages - 1, -1, -1):
-            _exchange(tree, stage, 0, table, wire)
+            _exchange(tree, stage, 0, table, transport)
             for t in range(tree.stages[stage + 1] - 1, tree.stages[stage] - 1, -1):
                 node, reply = tree.nodes[at(t)], table[at(tree.slots[at(t)])]
                 for child in tree.children[tree.offsets[at(t)] : tree.offsets[at(t + 1)]]:
@@ -145,11 +158,11 @@ def _run_tree(
 
 
 @inline
-def _exchange(tree: _Branches, stage: int, upwards: int, table: Array, wire: Wire) -> None:
+def _exchange(tree: _Branches, stage: int, upwards: int, table: Array, transport: Transport) -> None:
     for k in range(tree.exchange_stages[stage], tree.exchange_stages[stage + 1]):
         entry = tree.exchanges[k]
         if entry[_UPWARDS] == upwards:
-            start_send(wire, table[entry[_FIRST] : entry[_END]], entry[_PEER])
+            start_send(transport, table[entry[_FIRST] : entry[_END]], entry[_PEER])
         else:
-            start_receive(wire, table[entry[_FIRST] : entry[_END]], entry[_PEER])
-    finish(wire)
+            start_receive(transport, table[entry[_FIRST] : entry[_END]], entry[_PEER])
+    finish(transport)

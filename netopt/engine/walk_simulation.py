@@ -7,29 +7,31 @@ import numpy as np
 
 from netopt.arrays import Array
 from netopt.compiled.exact import ROUNDING
-from netopt.engine import link_checks, outlook
-from netopt.engine.figures import own_function_figures
-from netopt.engine.post import PostOffice, State
-from netopt.engine.simulation import Baseline, Conditions, Effort, Reading
-from netopt.engine.sums import Counts
-from netopt.engine.token_observers import observer_of
-from netopt.engine.walks import Walks
-from netopt.engine.wire import Wire
-from netopt.engine.world import World
+from netopt.engine import parallelism
+from netopt.engine.simulation import Conditions, StepCost
+from netopt.engine.token_metrics import metrics_of
+from netopt.engine.tokens import Walks
+from netopt.language.computed_once import ComputedOnce
+from netopt.language.token_methods import TokenContext, TokenMethod, TokenPlan
+from netopt.links import checks
+from netopt.links.delivery import LinkLayer, SavedArrays
+from netopt.links.messages import MessageShape
+from netopt.links.settings import LOSS, OUTAGES, Links
 from netopt.methods import slowness
 from netopt.methods.catalogue import Method
-from netopt.methods.dual import DualState
-from netopt.methods.once import Once
-from netopt.methods.rule import Shape
-from netopt.methods.token import Plan, Setting, TokenMethod
-from netopt.network.chains import Chain
+from netopt.methods.coordinate.dual import DualState
+from netopt.mpi.sums import Counts
+from netopt.mpi.transport import Transport
+from netopt.mpi.world import World
 from netopt.network.graph import Network
-from netopt.network.links import LOSS, OUTAGES, Links
 from netopt.network.partition import Partition
-from netopt.problems import reference
-from netopt.problems.composite import Composite
-from netopt.results.checkpoint import Figures
+from netopt.problems.composite import reference
+from netopt.problems.composite.problem import Composite
+from netopt.problems.fingerprints import Fingerprint, own_function_figures
+from netopt.problems.metrics import Baseline, Reading
+from netopt.sampling.chains import Chain
 from netopt.theory import mixing
+from netopt.theory.bounds import bounds_under
 from netopt.theory.token_bounds import SUN
 
 _WORK_AT_ONCE = 10**8  # entries of data, so that a window is soon over and a stop is soon heard
@@ -38,11 +40,18 @@ _PYTHON_CALL = 10**5  # as much as this many entries of data
 
 class WalkSimulation:
     def __init__(
-        self, world: World, network: Network, partition: Partition, whole: Composite, method: TokenMethod,
+        self,
+        world: World,
+        network: Network,
+        partition: Partition,
+        whole: Composite,
+        method: TokenMethod,
         conditions: Conditions,
-    ) -> None:  # fmt: skip
+    ) -> None:
         self._world, self._network, self._partition, self._seed = world, network, partition, conditions.seed
-        plan = _plan(world, method, Setting(whole, network, partition.nodes_of(world.rank), self._seed, Once()))
+        plan = _plan(
+            world, method, TokenContext(whole, network, partition.nodes_of(world.rank), self._seed, ComputedOnce())
+        )
         self.method: Method = plan.method
         self._state = plan.state
         self.layout = whole.layout
@@ -56,55 +65,63 @@ class WalkSimulation:
         work = (whole.matrix.nnz + whole.size) / network.nodes + _PYTHON_CALL * bool(whole.own)
         voting, routed = plan.travel.chain is None, bool(plan.travel.chain and plan.travel.chain.independent)
         self._most_steps = max(1, int(_WORK_AT_ONCE / max(work * (network.nodes if voting else 1), 1)))
-        self.office: PostOffice | None = None
+        self.link_layer: LinkLayer | None = None
         with world.agreeing():
             if conditions.links:
                 self._connect(conditions.links, method)
 
         self.guard, self.shade = plan.state.guard, "visits"
-        self.effort = Effort(network.nodes, 2 * network.nodes) if voting else Effort(1, 4 if routed else 1)
-        self.wire: Wire | None = None
+        self.effort = StepCost(network.nodes, 2 * network.nodes) if voting else StepCost(1, 4 if routed else 1)
+        self.transport: Transport | None = None
         self.chain = plan.travel.chain
         with np.errstate(all="ignore"):
-            self._observer = observer_of(world, plan.problem, plan.state, conditions.links)
-        self.certificate = self._observer.certificate
+            self._metrics = metrics_of(world, plan.problem, plan.state, conditions.links)
+        self.certificate = self._metrics.certificate
         with world.agreeing():
             self.guard.raise_failure()
         solved = reference.solve(plan.problem) if world.rank == 0 else None
-        self.bounds = plan.guarantee(solved, self._observer.first) if world.rank == 0 else {}
-        self.bounds = link_checks.bounds_under(conditions.links, self.bounds, same_steps_under_loss=True)
+        self.bounds = plan.guarantee(solved, self._metrics.first) if world.rank == 0 else {}
+        self.bounds = bounds_under(conditions.links, self.bounds, same_steps_under_loss=True)
         self._reference: reference.Reference | None = world.from_root(solved and solved._replace(point=None))
         self.optimum: float | None = self._reference.value if self._reference else None
-        self._observer.knows_optimum = self.optimum is not None
-        self._observer.traces_gradient = world.from_root(self.optimum is None or callable(self.bounds.get(SUN[0])))
+        self._metrics.knows_optimum = self.optimum is not None
+        self._metrics.traces_gradient = world.from_root(self.optimum is None or callable(self.bounds.get(SUN[0])))
 
     def _connect(self, links: Links, method: TokenMethod) -> None:
         travel, size = self._travel, len(self._state.token)
-        shape = Shape(size - travel.exact, travel.exact) if travel.chain else Shape(0, size, (0, 2))
-        link_checks.require_fit(links, self.method, shape, protects=False, can_be_late=False)
+        shape = MessageShape(size - travel.exact, travel.exact) if travel.chain else MessageShape(0, size, (0, 2))
+        checks.require_fit(links, self.method, shape, protects=False, can_be_late=False)
         nodes = self._partition.nodes_of(self._world.rank)
-        self.office = PostOffice(
+        self.link_layer = LinkLayer(
             self._world, links, self._network, self._seed, self.epoch, shape, nodes, tokens=travel.tokens
         )
-        medium = self.office.post.medium
+        channel = self.link_layer.link_state.channel
         if travel.routed:
-            link_checks.require_ends(medium, self.method)
+            checks.require_ends(channel, self.method)
         # A token that stays at a link that is down changes the shares of the visits, unless the chain is reversible.
         biased = method.counts_visits and travel.chain is not None and not travel.chain.reversible()
         tolerated = (LOSS,) if biased else (LOSS, OUTAGES)
-        self.notes += tuple(link_checks.doubts(links, self.method, tolerated, medium, self._network))
+        self.notes += tuple(checks.link_warnings(links, self.method, tolerated, channel, self._network))
 
     def start(self, pause_after: Callable[[int], int], logged_until: int) -> None:
         self._walks = Walks(
-            self._world, self._network, self._partition, self._state.rule, self._state.token, self._travel, self._seed,
-            pause_after, self._most_steps, self.office,
-        )  # fmt: skip
-        self.wire = self._walks.wire
+            self._world,
+            self._network,
+            self._partition,
+            self._state.rule,
+            self._state.token,
+            self._travel,
+            self._seed,
+            pause_after,
+            self._most_steps,
+            self.link_layer,
+        )
+        self.transport = self._walks.transport
 
-    def _kept(self) -> State:
+    def _kept(self) -> SavedArrays:
         return {**self._state.kept(), "visits": (self._partition.nodes_of(self._world.rank), self._walks.visits)}
 
-    def state(self) -> State:
+    def state(self) -> SavedArrays:
         return self._kept() | self._walks.held_tokens()
 
     def restore(self, step: int, arrays: Mapping[str, Array]) -> None:
@@ -113,7 +130,7 @@ class WalkSimulation:
         self._walks.put_tokens(arrays)
         self._walks.skip_to(step)
 
-    def figures(self) -> Figures:
+    def figures(self) -> Fingerprint:
         reading = self.read(certify=False)
         objective = self._world.from_root(reading and reading.objective)
         figures = {"objective": (objective, abs(objective))}
@@ -133,21 +150,21 @@ class WalkSimulation:
         return self._walks.deliveries()
 
     def baseline(self) -> Baseline:
-        first = self._observer.first
+        first = self._metrics.first
         rounding = self._reference.error if self._reference else ROUNDING * abs(first)
-        return Baseline(first, self.optimum, rounding, self._observer.scale)
+        return Baseline(first, self.optimum, rounding, self._metrics.scale)
 
     def read(self, certify: bool) -> Reading | None:
         counts = Counts(self._walks.edge_messages, self._walks.gradients)
         with np.errstate(all="ignore"):
-            return self._observer.read(self._walks.observed_token(), counts, certify)
+            return self._metrics.read(self._walks.observed_token(), counts, certify)
 
     def counts(self) -> dict[str, int]:
         return self._walks.counts()
 
     def solution(self) -> Array | None:
         with np.errstate(all="ignore"):
-            return self._observer.solution(self._walks.observed_token())
+            return self._metrics.solution(self._walks.observed_token())
 
     def facts(self, gap: float) -> dict[str, Any]:
         chain, notes = self._travel.chain, []
@@ -159,21 +176,21 @@ class WalkSimulation:
             )
         return {
             **self._sizes,
-            **outlook.ONE_TOKEN.as_facts(),
+            **parallelism.ONE_TOKEN.as_facts(),
             "token_floats": len(self._state.token),
-            "first_objective": self._observer.first,
+            "first_objective": self._metrics.first,
             "chain": walk,
             "notes": notes,
         }
 
 
-def _plan(world: World, method: TokenMethod, setting: Setting) -> Plan:
+def _plan(world: World, method: TokenMethod, context: TokenContext) -> TokenPlan:
     """Rank 0 plans first, and the others then take from it what is to be computed only once."""
-    with world.agreeing(patiently=True):
-        first = method.plan(setting) if world.rank == 0 else None
-    setting.once.results = world.from_root(setting.once.results)
+    with world.agreeing(long_wait=True):
+        first = method.plan(context) if world.rank == 0 else None
+    context.once.results = world.from_root(context.once.results)
     with world.agreeing():
-        return first or method.plan(setting)
+        return first or method.plan(context)
 
 
 def _starving(chain: Chain | None, network: Network) -> list[str]:

@@ -15,7 +15,7 @@ from netopt.inputs.files import Frame, InputFile, fault_at
 from netopt.inputs.tables import TITLE_LINES, split_line, top_lines
 
 #: Each call gives a file's text from its start, in blocks of whole lines.
-Blocks = Callable[[], Iterable[str]]
+TextBlocks = Callable[[], Iterable[str]]
 
 BOOLEANS = {"false": 0.0, "true": 1.0}
 #: The spellings of a missing value, in lower case. Those of the second set alone may be categories among text.
@@ -71,7 +71,7 @@ class _Row:
         return sum(map(is_number, self.cells))
 
 
-def read_head(path: InputFile, blocks: Blocks, header: bool | None = None) -> Head:
+def read_head(path: InputFile, blocks: TextBlocks, header: bool | None = None) -> Head:
     """Find the delimiter and the header. Without a `header`, the columns are named 1, 2, ….
 
     None leaves it to the first row's looks.
@@ -132,7 +132,7 @@ def _is_evenly_split(rows: list[_Row]) -> bool:
     return len(last) > 1 and all(len(row.cells) == len(last[0].cells) > 1 for row in last) and last[0].filled > 1
 
 
-def _sizes_note(path: InputFile, blocks: Blocks, row: _Row, below: list[list[str]], width: int) -> str | None:
+def _sizes_note(path: InputFile, blocks: TextBlocks, row: _Row, below: list[list[str]], width: int) -> str | None:
     """Return a note if the row gives the numbers of rows and features, and perhaps the classes' names.
 
     scikit-learn's files begin so. The number of rows must be right. So must that of the features, unless the row's

@@ -13,7 +13,7 @@ from netopt.arrays import Array
 from netopt.errors import InputError
 from netopt.inputs.cells import is_number
 from netopt.inputs.files import InputFile, require_room_to_read
-from netopt.inputs.heads import MISSING, Blocks, Head, lines_of
+from netopt.inputs.heads import MISSING, Head, TextBlocks, lines_of
 from netopt.inputs.settings import plain_name
 from netopt.inputs.tables import read_rows
 
@@ -29,7 +29,7 @@ class Column(NamedTuple):
     texts: Sequence[str] | None = None
 
 
-def read_plain_numbers(blocks: Blocks, head: Head) -> Array | None:
+def read_plain_numbers(blocks: TextBlocks, head: Head) -> Array | None:
     """Return all cells, if all are plain numbers. That holds no text, and so suits large files."""
     if head.delimiter == ";":  # where 1.234 needs a closer look
         return None
@@ -42,7 +42,7 @@ def read_plain_numbers(blocks: Blocks, head: Head) -> Array | None:
     return numbers if numbers.shape[1] == len(head.headings) and np.isfinite(numbers).all() else None
 
 
-def read_columns(path: InputFile, blocks: Blocks, head: Head) -> tuple[dict[int, Column], Any]:
+def read_columns(path: InputFile, blocks: TextBlocks, head: Head) -> tuple[dict[int, Column], Any]:
     """Return the columns that have a heading, by their positions, and the line of each row."""
     keys = {k: plain_name(heading) for k, heading in enumerate(head.headings) if heading}
     if len(set(keys.values())) == len(keys) and (found := _split_by_pandas(_body(path, blocks, head), head)):
@@ -51,7 +51,7 @@ def read_columns(path: InputFile, blocks: Blocks, head: Head) -> tuple[dict[int,
     return {k: column_of(head.headings[k], table.columns[key]) for k, key in keys.items()}, table.lines
 
 
-def _body(path: InputFile, blocks: Blocks, head: Head) -> bytes:
+def _body(path: InputFile, blocks: TextBlocks, head: Head) -> bytes:
     """Return the text of all rows in UTF-8, which pandas reads fastest, unless the memory cannot hold it twice."""
     body = io.BytesIO()
     lines_above = head.line

@@ -3,25 +3,32 @@
 from typing import Any
 
 from netopt.inputs.settings import SettingError
-from netopt.methods.accelerated_bcd import AcceleratedBCD
-from netopt.methods.accelerated_rcd import AcceleratedRCD
-from netopt.methods.admm import ADMM
-from netopt.methods.allocating import AllocationMethod
-from netopt.methods.baselines import CenterFree, ProjectedGradient
-from netopt.methods.dca import MCDCA, SDCA, EmpiricalMCDCA
-from netopt.methods.gossip import Gossip
-from netopt.methods.mc_bcd import MCBCD
-from netopt.methods.mixing import DGD, EXTRA, PGEXTRA, GradientTracking
-from netopt.methods.own import OwnMethod
-from netopt.methods.push import PushDIGing, PushSum
-from netopt.methods.rcd import RCD
-from netopt.methods.routed import GreedyCD, RandomBCD
-from netopt.methods.token import TokenMethod
-from netopt.problems.composite import Composite
+from netopt.language.token_methods import TokenMethod
+from netopt.language.vector_methods import VectorMethod
+from netopt.methods.allocation.accelerated_rcd import AcceleratedRCD
+from netopt.methods.allocation.center_free import CenterFree
+from netopt.methods.allocation.projected_gradient import ProjectedGradient
+from netopt.methods.allocation.rcd import RCD
+from netopt.methods.consensus.admm import ADMM
+from netopt.methods.consensus.dgd import DGD
+from netopt.methods.consensus.extra import EXTRA, PGEXTRA
+from netopt.methods.consensus.gossip import Gossip
+from netopt.methods.consensus.gradient_tracking import GradientTracking
+from netopt.methods.consensus.push_diging import PushDIGing
+from netopt.methods.consensus.push_sum import PushSum
+from netopt.methods.coordinate.accelerated_bcd import AcceleratedBCD
+from netopt.methods.coordinate.empirical_mc_dca import EmpiricalMCDCA
+from netopt.methods.coordinate.greedy_cd import GreedyCD
+from netopt.methods.coordinate.mc_bcd import MCBCD
+from netopt.methods.coordinate.mc_dca import MCDCA
+from netopt.methods.coordinate.random_bcd import RandomBCD
+from netopt.methods.coordinate.sdca import SDCA
+from netopt.methods.own_method import OwnMethod
+from netopt.problems.composite.problem import Composite
 
-Method = AllocationMethod | TokenMethod
+Method = VectorMethod | TokenMethod
 
-ALLOCATION_METHODS: dict[str, type[AllocationMethod]] = {
+ALLOCATION_METHODS: dict[str, type[VectorMethod]] = {
     "rcd": RCD,
     "accelerated_rcd": AcceleratedRCD,
     "projected_gradient": ProjectedGradient,
@@ -37,7 +44,7 @@ TOKEN_METHODS: dict[str, type[TokenMethod]] = {
     "greedy_cd": GreedyCD,
     "accelerated_bcd": AcceleratedBCD,
 }
-CONSENSUS_METHODS: dict[str, type[AllocationMethod]] = {
+CONSENSUS_METHODS: dict[str, type[VectorMethod]] = {
     "dgd": DGD,
     "extra": EXTRA,
     "pg_extra": PGEXTRA,
@@ -50,7 +57,7 @@ CONSENSUS_METHODS: dict[str, type[AllocationMethod]] = {
 METHODS: dict[str, type[Method]] = {**ALLOCATION_METHODS, **TOKEN_METHODS, **CONSENSUS_METHODS, "python": OwnMethod}
 
 
-def for_allocation(method: Method | dict[str, Any]) -> AllocationMethod:
+def for_allocation(method: Method | dict[str, Any]) -> VectorMethod:
     """A dict holds the settings of the problem's default method."""
     if isinstance(method, TokenMethod):
         message = f"method.kind is {method.kind}, which cannot keep an allocation's constraint."
@@ -59,16 +66,16 @@ def for_allocation(method: Method | dict[str, Any]) -> AllocationMethod:
 
 
 def for_composite(method: Method | dict[str, Any], problem: Composite) -> TokenMethod:
-    able = [name for name, candidate in TOKEN_METHODS.items() if not candidate.objection(problem)]
+    able = [name for name, candidate in TOKEN_METHODS.items() if not candidate.why_unsuitable(problem)]
     if not able:
         raise SettingError(
-            f"No method solves this {problem.kind} problem: mc_dca cannot, as {MCDCA.objection(problem)}, nor mc_bcd, "
-            f"as {MCBCD.objection(problem)}. Remove the setting that stands in the way.",
+            f"No method solves this {problem.kind} problem: mc_dca cannot, as {MCDCA.why_unsuitable(problem)}, "
+            f"nor mc_bcd, as {MCBCD.why_unsuitable(problem)}. Remove the setting that stands in the way.",
             "problem.kind",
         )
     if isinstance(method, dict):
         return TOKEN_METHODS[able[0]](**{"kind": able[0], **method})
-    reason = method.objection(problem) if isinstance(method, TokenMethod) else "it is for allocation problems"
+    reason = method.why_unsuitable(problem) if isinstance(method, TokenMethod) else "it is for allocation problems"
     if reason or not isinstance(method, TokenMethod):
         message = f"method.kind is {method.kind}, which cannot solve this {problem.kind} problem: {reason}."
         raise SettingError(f"{message} These can: {', '.join(able)}.", "method.kind")

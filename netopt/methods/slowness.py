@@ -8,7 +8,7 @@ import numpy as np
 from netopt.network.graph import Network
 from netopt.network.routes import spanning_tree
 from netopt.problems.certificates import column_curvatures
-from netopt.problems.composite import HINGE, Composite
+from netopt.problems.composite.problem import HINGE, Composite
 
 _MOST_CONDITION = 1e5  # a gap of 1e-6 then takes more than a million epochs
 _FEWEST_NODES, _MOST_NODES = 2000, 10**6  # a smaller graph is never too long, and a larger one is slow to search

@@ -1,1 +1,1 @@
-"""Graphs: networkx or a file in, CSR inside; their partitions and their paths."""
+"""Graphs: their families, files, partitions and routes. networkx or a file comes in, and CSR is inside."""

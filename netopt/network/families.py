@@ -18,7 +18,7 @@ from netopt.inputs.settings import Number, Whole
 from netopt.network.graph import MAX_NODES, EdgeRecords, Network, from_csr, from_records, records_of
 from netopt.network.sources import GraphSource
 
-Nodes = Annotated[Whole, Field(ge=2, le=MAX_NODES, description=f"a whole number from 2 to {MAX_NODES:,}")]
+NodeCount = Annotated[Whole, Field(ge=2, le=MAX_NODES, description=f"a whole number from 2 to {MAX_NODES:,}")]
 Count = Annotated[Whole, Field(ge=1, le=MAX_NODES, description="a whole number of 1 or more")]
 Probability = Annotated[Number, Field(ge=0, le=1, description="a probability, from 0 to 1")]
 
@@ -28,14 +28,14 @@ _STAR_EDGE_BYTES, _LATTICE_EDGE_BYTES, _NETWORKX_EDGE_BYTES = 28, 10, 300
 
 
 class Complete(GraphSource):
-    nodes: Nodes
+    nodes: NodeCount
 
     def build(self) -> Network:
         return Network(range(self.nodes))
 
 
 class Ring(GraphSource):
-    nodes: Nodes
+    nodes: NodeCount
 
     def build(self) -> Network:
         ring = _lattice(1, self.nodes, periodic=True)
@@ -45,8 +45,8 @@ class Ring(GraphSource):
         return replace(ring, records=EdgeRecords(ring.names, tails, np.roll(tails, -1), np.ones(self.nodes, bool)))
 
 
-class Line(GraphSource):
-    nodes: Nodes
+class PathGraph(GraphSource):
+    nodes: NodeCount
 
     def build(self) -> Network:
         return _lattice(1, self.nodes, periodic=False)
@@ -73,7 +73,7 @@ class Grid(GraphSource):
 class Star(GraphSource):
     """Node 0 is the hub."""
 
-    nodes: Nodes
+    nodes: NodeCount
 
     def build(self) -> Network:
         _require_room(self.nodes, _STAR_EDGE_BYTES * (self.nodes - 1))
@@ -150,7 +150,7 @@ class Generated(GraphSource):
 
 
 class ErdosRenyi(Generated):
-    nodes: Nodes
+    nodes: NodeCount
     probability: Probability
 
     def about_edges(self) -> float:
@@ -161,7 +161,7 @@ class ErdosRenyi(Generated):
 
 
 class RandomRegular(Generated):
-    nodes: Nodes
+    nodes: NodeCount
     degree: Count
 
     def about_edges(self) -> float:
@@ -174,7 +174,7 @@ class RandomRegular(Generated):
 
 
 class BarabasiAlbert(Generated):
-    nodes: Nodes
+    nodes: NodeCount
     attach: Count = 2
 
     def about_edges(self) -> float:
@@ -187,7 +187,7 @@ class BarabasiAlbert(Generated):
 
 
 class WattsStrogatz(Generated):
-    nodes: Nodes
+    nodes: NodeCount
     degree: Count = 4
     probability: Probability = 0.1
 
@@ -201,7 +201,7 @@ class WattsStrogatz(Generated):
 
 
 class RandomGeometric(Generated):
-    nodes: Nodes
+    nodes: NodeCount
     radius: Number = Field(gt=0, le=2, description="a distance in the unit square, above 0 and at most 2")
 
     def about_edges(self) -> float:
@@ -213,28 +213,28 @@ class RandomGeometric(Generated):
         return nx.random_geometric_graph(self.nodes, self.radius, seed=seed)
 
 
-class Sparse(Generated):
+class Named(Generated):
     """A family with an edge or two for each node."""
 
-    nodes: Nodes
+    nodes: NodeCount
 
     def about_edges(self) -> float:
         return self.nodes
 
 
-class RandomTree(Sparse):
+class RandomTree(Named):
     def generate(self, nx: Any, seed: random.Random) -> Any:
         return nx.random_labeled_tree(self.nodes, seed=seed)
 
 
-class Tree(Sparse):
+class BalancedTree(Named):
     branching: Count = 2
 
     def generate(self, nx: Any, seed: random.Random) -> Any:
         return nx.full_rary_tree(self.branching, self.nodes)
 
 
-class Wheel(Sparse):
+class Wheel(Named):
     def generate(self, nx: Any, seed: random.Random) -> Any:
         return nx.wheel_graph(self.nodes)
 
@@ -261,7 +261,7 @@ class CompleteBipartite(Generated):
 
 
 class Barbell(Generated):
-    clique: Nodes
+    clique: NodeCount
     path: Whole = Field(default=0, ge=0, le=MAX_NODES, description="a number of nodes, 0 or more")
 
     def about_edges(self) -> float:
@@ -292,7 +292,7 @@ class KarateClub(Generated):
 FAMILIES: dict[str, type[GraphSource]] = {
     "complete": Complete,
     "ring": Ring,
-    "path": Line,
+    "path": PathGraph,
     "star": Star,
     "grid": Grid,
     "erdos_renyi": ErdosRenyi,
@@ -301,7 +301,7 @@ FAMILIES: dict[str, type[GraphSource]] = {
     "watts_strogatz": WattsStrogatz,
     "random_geometric": RandomGeometric,
     "random_tree": RandomTree,
-    "tree": Tree,
+    "tree": BalancedTree,
     "wheel": Wheel,
     "hypercube": Hypercube,
     "complete_bipartite": CompleteBipartite,

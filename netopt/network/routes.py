@@ -1,4 +1,4 @@
-"""Routes along breadth-first trees, which are grown when first needed (`Routes`) or all at once (`Atlas`)."""
+"""Routes along breadth-first trees, which are grown when first needed (`Routes`) or all at once (`RouteTable`)."""
 
 from typing import NamedTuple
 
@@ -72,7 +72,7 @@ def spanning_tree(network: Network) -> tuple[Array, Array]:
     return routes.parents[0].astype(np.int64), routes.orders[0, ::-1].astype(np.int64)
 
 
-class Atlas(NamedTuple):
+class RouteTable(NamedTuple):
     """Routes between given ends, for steps too many to grow a tree each.
 
     A route follows the tree whose root is nearest to its target. If every end has a tree, all routes are shortest.
@@ -89,13 +89,13 @@ class Atlas(NamedTuple):
         return 2 * int(self.depths.max(initial=1))
 
 
-def atlas_of(network: Network, ends: Array) -> Atlas:
+def route_table_of(network: Network, ends: Array) -> RouteTable:
     if network.complete:
-        return Atlas(np.empty((0, 0), np.int32), np.empty((0, 0), np.int32), np.empty(0, np.int64))
+        return RouteTable(np.empty((0, 0), np.int32), np.empty((0, 0), np.int32), np.empty(0, np.int64))
     ends = np.unique(ends)
     routes = routes_of(network, len(ends))
     _grow_trees(routes, ends[np.linspace(0, len(ends) - 1, len(routes.roots)).round().astype(int)].astype(np.int64))
-    return Atlas(routes.parents, routes.depths, routes.depths.argmin(axis=0))
+    return RouteTable(routes.parents, routes.depths, routes.depths.argmin(axis=0))
 
 
 @kernel
@@ -107,13 +107,13 @@ def _grow_trees(routes: Routes, roots: Array) -> None:
 
 
 @routine
-def extend_route(atlas: Atlas, route: Array, last: int, target: int) -> int:
+def extend_route(route_table: RouteTable, route: Array, last: int, target: int) -> int:
     """Go on from the node `route[last]` to `target`, and return the place of that."""
     source = signed(route[last])
-    if len(atlas.tree_of) == 0:
+    if len(route_table.tree_of) == 0:
         route[last + (source != target)] = target
         return last + (source != target)
-    parents, depths = atlas.parents[atlas.tree_of[target]], atlas.depths[atlas.tree_of[target]]
+    parents, depths = route_table.parents[route_table.tree_of[target]], route_table.depths[route_table.tree_of[target]]
     fork, below = signed(target), 0
     while source != fork:
         if depths[source] >= depths[fork]:

@@ -9,19 +9,19 @@ from typing import Any
 from netopt import sweeping
 from netopt.config.document import read
 from netopt.config.study import Study, plan_of
-from netopt.engine.environment import launched
-from netopt.engine.launcher import find_launcher, launch
-from netopt.engine.world import World
 from netopt.errors import InputError, choose_from
 from netopt.inputs.settings import plain_name
+from netopt.mpi.environment import launched
+from netopt.mpi.launcher import find_launcher, launch
+from netopt.mpi.world import World
 from netopt.papers import fxy, nng, ssxy
-from netopt.papers.findings import Evidence, Findings
+from netopt.papers.findings import Findings, PaperRuns
 from netopt.results import stored
 from netopt.results.files import write_text
 from netopt.results.sweep import Sweep, SweepRun, label_of
-from netopt.session import Audience
+from netopt.session import Output
 
-EXPERIMENTS: dict[str, Callable[[Evidence], Findings]] = {
+EXPERIMENTS: dict[str, Callable[[PaperRuns], Findings]] = {
     "nng-figure1": nng.figure_1,
     "nng-figure2": nng.figure_2,
     "nng-figure3": nng.figure_3,
@@ -46,9 +46,14 @@ def config_of(name: str) -> Path:
 
 
 def reproduce(
-    world: World, name: str, config: Path | None, overrides: Mapping[str, Any], out: Path, audience: Audience,
+    world: World,
+    name: str,
+    config: Path | None,
+    overrides: Mapping[str, Any],
+    out: Path,
+    output: Output,
     own_ranks: bool,
-) -> str:  # fmt: skip
+) -> str:
     """Write the picture, its numbers and the verdicts, and return the last. With `own_ranks` it may start ranks."""
     with world.agreeing():
         document = read(config or config_of(name), overrides)
@@ -56,28 +61,28 @@ def reproduce(
         assert isinstance(study, Study)
         if world.rank == 0:
             _make(out)
-            audience.say(f"{name}: running")
+            output.say(f"{name}: running")
     changes = [f"The config is {config}."] if config else []
     if overrides:
         changes.append(f"Changed: {label_of(overrides, plainly=True)}.")
     starts_ranks = name == _TIMED and own_ranks and not launched()
     if starts_ranks and _has_mpi():
-        sweep: Any = _each_on_own_ranks(study, out, audience)
+        sweep: Any = _each_on_own_ranks(study, out, output)
     else:
         if starts_ranks:
             changes.append("Every run had one rank, since there is no MPI here; see netopt doctor.")
         if name == _TIMED:
             study = replace(study, ranks_per_run=world.size)
-        quiet = Audience(keep_messages=False, request=audience.request, show=audience.showing)
+        quiet = Output(keep_messages=False, request=output.request, show=output.showing)
         sweep = sweeping.run(world, study, None, quiet)
     if world.from_root(sweep and sweep.interrupted):
         raise KeyboardInterrupt
     text = None
-    with world.agreeing(patiently=True):
+    with world.agreeing(long_wait=True):
         if sweep:
             if failed := next((run for run in sweep.runs if run.error), None):
                 raise InputError(f"The run {failed.name} of {name} failed: {failed.error}")
-            text = EXPERIMENTS[name](Evidence(study, sweep)).write(out / name, changes)
+            text = EXPERIMENTS[name](PaperRuns(study, sweep)).write(out / name, changes)
     return world.from_root(text)
 
 
@@ -96,13 +101,13 @@ def _has_mpi() -> bool:
         return False
 
 
-def _each_on_own_ranks(study: Study, out: Path, audience: Audience) -> Sweep:
+def _each_on_own_ranks(study: Study, out: Path, output: Output) -> Sweep:
     runs = []
     for (settings, experiment), repeat in study.runs():
         experiment, ranks = experiment.repeated(repeat), getattr(experiment.options.method, "tau", 1)
         with tempfile.TemporaryDirectory(prefix=".netopt-", dir=out) as work:  # where every host sees it
             write_text(config := Path(work, "run.yaml"), experiment.as_yaml(experiment.options, Path(work)))
-            audience.say(f"  {label_of(settings) or experiment.options.method}, on {ranks} ranks")
+            output.say(f"  {label_of(settings) or experiment.options.method}, on {ranks} ranks")
             status = launch(ranks, ["run", str(config), f"--out={work}/out", "--set=record.replay=0"], lambda _: None)
             if status == 130:
                 raise KeyboardInterrupt

@@ -14,7 +14,7 @@ from netopt.results.result import Result
 from netopt.results.sweep import Sweep
 
 
-class Evidence(NamedTuple):
+class PaperRuns(NamedTuple):
     study: Study
     sweep: Sweep
 

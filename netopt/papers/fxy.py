@@ -5,19 +5,19 @@ from typing import Any
 import numpy as np
 
 from netopt.arrays import Array
-from netopt.engine.world import World
-from netopt.papers.findings import Claim, Evidence, Findings
+from netopt.mpi.world import World
+from netopt.papers.findings import Claim, Findings, PaperRuns
 from netopt.results import plots
 from netopt.session import job_of
 from netopt.theory import rcd_bounds
-from netopt.theory.rcd_bounds import RISK, Rates, Terrain
+from netopt.theory.rcd_bounds import RISK, Rates, RcdConstants
 
 _ON_THE_MEAN = {8: "fxy_8", 9: "fxy_9", 13: "nng_theorem_3_1", 14: "nng_theorem_3_2"}
 _LIKELY = {11: "fxy_11", 12: "fxy_12", 15: "fxy_15", 16: "fxy_16"}
 _ROUNDING = 1e-12
 
 
-def bounds(evidence: Evidence) -> Findings:
+def bounds(evidence: PaperRuns) -> Findings:
     results = [result for _, result in evidence.runs()]
     steps = results[0].trace["step"]
     evidence.require(len(evidence.study.variants) == 1, "repeats, and no sweep")
@@ -29,7 +29,7 @@ def bounds(evidence: Evidence) -> Findings:
         "rcd with tau 2 and Lipschitz probabilities, on a complete graph with strongly convex costs",
     )
     simulation: Any = job_of(World(alone=True), evidence.study.variants[0].experiment).simulation
-    curves = _as_printed(simulation.terrain, steps)
+    curves = _as_printed(simulation.rcd_constants, steps)
     gaps = np.array([run.trace["gap"] for run in results])
     mean, quantile = gaps.mean(axis=0), np.quantile(gaps, 1 - RISK, axis=0)
     claims = [
@@ -56,14 +56,16 @@ def bounds(evidence: Evidence) -> Findings:
     return Findings("Fang, Xu and Ying, the bounds (8) to (16)", figure, numbers, claims, remarks)
 
 
-def _as_printed(terrain: Terrain, steps: Array) -> dict[int, Array]:
+def _as_printed(rcd_constants: RcdConstants, steps: Array) -> dict[int, Array]:
     """As shares of the first gap. A run's own bounds take the exact σ_G, where the paper takes μ / (N − 1)."""
-    assert terrain.convexity is not None and terrain.first_gap is not None
-    others, mu = len(terrain.lipschitz) - 1, float((terrain.convexity / terrain.lipschitz).min())
-    radius = min(terrain.squared_radius(terrain.lipschitz), 2 * terrain.first_gap / mu)
-    found = rcd_bounds.general(terrain, Rates(1.0, mu / others, others * radius)) | rcd_bounds.complete(terrain, 2)
+    assert rcd_constants.convexity is not None and rcd_constants.first_gap is not None
+    others, mu = len(rcd_constants.lipschitz) - 1, float((rcd_constants.convexity / rcd_constants.lipschitz).min())
+    radius = min(rcd_constants.squared_radius(rcd_constants.lipschitz), 2 * rcd_constants.first_gap / mu)
+    found = rcd_bounds.general(rcd_constants, Rates(1.0, mu / others, others * radius)) | rcd_bounds.complete(
+        rcd_constants, 2
+    )
     named = {number: found[name] for number, name in (_ON_THE_MEAN | _LIKELY).items()}
-    return {number: bound(steps) / terrain.first_gap for number, bound in named.items() if callable(bound)}
+    return {number: bound(steps) / rcd_constants.first_gap for number, bound in named.items() if callable(bound)}
 
 
 def _below(said: str, gaps: Array, curves: dict[int, Array], numbers: dict[int, str]) -> Claim:

@@ -7,9 +7,9 @@ from typing import Any
 import numpy as np
 
 from netopt.arrays import Array
-from netopt.engine.cores import allowed_cores
 from netopt.errors import counted
-from netopt.papers.findings import Claim, Evidence, Findings
+from netopt.mpi.cores import allowed_cores
+from netopt.papers.findings import Claim, Findings, PaperRuns
 from netopt.results import plots, series
 from netopt.results.comparison import compare
 from netopt.results.result import Result
@@ -26,11 +26,11 @@ _NAMES = {
 _LINEAR = 0.8  # of the speed-up that the theory gives
 
 
-def _target(evidence: Evidence) -> float:
+def _target(evidence: PaperRuns) -> float:
     return evidence.study.variants[0].experiment.options.stop.gap or compare(evidence.sweep.groups).gap
 
 
-def figure_1(evidence: Evidence) -> Findings:
+def figure_1(evidence: PaperRuns) -> Findings:
     by_tau: dict[int, list[Result]] = {}
     for method, result in evidence.runs():
         evidence.require(hasattr(method, "tau"), "a method that has a tau")
@@ -78,7 +78,7 @@ def _speed_up(steps: Mapping[int, float], efforts: str) -> Claim:
     return Claim(said, f"{efforts}That is {listed} times fewer steps than τ = {least}.", holds)
 
 
-def figure_2(evidence: Evidence) -> Findings:
+def figure_2(evidence: PaperRuns) -> Findings:
     race = _Race(evidence)
     claims = [
         race.claim("The probabilities from (21) converge faster than uniform ones.", "max_lambda2", "uniform"),
@@ -87,7 +87,7 @@ def figure_2(evidence: Evidence) -> Findings:
     return race.findings(2, claims, "The choice of probabilities")
 
 
-def figure_3(evidence: Evidence) -> Findings:
+def figure_3(evidence: PaperRuns) -> Findings:
     race = _Race(evidence)
     claims = [
         race.claim("RCD with (14) beats projected gradient.", "lipschitz", "projected_gradient"),
@@ -107,7 +107,7 @@ def _rival(method: Any, result: Result) -> str:
 class _Race:
     """The epochs that each method takes to the gap, instance by instance."""
 
-    def __init__(self, evidence: Evidence) -> None:
+    def __init__(self, evidence: PaperRuns) -> None:
         self._runs: dict[str, list[Result]] = {}
         for method, result in evidence.runs():
             self._runs.setdefault(_rival(method, result), []).append(result)

@@ -5,7 +5,7 @@ from typing import NamedTuple
 import numpy as np
 
 from netopt.arrays import Array
-from netopt.papers.findings import Claim, Evidence, Findings
+from netopt.papers.findings import Claim, Findings, PaperRuns
 from netopt.results import plots, series
 
 _SAME_RATE = 0.25  # the most that the two powers of k may differ by
@@ -25,7 +25,7 @@ class _Curve(NamedTuple):
         return float(np.polyfit(np.log(self.k[late]), np.log(self.median()[late].clip(1e-300)), 1)[0])
 
 
-def figure_1(evidence: Evidence) -> Findings:
+def figure_1(evidence: PaperRuns) -> Findings:
     walked, sampled = _walked_and_sampled(evidence)
     figure = plots.new_figure()
     ax = figure.subplots()
@@ -56,7 +56,7 @@ def figure_1(evidence: Evidence) -> Findings:
     return Findings("Sun, Sun, Xu and Yin, Figure 1", figure, numbers, [claim], remarks)
 
 
-def _walked_and_sampled(evidence: Evidence) -> tuple[_Curve, _Curve]:
+def _walked_and_sampled(evidence: PaperRuns) -> tuple[_Curve, _Curve]:
     """MC-DCA's gaps along its runs, and SDCA's after as many steps as it took samples."""
     walks, sampled = [], dict[int, list[float]]()
     for method, result in evidence.runs():

@@ -14,7 +14,7 @@ import numpy as np
 
 from netopt.arrays import Array
 from netopt.compiled.exact import ROUNDING
-from netopt.problems.composite import SQUARED, Composite
+from netopt.problems.composite.problem import SQUARED, Composite
 from netopt.problems.penalties import L1, Penalty, convex_prox
 
 DUALITY_GAP, GRADIENT = "duality gap", "gradient"

@@ -9,11 +9,11 @@ from typing import Any
 
 import numpy as np
 
-from netopt.problems.allocation import Posed
-from netopt.problems.composite import Composite
+from netopt.problems.allocation.problem import AllocationInstance
+from netopt.problems.composite.problem import Composite
 
 
-def identity_of(problem: Posed | Composite) -> str:
+def identity_of(problem: AllocationInstance | Composite) -> str:
     if isinstance(problem, Composite):
         terms = problem.ridge, problem.centre, problem.discount, problem.by_visits, *problem.penalty
         return f"{problem.kind} {_fingerprint(*problem.matrix.shape, problem.matrix.data, problem.targets, *terms)}"

@@ -12,13 +12,12 @@ import numpy as np
 
 from netopt.arrays import Array
 from netopt.errors import InputError
+from netopt.problems.fingerprints import Fingerprint
 from netopt.results.files import FORMAT_VERSION, replacing, require_format
 from netopt.results.folder import CHECKPOINTS
 from netopt.results.origin import origin_digest
 from netopt.results.schemas import CheckpointHeader
 
-#: By name, a sum over the nodes and the size of its terms.
-Figures = dict[str, tuple[float, float]]
 _NOT_STORED: dict[str, Any] = {}
 
 
@@ -30,9 +29,9 @@ class Saved(NamedTuple):
     counts: dict[str, int]  # of messages
     logged_bytes: int  # of messages.csv
     arrays: dict[str, Array]
-    figures: Figures = _NOT_STORED  # of the problem at this state
+    figures: Fingerprint = _NOT_STORED  # of the problem at this state
     notes: tuple[str, ...] = ()  # that a resumed run must repeat
-    first_figures: Figures = _NOT_STORED
+    first_figures: Fingerprint = _NOT_STORED
     trace_checksums: dict[str, int] = _NOT_STORED  # of each column, up to this step
     logged_rows: int = 0
     logged_checksum: int | None = None

@@ -5,9 +5,9 @@ from collections.abc import Mapping, Sequence
 
 from netopt.errors import some
 from netopt.results import series
-from netopt.results.result import Result
+from netopt.results.run_data import RunData
 
-Groups = Mapping[str, Sequence[Result]]
+Groups = Mapping[str, Sequence[RunData]]
 
 
 def warnings_for(groups: Groups, by_gradients: bool) -> tuple[str, ...]:
@@ -42,7 +42,7 @@ def _by_problem(groups: Groups) -> list[list[str]]:
     return alike
 
 
-def _same_instances(runs: Sequence[Result], others: Sequence[Result]) -> bool:
+def _same_instances(runs: Sequence[RunData], others: Sequence[RunData]) -> bool:
     """Whether all of the shorter list's problems are among the longer one's, as some runs of a sweep may be missing."""
     fewer, more = sorted((runs, others), key=len)
     if all(map(_same_problem, fewer, more)):
@@ -50,7 +50,7 @@ def _same_instances(runs: Sequence[Result], others: Sequence[Result]) -> bool:
     return all(any(_same_problem(run, other) for other in more) for run in fewer)
 
 
-def _same_problem(run: Result, other: Result) -> bool:
+def _same_problem(run: RunData, other: RunData) -> bool:
     identities = run.summary.get("problem"), other.summary.get("problem")
     if all(identities) and identities[0] != identities[1]:
         return False
@@ -61,7 +61,7 @@ def _same_problem(run: Result, other: Result) -> bool:
     return math.isclose(run.optimum, other.optimum, rel_tol=1e-11, abs_tol=1e-9 * first_gap)
 
 
-def _problem_of(runs: Sequence[Result]) -> str:
+def _problem_of(runs: Sequence[RunData]) -> str:
     kind = (runs[0].summary.get("problem") or "").rpartition(" ")[0].replace("_", " ")
     optimum = "optimum unknown" if runs[0].optimum is None else f"optimum {runs[0].optimum:.6g}"
     return f"{kind}, {optimum}" if kind else optimum

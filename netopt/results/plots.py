@@ -13,7 +13,7 @@ from netopt.errors import InputError, choose_from
 from netopt.results import series
 from netopt.results.fairness import warnings_for
 from netopt.results.files import replacing
-from netopt.results.result import Result
+from netopt.results.run_data import RunData
 from netopt.theory.rcd_bounds import LIKELY
 
 #: Okabe and Ito's colours, which stay apart for colour-blind readers; without their yellow, which is faint on white.
@@ -66,9 +66,14 @@ def style(ax: Any, x_label: str, y_label: str) -> None:
 
 
 def convergence(
-    groups: Mapping[str, Sequence[Result]], ax: Any = None, *, x: str = "epochs", y: str = "gap",
-    bounds: str = "best", log_x: bool = False,
-) -> Any:  # fmt: skip
+    groups: Mapping[str, Sequence[RunData]],
+    ax: Any = None,
+    *,
+    x: str = "epochs",
+    y: str = "gap",
+    bounds: str = "best",
+    log_x: bool = False,
+) -> Any:
     """A line for each group: its median, in a band that holds all its runs, or the middle 80% of ten or more."""
     axis = series.axis_named(x)
     if bounds not in _BOUNDS:
@@ -106,9 +111,16 @@ def draw_curve(ax: Any, grid: Array, values: Array, label: str, marked: bool = T
     colour = COLOURS[turn % len(COLOURS)]
     marker = _MARKERS[turn % len(_MARKERS)] if marked or len(grid) < 3 else None
     ax.plot(
-        grid, np.median(values, axis=0), color=colour, label=literal(label) or None, gid=_CURVE, linewidth=1.7,
-        marker=marker, markersize=4.5, markevery=1 if len(grid) < 20 else (0.04 * (turn % 4), 0.16),
-    )  # fmt: skip
+        grid,
+        np.median(values, axis=0),
+        color=colour,
+        label=literal(label) or None,
+        gid=_CURVE,
+        linewidth=1.7,
+        marker=marker,
+        markersize=4.5,
+        markevery=1 if len(grid) < 20 else (0.04 * (turn % 4), 0.16),
+    )
     if len(values) > 1:
         low, high = np.quantile(values, (0.1, 0.9) if len(values) >= 10 else (0, 1), axis=0)
         ax.fill_between(grid, low, high, color=colour, alpha=0.16, linewidth=0)
@@ -128,7 +140,7 @@ def _bounds_drawn(ax: Any) -> dict[str, list[Any]]:
     return drawn
 
 
-def _median_bounds(runs: Sequence[Result], axis: str, measure: str) -> dict[str, tuple[Array, Array]]:
+def _median_bounds(runs: Sequence[RunData], axis: str, measure: str) -> dict[str, tuple[Array, Array]]:
     """The points of each bound that all the runs have."""
     found, lines = [series.bounds_on(run, measure) for run in runs], {}
     xs = [series.along(run, axis) for run in runs]
@@ -198,7 +210,7 @@ def _legend(ax: Any, repeats: int) -> None:
         add_legend(ax, repeats, handles=handles, **place)
 
 
-def _x_label(runs: Sequence[Result], axis: str) -> str:
+def _x_label(runs: Sequence[RunData], axis: str) -> str:
     if axis != "epochs":
         return series.AXES[axis].label
     lengths = {run.summary["epoch_steps"] for run in runs}
@@ -208,7 +220,7 @@ def _x_label(runs: Sequence[Result], axis: str) -> str:
     return f"Epochs ({steps}, or one round)" if 1 in lengths else f"Epochs ({steps})"
 
 
-def _y_label(runs: Sequence[Result], measure: str) -> str:
+def _y_label(runs: Sequence[RunData], measure: str) -> str:
     if measure != "gap":
         return measure.replace("_", " ").capitalize()
     kinds = dict.fromkeys(run.summary["certificate_of"] or "gap to the optimum" for run in runs)

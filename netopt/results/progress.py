@@ -7,7 +7,7 @@ import sys
 from collections.abc import Callable, Iterator
 from typing import Any, NamedTuple
 
-FEED, FEED_VARIABLE = "@progress ", "NETOPT_FEED"
+from netopt.mpi.environment import FEED
 
 
 class Progress(NamedTuple):

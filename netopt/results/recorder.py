@@ -12,9 +12,10 @@ from typing import IO, Any
 import numpy as np
 
 from netopt.arrays import Array
+from netopt.problems.fingerprints import Fingerprint
 from netopt.problems.layout import Layout
 from netopt.results import tables
-from netopt.results.checkpoint import Figures, Saved, write_checkpoint
+from netopt.results.checkpoint import Saved, write_checkpoint
 from netopt.results.derived import remove_derived
 from netopt.results.files import FORMAT_VERSION, checksum, csv_writer, open_text, set_aside, write_json, writing
 from netopt.results.folder import BOUNDS, ERROR, GRAPH, MESSAGES, REPLAY, SOLUTION, SUMMARY, SWEEP, TRACE
@@ -38,7 +39,7 @@ class Recorder(contextlib.ExitStack):
         names: Sequence[Hashable],
         logged: Sequence[str],
         keep_messages: bool,
-        first_figures: Figures,
+        first_figures: Fingerprint,
     ) -> None:
         """`found` is of the folder, once repaired. `logged` are the columns of the log of messages, if there is one."""
         super().__init__()
@@ -207,9 +208,14 @@ class Recorder(contextlib.ExitStack):
         write_checkpoint(self.folder, saved)
 
     def finish(
-        self, facts: Mapping[str, Any], layout: Layout, x: Array, bounds: Bounds, notes: tuple[str, ...],
+        self,
+        facts: Mapping[str, Any],
+        layout: Layout,
+        x: Array,
+        bounds: Bounds,
+        notes: tuple[str, ...],
         sketch: Mapping[str, Any] | None,
-    ) -> Result:  # fmt: skip
+    ) -> Result:
         notes = tuple(dict.fromkeys((*self._lasting_notes, *notes, *self.notes)))
         trace = tables.as_columns(self._columns, self._rows)
         if "gradients" not in trace:  # the run was begun by a release that did not count them

@@ -11,8 +11,9 @@ from typing import NamedTuple
 import numpy as np
 
 from netopt.arrays import Array
+from netopt.problems.fingerprints import Fingerprint
 from netopt.results import stored, tables
-from netopt.results.checkpoint import Figures, Saved, read_checkpoint
+from netopt.results.checkpoint import Saved, read_checkpoint
 from netopt.results.files import DamageError, checksum, replacing, set_aside
 from netopt.results.folder import CHECKPOINTS, MESSAGES, REPLAY, SUMMARY, TRACE
 from netopt.results.schemas import Summary, read_checked
@@ -21,7 +22,7 @@ from netopt.results.schemas import Summary, read_checked
 class Evidence(NamedTuple):
     """What a folder says of its problem, apart from the figures of the state to be restored."""
 
-    first_figures: Figures
+    first_figures: Fingerprint
     first_objective: float | None  # these two are from the trace
     saved_objective: float | None
 
@@ -33,7 +34,7 @@ class Survey:
     folder: Path
     trace: tables.Trace
     saved: Saved | None = None  # the latest checkpoint that the tables fit
-    first_figures: Figures = field(default_factory=dict)
+    first_figures: Fingerprint = field(default_factory=dict)
     damaged: list[str] = field(default_factory=list)  # the names of files
     skipped: list[str] = field(default_factory=list)  # whole checkpoints that are ahead of a damaged table
 

@@ -1,15 +1,15 @@
 """What a run returns."""
 
 import shlex
-from collections.abc import Hashable, Mapping, Sequence
 from dataclasses import dataclass
 from pathlib import Path
 from typing import Any
 
 import numpy as np
 
-from netopt.arrays import Array
 from netopt.errors import counted, some
+from netopt.results import drawing, plots
+from netopt.results.run_data import RunData
 
 DIVERGENCE_REMEDY = "lower method.step, raise the Lipschitz constants of your own cost, or mend the links"
 _ENDINGS = {
@@ -25,62 +25,14 @@ def resume_command(folder: Path) -> str:
 
 
 @dataclass(frozen=True, eq=False, repr=False)
-class Result:
+class Result(RunData):
     """The outcome of a run. Under `mpirun` every rank gets the same one; `rank` tells them apart."""
-
-    #: The solution, with the shape (N,) or (N, n). `x[i]` belongs to `names[i]`: a node, generator, feature or state.
-    x: Array
-    names: Sequence[Hashable]
-    #: The graph's nodes.
-    nodes: Sequence[Hashable]
-    #: The columns of trace.csv.
-    trace: Mapping[str, Array]
-    #: The bounds that apply, each with a value for every row of the trace.
-    bounds: Mapping[str, Array]
-    #: The content of summary.json.
-    summary: Mapping[str, Any]
-    #: With `Record(messages=True)`: rows of step, source and target, the last two as positions in `nodes`.
-    #: With links, a fourth column is 1 for a message that was lost.
-    messages: Array | None
-    #: What was done to the input, and warnings about it.
-    notes: tuple[str, ...]
-    folder: Path | None
-    rank: int = 0
-    _sketch: Mapping[str, Any] | None = None
-
-    @property
-    def status(self) -> str:
-        """`converged`, `budget`, `diverged` or `interrupted`; `unfinished` in a folder whose run has not ended."""
-        return self.summary["status"]
-
-    @property
-    def steps(self) -> int:
-        return self.summary["steps"]
-
-    @property
-    def objective(self) -> float | None:
-        return self.summary["objective"]
-
-    @property
-    def optimum(self) -> float | None:
-        return self.summary["optimum"]
-
-    @property
-    def gap(self) -> float | None:
-        """(objective − optimum) / (first objective − optimum), or None where no optimum is known."""
-        return self.summary["gap"]
-
-    @property
-    def feasibility(self) -> float | None:
-        return self.summary["feasibility"]
 
     def plot(self, ax: Any = None, *, label: str | None = None, graph: str | None = None, **options: Any) -> Any:
         """Draw on `ax` or on a new figure, and return the matplotlib axes.
 
         It takes the options of `netopt.plot`. With `graph`, it draws that, coloured by "rank", "price" or "visits".
         """
-        from netopt.results import drawing, plots
-
         if graph:
             return drawing.draw_graph(self._sketch, graph, ax)
         return plots.convergence({str(label or ""): [self]}, ax, **options)

@@ -9,7 +9,7 @@ import numpy as np
 from netopt.arrays import Array
 from netopt.errors import InputError, choose_from
 from netopt.inputs.settings import plain_name
-from netopt.results.result import Result
+from netopt.results.run_data import RunData
 
 
 class Axis(NamedTuple):
@@ -45,18 +45,18 @@ def axis_named(name: str) -> str:
     raise InputError(f"The x axis cannot be {name!r}. {choose_from(plain, AXES)}")
 
 
-def axes_of(results: Iterable[Result]) -> list[str]:
+def axes_of(results: Iterable[RunData]) -> list[str]:
     """Those that all of them have."""
     traces = [result.trace for result in results]
     return [name for name, axis in AXES.items() if name == "gradients" or all(axis.column in trace for trace in traces)]
 
 
-def counts_gradients(result: Result) -> bool:
+def counts_gradients(result: RunData) -> bool:
     """Whether the trace has a count of gradients. If not, `along` estimates them from the steps."""
     return "gradients" in result.trace and not np.isnan(result.trace["gradients"]).any()
 
 
-def along(result: Result, axis: str) -> Array:
+def along(result: RunData, axis: str) -> Array:
     if axis not in axes_of([result]):
         raise InputError(
             f"{result.folder or 'A run'} has no {axis}. Give its config a section links, and run it again."
@@ -66,7 +66,7 @@ def along(result: Result, axis: str) -> Array:
     return result.trace[AXES[axis].column].astype(float)
 
 
-def heights(result: Result, measure: str) -> Array:
+def heights(result: RunData, measure: str) -> Array:
     """The gap is the certificate where no optimum is known. It counts by its size, since it may cross 0."""
     trace = result.trace
     if measure == "gap":
@@ -79,7 +79,7 @@ def heights(result: Result, measure: str) -> Array:
     return trace[measure]
 
 
-def bounds_on(result: Result, measure: str) -> dict[str, Array]:
+def bounds_on(result: RunData, measure: str) -> dict[str, Array]:
     """In the units of `heights`."""
     first = abs(result.trace["objective"][0] - (result.optimum or 0.0)) if measure == "gap" else 1.0
     usual = "dual_gap" if "dual_gap" in result.trace else "gap"
@@ -119,7 +119,7 @@ def _thinned(count: int) -> Array:
     return np.unique(np.r_[early, even].round().astype(int))
 
 
-def first_row_within(result: Result, gap: float) -> int | None:
+def first_row_within(result: RunData, gap: float) -> int | None:
     """The row from which the run stays within the gap."""
     outside = np.flatnonzero(~(heights(result, "gap") <= gap))
     row = int(outside[-1]) + 1 if len(outside) else 0

@@ -28,7 +28,7 @@ from netopt.results.folder import (
 )
 from netopt.results.result import Result
 from netopt.results.schemas import Replay, Sketch, Summary, SweepList, read_checked
-from netopt.results.sweep import Sweep, SweepRun
+from netopt.results.sweep import NO_RESULT, Sweep, SweepRun
 
 
 def load(folder: Path, whole: bool = True) -> Result | Sweep:
@@ -61,7 +61,7 @@ def groups_of(sources: Any) -> dict[str, list[Result]]:
             prefix = f"{name}: " if len(found) > 1 else ""
             groups |= {prefix + label: runs for label, runs in source.groups.items()}
     if not groups:
-        raise InputError("No run has a result to show. See runs.csv for why, or go on with netopt resume.")
+        raise InputError(NO_RESULT)
     return groups
 
 

@@ -6,11 +6,13 @@ from dataclasses import dataclass
 from pathlib import Path
 from typing import Any, NamedTuple
 
-from netopt.errors import counted, some
+from netopt.errors import InputError, counted, some
 from netopt.inputs.cells import as_cell
+from netopt.results import plots
 from netopt.results.files import csv_writer, replacing
 from netopt.results.result import Result, resume_command
 
+NO_RESULT = "No run has a result to show. See runs.csv for why, or go on with netopt resume."
 _COLUMNS = ("steps", "epochs", "objective", "optimum", "gap", "feasibility", "edge_messages", "solve_seconds", "ranks")
 _WITH_LINKS = ("lost_messages", "bytes", "simulated_seconds")
 _ENDINGS = {"budget": "used up the budget", "pending": "not done"}
@@ -90,9 +92,9 @@ class Sweep:
 
     def plot(self, ax: Any = None, **options: Any) -> Any:
         """As `netopt.plot`."""
-        from netopt.results import plots, stored
-
-        return plots.convergence(stored.groups_of(self), ax, **options)
+        if not self.groups:
+            raise InputError(NO_RESULT)
+        return plots.convergence(self.groups, ax, **options)
 
     def __repr__(self) -> str:
         return f"<Sweep of {counted(len(self.runs), 'run')}>"

@@ -6,6 +6,7 @@ from typing import NamedTuple
 import numpy as np
 
 from netopt.arrays import Array
+from netopt.links.settings import LOSS, Links
 
 Bound = Callable[[Array], Array]
 #: Where a bound is left out, the reason stands in its place.
@@ -44,3 +45,8 @@ def soonest(bounds: Bounds, target: float) -> Guarantee | None:
     found = [(steps_to(bound, target), name) for name, bound in bounds.items() if callable(bound)]
     steps, name = min(found, key=lambda pair: pair[0], default=(np.inf, ""))
     return Guarantee(int(np.ceil(steps)), name) if np.isfinite(steps) else None
+
+
+def bounds_under(links: Links | None, bounds: Bounds, same_steps_under_loss: bool) -> Bounds:
+    faults = set(links.faults() if links else ()) - ({LOSS} if same_steps_under_loss else set())
+    return dict.fromkeys(bounds, "the theory is for links that lose and change nothing") if faults else bounds

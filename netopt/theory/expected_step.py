@@ -16,7 +16,7 @@ from typing import Any, Protocol
 import numpy as np
 
 from netopt.arrays import Array
-from netopt.network.listed_paths import PathList
+from netopt.sampling.listed_paths import PathList
 from netopt.theory.bounds import Unknown
 
 _DENSE = 500

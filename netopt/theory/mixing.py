@@ -6,7 +6,7 @@ from typing import Any, NamedTuple
 
 import numpy as np
 
-from netopt.network.chains import Chain
+from netopt.sampling.chains import Chain
 
 MOST_NODES_FOR_MIXING = 200
 _MOST_NODES_FOR_GAP = 1000

@@ -15,7 +15,7 @@ from typing import Any, NamedTuple
 import numpy as np
 
 from netopt.arrays import Array
-from netopt.network.listed_paths import PathList
+from netopt.sampling.listed_paths import PathList
 from netopt.theory.bounds import Unknown
 from netopt.theory.expected_step import ListedStep, one_thread, set_factors
 

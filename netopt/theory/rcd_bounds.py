@@ -27,7 +27,7 @@ _NO_OPTIMUM = "it needs the optimum"
 
 
 @dataclass(frozen=True)
-class Terrain:
+class RcdConstants:
     """What is known of a problem. The arrays have an entry for each node."""
 
     lipschitz: Array
@@ -56,10 +56,10 @@ class Rates(NamedTuple):
     radius: float  # ℛ², the level set's in the norm of the inverse of G_τ; perhaps infinite
 
 
-def rates_of(terrain: Terrain, lambda2: float, sigma_g: float | None, radius: float = math.inf) -> Rates:
-    radius = min(radius, terrain.squared_radius(1.0) / lambda2)
-    if sigma_g and terrain.first_gap is not None:
-        radius = min(radius, 2 * terrain.first_gap / sigma_g)
+def rates_of(rcd_constants: RcdConstants, lambda2: float, sigma_g: float | None, radius: float = math.inf) -> Rates:
+    radius = min(radius, rcd_constants.squared_radius(1.0) / lambda2)
+    if sigma_g and rcd_constants.first_gap is not None:
+        radius = min(radius, 2 * rcd_constants.first_gap / sigma_g)
     return Rates(lambda2, sigma_g and min(sigma_g, 1.0), radius)
 
 
@@ -74,12 +74,12 @@ def _harmonic(constant: float, shift: float = 0.0) -> Bound | str:
     return lambda k: from_step_1(constant / np.where(k + shift > 0, k + shift, 1.0), k + shift)
 
 
-def general(terrain: Terrain, rates: Rates, risk: float = RISK) -> Bounds:
+def general(rcd_constants: RcdConstants, rates: Rates, risk: float = RISK) -> Bounds:
     """For any graph and probabilities. Fang, Xu and Ying's (13) and (14) are Theorems 3.1 and 3.2."""
-    gap, sigma_g = terrain.first_gap, rates.sigma_g
+    gap, sigma_g = rcd_constants.first_gap, rates.sigma_g
     bounds: Bounds = dict.fromkeys(GENERAL, _NO_OPTIMUM if sigma_g else _FLAT)
     bounds["nng_theorem_3_1"] = _harmonic(2 * rates.radius)
-    bounds["nng_20"] = _harmonic(2 * terrain.squared_radius(1.0) / rates.lambda2)
+    bounds["nng_20"] = _harmonic(2 * rcd_constants.squared_radius(1.0) / rates.lambda2)
     bounds["fxy_15"] = _harmonic(2 * rates.radius * (1 - math.log(risk)), -2)
     if sigma_g and gap is not None:
         bounds["nng_theorem_3_2"] = _geometric(gap, sigma_g)
@@ -87,17 +87,17 @@ def general(terrain: Terrain, rates: Rates, risk: float = RISK) -> Bounds:
     return bounds
 
 
-def complete(terrain: Terrain, tau: int, risk: float = RISK) -> Bounds:
+def complete(rcd_constants: RcdConstants, tau: int, risk: float = RISK) -> Bounds:
     """For Lipschitz probabilities on a complete graph.
 
     Fang, Xu and Ying take τ = 2. Their proofs of (8), (9) and (12) hold with (N − 1)/(τ − 1) in place of N − 1.
     """
-    m, radius = (len(terrain.lipschitz) - 1) / (tau - 1), terrain.squared_radius(terrain.lipschitz)
+    m, radius = (len(rcd_constants.lipschitz) - 1) / (tau - 1), rcd_constants.squared_radius(rcd_constants.lipschitz)
     bounds: Bounds = {"nng_theorem_3_3": _harmonic(2 * m * radius), "fxy_9": _FLAT, "fxy_12": _FLAT}
-    mu = 0.0 if terrain.convexity is None else float((terrain.convexity / terrain.lipschitz).min())
-    if mu and terrain.first_gap is not None:
-        radius = min(radius, 2 * terrain.first_gap / mu)
-    distance = radius if terrain.distance is None else terrain.distance
+    mu = 0.0 if rcd_constants.convexity is None else float((rcd_constants.convexity / rcd_constants.lipschitz).min())
+    if mu and rcd_constants.first_gap is not None:
+        radius = min(radius, 2 * rcd_constants.first_gap / mu)
+    distance = radius if rcd_constants.distance is None else rcd_constants.distance
     if not math.isfinite(distance):
         return bounds | dict.fromkeys(COMPLETE[1:], "it needs the distance to the optimum")
     bounds["fxy_8"] = _harmonic(m * distance, m)
@@ -112,34 +112,34 @@ def complete(terrain: Terrain, tau: int, risk: float = RISK) -> Bounds:
     return {name: bounds[name] for name in (*COMPLETE, "fxy_8_markov") if name in bounds}
 
 
-def recovery(terrain: Terrain, rates: Rates, largest: float) -> Bounds:
+def recovery(rcd_constants: RcdConstants, rates: Rates, largest: float) -> Bounds:
     """Theorem 5.1, on Σ σ_i ‖u_i − v*‖² and on |Σ g_i(u_i) − g*|. It prints λ_N / σ_min for the square root of that."""
     if not math.isfinite(rates.radius):
         return dict.fromkeys(RECOVERY, _NO_RADIUS)
-    constant = 4 * rates.radius * math.sqrt(largest * terrain.lipschitz.max())
+    constant = 4 * rates.radius * math.sqrt(largest * rcd_constants.lipschitz.max())
     return {
         RECOVERY[0]: _harmonic(4 * rates.radius),
         RECOVERY[1]: lambda k: from_step_1(constant / np.sqrt(np.maximum(k, 1)), k),
     }
 
 
-def accelerated(terrain: Terrain, rates: Rates, spread: float) -> Bounds:
+def accelerated(rcd_constants: RcdConstants, rates: Rates, spread: float) -> Bounds:
     """(1 − θ)ᵏ (Δ₀ + ½ σ_G ‖x⁰ − x*‖*²), whose second term is at most the first; without σ_G, 2ω ℛ² / (k + 1)²."""
     if rates.sigma_g:
-        gap, theta = terrain.first_gap, math.sqrt(rates.sigma_g / spread)
+        gap, theta = rcd_constants.first_gap, math.sqrt(rates.sigma_g / spread)
         return {ACCELERATED: _NO_OPTIMUM if gap is None else _geometric(2 * gap, theta)}
     if not math.isfinite(rates.radius):
         return {ACCELERATED: _NO_RADIUS}
     return {ACCELERATED: lambda k: from_step_1(2 * spread * rates.radius / (k + 1.0) ** 2, k)}
 
 
-def guarantee(bounds: Bounds, terrain: Terrain, gap: float, dual: bool) -> dict[str, Any] | None:
+def guarantee(bounds: Bounds, rcd_constants: RcdConstants, gap: float, dual: bool) -> dict[str, Any] | None:
     """The fewest steps after which a bound promises the gap: for the mean over seeds, and for all but a few of them."""
-    if not terrain.first_gap:
+    if not rcd_constants.first_gap:
         return None
     means = {name: bound for name, bound in bounds.items() if name not in LIKELY + RECOVERY}
     likely = {name: bound for name, bound in bounds.items() if name in LIKELY}
-    mean, most = (soonest(some, gap * terrain.first_gap) for some in (means, likely))
+    mean, most = (soonest(some, gap * rcd_constants.first_gap) for some in (means, likely))
     return mean and {
         "gap": gap,
         "of": "dual_gap" if dual else "gap",

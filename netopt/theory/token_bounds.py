@@ -9,7 +9,7 @@ from typing import NamedTuple
 import numpy as np
 
 from netopt.arrays import Array
-from netopt.network.chains import Chain
+from netopt.sampling.chains import Chain
 from netopt.theory.bounds import Bounds, from_step_1
 from netopt.theory.mixing import MOST_NODES_FOR_MIXING, mixing_time
 
@@ -17,7 +17,7 @@ SUN = ("sun_theorem_1", "sun_theorem_2", "sun_theorem_3")
 _FLAT = "it needs the size of the level set, which is known only for a strongly convex objective"
 
 
-class Landscape(NamedTuple):
+class CoordinateConstants(NamedTuple):
     """The smooth part's Hessian lies between `lower` and `upper` everywhere."""
 
     first_gap: float
@@ -45,21 +45,21 @@ class Noise(NamedTuple):
     largest: float  # max ‖εᵏ‖²
 
 
-def sun(land: Landscape, chain: Chain, steps: Array, reach: float, noise: Noise) -> Bounds:
+def sun(known: CoordinateConstants, chain: Chain, steps: Array, reach: float, noise: Noise) -> Bounds:
     """Theorem 1 bounds the least squared gradient so far, and Theorems 2 and 3 the objective less the optimum.
 
     `steps` holds each coordinate's γ, and `reach` is the largest γ_i L_i. In the variables x_j / √γ_j the method
     is the paper's with γ = 1 and L = `reach`, so the theorems cover local steps too.
     """
-    if land.upper is None:
+    if known.upper is None:
         return dict.fromkeys(SUN, "it needs the Lipschitz constant of the whole gradient")
     if chain.period() > 1:
         return dict.fromkeys(SUN, "it needs the mixing time, and a periodic chain has none; the lazy chain does")
     if (time := mixing_time(chain)) is None:
         return dict.fromkeys(SUN, f"it needs the mixing time, which is computed up to {MOST_NODES_FOR_MIXING} nodes")
-    tau, rarest, gap = time.steps, chain.stationary.min(), land.first_gap
+    tau, rarest, gap = time.steps, chain.stationary.min(), known.first_gap
     steps = np.where(steps > 0, steps, steps.max())  # a coordinate that nothing depends on
-    whole, convexity = _extremes(land.upper, 1 / steps)[1], convexity_of(land.lower, 1 / steps)
+    whole, convexity = _extremes(known.upper, 1 / steps)[1], convexity_of(known.lower, 1 / steps)
     b = 2 * whole**2 * (tau - 1) ** 2 + 4
     c1, c2 = 4 * b / (2 - reach), 4 * b / (2 - reach) ** 2  # (26)
     c_tau = max(4 * whole**2 * (tau - 1), 4) / ((1 - reach / 2) * rarest)  # (32)
@@ -81,24 +81,24 @@ def sun(land: Landscape, chain: Chain, steps: Array, reach: float, noise: Noise)
     }
 
 
-def randomised(land: Landscape, constants: Array, probabilities: Array) -> Bounds:
+def randomised(known: CoordinateConstants, constants: Array, probabilities: Array) -> Bounds:
     """The lecture's Theorem 2, which for uniform draws is its Theorem 1. Both arrays have a value a coordinate."""
     name = "lecture_theorem_1" if np.ptp(probabilities) == 0 else "lecture_theorem_2"
-    if not (convexity := convexity_of(land.lower, 2 * constants / probabilities)):
+    if not (convexity := convexity_of(known.lower, 2 * constants / probabilities)):
         return {name: _FLAT}
-    constant = max(8 / convexity, 2 / probabilities.min() - 1) * land.first_gap
+    constant = max(8 / convexity, 2 / probabilities.min() - 1) * known.first_gap
     return {name: lambda k: from_step_1(constant / np.maximum(k, 1), k)}
 
 
-def accelerated(land: Landscape, constants: Array, blocks: int, restart: int) -> Bounds:
+def accelerated(known: CoordinateConstants, constants: Array, blocks: int, restart: int) -> Bounds:
     """The lecture's Theorem 3, up to the first restart."""
-    if land.offset is not None:
-        distance = float(constants @ land.offset**2)
-    elif convexity := convexity_of(land.lower, constants):
-        distance = 2 * land.first_gap / convexity
+    if known.offset is not None:
+        distance = float(constants @ known.offset**2)
+    elif convexity := convexity_of(known.lower, constants):
+        distance = 2 * known.first_gap / convexity
     else:
         return {"lecture_theorem_3": "it needs the distance to the optimum"}
-    constant = 4 * (blocks**2 - blocks) * land.first_gap + 2 * blocks**2 * distance
+    constant = 4 * (blocks**2 - blocks) * known.first_gap + 2 * blocks**2 * distance
 
     def theorem_3(k: Array) -> Array:
         return np.where(k <= (restart or np.inf), from_step_1(constant / np.maximum(k, 1.0) ** 2, k), np.nan)
@@ -106,8 +106,8 @@ def accelerated(land: Landscape, constants: Array, blocks: int, restart: int) ->
     return {"lecture_theorem_3": theorem_3}
 
 
-def greedy(land: Landscape, constant: float, blocks: int) -> Bounds:
+def greedy(known: CoordinateConstants, constant: float, blocks: int) -> Bounds:
     """2 b L R² / (k + 4), R being the radius of the level set. The lecture's R = ‖x⁰ − x*‖ is not enough."""
-    if not (convexity := convexity_of(land.lower)):
+    if not (convexity := convexity_of(known.lower)):
         return {"greedy_rate": _FLAT}
-    return {"greedy_rate": lambda k: 4 * blocks * constant * land.first_gap / convexity / (k + 4)}
+    return {"greedy_rate": lambda k: 4 * blocks * constant * known.first_gap / convexity / (k + 4)}

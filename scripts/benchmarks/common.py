@@ -9,7 +9,7 @@ from collections.abc import Sequence
 from pathlib import Path
 from typing import Any
 
-from netopt.engine.launcher import PERMISSIONS, find_launcher
+from netopt.mpi.launcher import PERMISSIONS, find_launcher
 
 HERE, TIMEOUT = Path(__file__).parent, 900
 

@@ -15,13 +15,13 @@ from pathlib import Path
 from netopt.config import strict_yaml
 from netopt.errors import InputError
 from netopt.inputs.tables import read_table
-from netopt.methods.walking import OnChain
+from netopt.methods.coordinate.chain_settings import OnChain
 from netopt.network.graph import Network
-from netopt.network.listed_paths import read_paths
 from netopt.network.readers import read_records
+from netopt.problems.allocation.dispatch import Dispatch
+from netopt.problems.composite.policy import PolicySettings, read_policy
 from netopt.problems.datasets import read_dataset
-from netopt.problems.dispatch import Dispatch
-from netopt.problems.policy import PolicySettings, read_policy
+from netopt.sampling.listed_paths import read_paths
 
 SIZE = 1000
 Reader = Callable[[Path, int], object]

@@ -12,9 +12,10 @@ from common import answer_of, figure, print_cells, print_head
 from rcd import GRID, NUMPY_COST
 
 import netopt
-from netopt.engine import driver, planner, waves
-from netopt.engine.world import World
-from netopt.network.paths import PathSampler
+from netopt.engine import driver
+from netopt.engine.paths import planner, waves
+from netopt.mpi.world import World
+from netopt.sampling.paths import PathSampler
 
 STAGES = {
     "Draw": [(PathSampler, "draw")],

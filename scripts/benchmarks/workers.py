@@ -14,9 +14,9 @@ import numpy as np
 import netopt
 from netopt import session
 from netopt.config.experiment import load
-from netopt.engine.planner import Planner
-from netopt.engine.wire import bytes_sent
-from netopt.engine.world import World
+from netopt.engine.paths.planner import Planner
+from netopt.mpi.transport import bytes_sent
+from netopt.mpi.world import World
 from netopt.results.folder import Destination
 
 RARELY = {"record.every": 1e6}
@@ -61,7 +61,7 @@ def alone_and_together(config: dict[str, Any], rounds: int) -> list[list[Any]]:
     with World() as world:
         for _ in range(rounds):
             alone = timed(netopt.run(config, RARELY, comm=MPI.COMM_SELF)) if world.rank == 0 else None
-            world.meet(patiently=True)
+            world.meet(long_wait=True)
             together = timed(netopt.run(config, RARELY))
             side_by_side = world.all_gather(timed(netopt.run(config, RARELY, comm=MPI.COMM_SELF)))
             runs.append([alone, together, max(side_by_side, key=lambda run: run["ns"])])
@@ -90,12 +90,12 @@ def each_ranks_part(config: dict[str, Any]) -> list[dict[str, float]]:
     with World() as world, tempfile.TemporaryDirectory() as folder:
         experiment = load(config, RARELY)
         job = session.job_of(world, experiment)
-        audience = session.Audience(show=lambda _: shown.append(time.perf_counter() - began))
-        session.execute(job, experiment, Destination(Path(folder)), audience)
+        output = session.Output(show=lambda _: shown.append(time.perf_counter() - began))
+        session.execute(job, experiment, Destination(Path(folder)), output)
         facts = {
             "nodes": len(job.partition.nodes_of(world.rank)),
             "seconds_to_start": shown[0] if shown else 0,
-            "data": bytes_sent(job.simulation.wire),
+            "data": bytes_sent(job.simulation.transport),
             "peak": peak_bytes(),
         }
         return world.gather(facts | tally | job.simulation.counts())

@@ -7,7 +7,7 @@ from oracles import PlainXiaoBoyd, paths_in, serial_rcd
 
 import netopt
 from netopt import RCD, Allocation, Record, Stop, XiaoBoyd
-from netopt.engine import interior, waves
+from netopt.engine.paths import interior, waves
 
 
 @pytest.fixture

@@ -47,7 +47,7 @@ def test_merges_beyond_a_kernels_integers_are_refused(write, command):
 
 def test_memory_that_runs_out_despite_the_estimates_gets_one_message(command, write, monkeypatch):
     monkeypatch.setenv("NETOPT_MEMORY", "inf")
-    monkeypatch.setattr("netopt.problems.local.aligned_rows", lambda count, width: np.empty(2**58))
+    monkeypatch.setattr("netopt.problems.node_costs.aligned_rows", lambda count, width: np.empty(2**58))
     status, _, errors = command("run", write("c.yaml", "graph: {kind: ring, nodes: 5}\nproblem: {kind: quadratic}"))
     assert status == 1
     assert "The memory has run out (Unable to allocate 2.00 EiB" in errors

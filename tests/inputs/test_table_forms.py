@@ -13,10 +13,10 @@ from savers import ENCODINGS, PACKERS, TITLES, Sheet, Text, damaged, sheets
 import netopt
 from netopt import InputError
 from netopt.config.experiment import load
-from netopt.methods.walking import OnChain
+from netopt.methods.coordinate.chain_settings import OnChain
 from netopt.network.graph import Network
-from netopt.network.listed_paths import read_paths
 from netopt.problems.datasets import read_dataset
+from netopt.sampling.listed_paths import read_paths
 
 NODES = A, B, C = "Zürich", "Old Town", "7"
 TRIANGLE = Network(NODES)

@@ -9,7 +9,7 @@ import numpy as np
 import netopt
 from netopt.inputs.cells import from_cell
 from netopt.inputs.csv_files import long_cells
-from netopt.network.listed_paths import PathList, write_paths
+from netopt.sampling.listed_paths import PathList, write_paths
 
 NAMES = ["a\r=2*3", "b\n=2*3", "c\r\n", "\r", "\t@x", "d\0e", "\0=1", "  =1", "\n+1", "' =1", '"', "", "w" * 200_000]
 

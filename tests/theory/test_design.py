@@ -13,7 +13,7 @@ from scipy import stats
 import netopt
 from netopt import RCD, InputError, Record, Stop, XiaoBoyd
 from netopt.network.graph import from_records, records_of
-from netopt.network.listed_paths import all_paths
+from netopt.sampling.listed_paths import all_paths
 from netopt.theory import programs
 
 L, SIGMA = np.array([2, 3, 8, 0.75]), np.array(WORKED["a"], float)

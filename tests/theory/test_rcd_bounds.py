@@ -10,12 +10,12 @@ from processes import rows_of
 
 import netopt
 from netopt import RCD, AcceleratedRCD, Allocation, Quadratic, Record, Stop, XiaoBoyd
-from netopt.methods.probabilities import standard
+from netopt.methods.allocation.probabilities import standard
 from netopt.network.graph import Network, from_records, records_of
 from netopt.theory import rcd_bounds
 from netopt.theory.bounds import steps_to
 from netopt.theory.expected_step import FactoredStep
-from netopt.theory.rcd_bounds import LIKELY, RISK, Terrain
+from netopt.theory.rcd_bounds import LIKELY, RISK, RcdConstants
 
 K4, P4 = nx.complete_graph(4), nx.path_graph(4)
 L, SIGMA = np.array([2, 3, 8, 0.75]), np.array(WORKED["a"], float)
@@ -87,17 +87,17 @@ def test_the_worked_bounds_on_the_mean():
 
 
 def test_the_worked_steps_for_a_probability():
-    terrain = Terrain(L, SIGMA, 8.7422400742, 32.1283054867)
-    assert terrain.radii() == pytest.approx([12.8219521089, 7.5766080643, 4.0797120346, 16.3188481386], rel=1e-9)
-    bounds = rcd_bounds.general(terrain, rcd_bounds.rates_of(terrain, 0.0510871308, 1 / 6)) | rcd_bounds.complete(
-        terrain, 2
-    )
+    rcd_constants = RcdConstants(L, SIGMA, 8.7422400742, 32.1283054867)
+    assert rcd_constants.radii() == pytest.approx([12.8219521089, 7.5766080643, 4.0797120346, 16.3188481386], rel=1e-9)
+    bounds = rcd_bounds.general(
+        rcd_constants, rcd_bounds.rates_of(rcd_constants, 0.0510871308, 1 / 6)
+    ) | rcd_bounds.complete(rcd_constants, 2)
     worked = {"fxy_11": 52970.985203, "fxy_12": 46.6987172014, "fxy_15": 69294.780197, "fxy_16": 54.4555304233}
     assert {name: steps_to(bounds[name], 0.01) for name in worked} == pytest.approx(worked, rel=1e-9)
 
 
 def test_the_printed_11_is_left_out_where_it_would_be_false():
-    bounds = rcd_bounds.complete(Terrain(np.ones(4), np.array([1, 1, 0.01, 0.01]), 1.0, 2.0), 2)
+    bounds = rcd_bounds.complete(RcdConstants(np.ones(4), np.array([1, 1, 0.01, 0.01]), 1.0, 2.0), 2)
     assert "R̃² ≥ 0.2 R²" in bounds["fxy_11"]
     assert steps_to(bounds["fxy_8_markov"], 0.1) == pytest.approx(3 * 2 / (0.1 * 0.1) - 3)
 

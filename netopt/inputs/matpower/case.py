@@ -15,7 +15,7 @@ LEAST_COLUMNS = {"bus": 3, "gen": 10, "branch": 11, "gencost": 4}
 MOST_POINTS = 1000  # of a piecewise-linear cost
 
 
-class Table(NamedTuple):
+class CaseTable(NamedTuple):
     rows: Array  # a short row of gencost ends in NaN
     lines: Sequence[int] = ()  # one a row, where the file has lines
 
@@ -25,7 +25,7 @@ class Case:
     """Those tables of `LEAST_COLUMNS` that a file holds."""
 
     path: InputFile
-    tables: dict[str, Table]
+    tables: dict[str, CaseTable]
     prefix: str  # what the file puts before a table's name, such as "mpc."
 
     def __post_init__(self) -> None:

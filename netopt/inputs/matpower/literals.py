@@ -6,7 +6,7 @@ import re
 import numpy as np
 
 from netopt.arrays import Array
-from netopt.inputs.matpower.case import LEAST_COLUMNS, MOST_POINTS, Table
+from netopt.inputs.matpower.case import LEAST_COLUMNS, MOST_POINTS, CaseTable
 from netopt.inputs.matpower.expressions import Workspace, number_of, value_of
 from netopt.inputs.matpower.statements import JOINED, StatementError
 
@@ -23,13 +23,13 @@ def is_literal(text: str) -> bool:
     return text.lstrip().startswith("[") and text.endswith("]") and text.count("[") == text.count("]") == 1
 
 
-def table_of(text: str, line: int, workspace: Workspace, name: str) -> Table:
+def table_of(text: str, line: int, workspace: Workspace, name: str) -> CaseTable:
     """Return the numbers of a literal that begins at `line`, with the line of each row. `name` has no prefix."""
     rows, lines = _rows_of(text.replace("[", " ").replace("]", " "), line)
     if not rows:
-        return Table(np.empty((0, 0)))
+        return CaseTable(np.empty((0, 0)))
     with contextlib.suppress(ValueError):  # some row has arithmetic, or another length
-        return Table(np.loadtxt((row.replace(",", " ") for row in rows), comments=None, ndmin=2), lines)
+        return CaseTable(np.loadtxt((row.replace(",", " ") for row in rows), comments=None, ndmin=2), lines)
     blocks = []  # a row that names a matrix stands for all rows of that
     block_lines = []
     computed_rows = 0
@@ -42,7 +42,7 @@ def table_of(text: str, line: int, workspace: Workspace, name: str) -> Table:
             computed_rows += len(blocks[-1])
         block_lines += [row_line] * len(blocks[-1])
     workspace.budget.spend(computed_rows, max(block.shape[1] for block in blocks))  # short ones are filled up
-    return Table(_stacked(blocks, block_lines, name), block_lines)
+    return CaseTable(_stacked(blocks, block_lines, name), block_lines)
 
 
 def _rows_of(text: str, line: int) -> tuple[list[str], list[int]]:

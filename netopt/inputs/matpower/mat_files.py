@@ -10,7 +10,7 @@ import numpy as np
 from netopt.arrays import Array
 from netopt.errors import InputError, some
 from netopt.inputs.files import InputFile
-from netopt.inputs.matpower.case import LEAST_COLUMNS, Case, Table
+from netopt.inputs.matpower.case import LEAST_COLUMNS, Case, CaseTable
 from netopt.inputs.matpower.mat_structure import checked_and_unpacked
 
 SAVE_AGAIN = "In MATLAB or Octave, load it and save it again with save('plain.mat', '-v7')."
@@ -43,7 +43,7 @@ def case_in_mat(path: InputFile, data: bytes) -> Case:
         raise InputError(f"{path} holds several cases, with {some(names)}. Save one alone, or name it mpc.")
     prefix = "mpc." if "mpc." in cases else next(iter(cases))
     fields = cases[prefix]
-    tables = {name: Table(_numbers(path, prefix + name, fields[name])) for name in LEAST_COLUMNS if name in fields}
+    tables = {name: CaseTable(_numbers(path, prefix + name, fields[name])) for name in LEAST_COLUMNS if name in fields}
     return Case(path, tables, prefix)
 
 

@@ -9,7 +9,7 @@ import numpy as np
 from netopt.errors import quoted
 from netopt.inputs.files import InputFile, fault_at
 from netopt.inputs.matpower.arithmetic import Budget, scalar, truth
-from netopt.inputs.matpower.case import LEAST_COLUMNS, Case, Table
+from netopt.inputs.matpower.case import LEAST_COLUMNS, Case, CaseTable
 from netopt.inputs.matpower.columns import INDEX_FUNCTIONS
 from netopt.inputs.matpower.expressions import Workspace, subscripts_of, value_of
 from netopt.inputs.matpower.indexing import with_part, without_part
@@ -72,9 +72,9 @@ class _Program:
     def is_active(self) -> bool:
         return not self.blocks or self.blocks[-1].is_active
 
-    def tables(self) -> dict[str, Table]:
+    def tables(self) -> dict[str, CaseTable]:
         return {
-            name: Table(self._workspace.matrix(self.prefix + name).astype(float, copy=False), lines)
+            name: CaseTable(self._workspace.matrix(self.prefix + name).astype(float, copy=False), lines)
             for name, lines in self._lines.items()
         }
 
@@ -146,7 +146,7 @@ class _Program:
         if not 0 < len(names) <= len(columns) or not all(name == "~" or self._is_variable(name) for name in names):
             raise _refusal(statement)
         for name, number in zip(names, columns.values(), strict=False):
-            self._store(name, Table(scalar(float(number))), statement.line)
+            self._store(name, CaseTable(scalar(float(number))), statement.line)
 
     def _take_assignment(self, target: str, value: str, statement: Statement) -> None:
         parts = _TARGET.fullmatch(target.rstrip())
@@ -175,9 +175,9 @@ class _Program:
         elif is_literal(value):
             self._store(name, table_of(value, value_line, workspace, name.removeprefix(self.prefix)), line)
         else:
-            self._store(name, Table(value_of(value, value_line, workspace)), line)
+            self._store(name, CaseTable(value_of(value, value_line, workspace)), line)
 
-    def _changed(self, name: str, subscripts: str, value: str, line: int, value_line: int) -> Table:
+    def _changed(self, name: str, subscripts: str, value: str, line: int, value_line: int) -> CaseTable:
         """Return a variable after name(subscripts) = value. Its rows keep their lines, if their number stays."""
         workspace = self._workspace
         old = workspace.matrix(name)
@@ -186,9 +186,9 @@ class _Program:
             new = without_part(old, where, workspace.budget)
         else:
             new = with_part(old, where, value_of(value, value_line, workspace), workspace.budget)
-        return Table(new, self._lines.get(self._table_named(name), ()) if len(new) == len(old) else ())
+        return CaseTable(new, self._lines.get(self._table_named(name), ()) if len(new) == len(old) else ())
 
-    def _store(self, name: str, value: Table, line: int) -> None:
+    def _store(self, name: str, value: CaseTable, line: int) -> None:
         self._workspace.variables[name] = value.rows
         if table := self._table_named(name):
             self._lines[table] = value.lines or [line] * len(value.rows)

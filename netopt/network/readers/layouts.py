@@ -16,7 +16,7 @@ from netopt.network.readers.plain_text import Fit, PlainText
 _EDGE_LIST_ENDINGS = (".edgelist", ".edges", ".el", ".ncol")
 
 
-class Layout(NamedTuple):
+class TextLayout(NamedTuple):
     title: str
     fit: Callable[[PlainText], Fit]
     read: Callable[[PlainText], EdgeRecords]
@@ -24,10 +24,10 @@ class Layout(NamedTuple):
 
 #: By the value of graph.format. Where two are sure, the earlier has the stricter signature.
 LAYOUTS = {
-    "metis": Layout("a METIS file", metis.fit, metis.read),
-    "counted_edge_list": Layout("edges behind a line of counts", counted_edges.fit, counted_edges.read),
-    "adjacency_list": Layout("an adjacency list", adjacency_list.fit, adjacency_list.read),
-    "adjacency_matrix": Layout("an adjacency matrix", adjacency_matrix.fit, adjacency_matrix.read),
+    "metis": TextLayout("a METIS file", metis.fit, metis.read),
+    "counted_edge_list": TextLayout("edges behind a line of counts", counted_edges.fit, counted_edges.read),
+    "adjacency_list": TextLayout("an adjacency list", adjacency_list.fit, adjacency_list.read),
+    "adjacency_matrix": TextLayout("an adjacency matrix", adjacency_matrix.fit, adjacency_matrix.read),
 }
 
 

@@ -4,11 +4,11 @@ import functools
 from collections.abc import Sequence
 
 from netopt.inputs.files import Frame, InputFile, read_chunks
-from netopt.inputs.heads import Blocks
+from netopt.inputs.heads import TextBlocks
 from netopt.inputs.numpy_files import arrays_in, is_numpy
 from netopt.inputs.text import can_be_streamed, read_blocks, text_of
 from netopt.problems.datasets.arrays import from_arrays
-from netopt.problems.datasets.dataset import Dataset, Reading
+from netopt.problems.datasets.dataset import Dataset, TableOptions
 from netopt.problems.datasets.libsvm import is_libsvm, read_libsvm
 from netopt.problems.datasets.tables import read_data_table
 
@@ -30,17 +30,17 @@ def read_dataset(
 
     `labelled` allows targets that are text. The other arguments are the keys of the `problem` section.
     """
-    reading = Reading(labelled, target, tuple(ignore), header, categories, missing)
+    options = TableOptions(labelled, target, tuple(ignore), header, categories, missing)
     content = _content(path, encoding)
     if isinstance(content, bytes):
-        return from_arrays(path, arrays_in(path, content), reading)
+        return from_arrays(path, arrays_in(path, content), options)
     if isinstance(path, Frame) or not is_libsvm(content()):
-        return read_data_table(path, content, reading)
-    reading.refuse(["target", "ignore", "header", "categories", "missing"], f"{path} is a LIBSVM file")
+        return read_data_table(path, content, options)
+    options.refuse(["target", "ignore", "header", "categories", "missing"], f"{path} is a LIBSVM file")
     return read_libsvm(path, content())
 
 
-def _content(path: InputFile, encoding: str | None) -> bytes | Blocks:
+def _content(path: InputFile, encoding: str | None) -> bytes | TextBlocks:
     """Return the bytes of a NumPy file, or the text of any other.
 
     A large file of text is read anew for each pass, which saves memory. All others, such as pipes, are read once.

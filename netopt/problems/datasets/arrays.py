@@ -11,36 +11,36 @@ from netopt.inputs.files import InputFile, is_frame
 from netopt.inputs.matrices import Column, column_of
 from netopt.inputs.memory import require_memory
 from netopt.problems.costs import finite_array
-from netopt.problems.datasets.columns import Origin, from_columns, from_numbers, identifier_notes
-from netopt.problems.datasets.dataset import FEATURE_BYTES, Dataset, Reading, choose_columns
+from netopt.problems.datasets.columns import DataOrigin, from_columns, from_numbers, identifier_notes
+from netopt.problems.datasets.dataset import FEATURE_BYTES, Dataset, TableOptions, choose_columns
 
 _TARGET_NAMES = ("y", "target", "targets", "label", "labels")
 _HEADING_BYTES = 100
 
 
-def from_arrays(path: InputFile, arrays: Mapping[str, Any], reading: Reading) -> Dataset:
+def from_arrays(path: InputFile, arrays: Mapping[str, Any], options: TableOptions) -> Dataset:
     """Return the data set in the arrays of a NumPy file. A lone array is a table, with the target among its columns."""
-    reading.refuse(["header"], f"{path} holds arrays")
+    options.refuse(["header"], f"{path} holds arrays")
     if len(arrays) > 1:
-        return _from_several(path, arrays, reading)
+        return _from_several(path, arrays, options)
     (array,) = arrays.values()
     if array.dtype.names and array.ndim == 1:
-        return _from_several(path, {name: array[name] for name in array.dtype.names}, reading)
+        return _from_several(path, {name: array[name] for name in array.dtype.names}, options)
     if array.ndim != 2 or 0 in array.shape or array.dtype.kind in "cV":
         raise InputError(
             f"{path} holds an array of the shape {array.shape} and the type {array.dtype}. "
             "Save a real matrix whose last column is the target, or both as in numpy.savez(file, X=X, y=y)."
         )
     headings = _numbered(path, array.shape[1])
-    features, target = choose_columns(path, headings, reading)
+    features, target = choose_columns(path, headings, options)
     if hasattr(array, "tocsr"):
-        reading.refuse(["categories", "missing"], f"{path} holds a sparse matrix")
+        options.refuse(["categories", "missing"], f"{path} holds a sparse matrix")
         rows = array.tocsr()
         return Dataset(rows[:, features], rows[:, [target]].toarray().ravel(), [headings[k] for k in features])
     if _is_finite(array):
-        return from_numbers(Origin(path), array, headings, features, target)
+        return from_numbers(DataOrigin(path), array, headings, features, target)
     columns = [column_of(headings[k], array[:, k]) for k in features]
-    return from_columns(Origin(path), columns, column_of(headings[target], array[:, target]), reading)
+    return from_columns(DataOrigin(path), columns, column_of(headings[target], array[:, target]), options)
 
 
 def _numbered(path: InputFile, count: int) -> list[str]:
@@ -52,12 +52,12 @@ def _is_finite(array: Array) -> bool:
     return array.dtype.kind in "biuf" and bool(np.isfinite(array).all())
 
 
-def _from_several(path: InputFile, arrays: Mapping[str, Array], reading: Reading) -> Dataset:
+def _from_several(path: InputFile, arrays: Mapping[str, Array], options: TableOptions) -> Dataset:
     """Return the data set in arrays with a row for each target. One of them may be a matrix."""
     names = list(arrays)
-    positions, target_position = choose_columns(path, names, reading, "array")
+    positions, target_position = choose_columns(path, names, options, "array")
     used = {names[k]: arrays[names[k]] for k in sorted([*positions, target_position])}
-    target = names[target_position] if reading.target is not None else _usual_target(used)
+    target = names[target_position] if options.target is not None else _usual_target(used)
     _require_one_table(path, used, target)
     targets = column_of(target, used.pop(target).ravel())
     columns: list[Column] = []
@@ -68,7 +68,7 @@ def _from_several(path: InputFile, arrays: Mapping[str, Array], reading: Reading
             prefix = name if len(used) > 1 else ""
             numbers = _numbered(path, array.shape[1])
             columns += [column_of(prefix + number, array[:, k]) for k, number in enumerate(numbers)]
-    return from_columns(Origin(path), columns, targets, reading)
+    return from_columns(DataOrigin(path), columns, targets, options)
 
 
 def _is_vector(array: Array) -> bool:
@@ -95,19 +95,19 @@ def _require_one_table(path: InputFile, arrays: Mapping[str, Array], target: str
         )
 
 
-def from_python(features: Any, targets: Any, names: Sequence[Hashable], reading: Reading) -> Dataset:
+def from_python(features: Any, targets: Any, names: Sequence[Hashable], options: TableOptions) -> Dataset:
     """Return the data set in the arguments of a learning problem. A frame gives what its table in a file would."""
     if hasattr(features, "tocsr"):
-        reading.refuse(["categories", "missing"], "the features are a sparse matrix")
-    if not reading.categories and not reading.missing:
+        options.refuse(["categories", "missing"], "the features are a sparse matrix")
+    if not options.categories and not options.missing:
         if not is_frame(features):
             return Dataset(features, targets, names)
         if (numbers := _complete_numbers(features, targets)) is not None:
-            return Dataset(numbers, targets, names, identifier_notes(Origin(), names, numbers.T))
+            return Dataset(numbers, targets, names, identifier_notes(DataOrigin(), names, numbers.T))
     table = features.iloc if is_frame(features) else _as_array(features)
     columns = [column_of(name, table[:, k]) for k, name in enumerate(names)]
     name = getattr(targets, "name", None) or "of targets"
-    return from_columns(Origin(), columns, column_of(name, _as_array(targets)), reading)
+    return from_columns(DataOrigin(), columns, column_of(name, _as_array(targets)), options)
 
 
 def _as_array(values: Any) -> Any:

@@ -13,7 +13,7 @@ from netopt.inputs import cells
 from netopt.inputs.files import InputFile
 from netopt.inputs.heads import BOOLEANS, MISSING, MISSING_NUMBER
 from netopt.inputs.matrices import Column
-from netopt.problems.datasets.dataset import Dataset, Reading
+from netopt.problems.datasets.dataset import Dataset, TableOptions
 
 MOST_CATEGORIES = 10_000  # of one column
 _FEW_CATEGORIES = 20
@@ -21,7 +21,7 @@ _FAULTS_IN_FULL = 40
 _IDENTIFIER = re.compile(r"(?i:(.*[\W_])?id|index|idx|row|row_?names?)|.*[a-z]I[dD]")
 
 
-class Origin(NamedTuple):
+class DataOrigin(NamedTuple):
     """Where the columns come from. With no `path`, they are the arguments of a call in Python."""
 
     path: InputFile | None = None
@@ -63,7 +63,7 @@ class _Fault(NamedTuple):
 
 
 def from_numbers(
-    origin: Origin, numbers: Array, headings: Sequence[str], features: Sequence[int], target: int
+    origin: DataOrigin, numbers: Array, headings: Sequence[str], features: Sequence[int], target: int
 ) -> Dataset:
     """Return the data set in a matrix of finite numbers. Features that stand side by side are not copied."""
     side_by_side = features[-1] - features[0] + 1 == len(features)
@@ -72,11 +72,11 @@ def from_numbers(
     return Dataset(matrix, numbers[:, target].copy(), names, identifier_notes(origin, names, matrix.T))
 
 
-def from_columns(origin: Origin, features: Sequence[Column], target: Column, reading: Reading) -> Dataset:
+def from_columns(origin: DataOrigin, features: Sequence[Column], target: Column, options: TableOptions) -> Dataset:
     """Return the data set in these columns, or refuse all that are unusable in one message."""
     columns = [_sort_cells(column) for column in features]
-    columns.append(_sort_labels(target) if reading.labelled else _sort_cells(target))
-    faults = [fault for column in columns for fault in _faults(origin, column, column is columns[-1], reading)]
+    columns.append(_sort_labels(target) if options.labelled else _sort_cells(target))
+    faults = [fault for column in columns for fault in _faults(origin, column, column is columns[-1], options)]
     values = _values(origin, columns, faults)
     if faults:
         raise _refusal(origin, faults)
@@ -84,7 +84,7 @@ def from_columns(origin: Origin, features: Sequence[Column], target: Column, rea
     kept, notes = _complete_rows(origin, columns)
     values = [column_values[kept] for column_values in values]
     targets = values.pop()
-    if reading.labelled and columns[-1].kind != "numbers":
+    if options.labelled and columns[-1].kind != "numbers":
         targets = targets == 1 if columns[-1].kind == "booleans" else np.array(_words(target))[targets]
     columns.pop()
     numeric = [k for k, column in enumerate(columns) if column.kind == "numbers"]
@@ -95,7 +95,7 @@ def from_columns(origin: Origin, features: Sequence[Column], target: Column, rea
     return Dataset(matrix, targets, names, notes + more_notes, one_hot=True)
 
 
-def identifier_notes(origin: Origin, names: Sequence[Hashable], columns: Any) -> tuple[str, ...]:
+def identifier_notes(origin: DataOrigin, names: Sequence[Hashable], columns: Any) -> tuple[str, ...]:
     """Return a note for each feature that is called id, or is named like an identifier and differs in every row."""
     return tuple(
         f"{origin}: the column {name} is taken as a feature. If it only names the rows, {origin.leave_out}."
@@ -143,7 +143,7 @@ def _words(column: Column) -> list[str]:
     return [cells.from_cell(text) for text in column.texts or ()]
 
 
-def _faults(origin: Origin, column: _Sorted, is_target: bool, reading: Reading) -> list[_Fault]:
+def _faults(origin: DataOrigin, column: _Sorted, is_target: bool, options: TableOptions) -> list[_Fault]:
     """Return what keeps a column from being used with these settings."""
     name = column.column.name
     other_target = "name another column in problem.target" if origin.path else "give other targets"
@@ -156,11 +156,11 @@ def _faults(origin: Origin, column: _Sorted, is_target: bool, reading: Reading) 
         expected = "a finite number" if column.kind == "numbers" else "True or False"
         cause = f"is {quoted(column.cell(row))}, which is not {expected}{_further(column.wrong)}"
         faults.append(_Fault(name, row, f"{cause}. Correct it, or {do_without}."))
-    if column.kind == "text" and (remedy := _remedy_for_text(origin, column, is_target, reading)):
+    if column.kind == "text" and (remedy := _remedy_for_text(origin, column, is_target, options)):
         row = int(column.missing.argmin())
         holds = "more than numbers" if any(map(cells.is_number, column.column.texts or ())) else "no numbers"
         faults.append(_Fault(name, row, f"holds {holds}, but text such as {quoted(column.cell(row))}. {remedy}"))
-    if column.missing.any() and not reading.missing:
+    if column.missing.any() and not options.missing:
         row = int(column.missing.argmax())
         cell = "" if column.column.texts is None else column.cell(row)
         cause = f"is {quoted(cell)}, a missing value" if cell else "is empty or NaN"
@@ -174,25 +174,25 @@ def _further(rows: Array) -> str:
     return f" (and {counted(more, 'more row')})" if more else ""
 
 
-def _remedy_for_text(origin: Origin, column: _Sorted, is_target: bool, reading: Reading) -> str | None:
+def _remedy_for_text(origin: DataOrigin, column: _Sorted, is_target: bool, options: TableOptions) -> str | None:
     """Return the remedy for a column of text, or None if it can be used."""
     if is_target:
-        return None if reading.labelled else _remedy_for_text_target(origin)
+        return None if options.labelled else _remedy_for_text_target(origin)
     count = len(np.unique(column.column.values[~column.missing]))
     if count > MOST_CATEGORIES:
         return f"Its {count:,} values are above the limit of {MOST_CATEGORIES:,} categories, so {origin.leave_out}."
-    if reading.categories:
+    if options.categories:
         return None
     one_hot = origin.setting("categories", "one_hot")
     if _is_mostly_distinct(count, len(column.missing)):
         return f"Its {count:,} values look like names or dates, so {origin.leave_out}, or else set {one_hot}."
     remedy = f"Set {one_hot} for a feature for each of its {counted(count, 'value')}, or {origin.leave_out}."
-    if origin.path and reading.labelled and reading.target is None and count == 2:
+    if origin.path and options.labelled and options.target is None and count == 2:
         return f"{remedy} If it holds the labels, name it in problem.target."
     return remedy
 
 
-def _remedy_for_text_target(origin: Origin) -> str:
+def _remedy_for_text_target(origin: DataOrigin) -> str:
     if not origin.path:
         return "Give a regression numbers as targets, or choose a classifier."
     return (
@@ -205,7 +205,7 @@ def _is_mostly_distinct(categories: int, rows: int) -> bool:
     return categories > max(_FEW_CATEGORIES, rows / 2)
 
 
-def _refusal(origin: Origin, faults: Sequence[_Fault]) -> InputError:
+def _refusal(origin: DataOrigin, faults: Sequence[_Fault]) -> InputError:
     lines = [f"{origin.place(fault.row)}: the column {fault.name} {fault.message}" for fault in faults]
     if len(lines) == 1:
         return InputError(f"{origin}, {lines[0]}")
@@ -215,7 +215,7 @@ def _refusal(origin: Origin, faults: Sequence[_Fault]) -> InputError:
     return InputError("\n  ".join([f"{origin} has {counted(count, 'column')} that cannot be used yet:", *lines]))
 
 
-def _values(origin: Origin, columns: Sequence[_Sorted], faults: list[_Fault]) -> list[Array]:
+def _values(origin: DataOrigin, columns: Sequence[_Sorted], faults: list[_Fault]) -> list[Array]:
     """Return each column's numbers, or for text its codes. A doubtful decimal mark is added to `faults`.
 
     The numbers that are still text are converted together, since a file has one decimal mark.
@@ -241,7 +241,7 @@ def _values(origin: Origin, columns: Sequence[_Sorted], faults: list[_Fault]) ->
     return [by_code[k][codes] if k in by_code else codes for k, codes in enumerate(values)]
 
 
-def _complete_rows(origin: Origin, columns: Sequence[_Sorted]) -> tuple[Any, tuple[str, ...]]:
+def _complete_rows(origin: DataOrigin, columns: Sequence[_Sorted]) -> tuple[Any, tuple[str, ...]]:
     """Return an index of the rows with no missing value, and a note on the others."""
     gapped = [column for column in columns if column.missing.any()]
     if not gapped:
@@ -257,7 +257,7 @@ def _complete_rows(origin: Origin, columns: Sequence[_Sorted]) -> tuple[Any, tup
 
 
 def _one_hot(
-    origin: Origin, columns: Sequence[_Sorted], values: Sequence[Array]
+    origin: DataOrigin, columns: Sequence[_Sorted], values: Sequence[Array]
 ) -> tuple[Any, list[Hashable], tuple[str, ...]]:
     """Return a sparse matrix with a feature for each category in sorted order, the features' names, and notes."""
     from scipy.sparse import csr_array
@@ -287,7 +287,7 @@ def _one_hot(
     return matrix, names, tuple(notes)
 
 
-def _category_notes(origin: Origin, name: Hashable, categories: Sequence[str], rows: int) -> list[str]:
+def _category_notes(origin: DataOrigin, name: Hashable, categories: Sequence[str], rows: int) -> list[str]:
     """Return a note if a column seems not to hold categories, or to spell one in two ways."""
     if _is_mostly_distinct(len(categories), rows):
         return [

@@ -19,7 +19,7 @@ class Dataset(NamedTuple):
     one_hot: bool = False  # then the features are a table's, and sparse only to save memory
 
 
-class Reading(NamedTuple):
+class TableOptions(NamedTuple):
     """The keys of the `problem` section that apply to a table. `labelled` allows targets that are text."""
 
     labelled: bool
@@ -37,7 +37,7 @@ class Reading(NamedTuple):
 
 
 def choose_columns(
-    path: InputFile, headings: Sequence[str], reading: Reading, noun: str = "column"
+    path: InputFile, headings: Sequence[str], options: TableOptions, noun: str = "column"
 ) -> tuple[list[int], int]:
     """Return the positions of the features and of the target. A column with no heading is neither."""
     keys = [plain_name(heading) for heading in headings]
@@ -49,9 +49,9 @@ def choose_columns(
             raise SettingError(f"{key} has {quoted(name)}, which is no {noun} of {path}. {remedy}", key)
         return places[plain_name(str(name))]
 
-    left_out = {position("problem.ignore", name) for name in reading.ignore}
+    left_out = {position("problem.ignore", name) for name in options.ignore}
     kept = [k for k, key in enumerate(keys) if key and k not in left_out]
-    target = max(kept, default=0) if reading.target is None else position("problem.target", reading.target)
+    target = max(kept, default=0) if options.target is None else position("problem.target", options.target)
     features = [k for k in kept if k != target]
     if not features:
         raise InputError(f"{path} has no {noun} besides the target. Add a feature.")

@@ -1,0 +1,122 @@
+"""Running a wave's interior steps, whose members are all on this rank: in batches, or eight at a time in lockstep.
+
+Both do the same arithmetic in the same order, so the choice between them changes no bit.
+"""
+
+from typing import Any, NamedTuple
+
+import numpy as np
+
+from netopt.arrays import Array, aligned_rows
+from netopt.compiled.jit import Extent, at, by_class, inline
+from netopt.compiled.lanes import LANES, PANEL, fill, lanes_at, new_panel
+from netopt.compiled.native import call, in_registers, prefetch
+from netopt.engine.paths.planner import steps_a_wave
+from netopt.language.rules import Rule, clear, decide, message_width, move, offer, wake
+from netopt.problems.batches import BatchCost, take_gradients
+from netopt.problems.node_costs import LocalProblem
+from netopt.sampling.paths import UNROLLED_TAU, PathSampler
+
+_PANELS = 16  # at once, so that they and their rows stay in the first-level cache
+_FEWEST_STEPS = 5  # in a wave; narrower ones run faster in batches
+_FEWEST_MEMBERS = 256  # among fewer, the gain is not worth compiling another kernel
+_CACHED_ROWS = 2**14  # more are fetched ahead
+
+
+@by_class
+def run_interior(
+    interior: Any, members: Extent, nodes: Array, first_step: int, numbers: Array, rule: Rule, cost: BatchCost
+) -> None:
+    """Run disjoint steps. `nodes` are their members, and `numbers` their places in the window, if the rule asks."""
+    interior.run_interior(members, nodes, first_step, numbers, rule, cost)
+
+
+class Batches(NamedTuple):
+    gradients: Array
+    message: Array
+
+    def run_interior(
+        self, members: Extent, nodes: Array, first_step: int, numbers: Array, rule: Rule, cost: BatchCost
+    ) -> None:
+        tau, rows, message = len(members), cost.rows, in_registers(self.message, message_width(rule))
+        batch, gradients = cost.batch // tau * tau, self.gradients
+        for first in range(0, len(nodes), batch):
+            some = nodes[first : first + batch]
+            for t in range(len(some) if len(numbers) else 0):
+                wake(rule, rows[some[at(t)]], first_step + numbers[at((first + t) // tau)])
+            take_gradients(cost, some, gradients)
+            for s in range(len(some) // tau):
+                clear(rule, message)
+                for j in range(tau if first + 2 * batch <= len(nodes) else 0):  # the next batch's rows load meanwhile
+                    prefetch(rows[nodes[at(first + batch + s * tau + j)]], 0)
+                for j in range(tau):
+                    offer(rule, j, rows[some[at(s * tau + j)]], gradients[at(s * tau + j)], message)
+                decide(rule, message)
+                for j in range(tau):
+                    move(rule, j, rows[some[at(s * tau + j)]], gradients[at(s * tau + j)], message)
+
+
+class Lockstep(NamedTuple):
+    """Each lane is a step. A group of eight steps has τ panels, one for each place in the path."""
+
+    panels: Array
+    gradients: Array
+    panel_gradient: np.uint64
+
+    def run_interior(
+        self, members: Extent, nodes: Array, first_step: int, numbers: Array, rule: Rule, cost: BatchCost
+    ) -> None:
+        tau, rows, panels, gradients = len(members), cost.rows, self.panels, self.gradients
+        batch = _PANELS // tau * LANES * tau
+        for first in range(0, len(nodes), batch):
+            some = nodes[first : first + batch]
+            steps = len(some) // tau
+            groups = (steps + LANES - 1) // LANES
+            for group in range(groups):
+                for j in range(tau):
+                    panel, start = lanes_at(panels, (group * tau + j) * PANEL), group * LANES
+                    fill(panel, rows, rows.shape[1], some, start * tau + j, tau, steps - start)
+            call(self.panel_gradient, (panels, groups * tau, gradients))
+            cost.taken[0] += len(some)  # lanes that only pad a panel are no node's
+            for group in range(groups):
+                _step_lanes(tau, rule, panels, gradients, group * tau)
+            for t in range(first + batch, min(first + 2 * batch, len(nodes)) if len(rows) > _CACHED_ROWS else 0):
+                prefetch(rows[nodes[at(t)]], 0)
+            for group in range(steps // LANES):
+                _put_back(tau, rows, some, panels, group, LANES)
+            _put_back(tau, rows, some, panels, steps // LANES, steps % LANES)
+
+
+@inline
+def _put_back(tau: int, rows: Array, nodes: Array, panels: Array, group: int, lanes: int) -> None:
+    for j in range(tau):
+        for lane in range(lanes):
+            rows[nodes[at((group * LANES + lane) * tau + j)], 0] = panels[at((group * tau + j) * PANEL + lane)]
+
+
+@inline
+def _step_lanes(tau: int, rule: Rule, panels: Array, gradients: Array, first: int) -> None:
+    message = new_panel()
+    clear(rule, message)
+    for j in range(tau):
+        offer(rule, j, lanes_at(panels, (first + j) * PANEL), lanes_at(gradients, (first + j) * LANES), message)
+    decide(rule, message)
+    for j in range(tau):
+        move(rule, j, lanes_at(panels, (first + j) * PANEL), lanes_at(gradients, (first + j) * LANES), message)
+
+
+Interior = Batches | Lockstep
+
+
+def interior_for(
+    problem: LocalProblem, rule: Rule, sampler: PathSampler, key: Array, cost: BatchCost, members: int
+) -> Interior:
+    """`members` counts those of all ranks, which so compile the same kernel."""
+    takes_lanes = hasattr(rule, "takes_lanes") and rule.takes_lanes() and sampler.tau <= UNROLLED_TAU
+    if takes_lanes and _fills_lanes(sampler, key, members) and (function := problem.panel_gradient()):
+        return Lockstep(aligned_rows(_PANELS, PANEL).ravel(), aligned_rows(_PANELS, LANES).ravel(), function)
+    return Batches(np.empty((cost.batch, problem.dimension)), np.empty(rule.message_width()))
+
+
+def _fills_lanes(sampler: PathSampler, key: Array, members: int) -> bool:
+    return members >= _FEWEST_MEMBERS and steps_a_wave(sampler, key, members) >= _FEWEST_STEPS

@@ -1,0 +1,167 @@
+"""Sorting a window of steps into waves, and handing each rank its share (see `netopt.engine.paths.shares`).
+
+A step's level is one more than the highest level of an earlier step that shares a node with it. Steps of
+one level, a wave, are disjoint, so they commute exactly. Ranks take turns to plan windows.
+"""
+
+from collections import deque
+from collections.abc import Callable
+from typing import NamedTuple
+
+import numpy as np
+
+from netopt.arrays import Array, scattered_zeros
+from netopt.compiled.jit import Extent, at, extent, kernel
+from netopt.compiled.native import prefetch
+from netopt.engine.paths.relays import Router, deal_routed
+from netopt.engine.paths.shares import deal, deal_to_one
+from netopt.mpi.world import World
+from netopt.network.partition import Partition
+from netopt.sampling.paths import UNROLLED_TAU, PathSampler
+
+_MOST_STEPS = 2**16 - 1  # so that a level fits 16 bits
+_MOST_FLOATS = 2**23  # of offers in a window
+_MOST_HOPS = 2**23  # drawn for a window, so that a stop is soon heard
+_CACHED_LEVELS, _AHEAD = 2**17, 16  # more levels than so many are fetched so many steps ahead
+
+
+class Window(NamedTuple):
+    first: int
+    end: int
+    share: Array
+
+
+class Planner:
+    """Yields this rank's share of one window after another. No window passes a step that `pause_after` names."""
+
+    def __init__(
+        self,
+        world: World,
+        partition: Partition,
+        sampler: PathSampler,
+        key: Array,
+        pause_after: Callable[[int], int],
+        width: int,
+        numbered_until: float,
+        router: Router | None,
+    ) -> None:
+        self._world, self._partition, self._sampler, self._key = world, partition, sampler, key
+        self._pause_after, self._numbered_until, self._router = pause_after, numbered_until, router
+        tau, nodes = sampler.tau, len(partition.addresses)
+        self.most_steps = _window(sampler, nodes, width)
+        self.members = extent(tau, UNROLLED_TAU)
+        self._paths = np.empty(self.most_steps * tau, np.uint32)
+        self._groups = np.empty(self.most_steps, np.uint32)
+        self._levels = scattered_zeros(nodes, np.uint16)
+        self._counts = np.empty(0, np.uint32)
+        self._starts = np.zeros(world.size + 1, np.int64)
+        self._last_seen = np.empty(world.size, np.int64)
+        self._shares, self._arrived = np.empty(0, np.uint32), np.empty(0, np.uint32)
+        self._planned: deque[Window] = deque()
+        self.step = 0  # the first that is not planned
+
+    def warm_up(self) -> Window:
+        """Load the kernels, and return a window of no steps."""
+        self._plan(0, 0)
+        return Window(0, 0, self._shares)
+
+    def next_window(self) -> Window:
+        if self._world.size == 1:
+            first, self.step = self.step, self._end_of(self.step)
+            self._plan(first, self.step)
+            return Window(first, self.step, self._shares)
+        if not self._planned:
+            self._plan_in_turns()
+        return self._planned.popleft()
+
+    def _end_of(self, first: int) -> int:
+        return min(first + self.most_steps, self._pause_after(first))
+
+    def _plan_in_turns(self) -> None:
+        world, bounds = self._world, [self.step]
+        for _ in range(world.size):
+            bounds.append(self._end_of(bounds[-1]))
+        self.step = bounds[-1]
+        self._plan(bounds[world.rank], bounds[world.rank + 1])
+
+        sent = self._starts[1:] - self._starts[:-1]
+        received = np.empty_like(sent)
+        world.swap(sent, received)
+        ends = received.cumsum().tolist()
+        if len(self._arrived) < ends[-1]:
+            self._arrived = np.empty(2 * ends[-1], np.uint32)
+        shares = self._arrived[: ends[-1]]
+        world.swap_pieces(self._shares, sent.tolist(), shares, received.tolist())
+        for rank, (start, end) in enumerate(zip([0, *ends], ends, strict=False)):
+            self._planned.append(Window(bounds[rank], bounds[rank + 1], shares[start:end]))
+
+    def _plan(self, first: int, end: int) -> None:
+        """Leave every rank's share of these steps in `_shares`, one after another, from `_starts`."""
+        ranks, tau, steps = self._world.size, self._sampler.tau, end - first
+        paths, groups = self._paths[: steps * tau], self._groups[:steps]
+        numbered = first < self._numbered_until
+        self._sampler.draw(self._key, first, paths)
+        waves = _assign_levels(self.members, paths, self._levels, groups)
+
+        if self._router and ranks > 1:
+            addresses = self._partition.addresses[paths].reshape(steps, tau)
+            shares = deal_routed(self._router, addresses, groups, waves, numbered)
+            self._shares, self._starts[1:] = np.concatenate(shares), np.cumsum([len(share) for share in shares])
+            return
+        counts = ranks * (2 * waves + 1)
+        words = ranks + counts + steps * min(ranks, tau) * (tau + 1)
+        if len(self._counts) < counts or len(self._shares) < words:
+            self._counts, self._shares = np.empty(2 * counts, np.uint32), np.empty(2 * words, np.uint32)
+        if ranks == 1:
+            deal_to_one(self.members, paths, groups, waves, numbered, self._counts, self._shares)
+            return
+        deal(
+            self.members,
+            paths,
+            groups,
+            self._partition.addresses,
+            self._partition.shift,
+            numbered,
+            self._counts[:counts].reshape(ranks, -1),
+            self._last_seen,
+            self._starts,
+            self._shares,
+        )
+
+
+def _window(sampler: PathSampler, members: int, width: int) -> int:
+    tau = sampler.tau
+    limits = _MOST_STEPS, _MOST_FLOATS // (tau * width), int(_MOST_HOPS / (tau * sampler.tries_per_path))
+    return max(1, min(max(4 * members // tau, 4096), *limits))
+
+
+def steps_a_wave(sampler: PathSampler, key: Array, members: int) -> float:
+    """In a first window."""
+    steps = _window(sampler, members, 1)
+    paths, levels = np.empty(steps * sampler.tau, np.uint32), np.zeros(members, np.uint16)
+    sampler.draw(key, 0, paths)
+    return steps / _assign_levels(extent(sampler.tau, UNROLLED_TAU), paths, levels, np.empty(steps, np.uint32))
+
+
+@kernel
+def _assign_levels(members: Extent, paths: Array, levels: Array, groups: Array) -> int:
+    """Set each step's group to twice its level, and return the number of waves. `levels` is left zero."""
+    tau, waves = len(members), 0
+    fetched = len(groups) - _AHEAD if len(levels) > _CACHED_LEVELS else 0
+    for s in range(len(groups)):
+        level = 0
+        for j in range(tau if s < fetched else 0):
+            prefetch(levels, paths[at((s + _AHEAD) * tau + j)])
+        for j in range(tau):
+            level = max(level, levels[paths[at(s * tau + j)]])
+        for j in range(tau):
+            levels[paths[at(s * tau + j)]] = level + 1
+        groups[at(s)] = 2 * level
+        waves = max(waves, level + 1)
+    if 32 * len(paths) < len(levels):
+        for t in range(len(paths)):
+            levels[paths[at(t)]] = 0
+    else:
+        for node in range(len(levels)):
+            levels[at(node)] = 0
+    return waves

@@ -1,0 +1,123 @@
+"""Steps whose members are not neighbours. The sums pass from each member to the next along a route, and the reply
+retraces it. The nodes between only relay, so waves depend on the members alone."""
+
+from typing import Any, NamedTuple
+
+import numpy as np
+
+from netopt.arrays import Array
+from netopt.compiled.jit import at, inline, kernel, routine, signed
+from netopt.engine.paths.crossing import Tally, Tasks, list_chain
+from netopt.network.graph import Network
+from netopt.network.partition import Partition
+from netopt.network.routes import RouteTable, extend_route, route_table_of
+
+
+class Router(NamedTuple):
+    rank: int
+    shift: int  # of the members' addresses
+    route_table: RouteTable
+    owners: Array  # the rank of each node
+    hosts: Array  # the node of each member, rank after rank
+    starts: Array  # where each rank's begin
+    route: Array  # the nodes of the step that was last traced
+    stations: Array  # and its members' addresses, with one of no row wherever it enters a rank without a member
+
+    def list_tasks(self, work: Tasks, steps: Array, tau: int) -> Tally:
+        tally = Tally(0, 0, 0, 0)
+        for first in range(0, len(steps), tau):
+            stations = _trace(self, steps[first : first + tau], signed(0))[1]
+            tally = list_chain(work, self.stations[:stations], first, self.rank, self.shift, tally)
+        return tally
+
+
+def router_of(
+    network: Network, nodes: Partition, members: Partition, hosts: Array, ends: Array, tau: int, rank: int
+) -> Router:
+    """`ends` are the members that may be drawn."""
+    route_table, by_rank = (
+        route_table_of(network, hosts[ends]),
+        [hosts[members.nodes_of(owner)] for owner in range(members.ranks)],
+    )
+    longest, starts = (tau - 1) * route_table.longest() + tau, np.cumsum([0, *map(len, by_rank)])
+    owners, route = nodes.owners().astype(np.int64), np.empty(longest, np.int64)
+    return Router(
+        rank,
+        members.shift,
+        route_table,
+        owners,
+        np.concatenate(by_rank).astype(np.int64),
+        starts,
+        route,
+        np.empty(longest + tau, np.uint32),
+    )
+
+
+@inline
+def _host(router: Router, address: int) -> int:
+    return router.hosts[router.starts[address >> router.shift] + (address & ((1 << router.shift) - 1))]
+
+
+@routine
+def _trace(router: Router, members: Array, home: int) -> tuple[int, int]:
+    """Fill in a step's route and stations, and return the numbers of its hops and its stations."""
+    route, stations, shift = router.route, router.stations, router.shift
+    stations[0], route[0] = home | members[0], _host(router, home | members[0])
+    last, count = signed(0), 1
+    for j in range(1, len(members)):
+        first, last = last, extend_route(router.route_table, route, last, _host(router, home | members[j]))
+        for place in range(first + 1, last):
+            owner = router.owners[route[place]]
+            if owner != stations[count - 1] >> shift:
+                stations[count] = ((owner + 1) << shift) - 1
+                count += 1
+        stations[count] = home | members[j]
+        count += 1
+    return last, count
+
+
+def deal_routed(router: Router, steps: Array, groups: Array, waves: int, numbered: bool) -> list[Array]:
+    """Each rank's share of steps, given as rows of addresses. A step goes to every rank that its route touches."""
+    touched = np.zeros((len(router.starts) - 1, len(steps)), bool)
+    _mark_ranks(router, steps, touched)
+    crossing = touched.sum(axis=0) > 1
+    groups, steps = groups + crossing, np.where(crossing[:, None], steps, steps & ((1 << router.shift) - 1))
+    order, shares = np.argsort(groups, kind="stable"), []
+    for mine in touched:
+        some = order[mine[order]]
+        bounds = np.searchsorted(groups[some], np.arange(2 * waves + 1))
+        words: list[Any] = [[waves], bounds, steps[some].ravel(), some[: len(some) * numbered]]
+        shares.append(np.concatenate(words, dtype=np.uint32, casting="unsafe"))
+    return shares
+
+
+@kernel
+def _mark_ranks(router: Router, steps: Array, touched: Array) -> None:
+    for s in range(len(steps)):
+        for k in range(_trace(router, steps[s], signed(0))[1]):
+            touched[router.stations[k] >> router.shift, s] = True
+
+
+@kernel
+def survey(router: Router, tau: int, bounds: Array, steps: Array, numbers: Array, log: Array) -> tuple[int, int]:
+    """Count the messages that a share brings to this rank's nodes, and the most stations that a wave has here.
+
+    If `log` has any rows, the messages go there: the step's place in the window, the hop, and the two nodes.
+    """
+    messages = most = 0
+    for group in range(len(bounds) - 1):
+        home, here = 0 if group & 1 else router.rank << router.shift, 0
+        for s in range(signed(bounds[group]), signed(bounds[group + 1])):
+            hops, stations = _trace(router, steps[s * tau : (s + 1) * tau], home)
+            for k in range(stations if group & 1 else 0):
+                here += router.stations[k] >> router.shift == router.rank
+            for hop in range(2 * hops):
+                source = hop if hop < hops else 2 * hops - hop
+                target = router.route[at(source + 1 if hop < hops else source - 1)]
+                if router.owners[at(target)] == router.rank:
+                    if len(log):
+                        log[messages, 0], log[messages, 1] = numbers[s], hop
+                        log[messages, 2], log[messages, 3] = router.route[at(source)], target
+                    messages += 1
+        most = max(most, here)
+    return messages, most

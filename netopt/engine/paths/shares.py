@@ -1,0 +1,152 @@
+"""A rank's share of a window of steps: dealing it, and reading it.
+
+A share is one array of 32-bit words:
+
+    waves | 2 × waves + 1 bounds | τ words for each step | if numbered, each step's place in the window
+
+The bounds cut the steps into each wave's interior steps, whose members are all on this rank and are given
+as rows, and its crossing steps, whose members are given as addresses (see `Partition`).
+"""
+
+import numpy as np
+
+from netopt.arrays import Array
+from netopt.compiled.jit import Extent, at, inline, kernel, signed
+from netopt.compiled.native import prefetch
+from netopt.engine.paths.crossing import Direct
+
+_AHEAD = 32  # addresses that load meanwhile
+
+
+@inline
+def parts_of(share: Array, tau: int) -> tuple[Array, Array, Array]:
+    """A share's bounds, its steps' members, and their places in the window."""
+    head = 2 * signed(share[0]) + 2
+    tail = head + signed(share[head - 1]) * tau
+    return share[1:head], share[head:tail], share[tail:]
+
+
+@inline
+def _start_share(share: Array, counts: Array) -> int:
+    """Write the head of a share, and turn each group's count into its first place. Return the steps in all."""
+    share[0], total = len(counts) // 2, 0
+    for group in range(len(counts)):
+        count = counts[at(group)]
+        counts[at(group)] = share[at(group + 1)] = total
+        total += count
+    return total
+
+
+@kernel
+def deal_to_one(
+    members: Extent, paths: Array, groups: Array, waves: int, numbered: bool, counts: Array, share: Array
+) -> None:
+    """A counting sort by level: with one rank, no step crosses and a node's row is its number."""
+    tau, counts = len(members), counts[: 2 * waves + 1]
+    for group in range(len(counts)):
+        counts[at(group)] = 0
+    for s in range(len(groups)):
+        counts[groups[at(s)]] += 1
+    _start_share(share, counts)
+    _, entries, numbers = parts_of(share, tau)
+    for s in range(len(groups)):
+        place = signed(counts[groups[at(s)]])
+        counts[groups[at(s)]] = place + 1
+        for j in range(tau):
+            entries[at(place * tau + j)] = paths[at(s * tau + j)]
+        if numbered:
+            numbers[at(place)] = s
+
+
+@kernel
+def deal(
+    members: Extent,
+    paths: Array,
+    groups: Array,
+    addresses: Array,
+    shift: int,
+    numbered: bool,
+    counts: Array,
+    last_seen: Array,
+    starts: Array,
+    shares: Array,
+) -> None:
+    """The same sort for several ranks: a step goes to each rank that owns one of its members."""
+    tau, (ranks, bounds), row_bits = len(members), counts.shape, (1 << shift) - 1
+    for t in range(len(paths)):
+        if t + _AHEAD < len(paths):
+            prefetch(addresses, paths[at(t + _AHEAD)])
+        paths[at(t)] = addresses[paths[at(t)]]
+    for rank in range(ranks):
+        last_seen[rank] = -1
+        for group in range(bounds):
+            counts[at(rank), at(group)] = 0
+    for s in range(len(groups)):
+        first, differing = paths[at(s * tau)], np.uint32(0)
+        for j in range(1, tau):
+            differing |= paths[at(s * tau + j)] ^ first
+        if differing >> at(shift) == 0:
+            counts[first >> at(shift), groups[at(s)]] += 1
+            continue
+        groups[at(s)] += 1
+        for j in range(tau):
+            owner = paths[at(s * tau + j)] >> at(shift)
+            counts[owner, groups[at(s)]] += last_seen[owner] != s
+            last_seen[owner] = s
+
+    for rank in range(ranks):
+        steps = _start_share(shares[starts[rank] :], counts[rank])
+        starts[rank + 1] = starts[rank] + 1 + bounds + steps * (tau + numbered)
+        last_seen[rank] = -1
+    for s in range(len(groups)):
+        group = groups[at(s)]
+        if not group & 1:
+            owner = paths[at(s * tau)] >> at(shift)
+            counts[owner, group] += 1
+            _enter(shares, starts[owner] + 1 + bounds, counts[owner, group], members, paths, s, row_bits, numbered)
+            continue
+        for j in range(tau):  # a rank met again gets the same words again, which is cheaper than a branch
+            owner = paths[at(s * tau + j)] >> at(shift)
+            counts[owner, group] += last_seen[owner] != s
+            last_seen[owner] = s
+            _enter(shares, starts[owner] + 1 + bounds, counts[owner, group], members, paths, s, signed(-1), numbered)
+
+
+@inline
+def _enter(
+    shares: Array, entries: int, count: int, members: Extent, paths: Array, s: int, kept_bits: int, numbered: bool
+) -> None:
+    """Write step s as the last of `count` in the share whose steps begin at `entries`."""
+    tau, place = len(members), signed(count) - 1
+    for k in range(tau):
+        shares[at(entries + place * tau + k)] = paths[at(s * tau + k)] & kept_bits
+    if numbered:
+        shares[at(entries + signed(shares[at(entries - 1)]) * tau + place)] = s
+
+
+@kernel
+def count_visits(place: Direct, tau: int, share: Array, visits: Array) -> None:
+    bounds, steps, _ = parts_of(share, tau)
+    for group in range(len(bounds) - 1):
+        for member in steps[bounds[group] * tau : bounds[group + 1] * tau]:
+            if not group & 1 or member >> place.shift == place.rank:
+                visits[at(member & ((1 << place.shift) - 1))] += 1
+
+
+@kernel
+def log_deliveries(place: Direct, tau: int, bounds: Array, steps: Array, numbers: Array, log: Array) -> int:
+    """List the messages that a share brought to this rank's nodes: the step's place, the hop, and the two addresses."""
+    count = 0
+    for group in range(len(bounds) - 1):
+        home = 0 if group & 1 else place.rank << place.shift
+        for s in range(signed(bounds[group]), signed(bounds[group + 1])):
+            for hop in range(2 * (tau - 1)):
+                j = hop if hop < tau - 1 else 2 * tau - 3 - hop
+                source, target = (j + 1, 0) if place.star else (j, j + 1)
+                if hop >= tau - 1:
+                    source, target = target, source
+                if (home | steps[s * tau + target]) >> place.shift == place.rank:
+                    log[count, 0], log[count, 1] = numbers[s], hop
+                    log[count, 2], log[count, 3] = home | steps[s * tau + source], home | steps[s * tau + target]
+                    count += 1
+    return count

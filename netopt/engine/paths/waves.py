@@ -1,0 +1,237 @@
+"""The wave pattern: steps on a few nodes each, run in batches that give the serial loop's result."""
+
+import math
+from collections.abc import Callable
+from typing import NamedTuple
+
+import numpy as np
+
+from netopt.arrays import Array
+from netopt.compiled.jit import Extent, at, inline, kernel, routine, signed
+from netopt.engine.paths import crossing as cross
+from netopt.engine.paths.crossing import BACK, OUTWARDS, Direct, Tasks
+from netopt.engine.paths.interior import Interior, interior_for, run_interior
+from netopt.engine.paths.pairs import Pairs, make_pairs, run_pair_waves
+from netopt.engine.paths.planner import Planner, Window
+from netopt.engine.paths.relays import Router, survey
+from netopt.engine.paths.shares import count_visits, log_deliveries, parts_of
+from netopt.language.rules import Rule, clear, decide, message_width, move, offer, wake
+from netopt.mpi.transport import Transport, connect, finish
+from netopt.mpi.world import World
+from netopt.network.graph import MOST_DRAWN, Network
+from netopt.network.partition import Partition
+from netopt.problems.batches import BatchCost, take_gradients
+from netopt.problems.node_costs import LocalProblem
+from netopt.sampling.paths import PathSampler
+
+_NO_LOG = np.empty((0, 4), np.int64)
+
+
+class _Crossings(NamedTuple):
+    work: Tasks
+    waiting: Array  # the gradients of members that wait for a reply
+    table: Array  # see `netopt.engine.paths.crossing`
+
+
+class Idle:
+    """Steps in which nothing happens, since fewer than two members can move."""
+
+    edge_messages, transport = 0, None
+
+    def __init__(self, pause_after: Callable[[int], int], members: int) -> None:
+        self._pause_after, self._steps, self.visits = pause_after, 0, np.zeros(members, np.int64)
+
+    def skip_to(self, step: int) -> None:
+        self._steps = step
+
+    def advance(self) -> int:
+        self._steps = self._pause_after(self._steps)
+        return self._steps
+
+    def deliveries(self) -> Array:
+        return _NO_LOG
+
+
+class Waves:
+    """Runs a rule over sampled members, one window at a time. `partition` is that of the members."""
+
+    def __init__(
+        self,
+        world: World,
+        partition: Partition,
+        problem: LocalProblem,
+        rule: Rule,
+        sampler: PathSampler,
+        key: Array,
+        pause_after: Callable[[int], int],
+        network: Network,
+        logged_until: int,
+        router: Router | None,
+    ) -> None:
+        self._problem, self._rule, self._partition, self._router = problem, rule, partition, router
+        self._tau, self._ranks = sampler.tau, world.size
+        numbered = math.inf if hasattr(rule, "wake") else logged_until
+        self._planner = Planner(world, partition, sampler, key, pause_after, rule.message_width(), numbered, router)
+        self._direct = Direct(world.rank, partition.shift, network.complete)
+        self.transport = connect(world)
+        self.edge_messages = 0  # those of this rank
+        self.visits, self._counted = np.zeros(len(problem.rows), np.int64), network.nodes <= MOST_DRAWN
+
+        self._cost = problem.batch_cost(at_least=sampler.tau)
+        self._interior = interior_for(problem, rule, sampler, key, self._cost, len(partition.addresses))
+        self._kernel: Callable[..., int]
+        self._room: Pairs | _Crossings
+        self._make_room(min(self._planner.most_steps * self._tau, len(partition.addresses)) if world.size > 1 else 0)
+        self._run(self._planner.warm_up())
+        if logged_until:
+            self.deliveries()
+
+    def skip_to(self, step: int) -> None:
+        self._planner.step = step
+
+    def _make_room(self, stations: int) -> None:
+        """For a wave whose crossing steps have so many members and relays here."""
+        dimension, width = self._problem.dimension, self._rule.message_width()
+        self._stations = stations
+        if self._tau == 2 and not self._router:
+            self._kernel, self._room = run_pair_waves, make_pairs(stations, dimension, width, self._ranks)
+        else:
+            tasks = cross.make_tasks(stations, len(self._router.stations) if self._router else self._tau, self._ranks)
+            room = _Crossings(tasks, np.empty((stations, dimension)), np.empty((3 * stations, width)))
+            self._kernel, self._room = _run_waves, room
+
+    def advance(self) -> int:
+        """Run the next window, and return the number of steps done so far."""
+        window = self._planner.next_window()
+        self._run(window)
+        return window.end
+
+    def _run(self, window: Window) -> None:
+        self._window = first, _, share = window
+        if self._router:
+            self._relayed, stations = survey(self._router, self._tau, *_parts(share, self._tau), _NO_LOG)
+            if stations > self._stations:
+                self._make_room(2 * stations)
+        work = self._planner.members, share, first, self._rule, self._cost, self._interior
+        if self._ranks == 1:
+            delivered = _run_interior_waves(*work)
+        else:
+            delivered = self._kernel(*work, self._room, self.transport, self._router or self._direct)
+        self.edge_messages += self._relayed if self._router else delivered
+        if self._counted:
+            count_visits(self._direct, self._tau, share, self.visits)
+
+    def deliveries(self) -> Array:
+        """What this rank's nodes received in the last window: rows of step, hop, source and target."""
+        parts = _parts(self._window.share, self._tau)
+        if self._router:
+            log = np.empty((self._relayed, 4), np.int64)
+            survey(self._router, self._tau, *parts, log)
+        else:
+            log = np.empty((2 * len(parts[1]), 4), np.int64)
+            log = log[: log_deliveries(self._direct, self._tau, *parts, log)]
+            log[:, 2:] = self._partition.nodes_at(log[:, 2:])
+        log[:, 0] += self._window.first
+        return log
+
+
+_parts: Callable[[Array, int], tuple[Array, Array, Array]] = parts_of.py_func  # type: ignore[attr-defined]
+
+
+@kernel
+def _run_interior_waves(
+    members: Extent, share: Array, first_step: int, rule: Rule, cost: BatchCost, interior: Interior
+) -> int:
+    """`_run_waves` where nothing crosses, which spares one rank the compiling of the exchanges."""
+    tau = len(members)
+    bounds, steps, numbers = parts_of(share, tau)
+    for wave in range(len(bounds) // 2):
+        start, end = bounds[2 * wave], bounds[2 * wave + 1]
+        run_interior(interior, members, steps[start * tau : end * tau], first_step, numbers[start:], rule, cost)
+    return 2 * (tau - 1) * (len(steps) // tau)
+
+
+@kernel
+def _run_waves(
+    members: Extent,
+    share: Array,
+    first_step: int,
+    rule: Rule,
+    cost: BatchCost,
+    interior: Interior,
+    buffers: _Crossings,
+    transport: Transport,
+    course: Direct | Router,
+) -> int:
+    """Run a share. Return this rank's part of the count of messages, unless they are routed."""
+    tau, work, table, hops = len(members), buffers.work, buffers.table, 0
+    bounds, steps, numbers = parts_of(share, tau)
+    for wave in range(len(bounds) // 2):
+        start, middle, end = bounds[2 * wave], bounds[2 * wave + 1], bounds[2 * wave + 2]
+        hops += (tau - 1) * (signed(middle) - signed(start))
+        waiting = tasks = exchanges = 0
+        if middle < end:
+            waiting, _, tasks, exchanges = cross.list_tasks(course, work, steps[middle * tau : end * tau], tau)
+            hops += cross.lay_out(work, waiting, tasks, exchanges)
+            for t in range(waiting if len(numbers) else 0):
+                wake(rule, cost.rows[work.members[at(t)]], first_step + numbers[at(middle + work.places[at(t)] // tau)])
+            if waiting:
+                _make_offers(tau, work, waiting, rule, cost, buffers)
+            _pass_on(work, tasks, signed(0), rule, table)
+            cross.start_exchange(work, table, transport, signed(0), OUTWARDS)
+        local = steps[start * tau : middle * tau]  # they run while the first messages travel
+        run_interior(interior, members, local, first_step, numbers[start:], rule, cost)
+        if middle < end:
+            _finish_crossing(work, tasks, exchanges, rule, table, transport)
+            for t in range(waiting):
+                row = cost.rows[work.members[at(t)]]
+                move(rule, work.places[at(t)] % tau, row, buffers.waiting[at(t)], table[at(t)])
+    return 2 * hops
+
+
+@inline
+def _make_offers(tau: int, work: Tasks, waiting: int, rule: Rule, cost: BatchCost, buffers: _Crossings) -> None:
+    take_gradients(cost, work.members[:waiting], buffers.waiting)
+    for t in range(waiting):
+        row, message = cost.rows[work.members[at(t)]], buffers.table[at(t)]
+        clear(rule, message)
+        offer(rule, work.places[at(t)] % tau, row, buffers.waiting[at(t)], message)
+
+
+@routine
+def _finish_crossing(work: Tasks, tasks: int, exchanges: int, rule: Rule, table: Array, transport: Transport) -> None:
+    """Take the sums to their deciders and the replies back, the first exchange having been started."""
+    for depth in range(1, exchanges + 1):
+        finish(transport)
+        _pass_on(work, tasks, depth, rule, table)
+        if depth < exchanges:
+            cross.start_exchange(work, table, transport, depth, OUTWARDS)
+    for depth in range(exchanges, -1, -1):
+        _pass_back(work, tasks, depth, rule, table)
+        if depth > 0:
+            cross.start_exchange(work, table, transport, depth - 1, BACK)
+            finish(transport)
+
+
+@routine
+def _pass_on(work: Tasks, tasks: int, depth: int, rule: Rule, table: Array) -> None:
+    for task in range(tasks):
+        its_depth, decides, row, sources = cross.task_at(work, task)
+        if its_depth == depth:
+            total = table[at(row)]
+            clear(rule, total)
+            for source in sources:
+                for k in range(message_width(rule)):
+                    total[at(k)] += table[at(source), at(k)]
+            if decides:
+                decide(rule, total)
+
+
+@inline
+def _pass_back(work: Tasks, tasks: int, depth: int, rule: Rule, table: Array) -> None:
+    for task in range(tasks):
+        its_depth, _, row, sources = cross.task_at(work, task)
+        if its_depth == depth:
+            for source in sources:
+                for k in range(message_width(rule)):
+                    table[at(source), at(k)] = table[at(row), at(k)]

@@ -1,0 +1,269 @@
+"""The walk pattern: a token moves in a compiled loop while it stays on a rank, and is one MPI message when it leaves.
+
+Every rank works out the same list of operations, and does those at its own nodes. So each knows when to expect a
+token and from whom, and the one order of all messages rules out a deadlock. A rank keeps a buffer for each token,
+which means something only while the token is there.
+"""
+
+from collections.abc import Callable, Mapping
+from typing import Any, NamedTuple
+
+import numpy as np
+
+from netopt.arrays import Array, scattered_zeros
+from netopt.compiled.jit import at, inline, kernel, signed
+from netopt.compiled.native import prefetch
+from netopt.language.rules import Rule
+from netopt.language.token_methods import TokenRoute, expect, score, visit
+from netopt.links.delivery import LinkLayer, SavedArrays
+from netopt.links.distortion import arrive, distortion_of
+from netopt.links.operations import ADD, CARRY, COPY, DIVIDE, HOP, KIND, NODE, OTHER, STEP, TOKEN, VISIT, emit
+from netopt.links.settings import OUTAGES
+from netopt.mpi.transport import Transport, carry, connect
+from netopt.mpi.world import World
+from netopt.network.graph import Network
+from netopt.network.partition import Partition
+from netopt.network.routes import Routes, routes_of, tree
+from netopt.sampling.token_schedule import OPERATIONS_AT_ONCE, TokenSchedule, emit_route
+
+_MESSAGES, _HOPS, _GRADIENTS = range(3)
+_FARTHEST, _FAR, _NEAR = 24, 12, 4  # operations ahead, for loading the cache
+
+
+class _Ranks(NamedTuple):
+    """How this rank reaches a node."""
+
+    rank: int
+    shift: int
+    addresses: Array
+    transport: Transport
+    tally: Array  # of this rank's nodes: the messages received, the hops among them, and the gradients taken
+    visits: Array  # to each of them
+
+
+class Walks:
+    def __init__(
+        self,
+        world: World,
+        network: Network,
+        partition: Partition,
+        rule: Rule,
+        token: Array,
+        travel: TokenRoute,
+        seed: int,
+        pause_after: Callable[[int], int],
+        most_steps: int,
+        link_layer: LinkLayer | None,
+    ) -> None:
+        self._world, self._rule, self._pause_after, self._most_steps = world, rule, pause_after, most_steps
+        self._link_layer, self._distortion = link_layer, distortion_of(link_layer)
+        self.transport, self.visits = connect(world), np.zeros(len(partition.nodes_of(world.rank)), np.int64)
+        self._ranks = _Ranks(
+            world.rank, partition.shift, partition.addresses, self.transport, np.zeros(3, np.int64), self.visits
+        )
+        self._tokens = scattered_zeros(travel.tokens * len(token), np.float64).reshape(travel.tokens, -1)
+        self._tokens[:] = token
+        self._step = 0
+        if travel.chain is None:
+            self._token_schedule, self._places = None, np.array([travel.start])
+            self._routes, self._bests = routes_of(network), np.empty((network.nodes, 2))
+            self._buffer = np.empty((OPERATIONS_AT_ONCE + 4 * network.nodes, 5), np.int64)
+        else:
+            channel = link_layer.link_state.channel if link_layer and OUTAGES in link_layer.links.faults() else None
+            self._token_schedule = TokenSchedule(
+                network, travel.chain, seed, travel.start, travel.tokens, travel.merge_every, channel
+            )
+            self._places = self._token_schedule.places
+        self._run_until(0)
+
+    @property
+    def edge_messages(self) -> int:
+        return int(self._ranks.tally[_MESSAGES])
+
+    @property
+    def gradients(self) -> int:
+        """Those of a token method: one for each visit, and one for each node's part in a vote."""
+        return int(self._ranks.tally[_GRADIENTS])
+
+    def counts(self) -> dict[str, int]:
+        return {
+            "edge_messages": self.edge_messages,
+            "mpi_messages": int(self.transport.sent.sum()),
+            "hops": int(self._ranks.tally[_HOPS]),
+            "gradients": self.gradients,
+        }
+
+    def advance(self) -> int:
+        self._run_until(min(self._pause_after(self._step), self._step + self._most_steps))
+        return self._step
+
+    def _run_until(self, last: int) -> None:
+        rule, ranks, first = self._rule, self._ranks, self._step
+        if self._token_schedule:
+            self._operations, self._step = self._token_schedule.until(last), self._token_schedule.step
+            _run(self._operations, rule, self._tokens, ranks, self._distortion)
+        else:
+            self._step, count = _run_votes(
+                self._step,
+                last,
+                self._places,
+                self._routes,
+                self._buffer,
+                rule,
+                self._tokens,
+                ranks,
+                self._bests,
+                np.empty(self._world.size, np.bool_),
+            )
+            self._operations = self._buffer[:count]
+        if self._link_layer:
+            self._link_layer.account(self._operations, first, by_node=not self._token_schedule)
+
+    def held_tokens(self) -> SavedArrays:
+        mine = np.flatnonzero(self._is_mine(self._places))
+        return {"tokens": (mine, self._tokens[mine]), "places": (mine, self._places[mine])}
+
+    def put_tokens(self, arrays: Mapping[str, Array]) -> None:
+        self._tokens[:], self._places[:] = arrays["tokens"], arrays["places"]
+
+    def skip_to(self, step: int) -> None:
+        self._step = step
+        if self._token_schedule:
+            self._token_schedule.step = step
+
+    def _is_mine(self, nodes: Array) -> Array:
+        return self._ranks.addresses[nodes] >> self._ranks.shift == self._ranks.rank
+
+    def deliveries(self) -> Array:
+        operations = self._operations
+        order = np.flatnonzero(np.isin(operations[:, KIND], (HOP, CARRY)))
+        order = order[self._is_mine(operations[order, OTHER])]
+        return np.column_stack([operations[order, STEP], order, operations[order, NODE], operations[order, OTHER]])
+
+    def observed_token(self) -> Array:
+        """The mean of the tokens, on every rank. It is for the observer, and no node sees it."""
+        tokens = self._tokens
+        if self._world.size > 1:
+            tokens = np.where(self._is_mine(self._places)[:, None], tokens, 0.0)
+            self._world.add_everywhere(tokens.view(np.int64))  # one rank's bits, and the others' zeros
+        return tokens[0] if len(tokens) == 1 else tokens.mean(axis=0)
+
+
+@inline
+def _owner(ranks: _Ranks, node: int) -> int:
+    return ranks.addresses[at(node)] >> ranks.shift
+
+
+@inline
+def _row(ranks: _Ranks, node: int) -> int:
+    return ranks.addresses[at(node)] & ((1 << ranks.shift) - 1)
+
+
+@inline
+def _deliver(ranks: _Ranks, floats: Array, source: int, target: int, hop: bool) -> None:
+    sender, receiver = signed(_owner(ranks, source)), signed(_owner(ranks, target))
+    if receiver == ranks.rank:
+        ranks.tally[_MESSAGES] += 1
+        ranks.tally[_HOPS] += hop
+    if sender != receiver:
+        carry(ranks.transport, floats, sender, receiver, ranks.rank)
+
+
+@inline
+def _visit(rule: Rule, ranks: _Ranks, node: int, token: Array, step: int) -> None:
+    visit(rule, _row(ranks, node), token, step)
+    ranks.visits[at(_row(ranks, node))] += 1
+    ranks.tally[_GRADIENTS] += 1
+
+
+@kernel
+def _run(operations: Array, rule: Rule, tokens: Array, ranks: _Ranks, distortion: Any) -> None:
+    for done, operation in enumerate(operations):
+        prefetch(ranks.addresses, operations[at(min(done + _FARTHEST, len(operations) - 1)), NODE])
+        for distance, soon in ((_FAR, False), (_NEAR, True)):
+            coming = operations[at(min(done + distance, len(operations) - 1))]
+            if coming[KIND] == VISIT and _owner(ranks, coming[NODE]) == ranks.rank:
+                expect(rule, _row(ranks, coming[NODE]), soon)
+                if not soon:
+                    prefetch(ranks.visits, _row(ranks, coming[NODE]))
+        kind, token, node, other = operation[KIND], tokens[at(operation[TOKEN])], operation[NODE], operation[OTHER]
+        if kind in (HOP, CARRY):
+            _deliver(ranks, token, node, other, kind == HOP)
+            if _owner(ranks, other) == ranks.rank:
+                arrive(distortion, token, 1.0, node, other, operation[STEP], operation[TOKEN])
+        elif _owner(ranks, node) != ranks.rank:
+            continue
+        elif kind == VISIT:
+            _visit(rule, ranks, node, token, operation[STEP])
+        else:
+            for k in range(len(token)):
+                if kind == ADD:
+                    token[at(k)] += tokens[at(other), at(k)]
+                elif kind == DIVIDE:
+                    token[at(k)] /= other
+                elif kind == COPY:
+                    tokens[at(other), at(k)] = token[at(k)]
+
+
+@kernel
+def _run_votes(
+    step: int,
+    last: int,
+    places: Array,
+    routes: Routes,
+    operations: Array,
+    rule: Rule,
+    tokens: Array,
+    ranks: _Ranks,
+    bests: Array,
+    told: Array,
+) -> tuple[int, int]:
+    """Greedy steps. Return the step reached and the number of operations done.
+
+    The token's state goes down a tree from its holder, each node passes up the best (score, node) below it, and the
+    token is routed to the winner.
+    """
+    token, count = tokens[0], signed(0)
+    while step < last and count < OPERATIONS_AT_ONCE:
+        row = tree(routes, places[0])
+        order, parents = routes.orders[row], routes.parents[row]
+        for node in order[1:]:
+            _deliver(ranks, token, parents[node], node, False)
+            count = emit(operations, count, (CARRY, step, 0, signed(parents[node]), signed(node)))
+        for node in order:
+            count = emit(operations, count, (VISIT, step, 0, signed(node), 0))
+            if _owner(ranks, node) == ranks.rank:
+                bests[node, 0], bests[node, 1] = score(rule, _row(ranks, node), token), node
+                ranks.tally[_GRADIENTS] += 1
+        for k in range(len(order) - 1, 0, -1):
+            node, parent = signed(order[k]), signed(parents[order[k]])
+            _deliver(ranks, bests[node], node, parent, False)
+            count = emit(operations, count, (CARRY, step, 1, node, parent))
+            best, rival = bests[parent], bests[node]
+            if _owner(ranks, parent) == ranks.rank and (rival[0], -rival[1]) > (best[0], -best[1]):
+                best[0], best[1] = rival[0], rival[1]
+
+        winner = _tell_ranks(ranks, order, parents, bests[places[0]], told)
+        first, count = count, emit_route(routes, operations, count, step, signed(0), places[0], winner)
+        for hop in operations[first:count]:
+            _deliver(ranks, token, hop[NODE], hop[OTHER], True)
+        if _owner(ranks, winner) == ranks.rank:
+            _visit(rule, ranks, winner, token, step)
+        places[0], step = winner, step + 1
+    return step, count
+
+
+@inline
+def _tell_ranks(ranks: _Ranks, order: Array, parents: Array, best: Array, told: Array) -> int:
+    """Pass the winner down the tree to each rank, which must know whom to expect.
+
+    No node reads it, so it counts as an MPI message and not as one along an edge.
+    """
+    for rank in range(len(told)):
+        told[rank] = rank == _owner(ranks, order[0])
+    for node in order:
+        sender, receiver = _owner(ranks, parents[node]), _owner(ranks, node)
+        if not told[receiver] and ranks.rank in (sender, receiver):
+            carry(ranks.transport, best, signed(sender), signed(receiver), ranks.rank)
+        told[receiver] = True
+    return signed(best[1]) if told[ranks.rank] else signed(order[0])  # a rank with no nodes has no part

@@ -1,0 +1,34 @@
+"""The memory that a method needs for vectors of the size of a node's x, checked before any of them is made."""
+
+from netopt.compiled.exact import LIMBS
+from netopt.inputs.memory import host_share, require_memory
+from netopt.language.vector_methods import VectorMethod
+from netopt.network.graph import Network
+
+_SEND_TWO_VECTORS = ("gradient_tracking", "push_diging")
+_SEND_BY_ARC = ("admm",)
+
+
+def require_room_for_vectors(
+    method: VectorMethod, network: Network, members: int, dimension: int, ranks: int, shared: bool
+) -> None:
+    """Refuse a run whose vectors cannot fit. `shared` is whether the members keep copies of one w."""
+    numbers = members * (dimension + method.spare_columns(dimension))
+    numbers += members * dimension  # the gradients, which are first evaluated at the start
+    if method.in_rounds and shared:
+        numbers += _messages(method, network) * dimension
+        numbers += members * dimension  # the observer's copy, from which it takes the mean
+    numbers += ranks * LIMBS * dimension  # the observer's exact sum of each coordinate
+    remedy = "Use fewer nodes or coordinates, or more hosts."
+    if shared:
+        remedy = "Use fewer nodes or features, more hosts, or a token method such as mc_bcd, which keeps one w."
+    what = f"Holding a vector of {dimension:,} numbers on each of {members:,} nodes"
+    require_memory(8 * numbers * host_share(), what, remedy)
+
+
+def _messages(method: VectorMethod, network: Network) -> int:
+    """Return the vectors in a round's table of messages, and in what is kept for each arc."""
+    kind = getattr(method, "kind", "")
+    if kind in _SEND_BY_ARC:
+        return 4 * network.edges
+    return network.nodes * (2 if kind in _SEND_TWO_VECTORS else 1)

@@ -1,0 +1,150 @@
+"""Accelerated RCD, with lazy updates.
+
+With δ = −G_S ∇f(y) the step of RCD at y, and ω such that G_S ⪯ ω G_τ for every S:
+
+    strongly convex, θ = √(σ_G / ω):   y = (x + θ z) / (1 + θ),   x⁺ = y + δ,   z⁺ = (1 − θ) z + θ y + (θ / σ_G) δ
+    convex, θ = 2 / (k + 2):           y = (1 − θ) x + θ z,       x⁺ = y + δ,   z⁺ = z + δ / (ω θ)
+
+A node keeps x as m + h, with m = (x + z) / 2 or m = z. While it is idle, m stays and h shrinks by a factor that depends
+on the step's number alone. So it catches up when it is next drawn, and a step costs O(τ).
+"""
+
+import math
+from typing import ClassVar, Literal, NamedTuple
+
+import numpy as np
+
+from netopt.arrays import Array
+from netopt.compiled.elementary import exp
+from netopt.compiled.jit import at, inline, kernel
+from netopt.inputs.settings import SettingError
+from netopt.language.rules import decide, message_width, offer
+from netopt.language.vector_methods import Analysis, PathPlan, VectorContext
+from netopt.links.messages import MessageShape
+from netopt.methods.allocation.path_settings import UNCOUPLED, OnPaths
+from netopt.methods.allocation.probabilities import Sampling
+from netopt.methods.allocation.rcd import RcdRule, coordinates_of
+from netopt.problems.batches import INVERSE_L, WEIGHT
+from netopt.problems.node_costs import LocalProblem
+from netopt.theory import rcd_bounds
+from netopt.theory.bounds import Unknown
+from netopt.theory.rcd_bounds import ACCELERATED, RcdConstants
+
+_MOST_THETA = 1 - 1e-9  # so that its logarithm is finite
+
+
+class AcceleratedRcdRule(NamedTuple):
+    """From the column `first`, a row holds m, h, and the step up to which h has shrunk. They give its x."""
+
+    plain: RcdRule
+    first: int
+    spread: float  # ω
+    theta: float  # 0 in the convex form
+    log_decay: float
+
+    def message_width(self) -> int:
+        return message_width(self.plain)
+
+    def wake(self, row: Array, step: int) -> None:
+        n = len(self.plain.coordinates)
+        decay = _decay(self, row[at(self.first + 2 * n)], step + 1.0)
+        row[at(self.first + 2 * n)] = step + 1.0
+        for k in range(n):
+            row[at(self.first + n + k)] *= decay
+            row[at(k)] = row[at(self.first + k)] + row[at(self.first + n + k)]
+
+    def offer(self, place: int, row: Array, gradient: Array, message: Array) -> None:
+        offer(self.plain, place, row, gradient, message)
+
+    def decide(self, message: Array) -> None:
+        decide(self.plain, message)
+
+    def move(self, place: int, row: Array, gradient: Array, reply: Array) -> None:
+        n = len(self.plain.coordinates)
+        if self.theta:
+            gain = (1 + 1 / (self.spread * self.theta)) / 2
+        else:
+            gain = (row[at(self.first + 2 * n)] + 1) / (2 * self.spread)
+        for k in range(n):
+            delta = (row[at(n + WEIGHT)] * reply[at(k)] - gradient[at(k)]) * row[at(n + INVERSE_L)]
+            row[at(self.first + k)] += gain * delta
+            row[at(self.first + n + k)] += (1 - gain) * delta
+
+
+@inline
+def _decay(rule: AcceleratedRcdRule, since: float, until: float) -> float:
+    if rule.theta:
+        return exp((until - since) * rule.log_decay)
+    return since * (since + 1) / (until * (until + 1)) if until else 1.0
+
+
+@kernel
+def _read_out(rule: AcceleratedRcdRule, rows: Array, steps: int) -> None:
+    n = len(rule.plain.coordinates)
+    for i in range(len(rows)):
+        row = rows[i]
+        decay = _decay(rule, row[at(rule.first + 2 * n)], float(steps))
+        for k in range(n):
+            row[at(k)] = row[at(rule.first + k)] + decay * row[at(rule.first + n + k)]
+
+
+class _Tuning(NamedTuple):
+    sampling: Sampling
+    spread: float
+    theta: float
+    notes: tuple[str, ...] = ()
+
+
+def _no_constants(reason: str, remedy: str) -> SettingError:
+    return SettingError(f"accelerated_rcd cannot find its constants: {reason}. {remedy}", "method.kind")
+
+
+class AcceleratedRCD(OnPaths):
+    """RCD with momentum, for problems without limits. It takes `RCD`'s settings, and works out its own constants.
+
+    It gains most on graphs that mix slowly. The objective may rise on the way.
+    """
+
+    title: ClassVar[str] = "Accelerated RCD"
+
+    kind: Literal["accelerated_rcd"] = "accelerated_rcd"
+
+    def spare_columns(self, dimension: int) -> int:
+        return 2 * dimension + 1
+
+    def _check_keys(self, context: VectorContext) -> None:
+        self._refuse_limits(context)
+        super()._check_keys(context)
+
+    def analyse(self, context: VectorContext, rcd_constants: RcdConstants) -> Analysis:
+        sampling = self.sampling(context, rcd_constants)
+        if not context.coupled.all():
+            raise _no_constants(UNCOUPLED, "Use rcd.")
+        try:
+            step = sampling.expected_step(*self.arena(context), patient=True)
+            sigma_g = None if rcd_constants.convexity is None else step.second(rcd_constants.convexity)
+            rates, spread = rcd_bounds.rates_of(rcd_constants, step.second(), sigma_g, sampling.radius), step.spread()
+        except Unknown as reason:
+            note = f"σ_G is not known, as {reason}. The run uses the slower momentum that does without it."
+            tuning = _Tuning(sampling, self._safe_spread(context, sampling), 0.0, (note,))
+            return Analysis(tuning, {ACCELERATED: str(reason)})
+        theta = min(math.sqrt((rates.sigma_g or 0.0) / spread), _MOST_THETA)
+        return Analysis(_Tuning(sampling, spread, theta), rcd_bounds.accelerated(rcd_constants, rates, spread))
+
+    def _safe_spread(self, context: VectorContext, sampling: Sampling) -> float:
+        try:
+            return 1 / float(sampling.as_list(*self.arena(context)).merged().chances.min())
+        except Unknown as reason:
+            raise _no_constants(str(reason), "Use rcd, or lower method.tau.") from None
+
+    def plan(self, context: VectorContext, shared: _Tuning, problem: LocalProblem) -> PathPlan:
+        first, theta = problem.first_spare, shared.theta
+        problem.rows[:, first : first + problem.dimension] = problem.x
+        log_decay = -2 * float(np.arctanh(theta))  # of (1 − θ) / (1 + θ)
+        rule = AcceleratedRcdRule(RcdRule(coordinates_of(problem)), first, shared.spread, theta, log_decay)
+        plan = PathPlan(
+            rule, MessageShape.of_a_mean(problem.dimension, exact=True), **self.steps(context, shared.sampling)
+        )
+        return plan._replace(
+            read_out=lambda steps: _read_out(rule, problem.rows, steps), notes=plan.notes + shared.notes
+        )

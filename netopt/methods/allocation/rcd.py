@@ -1,0 +1,131 @@
+"""RCD-τ: random coordinate descent over paths, for min Σ f_i(x_i) subject to Σ w_i x_i = b.
+
+A step draws a path S of τ nodes. With g_i the gradient and L_i its Lipschitz constant,
+
+    price = Σ_S (w_j g_j / L_j) / Σ_S (w_j² / L_j),      x_i ← x_i + (w_i · price − g_i) / L_i  for i in S.
+
+The moves cancel in the constraint, and the objective falls at every step.
+Source: Necoara, Nesterov and Glineur, "Random block coordinate descent methods for linearly constrained
+optimization over networks", section 3.
+"""
+
+from typing import ClassVar, Literal, NamedTuple
+
+from netopt.arrays import Array
+from netopt.compiled.jit import Extent, at, extent
+from netopt.compiled.lanes import if_above
+from netopt.inputs.memory import require_memory
+from netopt.language.rules import Rule
+from netopt.language.vector_methods import Analysis, PathPlan, VectorContext
+from netopt.links.messages import MessageShape
+from netopt.links.settings import LOSS, OUTAGES
+from netopt.methods.allocation.dispatch_step import trading_rule
+from netopt.methods.allocation.path_settings import UNCOUPLED, OnPaths
+from netopt.methods.allocation.probabilities import MOST_NODES, Sampling
+from netopt.methods.allocation.step_in_box import LimitedRule
+from netopt.network.graph import Network
+from netopt.problems.batches import INVERSE_L, WEIGHT
+from netopt.problems.node_costs import LocalProblem
+from netopt.theory import rcd_bounds
+from netopt.theory.bounds import Bounds, Unknown
+from netopt.theory.expected_step import ExpectedStep
+from netopt.theory.rcd_bounds import COMPLETE, GENERAL, RECOVERY, Rates, RcdConstants
+
+
+class RcdRule(NamedTuple):
+    """A message holds Σ w g / L for each coordinate, and then Σ w² / L. The reply holds the price."""
+
+    coordinates: Extent
+
+    def takes_lanes(self) -> bool:
+        return len(self.coordinates) == 1
+
+    def message_width(self) -> int:
+        return len(self.coordinates) + 1
+
+    def offer(self, place: int, row: Array, gradient: Array, message: Array) -> None:
+        n = len(self.coordinates)
+        weight = row[at(n + WEIGHT)]
+        share = weight * row[at(n + INVERSE_L)]
+        for k in range(n):
+            message[at(k)] += share * gradient[at(k)]
+        message[at(n)] += share * weight
+
+    def decide(self, message: Array) -> None:
+        n = len(self.coordinates)
+        total = if_above(message[at(n)], 0.0, message[at(n)], 1.0)  # it is 0 if no member is in the constraint
+        for k in range(n):
+            message[at(k)] /= total
+
+    def move(self, place: int, row: Array, gradient: Array, reply: Array) -> None:
+        n = len(self.coordinates)
+        weight, inverse_l = row[at(n + WEIGHT)], row[at(n + INVERSE_L)]
+        for k in range(n):
+            row[at(k)] += (weight * reply[at(k)] - gradient[at(k)]) * inverse_l
+
+
+def coordinates_of(problem: LocalProblem) -> Extent:
+    return extent(problem.dimension, fixed_up_to=1)
+
+
+class RCD(OnPaths):
+    """Random coordinate descent over paths of `tau` nodes.
+
+    `probabilities` says how a path S is drawn:
+
+    - `"uniform"`: all paths alike. The default with limits.
+    - `"lipschitz"`: in proportion to Σ_S 1 / L_i. The default on a complete graph.
+    - `"power"`: in proportion to Σ_S L_i ** `alpha`. The default when `alpha` is given.
+    - `"walk"`: as a random walk from a uniform node finds it. The default on other graphs.
+    - `"max_lambda2"`, `"max_sigma"`, `"min_radius"`: designed to give the best bound of one kind.
+    - `"file"`: as the table `file` lists them. The default when that is given.
+
+    `routed` draws the members as on a complete graph, and lets other nodes relay. It is the default with limits.
+    """
+
+    title: ClassVar[str] = "RCD"
+    tolerates: ClassVar[tuple[str, ...]] = (LOSS, OUTAGES)
+
+    kind: Literal["rcd"] = "rcd"
+
+    def needs_constants(self, network: Network) -> bool:
+        weighted = self.probabilities not in (None, "walk", "uniform") or self.alpha is not None
+        plain = not (weighted or self.routed or self.file)
+        return not plain or network.complete or network.nodes <= MOST_NODES
+
+    def analyse(self, context: VectorContext, rcd_constants: RcdConstants) -> Analysis:
+        sampling = self.sampling(context, rcd_constants)
+        try:
+            if context.flexible is not None or not context.coupled.all():
+                raise Unknown(UNCOUPLED if context.flexible is None else "the theory has no limits on x")
+            step = sampling.expected_step(*self.arena(context), patient=False)
+            return Analysis(sampling, self.bounds(context, rcd_constants, sampling, step)[1])
+        except Unknown as reason:
+            return Analysis(sampling, dict.fromkeys((*GENERAL, *COMPLETE, *RECOVERY * context.dual), str(reason)))
+
+    def bounds(
+        self, context: VectorContext, rcd_constants: RcdConstants, sampling: Sampling, step: ExpectedStep
+    ) -> tuple[Rates, Bounds]:
+        sigma_g = None if rcd_constants.convexity is None else step.second(rcd_constants.convexity)
+        rates = rcd_bounds.rates_of(rcd_constants, step.second(), sigma_g, sampling.radius)
+        equal = rcd_constants.lipschitz.min() == rcd_constants.lipschitz.max() and not (
+            sampling.listed or sampling.factors
+        )
+        special: Bounds = dict.fromkeys(COMPLETE, "it needs Lipschitz probabilities on a complete graph")
+        if self.arena(context)[0].complete and (sampling.power == -1 or equal):
+            special = rcd_bounds.complete(rcd_constants, self.tau)
+        recovery = rcd_bounds.recovery(rcd_constants, rates, step.largest()) if context.dual else {}
+        return rates, rcd_bounds.general(rcd_constants, rates) | special | recovery
+
+    def plan(self, context: VectorContext, shared: Sampling, problem: LocalProblem) -> PathPlan:
+        rule: Rule = RcdRule(coordinates_of(problem))
+        if context.curves:
+            rule = trading_rule(self.tau, *context.curves)
+        elif problem.limits:
+            rule = LimitedRule(coordinates_of(problem), self.tau, problem.first_limit)
+        messages = 1 if len(problem.rows) == len(context.constants) else self.tau  # across ranks, one a member
+        require_memory(8 * messages * rule.message_width(), f"A step of {self.tau:,} members", "Lower method.tau.")
+        exact = not context.coupled.all()  # a node of weight 0 cannot take what is left of a transfer
+        plain = isinstance(rule, RcdRule)
+        shape = MessageShape.of_a_mean(problem.dimension, exact) if plain else MessageShape(0, rule.message_width())
+        return PathPlan(rule, shape, **self.steps(context, shared))

@@ -1,0 +1,1 @@
+"""Methods in which every node keeps a copy of one vector."""

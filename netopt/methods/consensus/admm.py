@@ -1,0 +1,95 @@
+"""Decentralised ADMM, in its form on edges with the relaxation ½.
+
+Node i keeps a z_ij for each of its d_i neighbours, and in a round
+
+    sets w_i = argmin f_i(w) − Σ_j z_ij · w + (ρ d_i / 2) ‖w‖²,
+    sends q_ij = 2ρ w_i − z_ij,   and sets z_ij ← (z_ij + q_ji) / 2.
+
+The argmin is found by Nesterov's method from the last w_i. That needs only gradients, and so serves every cost.
+Source: Bastianello, Carli, Schenato and Todescato, "Asynchronous distributed optimization over lossy networks via
+relaxed ADMM: stability and linear convergence", 2021.
+"""
+
+import math
+from typing import Any, ClassVar, Literal, NamedTuple, Self
+
+import numpy as np
+from pydantic import Field
+
+from netopt.arrays import Array
+from netopt.compiled.jit import at
+from netopt.inputs.settings import Number
+from netopt.language.vector_methods import RoundPlan, VectorContext
+from netopt.links.messages import MessageShape
+from netopt.links.settings import LOSS, OUTAGES
+from netopt.methods.consensus.step_sizes import ConsensusMethod
+from netopt.problems.batches import INVERSE_L
+from netopt.problems.node_costs import LocalProblem
+
+_ACCURACY = 1e-13  # of a step of the inner method, as a share of w's size
+_MOST_PASSES = 10_000
+
+
+class AdmmRule(NamedTuple):
+    """From the column `first`, a row holds Σ_j z_ij and then the inner method's last point."""
+
+    n: int
+    rho: float
+    first: int
+    offsets: Array  # of each node's arcs
+    z: Array
+    passes: Array  # of each node's inner method in this round
+
+    def message_width(self) -> int:
+        return self.n
+
+    def refine(self, node: int, row: Array, gradient: Array) -> bool:
+        n, pull, last = self.n, row[self.first :], row[self.first + self.n :]
+        convexity = self.rho * (self.offsets[at(node + 1)] - self.offsets[at(node)])
+        length = 1 / (1 / row[at(n + INVERSE_L)] + convexity)
+        root, moved, size = math.sqrt(convexity * length), 0.0, 0.0
+        momentum = (1 - root) / (1 + root) if self.passes[at(node)] else 0.0
+        for k in range(n):
+            change = length * (pull[at(k)] - gradient[at(k)] - convexity * row[at(k)])
+            following = row[at(k)] + change
+            row[at(k)], last[at(k)] = following + momentum * (following - last[at(k)]), following
+            moved, size = max(moved, abs(change)), max(size, abs(following) + length * abs(pull[at(k)]))
+        self.passes[at(node)] += 1
+        return bool(moved > _ACCURACY * size and self.passes[at(node)] < _MOST_PASSES)
+
+    def announce(self, arc: int, row: Array, gradient: Array, message: Array) -> None:
+        for k in range(self.n):
+            message[at(k)] = 2 * self.rho * row[at(k)] - self.z[at(arc), at(k)]
+
+    def hear(self, arc: int, own: Array, heard: Array, total: Array) -> None:
+        for k in range(self.n):
+            self.z[at(arc), at(k)] = (self.z[at(arc), at(k)] + heard[at(k)]) / 2
+
+    def move(self, node: int, row: Array, gradient: Array, total: Array) -> None:
+        self.passes[at(node)] = 0
+        for k in range(self.n):
+            row[at(self.first + k)] = 0.0
+        for arc in range(self.offsets[at(node)], self.offsets[at(node + 1)]):
+            for k in range(self.n):
+                row[at(self.first + k)] += self.z[at(arc), at(k)]
+
+
+class ADMM(ConsensusMethod):
+    """Decentralised ADMM. Every `rho` converges; the default is Σ L_i / (2 Σ d_i)."""
+
+    title: ClassVar[str] = "ADMM"
+    memory: ClassVar[int] = 2
+    tolerates: ClassVar[tuple[str, ...]] = (LOSS, OUTAGES)
+
+    kind: Literal["admm"] = "admm"
+    rho: Number | None = Field(default=None, gt=0, description="the weight of disagreement, above 0")
+
+    def _tuned(self, context: VectorContext) -> tuple[Self, list[str]]:
+        rho = self.rho or math.fsum(context.constants) / (4 * context.network.edges)
+        return self.model_copy(update={"rho": rho}), []
+
+    def plan(self, context: VectorContext, shared: Any, problem: LocalProblem) -> RoundPlan:
+        n, offsets = problem.dimension, np.r_[0, context.network.degrees()[problem.nodes].cumsum()]
+        z, passes = np.zeros((offsets[-1], n)), np.zeros(len(problem.nodes), np.int64)
+        rule = AdmmRule(n, self.rho or 0.0, problem.first_spare, offsets, z, passes)
+        return RoundPlan(rule, MessageShape(n), lists_arcs=True, by_arc=True, kept={"z": z}, most_at_once=2**14)

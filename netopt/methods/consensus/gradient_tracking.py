@@ -1,0 +1,62 @@
+"""Gradient tracking, in its adapt-then-combine form."""
+
+from typing import Any, ClassVar, Literal, NamedTuple
+
+from netopt.arrays import Array
+from netopt.compiled.jit import Extent, at
+from netopt.language.vector_methods import RoundPlan, VectorContext
+from netopt.links.settings import OUTAGES
+from netopt.methods.consensus.mixing import coordinates_for, mix_in, mixing_plan
+from netopt.methods.consensus.step_sizes import Stepping
+from netopt.network.mixing_weights import mixing_weights
+from netopt.problems.node_costs import LocalProblem
+
+
+class TrackingRule(NamedTuple):
+    """From the column `first`, a row holds y less the last gradient. A message holds w − α y, and y."""
+
+    coordinates: Extent
+    weights: Array
+    length: float
+    first: int
+
+    def message_width(self) -> int:
+        return 2 * len(self.coordinates)
+
+    def announce(self, place: int, row: Array, gradient: Array, message: Array) -> None:
+        n = len(self.coordinates)
+        for k in range(n):
+            y = row[at(self.first + k)] + gradient[at(k)]
+            message[at(k)] = row[at(k)] = row[at(k)] - self.length * y
+            message[at(n + k)] = y
+
+    def hear(self, arc: int, own: Array, heard: Array, total: Array) -> None:
+        mix_in(self.weights[at(arc)], 2 * len(self.coordinates), own, heard, total)
+
+    def move(self, place: int, row: Array, gradient: Array, total: Array) -> None:
+        n = len(self.coordinates)
+        for k in range(n):
+            row[at(k)] += total[at(k)]
+            row[at(self.first + k)] += total[at(n + k)]
+
+
+class GradientTracking(Stepping):
+    """w_i ← mix(w − α y)_i, and y_i ← mix(y)_i plus the change in ∇f_i, so that y tracks the mean gradient.
+
+    This is the adapt-then-combine form in w: the step precedes the mixing, where DIGing has mix(w)_i − α y_i. It is
+    Push-DIGing with symmetric weights. The default α = 1 / 2L is empirical; the proved steps are far smaller.
+    Source: Nedić, Olshevsky and Shi, "Achieving geometric convergence for distributed optimization over time-varying
+    graphs", 2017.
+    """
+
+    title: ClassVar[str] = "Gradient tracking"
+    memory: ClassVar[int] = 1
+    usual_step: ClassVar[float] = 0.5
+    tolerates: ClassVar[tuple[str, ...]] = (OUTAGES,)
+    kind: Literal["gradient_tracking"] = "gradient_tracking"
+
+    def plan(self, context: VectorContext, shared: Any, problem: LocalProblem) -> RoundPlan:
+        weights = mixing_weights(context.network, problem.nodes)
+        return mixing_plan(
+            TrackingRule(coordinates_for(context, problem), weights, self.step or 0.0, problem.first_spare)
+        )

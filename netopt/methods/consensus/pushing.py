@@ -1,0 +1,166 @@
+"""Push-sum and Push-DIGing, which need no replies and so run on directed graphs.
+
+A node splits what it holds into 1 + its out-degree equal shares, keeps one and pushes one along each arc. It holds a
+numerator u and a weight v, and its estimate is w = u / v.
+
+Where links may fail, it sends the running sum of its shares, and a receiver takes the rise since the last that it saw.
+So what is lost comes with the next message. Source: Hadjicostis, Vaidya and Domínguez-García, "Robust distributed
+average consensus via exchange of running sums", 2016.
+
+Under outages a node splits among the arcs that are up, as the sources do on time-varying graphs.
+"""
+
+from typing import NamedTuple
+
+import numpy as np
+
+from netopt.arrays import Array
+from netopt.compiled.jit import at, inline
+from netopt.language.rules import begin, hear, move
+from netopt.language.vector_methods import RoundPlan, VectorContext
+from netopt.links.messages import MessageShape
+from netopt.links.settings import LATENESS, LOSS, OUTAGES
+from netopt.methods.consensus.step_sizes import StepSizes, set_step_size
+from netopt.problems.batches import INVERSE_L
+from netopt.problems.node_costs import LocalProblem
+
+#: Under outages, a node does not push while its weight is below this share of its first.
+_LEAST_WEIGHT = 0.25
+_LEAST_WEIGHT_TO_AVERAGE = 1e-4  # with no step, only the rounding of running sums can harm a light node
+
+
+class PushRule(NamedTuple):
+    """From the column `first`, a row holds u, any y, and v; their running sums; and the last gradient."""
+
+    n: int
+    width: int  # of u, y and v together
+    first: int
+    tracking: bool
+    lengths: StepSizes
+    shares: Array  # that each node keeps
+    seen: Array  # the last running sums on each arc; no rows where plain shares are sent
+
+    def message_width(self) -> int:
+        return self.width
+
+    def begin(self, step: int) -> None:
+        set_step_size(self.lengths, step)
+
+    def announce(self, node: int, row: Array, gradient: Array, message: Array) -> None:
+        held, sums = row[self.first :], row[self.first + self.width :]
+        _descend(self, row, gradient, self.lengths.now[0])
+        for k in range(self.width):
+            held[at(k)] *= self.shares[at(node)]
+            message[at(k)] = sums[at(k)] = held[at(k)] + (sums[at(k)] if len(self.seen) else 0.0)
+
+    def hear(self, arc: int, own: Array, heard: Array, total: Array) -> None:
+        for k in range(self.width):
+            if len(self.seen):
+                total[at(k)] += heard[at(k)] - self.seen[at(arc), at(k)]
+                self.seen[at(arc), at(k)] = heard[at(k)]
+            else:
+                total[at(k)] += heard[at(k)]
+
+    def move(self, node: int, row: Array, gradient: Array, total: Array) -> None:
+        width, held = self.width, row[self.first :]
+        for k in range(width):
+            held[at(k)] += total[at(k)]
+        if held[at(width - 1)] > 1e-200:  # a node that is cut off keeps its estimate
+            for k in range(self.n):
+                row[at(k)] = held[at(k)] / held[at(width - 1)]
+
+
+@inline
+def _descend(rule: PushRule, row: Array, gradient: Array, length: float) -> None:
+    """Take the gradient step on u, before the push."""
+    n, width = rule.n, rule.width
+    held, last = row[rule.first :], row[rule.first + 2 * width :]
+    for k in range(n):
+        if rule.tracking:
+            held[at(n + k)] += gradient[at(k)] - last[at(k)]
+            last[at(k)] = gradient[at(k)]
+            held[at(k)] -= length * min(1.0, held[at(width - 1)]) * held[at(n + k)]
+        else:
+            held[at(k)] -= length * gradient[at(k)]
+
+
+class OutagePushRule(NamedTuple):
+    """A push along the arcs that are up. An arc's running sum is its node's, less the shares that it did not get.
+
+    Outages can still drain a node, as on a one-way ring that is cut before it, and the step on w = u / v grows as v
+    falls. So a node of little weight keeps what it has, and push-sum's step on w is at most 2 / L_i, beyond
+    which it would be unstable.
+    """
+
+    plain: PushRule
+    offsets: Array  # of each node's arcs out
+    up: Array
+    withheld: Array  # for each of those arcs; no rows where plain shares are sent
+    least_weights: Array
+    pushing: Array  # one flag: whether the node that was last prepared pushes
+
+    def message_width(self) -> int:
+        return self.plain.width
+
+    def begin(self, step: int) -> None:
+        begin(self.plain, step)
+
+    def prepare(self, node: int, row: Array, gradient: Array) -> None:
+        plain = self.plain
+        held, sums = row[plain.first :], row[plain.first + plain.width :]
+        weight, length = held[at(plain.width - 1)], plain.lengths.now[0]
+        if not plain.tracking:
+            length = min(length, 2 * weight * row[at(plain.n + INVERSE_L)])
+        _descend(plain, row, gradient, length)
+        self.pushing[0] = weight >= self.least_weights[at(node)]
+        if not self.pushing[0]:
+            return
+        shares = 1
+        for arc in range(self.offsets[at(node)], self.offsets[at(node + 1)]):
+            shares += self.up[at(arc)]
+        for k in range(plain.width):
+            held[at(k)] *= 1 / shares
+            sums[at(k)] += held[at(k)]
+
+    def announce(self, arc: int, row: Array, gradient: Array, message: Array) -> None:
+        plain = self.plain
+        held, sums = row[plain.first :], row[plain.first + plain.width :]
+        for k in range(plain.width):
+            share = held[at(k)] if self.pushing[0] else 0.0
+            if len(self.withheld):
+                self.withheld[at(arc), at(k)] += 0.0 if self.up[at(arc)] else share
+                message[at(k)] = sums[at(k)] - self.withheld[at(arc), at(k)]
+            else:
+                message[at(k)] = share
+
+    def hear(self, arc: int, own: Array, heard: Array, total: Array) -> None:
+        hear(self.plain, arc, own, heard, total)
+
+    def move(self, node: int, row: Array, gradient: Array, total: Array) -> None:
+        move(self.plain, node, row, gradient, total)
+
+
+def push_plan(context: VectorContext, problem: LocalProblem, lengths: StepSizes, tracking: bool) -> RoundPlan:
+    n, network, links = problem.dimension, context.network, context.links
+    width = (2 * n if tracking else n) + 1
+    weights = np.ones(len(problem.x)) if lengths.first else problem.weights  # without a step, it only averages
+    problem.spare[:, :n], problem.spare[:, width - 1] = problem.x * weights[:, None], weights
+    summing = bool(links and links.protected and {LOSS, OUTAGES, LATENESS} & set(links.faults()))
+    seen = np.zeros((network.inward.degrees()[problem.nodes].sum() if summing else 0, width))
+    shares = 1 / (1 + network.outward.degrees()[problem.nodes])
+    rule = PushRule(n, width, problem.first_spare, tracking, lengths, shares, seen)
+    kept = {"seen": seen} if summing else {}
+    plan = RoundPlan(rule, MessageShape(width - 1, 1), lists_arcs=True, kept=kept, gradients=bool(lengths.first))
+    if not (links and OUTAGES in links.faults()):
+        return plan
+
+    offsets = np.r_[0, network.outward.degrees()[problem.nodes].cumsum()]
+    up = np.ones(offsets[-1], np.bool_)
+    withheld = np.zeros((offsets[-1] if summing else 0, width))
+    least_weights = weights * (_LEAST_WEIGHT if lengths.first else _LEAST_WEIGHT_TO_AVERAGE)
+    return plan._replace(
+        rule=OutagePushRule(rule, offsets, up, withheld, least_weights, np.zeros(1, np.bool_)),
+        by_arc=True,
+        kept_outward={"withheld": withheld} if summing else {},
+        up=up,
+    )

@@ -1,0 +1,1 @@
+"""Coordinate methods, whose token walks the graph."""

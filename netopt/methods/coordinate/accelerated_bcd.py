@@ -1,0 +1,145 @@
+"""Accelerated BCD: Algorithm 3 of Liang's lecture, in a local form and with restarts.
+
+As printed, all of the output y changes at every step. Here a node keeps x and u, with y = x + u / A, and the token
+carries the images of both, so a step touches one block. A restart sets x ← y: the token folds its two images at
+once, and a node catches up when it next sees the token. The draws must be independent; on a walk it diverges.
+"""
+
+import math
+from functools import partial
+from typing import Annotated, ClassVar, Literal, NamedTuple
+
+import numpy as np
+from pydantic import Field
+
+from netopt.arrays import Array
+from netopt.compiled.jit import at
+from netopt.inputs.settings import Whole, choice
+from netopt.language.token_methods import TokenContext, TokenMethod, TokenPlan, TokenRoute
+from netopt.methods.coordinate import primal
+from netopt.methods.coordinate.guarantees import on_primal
+from netopt.methods.coordinate.primal import Columns, Objective, PrimalState, block_gradient, push, why_not_convex
+from netopt.problems.composite import reference
+from netopt.problems.composite.blocks import fetch_block
+from netopt.problems.composite.problem import Composite
+from netopt.problems.penalties import prox
+from netopt.sampling import chains
+from netopt.theory import token_bounds
+
+#: The token ends in a head of these three numbers.
+_A, _PERIOD, _LAST_A, _HEAD = range(4)
+_LEAST_CONVEXITY = 1e-6  # guessed where it is unknown, and below which restarts would hardly come
+
+
+class AcceleratedBcdRule(NamedTuple):
+    f: Objective
+    x: Array
+    u: Array
+    steps: Array  # 1 / L
+    periods: Array  # the restarts that each node knows of
+    blocks: float
+    restart: int
+    ahead: Array  # room for x + u / A⁺
+    ahead_token: Array  # and for its token
+
+    def expect(self, node: int, soon: bool) -> None:
+        fetch_block(self.f.columns, node, soon)
+
+    def visit(self, node: int, token: Array, step: int) -> None:
+        f, x, u, width, b = self.f, self.x, self.u, len(self.ahead_token), self.blocks
+        base, shift, head = token[:width], token[width : 2 * width], token[2 * width :]
+        first, end = f.columns.first[at(node)], f.columns.first[at(node + 1)]
+        if self.periods[at(node)] != head[_PERIOD]:
+            self.periods[at(node)] = head[_PERIOD]
+            for j in range(first, end):
+                x[at(j)], u[at(j)] = x[at(j)] + u[at(j)] / head[_LAST_A], 0.0
+
+        a = (1 + math.sqrt(1 + 4 * b * b * head[_A])) / (2 * b * b)
+        head[_A] += a
+        share = 1 / head[_A]
+        for j in range(first, end):
+            self.ahead[at(j)] = x[at(j)] + share * u[at(j)]
+        for k in range(f.columns.starts[at(first)], f.columns.starts[at(end)]):
+            r = f.columns.indices[at(k)]
+            self.ahead_token[r] = base[r] + share * shift[r]
+        for r in range(f.rows, width):
+            self.ahead_token[at(r)] = base[at(r)] + share * shift[at(r)]
+        block_gradient(f, node, self.ahead, self.ahead_token)
+
+        for j in range(first, end):
+            old, length = x[at(j)], a * b * self.steps[at(j)]
+            x[at(j)] = prox(f.penalty, old - length * f.gradient[at(j - first)], length)
+            change = x[at(j)] - old
+            if change != 0:
+                u[at(j)] += (a * b - head[_A]) * change
+                push(f, j, change, base)
+                push(f, j, (a * b - head[_A]) * change, shift)
+        if self.restart and (step + 1) % self.restart == 0:
+            for r in range(width):
+                base[at(r)], shift[at(r)] = base[at(r)] + shift[at(r)] / head[_A], 0.0
+            head[_LAST_A], head[_A], head[_PERIOD] = head[_A], 1 - 1 / b, head[_PERIOD] + 1
+
+
+class AcceleratedState(PrimalState):
+    def __init__(self, columns: Columns, steps: Array, blocks: int, restart: int) -> None:
+        super().__init__(columns, steps)
+        width, size = len(self.token), len(self.x)
+        self.token = np.concatenate([self.token, np.zeros(width), [1 - 1 / blocks, 0, 1]])
+        self.rule = AcceleratedBcdRule(
+            self.f,
+            self.x,
+            np.zeros(size),
+            self.steps,
+            np.zeros(len(self.f.nodes)),
+            float(blocks),
+            restart,
+            np.empty(size),
+            np.empty(width),
+        )
+
+    def kept(self) -> dict[str, tuple[Array, Array]]:
+        return super().kept() | {"u": (self.f.columns.items, self.rule.u), "periods": (self.f.nodes, self.rule.periods)}
+
+    def point(self, token: Array) -> tuple[Array, Array]:
+        (base, shift), head = token[:-_HEAD].reshape(2, -1), token[-_HEAD:]
+        weight = head[_A] or 1.0  # with one block, A starts at 0, and so does u
+        weights = np.where(self.rule.periods == head[_PERIOD], weight, head[_LAST_A])
+        return self.x + self.rule.u / np.repeat(weights, np.diff(self.f.columns.first)), base + shift / weight
+
+
+class AcceleratedBCD(TokenMethod):
+    """Accelerated BCD with uniform draws. `restart` is the steps between restarts, `"auto"` or `"never"`."""
+
+    title: ClassVar[str] = "Accelerated BCD"
+
+    kind: Literal["accelerated_bcd"] = "accelerated_bcd"
+    restart: Annotated[Literal["auto", "never"] | Annotated[Whole, Field(ge=1, lt=2**62)], choice] = Field(
+        default="auto", description="auto, never, or the number of steps between restarts"
+    )
+
+    @classmethod
+    def why_unsuitable(cls, problem: Composite) -> str | None:
+        return why_not_convex(problem)
+
+    def plan(self, context: TokenContext) -> TokenPlan:
+        columns = Columns(context)
+        holding, constants = columns.deal.sizes() > 0, columns.block_constants[columns.holders]
+        blocks = int(holding.sum())
+        restart = self.restart
+        if restart == "auto":
+            restart = context.once("restart", _period, context.problem, constants, blocks)
+        period = 0 if isinstance(restart, str) else restart
+        method, problem = self.model_copy(update={"restart": restart}), context.problem
+        state = AcceleratedState(columns, primal.inverse(constants), blocks, period)
+        theorems = partial(token_bounds.accelerated, constants=constants, blocks=blocks, restart=period)
+        travel = TokenRoute(chains.independent(1.0 * holding), exact=_HEAD)
+        return TokenPlan(method, problem, state, travel, on_primal(problem, theorems))
+
+
+def _period(problem: Composite, constants: Array, blocks: int) -> int:
+    """⌈2 e b √(1 + 1/μ)⌉ steps shrink the expected error by e⁻², μ being the convexity in the norm of the L_i."""
+    if reference.is_small(problem):
+        convexity = token_bounds.convexity_of(reference.hessian_bounds(problem)[1], constants)
+    else:
+        convexity = float(np.min(problem.ridge * primal.inverse(constants)))
+    return math.ceil(2 * math.e * blocks * math.sqrt(1 + 1 / max(float(f"{convexity:.6g}"), _LEAST_CONVEXITY)))

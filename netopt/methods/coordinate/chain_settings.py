@@ -1,0 +1,182 @@
+"""The settings that choose a token's Markov chain."""
+
+import contextlib
+from pathlib import Path
+from typing import Annotated, Any, Literal, Self, get_args
+
+import numpy as np
+from pydantic import BeforeValidator, Field
+
+from netopt.arrays import Array
+from netopt.errors import InputError, choose_from, quoted
+from netopt.inputs.files import Frame, InputFile, is_frame
+from netopt.inputs.settings import SEED, Encoding, Number, SettingError, TableFile, Whole, choice, plain_name
+from netopt.inputs.tables import read_table
+from netopt.language.token_methods import TokenContext, TokenMethod, TokenRoute
+from netopt.network.graph import Network
+from netopt.network.names import nodes_named
+from netopt.problems.costs import finite_array
+from netopt.sampling import chains
+
+Kind = Literal["simple", "lazy", "metropolis", "matrix", "varying", "skewed", "mdp"]
+Target = Literal["uniform", "degree", "size", "lipschitz"]
+TARGETS = get_args(Target)
+#: The chains that each key belongs to. Given without a chain, it chooses the first.
+_CHAINS_OF = {"transitions": ("matrix",), "edge_sets": ("varying",), "target": ("metropolis", "varying")}
+
+
+def _listed(value: Any) -> Any:
+    """Arrays from Python, as the lists that a config would hold."""
+    if is_frame(value):
+        return Frame(value)
+    if hasattr(value, "toarray"):
+        value = value.toarray()
+    if isinstance(value, list | tuple) and value and hasattr(value[0], "shape"):
+        return [_listed(item) for item in value]
+    if isinstance(value, str) and plain_name(value) in TARGETS:
+        return plain_name(value)
+    return value.tolist() if isinstance(value, np.ndarray | np.generic) else value
+
+
+listed = BeforeValidator(_listed)
+Matrix = list[list[Number]]
+
+
+class OnChain(TokenMethod):
+    chain: Annotated[Kind | None, choice] = None
+    target: Annotated[Target | list[Number] | TableFile | None, listed] = Field(
+        default=None,
+        union_mode="left_to_right",
+        description="uniform, degree, size, lipschitz, a number for each node, or a table with the columns node,target",
+    )
+    transitions: Annotated[Matrix | list[Matrix] | TableFile | None, listed] = Field(
+        default=None, description="a matrix, a list of them, or a table with the columns source,target,probability"
+    )
+    edge_sets: Annotated[Annotated[Whole, Field(ge=1, le=100)] | list[list[tuple[Any, Any]]] | None, listed] = Field(
+        default=None, description="a number of sets up to 100, or a list of lists of pairs of nodes"
+    )
+    encoding: Encoding = None
+    start: Any = Field(default=None, description="the name of a node")
+    chain_seed: Whole | None = Field(default=None, ge=0, description=SEED)
+
+    def start_node(self, network: Network) -> int:
+        return 0 if self.start is None else nodes_named(network, [self.start], "method.start")[0]
+
+    def chain_for(
+        self, context: TokenContext, sizes: Array, constants: Array, default: str = "simple"
+    ) -> tuple[Self, chains.Chain]:
+        """The settled method and its chain. `sizes` and `constants` are each node's items and Lipschitz constant."""
+        network, kind = context.network, self._kind("mdp" if context.problem.transitions is not None else default)
+        if kind == "mdp":
+            return context.once("chain", self._following_policy, context)
+        settled = self.model_copy(update={"chain": kind})
+        seed = context.seed if self.chain_seed is None else self.chain_seed
+        if kind in _CHAINS_OF["target"]:
+            settled = settled.model_copy(update={"target": self.target or ("size" if default == kind else "uniform")})
+            target = settled._target(network, sizes, constants)
+            if kind == "metropolis":
+                return settled, chains.metropolis(network, target)
+            settled = settled.model_copy(update={"edge_sets": self.edge_sets or 2})
+            return settled, chains.varying(network, settled._edge_sets(network, seed), target)
+        if kind == "matrix":
+            return settled, context.once("chain", chains.given, network, *self._matrices(network))
+        if kind == "skewed":
+            return settled, context.once("chain", chains.skewed, network, seed)
+        return settled, chains.simple(network, laziness=0.5 if kind == "lazy" else 0.0)
+
+    def _kind(self, default: str) -> str:
+        implied = (kinds[0] for key, kinds in _CHAINS_OF.items() if getattr(self, key))
+        kind: str = self.chain or next(implied, default)
+        for key, kinds in _CHAINS_OF.items():
+            if getattr(self, key) is not None and kind not in kinds:
+                message = f"method.{key} belongs to the chain {kinds[0]}, not {kind}. Remove one."
+                raise SettingError(message, f"method.{key}")
+        return kind
+
+    def _following_policy(self, context: TokenContext) -> tuple[Self, chains.Chain]:
+        network, transitions = context.network, context.problem.transitions
+        if transitions is None:
+            raise SettingError("method.chain is mdp, which is for policy_evaluation. Set it to simple.", "method.chain")
+        settled, start = self.model_copy(update={"chain": "mdp"}), self.start_node(network)
+        if self.chain:
+            return settled, chains.restarting(network, transitions, start)
+        slowness = max(1.0, (0.1 / (1 - context.problem.discount)) ** 2)  # the visits that a state needs grow so
+        with contextlib.suppress(InputError):  # as a default, only if it reaches every state in good time
+            if not (chain := chains.restarting(network, transitions, start)).starves_a_node(slowness):
+                return settled, chain
+        return self.model_copy(update={"chain": "simple"}), chains.simple(network)
+
+    def _target(self, network: Network, sizes: Array, constants: Array) -> Array:
+        if isinstance(self.target, str):
+            named = {
+                "uniform": np.ones(network.nodes),
+                "degree": network.degrees(),
+                "size": sizes,
+                "lipschitz": constants,
+            }
+            return at_least_the_smallest(named[self.target])
+        if isinstance(self.target, InputFile):
+            if isinstance(self.target, Path) and not self.target.suffix and not self.target.exists():
+                remedy = choose_from(self.target.name, TARGETS)
+                raise SettingError(
+                    f"method.target is {quoted(self.target.name)}, which is no file. {remedy}", "method.target"
+                )
+            table = read_table(self.target, ["node", "target"], self.encoding)
+            table = table.in_order_of(network.names, network.left_out())
+            target = table.numbers(["target"])[:, 0]
+        else:
+            target = np.array(self.target)
+        if len(target) != network.nodes or target.min() <= 1e-100 * target.max():
+            message = f"method.target needs a positive number for each of the {network.nodes:,} nodes. Correct it."
+            raise SettingError(message, "method.target")
+        return target
+
+    def _edge_sets(self, network: Network, seed: int) -> list[Array]:
+        if isinstance(self.edge_sets, int):
+            return chains.dealt_edges(network, self.edge_sets, seed)
+        ends = [[end for pair in pairs if pair[0] != pair[1] for end in pair] for pairs in self.edge_sets or ()]
+        return [np.array(nodes_named(network, names, "method.edge_sets"), np.int64).reshape(-1, 2) for names in ends]
+
+    def _matrices(self, network: Network) -> tuple[list[Any], str]:
+        from scipy.sparse import coo_array, csr_array
+
+        shape = (network.nodes, network.nodes)
+        if not self.transitions:
+            raise SettingError("method.chain is matrix, but there is none. Set method.transitions.", "method.chain")
+        if not isinstance(self.transitions, InputFile):
+            given = finite_array("method.transitions", self.transitions)
+            if given.shape[-2:] != shape:
+                message = (
+                    f"method.transitions has the shape {given.shape}. Give a row and a column for each node: {shape}."
+                )
+                raise SettingError(message, "method.transitions")
+            return [csr_array(matrix) for matrix in given.reshape(-1, *shape)], "method.transitions"
+        table = read_table(self.transitions, ["source", "target", "probability"], self.encoding)
+        ends = table.positions(["source", "target"], network.names).T
+        chances = table.numbers(["probability"])[:, 0]
+        phases = table.numbers(["phase"])[:, 0] if "phase" in table.columns else np.zeros(len(chances))
+        parts = np.split(np.argsort(phases, kind="stable"), np.unique(phases, return_counts=True)[1].cumsum()[:-1])
+        matrices = [coo_array((chances[rows], tuple(ends[:, rows])), shape=shape).tocsr() for rows in parts]
+        return matrices, str(table.path)
+
+
+class Walking(OnChain):
+    """A method whose tokens follow the chain."""
+
+    tokens: Whole = Field(default=1, ge=1, le=256, description="the number of tokens, from 1 to 256")
+    merge_every: Whole | None = Field(
+        default=None, ge=1, lt=2**63, description="the rounds between merges of all tokens, from 1 to 9e18"
+    )
+
+    def __str__(self) -> str:
+        tokens = f" with {self.tokens} tokens" if self.tokens > 1 else ""
+        return self.title + tokens + (f" by the {self.chain} chain" if self.chain else "")
+
+    def travel(self, network: Network, chain: chains.Chain) -> TokenRoute:
+        return TokenRoute(chain, self.start_node(network), self.tokens, self.merge_every or 0)
+
+
+def at_least_the_smallest(values: Array) -> Array:
+    """Zeros become the smallest positive value, so that every node is visited."""
+    positive = values[values > 0]
+    return np.maximum(values, positive.min() if len(positive) else 1.0).astype(np.float64)

@@ -1,0 +1,181 @@
+"""Markov chain block coordinate descent: the node that holds the token sets
+
+    x_i ← prox(x_i − γ (∇_i f(x) + ε) + β m_i),      m_i being its own last change.
+
+Source: Sun, Sun, Xu and Yin: (8), with noise (12), and proximal (41). The paper announces inertia and never states
+it; this form needs γ < 2 (1 − β) / L. With m tokens, each takes m times the curvature and adds m times the change.
+"""
+
+import math
+from functools import partial
+from typing import Annotated, ClassVar, Literal, NamedTuple, get_args
+
+import numpy as np
+from pydantic import Field
+
+from netopt.arrays import Array
+from netopt.compiled.draws import draw, fraction, stream, stream_key
+from netopt.compiled.jit import at, inline
+from netopt.inputs.settings import Number, SettingError, choice
+from netopt.language.token_methods import TokenContext, TokenPlan
+from netopt.methods.coordinate import guarantees, primal
+from netopt.methods.coordinate.chain_settings import Walking
+from netopt.methods.coordinate.primal import Columns, Objective, PrimalState, block_gradient, partial_derivative, push
+from netopt.problems.composite.blocks import fetch_block
+from netopt.problems.composite.problem import Composite
+from netopt.problems.penalties import prox
+from netopt.sampling.chains import Chain
+from netopt.theory import token_bounds
+
+NoiseKind = Literal["uniform", "alternating", "constant"]
+_UNIFORM, _ALTERNATING = 0, 1  # places in that list
+
+
+class GradientNoise(NamedTuple):
+    size: float
+    decay: float
+    kind: int
+    key: Array
+
+
+@inline
+def _noise_size(noise: GradientNoise, step: int) -> float:
+    size = noise.size / (step + 1.0) ** noise.decay if noise.size else 0.0
+    return -size if noise.kind == _ALTERNATING and step & 1 else size
+
+
+class BcdRule(NamedTuple):
+    f: Objective
+    x: Array
+    steps: Array
+    together: bool  # one gradient for the whole block, rather than a sweep over its variables
+    last_changes: Array
+    inertia: float
+    tokens: float
+    noise: GradientNoise
+
+    def expect(self, node: int, soon: bool) -> None:
+        fetch_block(self.f.columns, node, soon)
+
+    def visit(self, node: int, token: Array, step: int) -> None:
+        f, x, noise, first = self.f, self.x, self.noise, self.f.columns.first[at(node)]
+        if self.together:
+            block_gradient(f, node, x, token)
+        size, state = _noise_size(noise, step), stream(noise.key, step)
+        for j in range(first, f.columns.first[at(node + 1)]):
+            old, length = x[at(j)], self.steps[at(j)]
+            slope = f.gradient[at(j - first)] if self.together else partial_derivative(f, j, old, token)
+            if size:
+                state, bits = draw(state)
+                slope += size * (2 * fraction(bits) - 1) if noise.kind == _UNIFORM else size
+            x[at(j)] = prox(f.penalty, old - length * slope + self.inertia * self.last_changes[at(j)], length)
+            self.last_changes[at(j)] = change = x[at(j)] - old
+            if change != 0:
+                push(f, j, self.tokens * change, token)
+
+    def score(self, node: int, token: Array) -> float:
+        """The squared norm of the block's gradient."""
+        f, total = self.f, 0.0
+        block_gradient(f, node, self.x, token)
+        for k in range(f.columns.first[at(node + 1)] - f.columns.first[at(node)]):
+            total += f.gradient[k] * f.gradient[k]
+        return total
+
+
+class BcdState(PrimalState):
+    def __init__(
+        self,
+        columns: Columns,
+        steps: Array,
+        together: bool = True,
+        inertia: float = 0.0,
+        tokens: int = 1,
+        noise: GradientNoise | None = None,
+    ) -> None:
+        super().__init__(columns, steps)
+        noise = noise or GradientNoise(0.0, 0.0, _UNIFORM, stream_key(0, "noise"))
+        self.rule = BcdRule(self.f, self.x, self.steps, together, np.zeros(len(self.x)), inertia, float(tokens), noise)
+
+    def kept(self) -> dict[str, tuple[Array, Array]]:
+        return super().kept() | {"last_changes": (self.f.columns.items, self.rule.last_changes)}
+
+
+class MCBCD(Walking):
+    """Markov chain block coordinate descent. The keywords are those of the config's `method`."""
+
+    title: ClassVar[str] = "MC-BCD"
+
+    kind: Literal["mc_bcd"] = "mc_bcd"
+    step: Number | None = Field(default=None, gt=0, description="one step size for all blocks, above 0")
+    update: Annotated[Literal["sweep", "block"] | None, choice] = None
+    inertia: Number = Field(default=0.0, ge=0, lt=1, description="a number from 0 to below 1")
+    noise: Number = Field(default=0.0, ge=0, description="the size of the error in each partial derivative, 0 or more")
+    noise_decay: Number = Field(
+        default=1.0, ge=0, description="the power of the step by which the noise falls, 0 or more"
+    )
+    noise_kind: Annotated[NoiseKind, choice] = "uniform"
+
+    @classmethod
+    def why_unsuitable(cls, problem: Composite) -> str | None:
+        return primal.why_unsuitable(problem)
+
+    def plan(self, context: TokenContext) -> TokenPlan:
+        problem, columns = context.problem, Columns(context, self.tokens)
+        if self.inertia and not problem.penalty.absent:
+            message = "method.inertia needs a smooth objective, and this one has a penalty or limits. Remove it."
+            raise SettingError(message, "method.inertia")
+        if self.update == "sweep" and problem.own:
+            raise SettingError(
+                "method.update is sweep, but f gives a whole block's gradient. Remove it.", "method.update"
+            )
+        together = self.update == "block" or problem.own is not None
+        constants = columns.block_constants[columns.holders] if together else columns.constants
+        steps, notes = self._steps(problem, constants)
+        totals = np.bincount(columns.holders, columns.constants, context.network.nodes)
+        method, chain = self.chain_for(context, columns.deal.sizes(), totals)
+
+        kind = get_args(NoiseKind).index(self.noise_kind)
+        noise = GradientNoise(self.noise, self.noise_decay, kind, stream_key(context.seed, "noise"))
+        state = BcdState(columns, steps, together, self.inertia, self.tokens, noise)
+        guarantee = self._guarantee(columns, chain, steps, constants, together)
+        method = method.model_copy(update={"update": "block" if together else "sweep"})
+        return TokenPlan(method, problem, state, self.travel(context.network, chain), guarantee, notes)
+
+    def _guarantee(
+        self, columns: Columns, chain: Chain, steps: Array, constants: Array, together: bool
+    ) -> guarantees.BoundsFromOptimum:
+        problem, widest, reach = columns.problem, int(columns.deal.sizes().max()), float((steps * constants).max())
+        unmet = {
+            "it is for a smooth objective": not problem.penalty.absent,
+            "it is for one token, without inertia": self.tokens > 1 or self.inertia,
+            "it is for block steps; set method.update to block": widest > 1 and not together,
+            "it needs a step below 2 / L": reach >= 2,
+        }
+        for reason, found in unmet.items():
+            if found:
+                return guarantees.none(reason, token_bounds.SUN)
+        bounds = partial(token_bounds.sun, chain=chain, steps=steps, reach=reach, noise=self._noise_bounds(widest))
+        return guarantees.on_primal(problem, bounds)
+
+    def _steps(self, problem: Composite, constants: Array) -> tuple[Array, tuple[str, ...]]:
+        """By default each variable's own 1 / L, or just under the limit where that is lower."""
+        limit = 2 * (1 - self.inertia) if problem.penalty.convex else 1.0  # on γ L
+        longest = problem.penalty.longest_step
+        if self.step is None:
+            return np.minimum(min(1.0, 0.99 * limit) * primal.inverse(constants), 0.99 * longest), ()
+        if self.step >= longest:
+            message = (
+                f"method.step is {self.step:g}, and this penalty has no proximal step from {longest:g} on. Lower it."
+            )
+            raise SettingError(message, "method.step")
+        safe = limit / (constants.max() or 1e-300)
+        note = f"method.step is {self.step:g}, and descent is proved only below {safe:.4g}."
+        return np.full(len(constants), self.step), (note,) if self.step >= safe else ()
+
+    def _noise_bounds(self, widest: int) -> token_bounds.Noise:
+        largest, power = widest * self.noise**2, 2 * self.noise_decay
+        if not largest or power <= 1:
+            return token_bounds.Noise(math.inf if largest else 0.0, largest)
+        from scipy.special import zeta
+
+        return token_bounds.Noise(largest * float(zeta(power)), largest)

@@ -1,0 +1,32 @@
+"""The cores that ranks may run on, and whether there are enough. A set of cores is a mask, with a bit for each."""
+
+import functools
+import operator
+import os
+from collections.abc import Sequence
+
+from netopt.mpi.environment import announced_host_size
+
+
+def allowed_cores() -> int:
+    """Return the mask of this process, which a launcher, a batch system or `taskset` may have narrowed."""
+    if hasattr(os, "sched_getaffinity"):
+        return sum(1 << core for core in os.sched_getaffinity(0))
+    return (1 << (os.cpu_count() or 1)) - 1
+
+
+def count_cores(masks: Sequence[int]) -> int:
+    """Return the number of cores that are in any of the masks."""
+    return functools.reduce(operator.or_, masks).bit_count()
+
+
+def too_few_cores(masks: Sequence[int]) -> bool:
+    """Whether ranks with these masks outnumber their cores: all of them, or those confined to one rank's mask."""
+    if len(masks) > count_cores(masks):
+        return True
+    return any(sum(other | mask == mask for other in masks) > mask.bit_count() for mask in set(masks))
+
+
+def oversubscribed() -> bool:
+    """Whether the launcher put more ranks on this host than it has cores, counting those of other communicators."""
+    return announced_host_size() > (os.cpu_count() or 1)

@@ -1,0 +1,112 @@
+"""Whether this machine is set up to run well: all checks for `netopt doctor`, and the quick ones for each start."""
+
+import os
+import socket
+import subprocess
+import sys
+from collections.abc import Callable
+from typing import NamedTuple
+
+from netopt.errors import InputError, counted
+from netopt.mpi.environment import THREAD_VARIABLES, launched, load_mpi, version_of
+from netopt.mpi.launcher import find_launcher, is_open_mpi, launch_environment, launchers
+from netopt.mpi.world import World
+from netopt.version import __version__
+
+_TRIAL = "from mpi4py import MPI; import os; os.write(1, b'<%d>' % MPI.COMM_WORLD.allreduce(1))"
+_TRIAL_SECONDS = 30
+
+
+class Finding(NamedTuple):
+    subject: str
+    sound: bool
+    text: str
+
+
+def examine() -> list[Finding]:
+    findings = [Finding("netopt", True, f"{__version__}, on Python {sys.version.split()[0]} at {sys.executable}")]
+    findings.append(_found("MPI library", _library))
+    if findings[-1].sound and launched():
+        findings.append(_found("launcher", _this_launch))
+    elif findings[-1].sound:
+        findings.append(_found("launcher", _trial_launch))
+        findings.append(_found("your mpirun", _launcher_on_path))
+    cores = os.cpu_count() or 1
+    return [*findings, _found("BLAS threads", lambda: _threads(cores, cores)), _found("kernel cache", _cache)]
+
+
+def warnings_at_start(world: World) -> list[str]:
+    """Rank 0 gets them. A missing library and a foreign launcher have been refused by then."""
+    found = world.gather([_found("", lambda: _threads(world.host_ranks, world.host_cores)), _found("", _cache)])
+    return list(dict.fromkeys(text for findings in found for _, sound, text in findings if not sound))
+
+
+def _found(subject: str, check: Callable[[], str]) -> Finding:
+    try:
+        return Finding(subject, True, check())
+    except InputError as fault:
+        return Finding(subject, False, str(fault))
+
+
+def _library() -> str:
+    return version_of(load_mpi(initialise=launched()))
+
+
+def _this_launch() -> str:
+    with World() as world:
+        hosts = set(world.all_gather(socket.gethostname()))
+        return f"it matches: {counted(world.size, 'rank')} on {counted(len(hosts), 'host')} see each other"
+
+
+def _trial_launch() -> str:
+    launcher = find_launcher()
+    command = [launcher, "-n", "2", sys.executable, "-c", _TRIAL]
+    environment = launch_environment()
+    with subprocess.Popen(
+        command, env=environment, stdin=subprocess.DEVNULL, stdout=subprocess.PIPE, stderr=subprocess.STDOUT, text=True
+    ) as trial:
+        try:
+            output = trial.communicate(timeout=_TRIAL_SECONDS)[0]
+        except subprocess.TimeoutExpired:
+            trial.terminate()
+            output = f"no answer in {_TRIAL_SECONDS} s"
+    if output.count("<2>") != 2:
+        raise InputError(
+            f"{launcher} could not start two ranks that see each other ({' '.join(output.split())[:200]}). "
+            "On a cluster, try inside a job; elsewhere, make a new environment with netopt's mpich extra."
+        )
+    return f"{launcher} matches it, and started two ranks that see each other"
+
+
+def _launcher_on_path() -> str:
+    """`-n` finds the right one by itself, so another MPI's is no fault."""
+    found = launchers(("mpirun",), os.get_exec_path())
+    if not found:
+        return "there is none on the PATH; netopt run -n needs none"
+    if is_open_mpi(found[0]) == _library().startswith("Open MPI"):
+        return f"{found[0]} matches too"
+    return f"do not use {found[0]}, which belongs to another MPI; use netopt run -n, or {find_launcher()}"
+
+
+def _threads(ranks: int, cores: int) -> str:
+    """Check the BLAS threads of so many ranks on so many cores."""
+    name = next((name for name in THREAD_VARIABLES if os.environ.get(name, "").isdigit()), None)
+    threads = int(os.environ[name]) if name else 1
+    if threads > 1 and ranks > 1 and threads * ranks > cores:
+        raise InputError(
+            f"{name} is {threads}, so {ranks} ranks would run {threads * ranks} threads on "
+            f"{counted(cores, 'core')}, which is slow. Unset it, or set it to 1."
+        )
+    return f"{threads} for each rank"
+
+
+def _cache() -> str:
+    from netopt.compiled import cache
+
+    if (folder := cache.folder()) is None:
+        raise InputError(
+            "No folder for compiled kernels is writable, so every run compiles them again. "
+            "Set NUMBA_CACHE_DIR to a folder of your own."
+        )
+    preferred = cache.preferred_root()
+    return str(folder.parent) + f", since {preferred} is not writable" * (preferred != folder.parent)

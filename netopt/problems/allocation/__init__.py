@@ -1,0 +1,1 @@
+"""Private costs that one linear constraint ties together, and economic dispatch."""

@@ -1,0 +1,141 @@
+"""Economic dispatch of a MATPOWER case: generators meet the demand at the least cost, with no line limits or losses."""
+
+import math
+import os
+from collections.abc import Hashable, Sequence
+from pathlib import Path
+from typing import Any
+
+import numpy as np
+
+from netopt.arrays import Array
+from netopt.errors import InputError, counted, some
+from netopt.inputs.cells import by_name
+from netopt.inputs.matpower import read_case
+from netopt.inputs.matpower.case import MOST_POINTS
+from netopt.network.graph import EdgeRecords, Network, from_records
+from netopt.network.readers.matpower import grid_of, positions, require_buses
+from netopt.problems.allocation.curves import Curve, Curves, piecewise_curve, polynomial_curve
+from netopt.problems.allocation.problem import Allocation, AllocationInstance, PathProblem
+from netopt.problems.layout import Layout
+
+#: Columns of the tables, from 0.
+_BUS, _DEMAND = 0, 2
+_STATUS, _MOST, _LEAST = 7, 8, 9
+_MODEL, _COUNT, _NUMBERS = 0, 3, 4
+_PIECEWISE, _POLYNOMIAL = 1, 2
+_MOST_NUMBERS = {_PIECEWISE: MOST_POINTS, _POLYNOMIAL: 12}  # points, and coefficients
+_LARGEST = 1e15
+
+
+class Dispatch(PathProblem):
+    """The economic dispatch of a MATPOWER case. Pass None for the graph, to use its buses and branches.
+
+    The result has the power of each generator in service, named by its row in `mpc.gen` from 1.
+    """
+
+    def __init__(self, file: str | os.PathLike[str], *, encoding: str | None = None) -> None:
+        self._path = Path(file)
+        self._case = read_case(self._path, encoding)
+        self._case.require_table("gen", "Dispatch needs generators.")
+        self._case.require_table("gencost", "Dispatch needs the generators' costs.")
+        grid = grid_of(self._case)
+        self._buses: list[Any] = list(grid.names)
+        self._branches = np.column_stack([grid.sources, grid.targets])
+        self._notes = grid.notes
+        self._check_tables()
+
+    def _check_tables(self) -> None:
+        case = self._case
+        generators = case.rows("gen")
+        costs = case.rows("gencost")
+        case.require_rows("bus", abs(case.rows("bus")[:, _DEMAND]) < _LARGEST, "needs a finite demand Pd")
+        case.require_rows("gen", ~np.isnan(generators[:, _STATUS]), "needs a status")
+        if len(costs) not in (len(generators), 2 * len(generators)):
+            counts = f"{counted(len(costs), 'row')} for {counted(len(generators), 'generator')}"
+            raise case.fault("gencost", 0, f"gencost has {counts}. Give one for each, in service or not.")
+        require_buses(case, "gen", [_BUS])
+
+    def _network(self, largest_component: bool | None = None) -> Network:
+        if len(self._buses) <= 1:
+            return Network(self._buses)
+        pairs = np.unique(np.sort(self._branches, axis=1), axis=0)  # parallel branches are usual, and need no note
+        records = EdgeRecords(self._buses, pairs[:, 0], pairs[:, 1], np.zeros(len(pairs), bool))
+        return from_records(records, f"The grid of {self._path}", largest_component)
+
+    def _instance(self, network: Network) -> AllocationInstance:
+        left_out = set(map(str, network.left_out()))
+        kept = [bus for bus in self._buses if str(bus) not in left_out]
+        buses = self._case.rows("bus")
+        generators = self._case.rows("gen")
+        serving = np.flatnonzero((generators[:, _STATUS] > 0) & np.isin(generators[:, _BUS], kept))
+        if not len(serving):
+            raise InputError(f"{self._path} has no generator in service. Give some the status 1.")
+        demand = math.fsum(buses[np.isin(buses[:, _BUS], kept), _DEMAND])
+        least, most = self._limits(serving, demand)
+        curves = Curves(list(map(self._curve, serving.tolist(), least, most)))
+        room = math.fsum(most - least)
+        load = (demand - math.fsum(least)) / room if room else 0.0  # the same share of each one's range
+        start = np.clip(least + (most - least) * load, least, most)
+        at_buses = generators[serving, _BUS].astype(np.int64).tolist()
+        layout = Layout(("generator", "power"), (serving + 1).tolist(), (len(serving),), labels={"bus": at_buses})
+        allocation = Allocation(curves, total=demand, start=start, lower=least, upper=most)
+        return AllocationInstance(
+            allocation, layout, self._notes, self._hosts(network, at_buses), (curves.segments, curves.terms)
+        )
+
+    def _limits(self, serving: Array, demand: float) -> tuple[Array, Array]:
+        """An infinite limit becomes a finite one that the other generators' limits keep it from reaching."""
+        generators = self._case.rows("gen")
+        fine = np.ones(len(generators), bool)
+        least, most = generators[serving, _LEAST], generators[serving, _MOST]
+        least, most = np.where(least < -_LARGEST, -np.inf, least), np.where(most > _LARGEST, np.inf, most)
+        fine[serving] = (least <= most) & (least < _LARGEST) & (most > -_LARGEST)
+        self._case.require_rows("gen", fine, "needs a Pmin that is at most its Pmax")
+        others_without_most = np.isinf(most).sum() - np.isinf(most)
+        fine[serving] = np.isfinite(least) | (others_without_most == 0)
+        self._case.require_rows("gen", fine, "needs a finite Pmin, since another generator has no Pmax")
+        sizes = np.r_[least, most, demand]
+        size = abs(sizes[np.isfinite(sizes)]).sum()
+        if not math.fsum(least) - 1e-14 * size <= demand <= math.fsum(most) + 1e-14 * size:
+            raise InputError(
+                f"{self._path}: the demand is {demand:.10g} MW, but the generators in service have a capacity of "
+                f"{most.sum():.10g} MW, and must make at least {least.sum():.10g} MW. Change Pd, or their limits."
+            )
+        return np.maximum(least, -size - 1), np.minimum(most, size + 1)
+
+    def _curve(self, generator: int, least: float, most: float) -> Curve:
+        row = self._case.rows("gencost")[generator]
+        model, count = row[_MODEL], row[_COUNT]
+        try:
+            if model not in _MOST_NUMBERS:
+                raise InputError(f"its cost has the model {model:g}. Use 1 for points, or 2 for a polynomial.")
+            if count not in range(_MOST_NUMBERS[model] + 1):
+                raise InputError(f"its NCOST is {count:g}. Give a whole number up to {_MOST_NUMBERS[model]:,}.")
+            needed = int(count) * (2 if model == _PIECEWISE else 1)
+            numbers = row[_NUMBERS : _NUMBERS + needed]
+            if (abs(numbers) < _LARGEST).sum() < needed:
+                raise InputError(f"its NCOST of {count:g} calls for {needed} finite numbers after it. Give them all.")
+            if model == _PIECEWISE:
+                return piecewise_curve(numbers[0::2], numbers[1::2], least, most)
+            return polynomial_curve(numbers, least, most)
+        except InputError as error:
+            raise self._case.fault("gencost", generator, f"generator {generator + 1}: {error}") from None
+
+    def _hosts(self, network: Network, at_buses: Sequence[int]) -> Array:
+        """Nodes 0 … N−1 stand for the buses or the generators in turn. Other nodes are named by bus number."""
+        names: Sequence[Hashable] = network.names
+        unnamed = list(names) == list(range(network.nodes)) and 0 not in self._buses
+        if unnamed and network.nodes == len(self._buses):
+            return positions(np.array(at_buses), np.array(self._buses))
+        if unnamed and network.nodes == len(at_buses):
+            return np.arange(network.nodes)
+        position = by_name(names)
+        missing = [bus for bus in dict.fromkeys(at_buses) if str(bus) not in position]
+        if unnamed or missing:
+            cause = f"has {network.nodes:,} nodes" if unnamed else f"has no node for the buses {some(missing)}"
+            raise InputError(
+                f"The graph {cause}. For {self._path}, leave the graph out, name its nodes by bus number, or generate "
+                f"one with a node for each bus ({len(self._buses):,}) or generator in service ({len(at_buses):,})."
+            )
+        return np.array([position[str(bus)] for bus in at_buses])

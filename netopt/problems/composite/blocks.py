@@ -1,0 +1,121 @@
+"""The rows, or the columns, that one rank's nodes hold. They stay sparse, and never leave the rank."""
+
+from typing import NamedTuple
+
+import numpy as np
+
+from netopt.arrays import Array, Sparse
+from netopt.compiled.jit import at, inline, kernel
+from netopt.compiled.native import prefetch
+from netopt.problems.composite.problem import Deal
+from netopt.theory.expected_step import one_thread
+
+_EXACT_BLOCK = 300
+_FETCHED = 1024  # entries; the processor follows a longer block by itself
+
+
+class Blocks(NamedTuple):
+    """The rank's node r holds its vectors `first[r]` … `first[r + 1]` − 1, which are stored as CSR."""
+
+    first: Array
+    items: Array  # each vector's row or column in the whole matrix
+    starts: Array
+    indices: Array
+    values: Array
+
+
+def take(vectors: Sparse, deal: Deal, nodes: Array) -> Blocks:
+    """The blocks of `nodes`, from a CSR matrix with a row for each item. All of it, in order, is not copied."""
+    sizes = deal.sizes()[nodes]
+    first = np.concatenate([[0], sizes.cumsum()])
+    items = deal.order[np.repeat(deal.bounds[nodes] - first[:-1], sizes) + np.arange(first[-1])]
+    if not np.array_equal(items, np.arange(vectors.shape[0])):
+        vectors = vectors[items]
+    indices = vectors.indices.astype(np.int32, copy=False).view(np.uint32)
+    return Blocks(first, items, vectors.indptr.astype(np.int64), indices, np.ascontiguousarray(vectors.data))
+
+
+def squared_norms(vectors: Sparse) -> Array:
+    norms = np.empty(vectors.shape[0])
+    _fill_norms(vectors.indptr.astype(np.int64), np.ascontiguousarray(vectors.data), norms)
+    return norms
+
+
+def block_norms(vectors: Sparse, deal: Deal, norms: Array) -> Array:
+    """The squared spectral norm of each node's vectors; for large blocks, an upper bound on it."""
+    result = np.bincount(deal.holders(), norms, minlength=len(deal.bounds) - 1)
+    with one_thread():
+        for node in np.flatnonzero((deal.sizes() > 1) & (result > 0)):
+            block = vectors[deal.order[deal.bounds[node] : deal.bounds[node + 1]]]
+            if block.shape[0] <= _EXACT_BLOCK:
+                largest = np.linalg.eigvalsh((block @ block.T).toarray())[-1]
+            else:
+                largest = _perron_bound(abs(block))
+            result[node] = min(result[node], rounded_up(largest))
+    return result
+
+
+def rounded_up(value: float) -> float:
+    """To 24 bits, which hides the last digits of LAPACK. They may depend on its build."""
+    mantissa, exponent = np.frexp(value)
+    return float(np.ldexp(np.floor(mantissa * 2**24 + 1.5) / 2**24, exponent))
+
+
+def _perron_bound(block: Sparse) -> float:
+    """For any positive v, max (B Bᵀ v) / v bounds the largest eigenvalue; power steps make it tight."""
+    vector = np.ones(block.shape[0])
+    for _ in range(10):
+        image = block @ (block.T @ vector)
+        bound, vector = (image / vector).max(), image / image.max() + 1e-9
+    return float(bound)
+
+
+@kernel
+def _fill_norms(starts: Array, values: Array, norms: Array) -> None:
+    for j in range(len(norms)):
+        total = 0.0
+        for k in range(starts[j], starts[j + 1]):
+            total += values[at(k)] * values[at(k)]
+        norms[j] = total
+
+
+@kernel
+def scale_entries(indices: Array, values: Array, factors: Array, out: Array) -> None:
+    for k in range(len(values)):
+        out[at(k)] = values[at(k)] * factors[at(indices[at(k)])]
+
+
+@inline
+def fetch_block(blocks: Blocks, node: int, soon: bool) -> int:
+    """Start loading a node's data: first where it is, and when it is needed `soon`, its beginning.
+
+    A walk's next block is anywhere in memory. Return the node's first vector.
+    """
+    first = blocks.first[at(node)]
+    if not soon:
+        prefetch(blocks.starts, first)
+        return first
+    start = blocks.starts[at(first)]
+    for k in range(start, min(blocks.starts[at(blocks.first[at(node + 1)])] + 8, start + _FETCHED), 8):
+        prefetch(blocks.values, k)
+        prefetch(blocks.indices, k)
+    return first
+
+
+@inline
+def dot(blocks: Blocks, j: int, vector: Array) -> float:
+    """Two running sums, so that one addition need not wait for the last."""
+    start, end, even, odd = blocks.starts[at(j)], blocks.starts[at(j + 1)], 0.0, 0.0
+    for pair in range((end - start) >> 1):
+        k = start + 2 * pair
+        even += blocks.values[at(k)] * vector[blocks.indices[at(k)]]
+        odd += blocks.values[at(k + 1)] * vector[blocks.indices[at(k + 1)]]
+    if (end - start) & 1:
+        even += blocks.values[at(end - 1)] * vector[blocks.indices[at(end - 1)]]
+    return even + odd
+
+
+@inline
+def add_multiple(blocks: Blocks, j: int, factor: float, vector: Array) -> None:
+    for k in range(blocks.starts[at(j)], blocks.starts[at(j + 1)]):
+        vector[blocks.indices[at(k)]] += factor * blocks.values[at(k)]

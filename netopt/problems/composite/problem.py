@@ -1,0 +1,130 @@
+"""The one form of all problems that tokens solve:
+
+    minimise  Σ_r weight_r · loss(m_r · x, target_r)  +  Σ_j ½ ridge_j (x_j − centre_j)²  +  f(x)  +  Σ_j h(x_j)
+
+Dual methods deal the rows m_r to the nodes, and primal methods the columns.
+"""
+
+from collections.abc import Callable
+from dataclasses import dataclass, field
+from typing import Any, NamedTuple
+
+import numpy as np
+
+from netopt.arrays import Array, Sparse
+from netopt.errors import InputError
+from netopt.network.graph import Network
+from netopt.problems.costs import finite_array
+from netopt.problems.layout import Layout
+from netopt.problems.penalties import Penalty
+
+#: ½ (z − b)², ln(1 + exp(−y z)), max(0, 1 − y z), and ½ max(z − b, 0)².
+SQUARED, LOGISTIC, HINGE, EXCESS = range(4)
+_ENTRIES_AT_ONCE = 2**18
+
+
+class Deal(NamedTuple):
+    """Node i holds the items `order[bounds[i] : bounds[i + 1]]`."""
+
+    order: Array
+    bounds: Array
+
+    def sizes(self) -> Array:
+        return np.diff(self.bounds)
+
+    def holders(self) -> Array:
+        """The node of each item."""
+        holders = np.empty(len(self.order), np.int64)
+        holders[self.order] = np.repeat(np.arange(len(self.bounds) - 1), self.sizes())
+        return holders
+
+
+def in_blocks(order: Array, nodes: int) -> Deal:
+    sizes = np.full(nodes, len(order) // nodes)
+    sizes[: len(order) % nodes] += 1
+    return Deal(order, np.concatenate([[0], sizes.cumsum()]))
+
+
+def consecutive(items: int, nodes: int, of_rows: bool) -> Deal:
+    return in_blocks(np.arange(items), nodes)
+
+
+@dataclass(frozen=True)
+class Composite:
+    kind: str
+    layout: Layout
+    matrix: Sparse  # CSR or CSC
+    loss: int
+    targets: Array
+    weights: Array | float
+    ridge: Array | float = 0.0
+    centre: Array | float = 0.0
+    penalty: Penalty = field(default_factory=Penalty)
+    own: Any = None  # the `Smooth` that gives f
+    deal: Callable[[int, int, bool], Deal] = consecutive
+    by_visits: bool = False  # the weights are to be the chain's stationary distribution
+    transitions: Sparse = None  # of a policy
+    discount: float = 0.0
+    notes: tuple[str, ...] = ()
+
+    @property
+    def size(self) -> int:
+        return int(self.matrix.shape[1])
+
+    def start(self) -> Array:
+        given = None if self.own is None else self.own.start
+        return np.clip(np.zeros(self.size) if given is None else given.ravel(), self.penalty.lower, self.penalty.upper)
+
+    def curvature_bound(self) -> Array | float:
+        """The most that each row's term can curve."""
+        return self.weights * (0.25 if self.loss == LOGISTIC else 1.0)
+
+
+class TokenProblem:
+    """A problem that tokens solve."""
+
+    def _network(self) -> Network | None:
+        """Its own graph, if it has one."""
+        return None
+
+    def _composite(self, network: Network) -> Composite:
+        raise NotImplementedError
+
+
+def sparse_matrix(name: str, given: Any, by_columns: bool = False) -> Sparse:
+    """Floats in CSR or CSC form, without a copy where they are that already."""
+    from scipy import sparse
+
+    if not sparse.issparse(given):
+        dense = finite_array(name, given)
+        if dense.ndim != 2 or dense.size == 0:
+            raise InputError(f"{name} has the shape {dense.shape}. Give a matrix, with at least one row and column.")
+        return _from_dense(dense.T).T if by_columns else _from_dense(dense)
+    if given.ndim != 2 or 0 in given.shape or given.dtype.kind == "c":
+        raise InputError(f"{name} has the shape {given.shape} and the type {given.dtype}. Give a real matrix.")
+    matrix = (sparse.csc_array if given.format == "csc" else sparse.csr_array)(given).astype(np.float64, copy=False)
+    if not matrix.has_canonical_format:
+        matrix = matrix.copy()
+        matrix.sum_duplicates()
+    if not np.isfinite(matrix.data).all():
+        entries = matrix.tocoo()
+        bad = np.isfinite(entries.data).argmin()
+        raise InputError(
+            f"{name}[{entries.row[bad]}, {entries.col[bad]}] is {entries.data[bad]}. Give a finite number."
+        )
+    return matrix
+
+
+def _from_dense(dense: Array) -> Sparse:
+    """In pieces, since SciPy's own way takes several times the memory."""
+    from scipy.sparse import csr_array
+
+    starts = np.concatenate([[0], np.count_nonzero(dense, axis=1).cumsum()])
+    index = np.int32 if starts[-1] < 2**31 else np.int64
+    values, columns = np.empty(starts[-1]), np.empty(starts[-1], index)
+    step = _ENTRIES_AT_ONCE // dense.shape[1] + 1
+    for first in range(0, len(dense), step):
+        piece = dense[first : first + step]
+        span = slice(starts[first], starts[first + len(piece)])
+        values[span], columns[span] = piece[piece != 0], piece.nonzero()[1]
+    return csr_array((values, columns, starts.astype(index)), shape=dense.shape)

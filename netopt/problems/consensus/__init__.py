@@ -1,0 +1,1 @@
+"""Problems in which the nodes must agree on one vector."""

@@ -1,0 +1,105 @@
+"""Measuring a consensus or a projection, whose dual the method solves."""
+
+import math
+from typing import Any
+
+import numpy as np
+
+from netopt.arrays import Array
+from netopt.compiled import exact
+from netopt.mpi.sums import Counts, Sums
+from netopt.mpi.world import World
+from netopt.problems.allocation.problem import AllocationInstance
+from netopt.problems.certificates import share_of_first
+from netopt.problems.consensus.projection import CENTRE, SIGMA, Primal
+from netopt.problems.metrics import Baseline, Reading
+from netopt.problems.node_costs import LocalProblem
+from netopt.theory.rcd_bounds import RcdConstants
+
+_MET = 1e-10  # of the first disagreement; only so little shows that sets meet which are not known to
+
+
+def disagreement_of(extremes: Array) -> tuple[float, float]:
+    """Return the largest spread of a coordinate, and the largest that is more than rounding.
+
+    `extremes` has each coordinate's largest value, and then the negative of each one's least.
+    """
+    ends = extremes.reshape(2, -1)
+    spreads = ends.sum(axis=0)
+    only_rounding = spreads <= 4 * exact.ROUNDING * abs(ends).max(axis=0)
+    return float(spreads.max()), float(np.where(only_rounding, 0.0, spreads).max())
+
+
+class ProjectionMetrics:
+    certificate = "disagreement"
+
+    def __init__(self, world: World, problem: LocalProblem, instance: AllocationInstance) -> None:
+        self._world, self._problem = world, problem
+        with world.agreeing():
+            solved = instance.primal() if instance.primal and world.rank == 0 else None
+        self._primal: Primal = world.from_root(solved)
+        self.optimum, self.notes = self._primal.value, self._primal.notes
+        self._sigma = problem.parameters[:, SIGMA]
+        self._centres = problem.parameters[:, CENTRE : CENTRE + problem.dimension]
+        self._first, self._first_dual = world.add_up(self._terms(problem.gradients())[:2].T).tolist()
+        self._first_disagreement: float | None = None
+
+    def _terms(self, estimates: Array) -> Array:
+        """Of the primal objective, of the dual one, and of Σ σ_i ‖u_i − v*‖²."""
+        point = estimates if self._primal.point is None else self._primal.point
+        with np.errstate(all="ignore"):
+            primal, distance = (self._sigma * ((estimates - to) ** 2).sum(axis=1) for to in (self._centres, point))
+        return np.array([primal / 2, self._problem.values(), distance])
+
+    def rcd_constants(self, constants: Array) -> RcdConstants:
+        """A ball of radius ρ inside all sets, on which Σ g_i ≤ G, bounds the level set: f(x) ≥ ρ Σ ‖x_i‖ − G."""
+        if self.optimum is None:
+            return RcdConstants(constants)
+        gap = max(self._first_dual + self.optimum, 0.0)
+        if self._problem.convexity is not None:  # no sets, so that f(x⁰) − f* is ½ ‖x*‖² in the norm of L
+            return RcdConstants(constants, first_gap=gap, distance=2 * gap)
+        if self._primal.ball is None:
+            return RcdConstants(constants, first_gap=gap)
+        radii, most = self._primal.ball
+        both = ((2 * most + self._first_dual - self.optimum) / radii).min()
+        return RcdConstants(constants, first_gap=gap, reach=float(both) ** 2 / 2)
+
+    def baseline(self) -> Baseline:
+        primal, rounding = self._primal, 0.0
+        if primal.point is not None and primal.value is not None:
+            sensitivities = self._sigma * abs((primal.point - self._centres) * primal.point).sum(axis=1)
+            sensitivity = float(self._world.add_up(sensitivities[:, None])[0])
+            rounding = primal.error + exact.ROUNDING * (primal.value + sensitivity)
+        first = float(self._world.add_up(self._terms(self._problem.gradients())[:1].T)[0])
+        return Baseline(first, self.optimum, rounding, math.inf, proved=True, of_copies=True, of_estimates=True)
+
+    def read(self, counts: Counts, certify: bool) -> Reading | None:
+        estimates = self._problem.gradients()
+        extremes = np.hstack([estimates, -estimates]).max(axis=0, initial=-np.inf)
+        reported = Sums(self._world, 3).add(self._terms(estimates)).report(counts, extremes)
+        if not reported:
+            return None
+        (objective, dual, distance), counts = reported
+        with np.errstate(all="ignore"):
+            spread, beyond_rounding = disagreement_of(extremes)
+        if self._first_disagreement is None:
+            self._first_disagreement = spread
+        share = share_of_first(beyond_rounding, self._first_disagreement)
+        return Reading(
+            objective,
+            spread,
+            counts,
+            certificate=share,
+            columns={} if self.optimum is None else {"dual_gap": dual + self.optimum, "distance": distance},
+            finite=math.isfinite(dual),
+            feasible=self._primal.sure or share <= _MET,
+            disagreement=share,
+            dual=dual + (self.optimum or 0.0),
+        )
+
+    def solution(self) -> Array:
+        return self._problem.gradients()
+
+    def facts(self) -> dict[str, Any]:
+        point = self._primal.point
+        return {"first_objective": self._first, "point": None if point is None else point.tolist()}

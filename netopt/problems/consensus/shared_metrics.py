@@ -1,0 +1,159 @@
+"""Measuring nodes that each keep a copy of one w. Every rank's observer is shown their mean, and no node sees it."""
+
+import functools
+import math
+from collections.abc import Callable
+from typing import Any
+
+import numpy as np
+
+from netopt.arrays import Array
+from netopt.compiled.exact import ROUNDING
+from netopt.mpi.sums import Counts
+from netopt.mpi.world import World
+from netopt.problems.allocation.problem import AllocationInstance
+from netopt.problems.certificates import (
+    GRADIENT,
+    Geometry,
+    GradientCertificate,
+    Point,
+    column_curvatures,
+    geometry_of,
+    share_of_first,
+)
+from netopt.problems.composite import reference
+from netopt.problems.consensus.projection_metrics import disagreement_of
+from netopt.problems.consensus.summed_cost import SummedCost
+from netopt.problems.metrics import Baseline, Reading
+from netopt.problems.node_costs import LocalProblem
+from netopt.theory.rcd_bounds import RcdConstants
+
+_NOT_CONVEX = (
+    "The sum of the costs is not convex, so no optimum is claimed. A run that converges has found a point where the "
+    "gradient vanishes, which may be a saddle or a local minimum."
+)
+
+
+class SharedModelMetrics:
+    def __init__(self, world: World, problem: LocalProblem, instance: AllocationInstance, nodes: int) -> None:
+        assert instance.sharing
+        self._world = world
+        self._problem = problem
+        self._nodes = nodes
+        self._penalty = instance.sharing.penalty
+        self._averaging = instance.sharing.averaging
+        self._cost = SummedCost(world, problem, self._penalty, nodes)
+        #: Where a token carries w, this gives it.
+        self.carried: Callable[[], Array] | None = None
+        self.notes: tuple[str, ...] = ()
+
+        self._start = self._mean()
+        self._geometry: Geometry | None = None
+        self._reference: reference.Reference | None
+        with np.errstate(all="ignore"):
+            if data := instance.sharing.data:
+                self._geometry = geometry_of(data, column_curvatures(data))
+                solved = reference.solve(data) if world.rank == 0 else None
+                self._reference = world.from_root(solved and solved._replace(point=None))
+            else:
+                self._reference = self._optimum_of_costs()
+        self.certificate = "disagreement" if self._averaging else GRADIENT
+        self.optimum = self._reference.value if self._reference else None
+        self._first = self._cost.objective(problem.x if self._averaging else self._start)
+        self._reach = 0.0  # how far the start is from the optimum, roughly
+
+    def _optimum_of_costs(self) -> reference.Reference | None:
+        if self._problem.given_optimum is not None:
+            return reference.Reference(self._problem.given_optimum)
+        known_convex = self._cost.convexity() > 0
+        least = self._cost.least(self._start, may_have_saddles=not known_convex)
+        if not (known_convex or self._cost.seems_convex(self._start, least.x if least else self._start)):
+            self.notes = (_NOT_CONVEX,)
+            return None
+        return reference.Reference(least.objective) if least else None
+
+    @property
+    def _of_estimates(self) -> bool:
+        """Whether the solution is each node's own w, and not their mean."""
+        return self._averaging and not self.carried
+
+    def _mean(self) -> Array:
+        return self.carried() if self.carried else self._cost.add_up(self._problem.x) / self._nodes
+
+    def rcd_constants(self, constants: Array) -> RcdConstants:
+        return RcdConstants(constants)
+
+    def baseline(self) -> Baseline:
+        cost, problem = self._cost, self._problem
+        self._start = self._mean()
+        x = problem.x if self._of_estimates else self._start
+        self._first = cost.objective(x)
+        gradients = problem.gradients(self._start)
+        sizes = problem.sizes(self._start, gradients, self._world.add_up)
+        rounding = ROUNDING * (abs(self.optimum or 0.0) + sizes.cancelling + sizes.sensitivity)
+        rounding += self._reference.error if self._reference else ROUNDING * abs(self._first)
+
+        first_gap = 0.0 if self.optimum is None else abs(self._first - self.optimum)
+        if self._averaging or first_gap > rounding:
+            self._reach = math.sqrt(2 * first_gap / cost.curvature)
+        self._reach = max(
+            self._reach, float(abs(cost.add_up(gradients)).max()) / cost.curvature * (not self._averaging)
+        )
+        return Baseline(
+            self._first,
+            self.optimum,
+            rounding,
+            scale=math.inf if self._averaging else sizes.scale,
+            proved=self._averaging,
+            of_copies=not self.carried,
+            of_estimates=self._of_estimates,
+            proximal=not self._penalty.absent,
+        )
+
+    @functools.cached_property
+    def _certificate(self) -> GradientCertificate:
+        geometry = self._geometry or self._cost.geometry(self._start)
+        return GradientCertificate(geometry, self._cost.point(self._start))
+
+    def read(self, counts: Counts, certify: bool) -> Reading | None:
+        with np.errstate(all="ignore"):
+            mean = self._mean()
+            objective = self._cost.objective(self._problem.x if self._of_estimates else mean)
+            certificate = math.nan
+            if certify and not self._of_estimates:
+                point = Point(mean, objective, self._cost.gradient(mean))
+                certificate = self._certificate.share(point, knows_optimum=self.optimum is not None)
+            copies = mean[None] if self.carried else self._problem.x
+            extremes = np.r_[copies.max(axis=0, initial=-np.inf), -copies.min(axis=0, initial=np.inf)]
+            totals = np.array(counts)
+            self._world.report(totals, extremes)
+            if self._world.rank:
+                return None
+            spread, beyond_rounding = disagreement_of(extremes)
+            if self._averaging:
+                disagreement = share_of_first(beyond_rounding, self._reach)
+            else:  # an error of ε in w is one of about ε² in the objective
+                disagreement = float(np.square(share_of_first(beyond_rounding, max(self._reach, abs(mean).max()))))
+            return Reading(
+                objective,
+                spread,
+                Counts(*totals.tolist()),
+                certificate=disagreement if self._of_estimates else certificate,
+                feasible=self._is_within_limits(mean),
+                disagreement=disagreement,
+            )
+
+    def _is_within_limits(self, w: Array) -> bool:
+        if not self._penalty.boxed:
+            return True
+        excess = abs(w - np.clip(w, self._penalty.lower, self._penalty.upper))
+        return bool(excess.max() <= 1e-9 * abs(w).max())
+
+    def solution(self) -> Array:
+        """Collective. For an average, each node's estimate; otherwise one row."""
+        if self._averaging:
+            return np.broadcast_to(self.carried(), self._problem.x.shape) if self.carried else self._problem.x
+        return self._mean()
+
+    def facts(self) -> dict[str, Any]:
+        return {"first_objective": self._first}

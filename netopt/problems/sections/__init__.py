@@ -1,0 +1,1 @@
+"""The `problem` section of a config, for each kind of problem."""

@@ -1,0 +1,245 @@
+"""The `problem` section of a config: costs that are drawn, listed, read from a table or written in Python."""
+
+import contextlib
+import re
+from collections.abc import Iterator, Sequence
+from typing import Annotated, Any, ClassVar
+
+import numpy as np
+from pydantic import Field
+
+from netopt.arrays import Array
+from netopt.errors import InputError
+from netopt.inputs.code import Wanted, make_from
+from netopt.inputs.files import InputFile, fault_at
+from netopt.inputs.memory import host_share, require_memory
+from netopt.inputs.settings import SEED, Encoding, File, Number, SettingError, Settings, TableFile, Whole
+from netopt.inputs.tables import Table, read_table
+from netopt.network.graph import Network
+from netopt.problems import quadratic, xiao_boyd
+from netopt.problems.allocation.problem import Allocation
+from netopt.problems.costs import NOT_CONVEX, BuiltIn, Cost, finite_array
+
+_MOST_FLOATS = 2 * 10**9
+_COST = Wanted(
+    "problem",
+    lambda kind: hasattr(kind, "gradient"),
+    "Write one with value, gradient and lipschitz.",
+    "the list of the nodes' names, and with ",
+)
+
+Scalars = Annotated[Number | list[Number] | None, Field(description="a number, or a list with one for each node")]
+BlockValues = Annotated[
+    Number | list[Number] | list[list[Number]] | list[list[list[Number]]] | None,
+    Field(description="a number, or a list with an entry for each node"),
+]
+Weights = Annotated[
+    Number | list[Number] | TableFile | None,
+    Field(description="a list with a number for each node, or the path of a table with the columns node,weight"),
+]
+Limits = Annotated[
+    Number | list[Number | None] | list[list[Number | None]] | TableFile | None,
+    Field(description="a number, a list with an entry for each node (null for no limit), or the path of a table"),
+]
+CostFile = Annotated[TableFile | None, Field(description="the path of a table with a row for each node")]
+
+
+class ProblemSource(Settings):
+    section: ClassVar[str] = "problem"
+    has_graph: ClassVar[bool] = False  # then it is built with no network, and brings its own
+    takes_graph: ClassVar[bool] = False  # in place of its own
+    node_bytes: ClassVar[int] = 56  # the least that a run holds for a node,
+    coordinate_bytes: ClassVar[int] = 0  # and for each of its coordinates
+
+    kind: str = ""
+    encoding: Encoding = None
+
+    def coordinates(self) -> int:
+        """Those of a node, as far as the config shows them."""
+        return 1
+
+    def require_room(self, nodes: int) -> None:
+        coordinates = self.coordinates()
+        size = f"{nodes:,} nodes" + f" with {coordinates:,} coordinates each" * (coordinates > 1)
+        if nodes * coordinates > _MOST_FLOATS:
+            message = (
+                f"{size} make x too large to hold: the limit is {_MOST_FLOATS:,} numbers. Lower problem.dimension."
+            )
+            raise SettingError(message, "problem.dimension")
+        needed = nodes * (self.node_bytes + coordinates * self.coordinate_bytes) * host_share()
+        remedy = "Use fewer nodes" + " or coordinates" * (coordinates > 1)
+        require_memory(needed, f"The {self.kind} problem on {size}", f"{remedy}, or more memory.")
+
+    def settled(self) -> "ProblemSource":
+        """With the defaults that depend on other keys."""
+        return self
+
+    def build(self, network: Any) -> Any:
+        raise NotImplementedError
+
+    def _node_table(self, file: InputFile, network: Network) -> Table:
+        return read_table(file, ["node"], self.encoding).in_order_of(network.names, network.left_out())
+
+    def _given_weights(self, given: Any, table: Table | None, network: Network) -> Any:
+        """Return the weights as the config lists them, from a table of their own, or else from the problem's."""
+        if isinstance(given, InputFile):
+            table = self._node_table(given, network)
+        elif given is not None or table is None or "weight" not in table.columns:
+            return given
+        return table.numbers(["weight"])[:, 0]
+
+
+class PathSource(ProblemSource):
+    """Of a problem that is solved as an allocation."""
+
+
+class AllocationSource(PathSource):
+    seed: Whole | None = Field(default=None, ge=0, description=SEED)
+    total: Number | list[Number] = Field(default=0.0, description="a number, or a list with one for each coordinate")
+    weights: Weights = None
+    lower: Limits = None
+    upper: Limits = None
+    start: list[Number] | list[list[Number]] | TableFile | None = Field(
+        default=None, description="a list with an entry for each node, or the path of a table with the columns node,x"
+    )
+
+    def costs(self, network: Network) -> tuple[BuiltIn | Cost, Table | None]:
+        """The costs, and the table that they came from."""
+        raise NotImplementedError
+
+    def build(self, network: Network) -> Allocation:
+        cost, table = self.costs(network)
+        weights = self._given_weights(self.weights, table, network)
+        if isinstance(weights, float):
+            weights = np.full(network.nodes, weights)
+        start: Any = self.start
+        if isinstance(start, InputFile):
+            (start,) = table_blocks(self._node_table(start, network), "x")
+        lower, upper = (self._limit(name, table, network) for name in ("lower", "upper"))
+        with naming_keys():
+            problem = Allocation(cost, total=self.total, weights=weights, start=start, lower=lower, upper=upper)
+            problem._check_against(network.nodes)
+        return problem
+
+    def _limit(self, name: str, table: Table | None, network: Network) -> Any:
+        """As the config gives it, or from a table's columns of that name. An empty cell there is no limit."""
+        given = getattr(self, name)
+        if isinstance(given, InputFile):
+            table = self._node_table(given, network)
+        elif given is not None or table is None or table.numbered(name)[0] not in table.columns:
+            return given
+        columns = table.numbered(name)
+        values = table.numbers(columns, -np.inf if name == "lower" else np.inf)
+        return values[:, 0] if columns == [name] else values
+
+    def _listed(self, drawn: dict[str, Array]) -> dict[str, Array]:
+        """The parameters that the config lists, and the drawn ones for the rest."""
+        nodes = len(drawn["a"])
+        for name in drawn:
+            if (given := getattr(self, name)) is not None:
+                if isinstance(given, list) and len(given) != nodes:
+                    message = f"problem.{name} has {len(given)} entries. Give one for each of the {nodes:,} nodes."
+                    raise SettingError(message, f"problem.{name}")
+                values = finite_array(f"problem.{name}", given)
+                drawn[name] = values if values.ndim else np.broadcast_to(values, drawn[name].shape)
+        return drawn
+
+    def _tabled(self, file: InputFile, network: Network, stems: Sequence[str]) -> tuple[list[Array], Table]:
+        if listed := [name for name in stems if getattr(self, name) is not None]:
+            key = f"problem.{listed[0]}"
+            raise SettingError(f"{key} and problem.file both give the costs. Remove one of them.", key)
+        table = self._node_table(file, network)
+        blocks = table_blocks(table, *stems)
+        require_curvature(table, blocks[0])
+        return blocks, table
+
+
+@contextlib.contextmanager
+def naming_keys() -> Iterator[None]:
+    """An error that begins with the name of an argument is about the section's key of that name."""
+    try:
+        yield
+    except InputError as error:
+        if name := re.match(r"[a-z]+", str(error)):
+            raise SettingError(f"problem.{error}", f"problem.{name[0]}") from None
+        raise
+
+
+def require_curvature(table: Table, a: Array) -> None:
+    least = a.reshape(len(a), -1).min(axis=1)
+    if (least <= 0).any():
+        row = int((least <= 0).argmax())
+        raise fault_at(table.path, table.lines[row], f"a is {least[row]:g}, {NOT_CONVEX}")
+
+
+def table_blocks(table: Table, *stems: str) -> list[Array]:
+    """For each stem, its column with the shape (N,), or its numbered columns with the shape (N, n)."""
+    groups = [table.numbered(stem) for stem in stems]
+    numbers = table.numbers([column for group in groups for column in group])
+    blocks = np.split(numbers, np.cumsum([len(group) for group in groups])[:-1], axis=1)
+    return [b[:, 0] if group == [stem] else b for stem, group, b in zip(stems, groups, blocks, strict=True)]
+
+
+class XiaoBoydSource(AllocationSource):
+    node_bytes = 90
+
+    file: CostFile = None
+    a: Scalars = None
+    b: Scalars = None
+    c: Scalars = None
+    d: Scalars = None
+
+    def costs(self, network: Network) -> tuple[BuiltIn, Table | None]:
+        if self.file:
+            blocks, table = self._tabled(self.file, network, "abcd")
+            return xiao_boyd.XiaoBoyd(*blocks), table
+        if (self.a, self.b, self.c, self.d) == (None,) * 4:
+            return xiao_boyd.Drawn(network.nodes, self.seed or 0), None
+        parameters = self._listed(xiao_boyd.draw_parameters(network.nodes, self.seed))
+        with naming_keys():
+            return xiao_boyd.XiaoBoyd(**parameters), None
+
+
+class QuadraticSource(AllocationSource):
+    node_bytes, coordinate_bytes = 90, 40
+
+    dimension: Whole | None = Field(default=None, ge=1, description="the number of coordinates in a block, 1 or more")
+    file: CostFile = None
+    a: BlockValues = None
+    c: BlockValues = None
+
+    def _drawn_dimension(self) -> int | None:
+        rows = [given[0] for given in (self.c, self.a) if isinstance(given, list) and given]
+        return self.dimension or next((len(row) for row in rows if isinstance(row, list)), None)
+
+    def coordinates(self) -> int:
+        return 1 if self.file else self._drawn_dimension() or 1
+
+    def costs(self, network: Network) -> tuple[BuiltIn, Table | None]:
+        table = None
+        if self.file:
+            (a, c), table = self._tabled(self.file, network, "ac")
+            cost = quadratic.Quadratic(a, c)
+        else:
+            dimension = self._drawn_dimension()
+            if dimension and isinstance(self.c, list) and not all(isinstance(row, list) for row in self.c):
+                message = f"problem.c lists numbers, but x_i is a block. Give a list of {dimension} for each node."
+                raise SettingError(message, "problem.c")
+            parameters = self._listed(quadratic.draw_parameters(network.nodes, dimension, self.seed))
+            with naming_keys():
+                cost = quadratic.Quadratic(**parameters)
+        if self.dimension and self.dimension != (cost.dimension or 1):
+            message = f"problem.dimension is {self.dimension}, but c has {cost.dimension or 1}. Make them agree."
+            raise SettingError(message, "problem.dimension")
+        return cost, table
+
+
+class PythonSource(AllocationSource):
+    """The one kind of problem that runs the user's code."""
+
+    file: File = Field(description="the path of a Python file")
+    name: str | None = Field(default=None, alias="class", description="the name of a class in the file")
+    parameters: dict[str, Any] = Field(default={}, description="a mapping of keyword arguments for the class")
+
+    def costs(self, network: Network) -> tuple[Cost, None]:
+        return make_from(self.file, self, _COST, (list(network.names),)), None

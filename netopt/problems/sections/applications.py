@@ -1,0 +1,85 @@
+"""The `problem` section of a config, for dispatch, consensus and projection."""
+
+from typing import Annotated, Any
+
+import numpy as np
+from pydantic import Field
+
+from netopt.inputs.settings import SEED, File, Number, SettingError, TableFile, Whole
+from netopt.network.graph import Network
+from netopt.problems.allocation.dispatch import Dispatch
+from netopt.problems.consensus.convex_sets import draw_sets
+from netopt.problems.consensus.projection import Consensus, Projection
+from netopt.problems.sections.allocation import PathSource, Weights, naming_keys, table_blocks
+
+Dimension = Annotated[Whole | None, Field(ge=1, description="the number of coordinates, 1 or more")]
+
+
+class DispatchSource(PathSource):
+    has_graph = takes_graph = True
+
+    file: File = Field(description="the path of a MATPOWER case")
+
+    def build(self, network: Network | None) -> Dispatch:
+        return Dispatch(self.file, encoding=self.encoding)
+
+
+class _AgreementSource(PathSource):
+    seed: Whole | None = Field(default=None, ge=0, description=SEED)
+    dimension: Dimension = None
+    weights: Weights = None
+
+    def _checked(self, problem: Consensus | Projection, network: Network) -> Any:
+        shape = problem._instance(network).layout.shape
+        if self.dimension and self.dimension != (found := shape[1] if len(shape) > 1 else 1):
+            raise SettingError(f"dimension is {self.dimension}, but the data has {found}. Remove it.")
+        return problem
+
+
+class ConsensusSource(_AgreementSource):
+    node_bytes, coordinate_bytes = 90, 56
+
+    file: TableFile | None = Field(default=None, description="the path of a table with the columns node,value")
+    values: list[Number] | list[list[Number]] | None = Field(
+        default=None, description="a list with an entry for each node"
+    )
+
+    def coordinates(self) -> int:
+        return (self.dimension or 1) if self.file is None and self.values is None else 1
+
+    def build(self, network: Network) -> Consensus:
+        values: Any = self.values
+        if self.file and values is not None:
+            raise SettingError("problem.values and problem.file both give the values. Remove one.", "problem.values")
+        table = self._node_table(self.file, network) if self.file else None
+        weights = self._given_weights(self.weights, table, network)
+        if table:
+            (values,) = table_blocks(table, "value")
+        elif values is None:
+            shape = (network.nodes, self.dimension) if self.dimension else network.nodes
+            values = np.random.default_rng(self.seed).uniform(-10, 10, shape)
+        with naming_keys():
+            return self._checked(Consensus(values, weights=weights), network)
+
+
+class ProjectionSource(_AgreementSource):
+    node_bytes, coordinate_bytes = 90, 64
+
+    point: Number | list[Number] | None = Field(default=None, description="a list of coordinates")
+    sets: list[dict[str, Any]] | None = Field(
+        default=None, description="a list of sets, such as [{kind: ball, center: [0, 0], radius: 1}]"
+    )
+
+    def coordinates(self) -> int:
+        return (self.dimension or 2) if self.point is None else max(np.size(self.point), 1)
+
+    def build(self, network: Network) -> Projection:
+        if self.sets is not None and self.point is None:
+            raise SettingError("problem.point is missing. Set it to the point that is to be projected.", "problem.sets")
+        dimension = self.coordinates()
+        rng, weights = np.random.default_rng(self.seed), self._given_weights(self.weights, None, network)
+        drawn = rng.standard_normal(dimension)
+        point = 10 * drawn / np.sqrt((drawn**2).sum()) if self.point is None else self.point
+        sets: Any = draw_sets(network.nodes, dimension, rng) if self.sets is None else self.sets
+        with naming_keys():
+            return self._checked(Projection(point, sets, weights=weights), network)

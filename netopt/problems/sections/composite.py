@@ -1,0 +1,137 @@
+"""The `problem` section of a config, for the problems that tokens solve."""
+
+from typing import Annotated, Any
+
+import numpy as np
+from pydantic import Field
+
+from netopt.errors import InputError
+from netopt.inputs.files import InputFile
+from netopt.inputs.memory import require_memory
+from netopt.inputs.settings import SEED, Number, SettingError, TableFile, Whole
+from netopt.network.graph import Network
+from netopt.problems import quadratic
+from netopt.problems.composite.learning import KAPPA, LEARNING, LearningSettings
+from netopt.problems.composite.policy import PolicyEvaluation, PolicySettings, read_policy
+from netopt.problems.composite.problem import SQUARED, TokenProblem
+from netopt.problems.composite.resources import ResourcePenalty, ResourceSettings
+from netopt.problems.datasets import read_dataset
+from netopt.problems.datasets.dataset import Dataset
+from netopt.problems.datasets.generated import generate
+from netopt.problems.sections.allocation import ProblemSource, naming_keys, require_curvature
+
+_GENERATED = {"rows": 200, "features": 20, "density": 1.0, "noise": 0.1}
+_OF_KIND: dict[str, dict[str, Any]] = {"lasso": {"penalty": "l1"}, "elastic_net": {"kappa": KAPPA}}
+_OF_READING = ("categories", "missing")  # the reader applies them, since it knows the lines
+_MOST_ENTRIES = 5 * 10**8
+_USAGE_BYTES = 18
+
+Size = Annotated[Whole | None, Field(ge=1, le=10**8, description="a whole number from 1 to 100,000,000")]
+
+
+class LearningSource(LearningSettings, ProblemSource):
+    file: TableFile | None = Field(default=None, description="the path of a table, or of a LIBSVM or NumPy file")
+    target: str | Whole | None = Field(default=None, description="the name of the target's column")
+    ignore: list[str | Whole] | None = Field(default=None, description="a list of columns that are no features")
+    header: bool | None = Field(default=None, description="true if the table's first row names its columns, or false")
+    rows: Size = None
+    features: Size = None
+    density: Number | None = Field(default=None, gt=0, le=1, description="the share of entries that are not 0, up to 1")
+    noise: Number | None = Field(default=None, ge=0, description="the standard deviation of the targets' noise")
+
+    def settled(self) -> "LearningSource":
+        for key in _GENERATED if self.file else ("target", "ignore", "header", *_OF_READING):
+            if getattr(self, key) is not None:
+                cause = "is for generated data. Remove it, or" if self.file else "is for a table. Remove it, or add"
+                raise SettingError(f"problem.{key} {cause} problem.file.", f"problem.{key}")
+        defaults = {**({} if self.file else _GENERATED), **_OF_KIND.get(self.kind, {})}
+        return self.model_copy(update={key: value for key, value in defaults.items() if getattr(self, key) is None})
+
+    def build(self, network: Network) -> TokenProblem:
+        problem = LEARNING[self.kind]
+        data = self._data(labelled=problem._loss != SQUARED)
+        options = self.model_dump(by_alias=True, include=set(LearningSettings.model_fields) - set(_OF_READING))
+        try:
+            built = problem(data.features, data.targets, names=data.names, **options)
+        except InputError as error:
+            if isinstance(error, SettingError) or self.file is None:
+                raise
+            raise InputError(f"{self.file}: {str(error)[0].lower()}{str(error)[1:]}") from None
+        built._notes = [*data.notes, *built._notes]
+        built._dense |= data.one_hot
+        return built
+
+    def _data(self, labelled: bool) -> Dataset:
+        if self.file:
+            return read_dataset(
+                self.file,
+                self.target,
+                labelled,
+                self.ignore or (),
+                self.header,
+                categories=self.categories,
+                missing=self.missing,
+                encoding=self.encoding,
+            )
+        rows, features, density, noise = (getattr(self, key) for key in _GENERATED)
+        if rows * features * density > _MOST_ENTRIES:
+            raise InputError(
+                f"The data would have {rows * features * density:.2g} entries, and the limit is {_MOST_ENTRIES:,}. "
+                "Lower problem.rows, problem.features or problem.density."
+            )
+        return generate(rows, features, density, noise, labelled, self.seed)
+
+
+class PolicySource(PolicySettings, ProblemSource):
+    has_graph = True
+
+    file: TableFile = Field(description="the path of a table with the columns state,next_state,probability,reward")
+
+    def build(self, network: Network | None) -> PolicyEvaluation:
+        return read_policy(self.file, self, self.encoding)
+
+
+class ResourceSource(ResourceSettings, ProblemSource):
+    """Agent i wants c_i, at the cost ½ a_i (x − c_i)²."""
+
+    seed: Whole | None = Field(default=None, ge=0, description=SEED)
+    file: TableFile | None = Field(
+        default=None, description="the path of a table with the columns node,a,c,usage1,usage2,…"
+    )
+    resources: Size = None
+    capacity: Number | list[Number] | None = Field(default=None, description="a number, or one for each resource")
+
+    def _drawn_resources(self) -> int:
+        if self.file:
+            return 0
+        return self.resources or (len(self.capacity) if isinstance(self.capacity, list) else 3)
+
+    def require_room(self, nodes: int) -> None:
+        entries, size = self._drawn_resources() * nodes, f"{self._drawn_resources():,} resources on {nodes:,} nodes"
+        if entries > _MOST_ENTRIES:
+            message = f"{size} make {entries:,} entries, and the limit is {_MOST_ENTRIES:,}. Lower problem.resources."
+            raise SettingError(message, "problem.resources")
+        require_memory(_USAGE_BYTES * entries, f"The usage of {size}", "Lower problem.resources, or use fewer nodes.")
+        super().require_room(nodes)
+
+    def build(self, network: Network) -> ResourcePenalty:
+        if self.file and self.resources:
+            raise SettingError(
+                "problem.resources is for generated data. Remove it, or problem.file.", "problem.resources"
+            )
+        if self.file:
+            a, c, usage = self._read(self.file, network)
+        else:
+            rng = np.random.default_rng(self.seed)
+            a, c = rng.uniform(1, 10, network.nodes), rng.uniform(0, 10, network.nodes)
+            usage = rng.uniform(0, 1, (self._drawn_resources(), network.nodes))
+        with np.errstate(over="ignore", invalid="ignore"):  # what is not finite is refused below
+            capacity = 0.5 * (usage * c).sum(axis=1) if self.capacity is None else self.capacity
+        with naming_keys():
+            return ResourcePenalty(quadratic.Quadratic(a, c), usage, capacity, beta=self.beta)
+
+    def _read(self, file: InputFile, network: Network) -> tuple[Any, Any, Any]:
+        table = self._node_table(file, network)
+        numbers = table.numbers(["a", "c", *table.numbered("usage")])
+        require_curvature(table, numbers[:, 0])
+        return numbers[:, 0], numbers[:, 1], numbers[:, 2:].T

@@ -1,0 +1,59 @@
+"""The numbers of a run: its solution, its trace and its summary."""
+
+from collections.abc import Hashable, Mapping, Sequence
+from dataclasses import dataclass
+from pathlib import Path
+from typing import Any
+
+from netopt.arrays import Array
+
+
+@dataclass(frozen=True, eq=False, repr=False)
+class RunData:
+    """The numbers of a run, which plots and tables read. `Result` adds the ways to show them."""
+
+    #: The solution, with the shape (N,) or (N, n). `x[i]` belongs to `names[i]`: a node, generator, feature or state.
+    x: Array
+    names: Sequence[Hashable]
+    #: The graph's nodes.
+    nodes: Sequence[Hashable]
+    #: The columns of trace.csv.
+    trace: Mapping[str, Array]
+    #: The bounds that apply, each with a value for every row of the trace.
+    bounds: Mapping[str, Array]
+    #: The content of summary.json.
+    summary: Mapping[str, Any]
+    #: With `Record(messages=True)`: rows of step, source and target, the last two as positions in `nodes`.
+    #: With links, a fourth column is 1 for a message that was lost.
+    messages: Array | None
+    #: What was done to the input, and warnings about it.
+    notes: tuple[str, ...]
+    folder: Path | None
+    rank: int = 0
+    _sketch: Mapping[str, Any] | None = None
+
+    @property
+    def status(self) -> str:
+        """`converged`, `budget`, `diverged` or `interrupted`; `unfinished` in a folder whose run has not ended."""
+        return self.summary["status"]
+
+    @property
+    def steps(self) -> int:
+        return self.summary["steps"]
+
+    @property
+    def objective(self) -> float | None:
+        return self.summary["objective"]
+
+    @property
+    def optimum(self) -> float | None:
+        return self.summary["optimum"]
+
+    @property
+    def gap(self) -> float | None:
+        """(objective − optimum) / (first objective − optimum), or None where no optimum is known."""
+        return self.summary["gap"]
+
+    @property
+    def feasibility(self) -> float | None:
+        return self.summary["feasibility"]

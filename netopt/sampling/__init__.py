@@ -1,0 +1,1 @@
+"""Who acts when: paths, Markov chains, and the schedule of tokens."""

@@ -1,0 +1,239 @@
+"""Markov chains on a graph: where a token goes next (Sun, Sun, Xu and Yin, section 2.1)."""
+
+from collections.abc import Sequence
+from dataclasses import dataclass
+from typing import Any
+
+import numpy as np
+
+from netopt.arrays import Array, Sparse
+from netopt.errors import InputError
+from netopt.network.directions import unreachable
+from netopt.network.graph import Network
+
+_LISTED_COMPLETE = 2000
+_SUM_TOLERANCE = 1.1e-3  # enough for three times 0.333
+
+
+@dataclass(frozen=True)
+class Chain:
+    """Move k uses `matrices[k % len(matrices)]`.
+
+    Without matrices, the next node is drawn `independent`ly from `stationary`, or else it is any other node of
+    a complete graph. With probability `laziness` the token stays. From a node in `jumps` it is routed.
+    """
+
+    stationary: Array
+    matrices: tuple[Sparse, ...] = ()
+    laziness: float = 0.0
+    independent: bool = False
+    jumps: Array | None = None
+
+    def starves_a_node(self, slowness: float = 1.0) -> bool:
+        """Whether some node is visited less than `slowness` times in two thousand epochs."""
+        return bool(self.stationary.min() * len(self.stationary) < 5e-4 * slowness)
+
+    def reversible(self) -> bool:
+        """Whether each edge is crossed as often in one direction as in the other."""
+        flows = (_diagonal(self.stationary) @ matrix for matrix in self.matrices)
+        return all((abs(flow - flow.T) - 1e-9 * (flow + flow.T)).max() <= 0 for flow in flows)
+
+    def dense(self) -> list[Array]:
+        nodes = len(self.stationary)
+        if self.independent:
+            return [np.tile(self.stationary, (nodes, 1))]
+        moves = [matrix.toarray() for matrix in self.matrices] or [(1 - np.eye(nodes)) / (nodes - 1)]
+        return [self.laziness * np.eye(nodes) + (1 - self.laziness) * matrix for matrix in moves]
+
+    def period(self) -> int:
+        """The greatest common divisor of the lengths of its cycles; 1 for a time-varying chain."""
+        from scipy.sparse import csgraph
+
+        if self.independent or self.laziness or len(self.matrices) > 1:
+            return 1
+        if not self.matrices:
+            return 2 if len(self.stationary) == 2 else 1
+        depth = csgraph.shortest_path(self.matrices[0], "D", unweighted=True, indices=0).astype(np.int64)
+        sources, targets = self.matrices[0].nonzero()
+        return int(np.gcd.reduce(depth[sources] + 1 - depth[targets]))
+
+
+def adjacency(network: Network) -> Sparse:
+    from scipy.sparse import csr_array
+
+    if not network.complete:
+        parts = np.ones(len(network.neighbours)), network.neighbours.astype(np.int32), network.offsets
+        return csr_array(parts, shape=(network.nodes, network.nodes))
+    if network.nodes > _LISTED_COMPLETE:
+        raise InputError(
+            f"method.chain would list all edges of a complete graph of {network.nodes:,} nodes, and the limit is "
+            f"{_LISTED_COMPLETE:,} nodes. Use the simple or the lazy chain."
+        )
+    return csr_array(1 - np.eye(network.nodes))
+
+
+def _diagonal(values: Array) -> Sparse:
+    from scipy.sparse import diags_array
+
+    return diags_array(values, format="csr")
+
+
+def _with_loops(network: Network) -> Sparse:
+    return adjacency(network) + _diagonal(np.ones(network.nodes))
+
+
+def _tidy(matrix: Sparse) -> Sparse:
+    matrix = matrix.tocsr()
+    matrix.eliminate_zeros()
+    matrix.sum_duplicates()
+    return matrix
+
+
+def simple(network: Network, laziness: float = 0.0) -> Chain:
+    degrees = network.degrees()
+    matrices = () if network.complete else (_tidy(_diagonal(1 / degrees) @ adjacency(network)),)
+    return Chain(degrees / degrees.sum(), matrices, laziness)
+
+
+def independent(weights: Array) -> Chain:
+    return Chain(weights / weights.sum(), independent=True)
+
+
+def metropolis(network: Network, target: Array) -> Chain:
+    if network.complete and (target == target[0]).all():
+        return simple(network)
+    return Chain(target / target.sum(), (_metropolis(adjacency(network), target),))
+
+
+def _metropolis(edges: Sparse, target: Array) -> Sparse:
+    """P_ij = min(1 / d_i, p_j / (p_i d_j)), and the rest stays."""
+    moves, degrees = edges.tocoo(copy=True), edges.sum(axis=1)
+    i, j = moves.row, moves.col
+    moves.data = np.minimum(1 / degrees[i], target[j] / (target[i] * degrees[j]))
+    rest = 1 - moves.sum(axis=1)
+    return _tidy(moves + _diagonal(np.where(rest > 1e-13, rest, 0.0)))
+
+
+def varying(network: Network, edge_sets: Sequence[Array], target: Array) -> Chain:
+    """Lazy Metropolis-Hastings on each set of edges in turn. One target gives them one stationary distribution."""
+    from scipy.sparse import coo_array
+
+    matrices = []
+    for pairs in edge_sets:
+        present = coo_array((np.ones(len(pairs)), tuple(pairs.T)), shape=(network.nodes, network.nodes))
+        edges = ((present + present.T) > 0).astype(float)
+        _require_edges(network, edges, "method.edge_sets")
+        matrices.append(_metropolis(edges, target))
+    _require_irreducible(network, sum(matrices), "method.edge_sets", "Add edges, until together they link all nodes.")
+    return Chain(target / target.sum(), tuple(matrices), laziness=0.5)
+
+
+def dealt_edges(network: Network, sets: int, seed: int) -> list[Array]:
+    """The graph's edges, dealt at random into `sets` sets."""
+    pairs = np.column_stack(adjacency(network).nonzero())
+    pairs = np.random.default_rng([seed, 1]).permutation(pairs[pairs[:, 0] < pairs[:, 1]])
+    return [pairs[k::sets] for k in range(sets)]
+
+
+def skewed(network: Network, seed: int) -> Chain:
+    """P_ij ∝ (j + 1) × a uniform draw, on the edges and the diagonal: a far from uniform distribution."""
+    matrix = _tidy(_with_loops(network))
+    matrix.data = (matrix.indices + 1) * (1 - np.random.default_rng([seed, 2]).random(matrix.nnz))
+    return given(network, [_diagonal(1 / matrix.sum(axis=1)) @ matrix], "method.chain")
+
+
+def normalised(matrix: Sparse, names: Sequence[Any], source: str, noun: str) -> Sparse:
+    """The matrix with rows that sum to 1 exactly, if they nearly do."""
+    sums = matrix.sum(axis=1)
+    wrong = abs(sums - 1) > _SUM_TOLERANCE
+    if matrix.nnz and matrix.data.min() < 0:
+        node = names[int(matrix.tocoo().row[matrix.tocoo().data.argmin()])]
+        raise InputError(f"{source}: {noun} {node} has a negative probability. Give one from 0 to 1.")
+    if wrong.any():
+        node, total = names[int(wrong.argmax())], sums[wrong.argmax()]
+        remedy = "Make them sum to 1." if total else f"If it is absorbing, let it go to {node} with probability 1."
+        raise InputError(f"{source}: the probabilities from {noun} {node} sum to {total:.6g}. {remedy}")
+    return _tidy(_diagonal(1 / sums) @ matrix)
+
+
+def given(network: Network, matrices: Sequence[Sparse], source: str) -> Chain:
+    """A user's matrix, or several that are used in turn and must share a stationary distribution."""
+    matrices = [normalised(matrix, network.names, source, "node") for matrix in matrices]
+    for matrix in matrices:
+        _require_edges(network, matrix, source)
+    remedy = "Add transitions, until every node can reach every other."
+    mean = sum(matrices) / len(matrices)
+    _require_irreducible(network, mean, source, remedy)
+    stationary = _stationary(mean)
+    if len(matrices) > 1:
+        _require_stationary_for_all(stationary, matrices, source)
+        _require_reachable_in_turn(network, matrices, source, remedy)
+    return Chain(stationary, tuple(matrices))
+
+
+def restarting(network: Network, transitions: Sparse, start: int) -> Chain:
+    """An MDP's own chain. From an absorbing state the token is routed back to `start`."""
+    from scipy.sparse import coo_array
+
+    absorbing = transitions.diagonal() == 1
+    ends = np.flatnonzero(absorbing)
+    restarts = coo_array((np.ones(len(ends)), (ends, np.full(len(ends), start))), shape=transitions.shape)
+    matrix = _tidy(_diagonal(1.0 - absorbing) @ transitions + restarts)
+    _require_irreducible(network, matrix, "method.chain", "Set it to simple, which walks the same edges both ways.")
+    return Chain(_stationary(matrix), (matrix,), jumps=absorbing)
+
+
+def _require_edges(network: Network, matrix: Sparse, source: str) -> None:
+    if network.complete:
+        return
+    tails, heads = ((matrix != 0) > (_with_loops(network) != 0)).nonzero()
+    if len(tails):
+        raise InputError(
+            f"{source} goes from node {network.names[tails[0]]} to node {network.names[heads[0]]}, but the graph has "
+            "no such edge. Remove the transition, or add the edge."
+        )
+
+
+def _require_irreducible(network: Network, matrix: Sparse, source: str, remedy: str) -> None:
+    if pair := unreachable(matrix):
+        first, second = (network.names[node] for node in pair)
+        raise InputError(
+            f"{source} gives a reducible chain: the token can never get from node {first} to node {second}, "
+            f"so some block would go without updates. {remedy}"
+        )
+
+
+def _require_stationary_for_all(stationary: Array, matrices: Sequence[Sparse], source: str) -> None:
+    for number, matrix in enumerate(matrices, start=1):
+        if abs(stationary @ matrix - stationary).max() > 1e-6 * stationary.max():
+            raise InputError(
+                f"{source}: matrix {number} has another stationary distribution than the mean of all, and the "
+                "theory needs one for all. Use method.edge_sets, which builds such matrices."
+            )
+
+
+def _require_reachable_in_turn(network: Network, matrices: Sequence[Sparse], source: str, remedy: str) -> None:
+    """Taken in turn, matrices may trap a token that their union would not."""
+    from scipy.sparse import block_array, csgraph
+
+    phases = len(matrices)
+    lifted = block_array(
+        [[m if j == (i + 1) % phases else None for j in range(phases)] for i, m in enumerate(matrices)]
+    )
+    classes = csgraph.connected_components(lifted, connection="strong")[1].reshape(phases, -1)
+    for found in np.unique(classes[0]):
+        if not (visited := (classes == found).any(axis=0)).all():
+            first, second = (network.names[int(i)] for i in ((classes[0] == found).argmax(), visited.argmin()))
+            raise InputError(
+                f"{source} gives a reducible chain: from node {first}, node {second} is never reached. {remedy}"
+            )
+
+
+def _stationary(matrix: Sparse) -> Array:
+    """From πP = π as a linear system, since the powers of a periodic matrix do not converge."""
+    from scipy.sparse.linalg import spsolve
+
+    system = (_diagonal(np.ones(matrix.shape[0])) - matrix).T.tocsc()
+    weights = np.concatenate([[1.0], np.atleast_1d(spsolve(system[1:, 1:], -system[1:, [0]].toarray().ravel()))])
+    weights = np.maximum(weights, np.finfo(float).tiny)
+    return weights / weights.sum()

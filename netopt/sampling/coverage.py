@@ -1,0 +1,160 @@
+"""Whether the paths of τ nodes reach every node and link all that share the constraint.
+
+That is the condition λ₂(G_τ) > 0. A connected graph guarantees it only for τ ≤ 3 with every node coupled.
+The question is NP-hard for large τ, so the search has a budget and may end undecided.
+"""
+
+from typing import NamedTuple
+
+import numpy as np
+
+from netopt.arrays import Array
+from netopt.compiled.jit import inline, kernel, routine, signed
+from netopt.network.graph import Network
+
+_FOUND, _NONE, _UNDECIDED = 1, 0, -1
+
+
+class Coverage(NamedTuple):
+    missed: int | None = None  # a node that lies on no path
+    apart: tuple[int, int] | None = None  # two coupled nodes that no chain of paths links
+    decided: bool = True
+
+
+class _Search(NamedTuple):
+    offsets: Array
+    neighbours: Array
+    coupled: Array
+    parent: Array  # a union-find over the coupled nodes
+    covered: Array
+    taken: Array  # the nodes of the path being built
+    path: Array
+    cursors: Array  # for each length of the path, the next arc to try
+    tips: Array  # and the end that is growing
+    turned: Array  # and whether that is the path's first end, the other being used up
+    budget: Array  # one number: the arcs that may still be tried
+    most_for_a_path: int  # of those
+
+
+def coverage(network: Network, tau: int, coupled: Array) -> Coverage:
+    if network.complete or (tau <= 3 and coupled.all()):
+        return Coverage()
+    nodes = network.nodes
+    search = _Search(
+        network.offsets,
+        network.neighbours,
+        coupled,
+        parent=np.arange(nodes),
+        covered=np.zeros(nodes, bool),
+        taken=np.zeros(nodes, bool),
+        path=np.empty(tau, np.int64),
+        cursors=np.empty(tau + 1, np.int64),
+        tips=np.empty(tau + 1, np.int64),
+        turned=np.empty(tau + 1, bool),
+        budget=np.array([200_000_000 + 20 * tau * network.edges]),
+        most_for_a_path=2_000_000 + 4 * nodes,
+    )
+    missed = _cover(search, np.argsort(network.degrees(), kind="stable"))
+    if missed >= 0:
+        return Coverage(missed=missed)
+    exhaustive = _link(search, np.empty(tau, np.int64))
+    groups = np.flatnonzero(coupled & (search.parent == np.arange(nodes)))
+    if len(groups) == 1:
+        return Coverage(decided=bool(search.covered.all()))
+    return Coverage(apart=(int(groups[0]), int(groups[1]))) if exhaustive else Coverage(decided=False)
+
+
+@inline
+def _root(parent: Array, node: int) -> int:
+    while parent[node] != node:
+        parent[node] = parent[parent[node]]
+        node = parent[node]
+    return node
+
+
+@inline
+def _join_path(search: _Search) -> None:
+    group = -1
+    for node in search.path:
+        search.covered[node] = True
+        if search.coupled[node]:
+            root = _root(search.parent, node)
+            group = root if group < 0 else group
+            search.parent[max(root, group)] = min(root, group)
+            group = min(root, group)
+
+
+@routine
+def _complete_path(search: _Search, given: int) -> int:
+    """Grow the first `given` nodes of `path`, at either end, to τ nodes, and join those."""
+    offsets, path, cursors, tips, turned = search.offsets, search.path, search.cursors, search.tips, search.turned
+    length, allowed = given, min(search.budget[0], search.most_for_a_path)
+    tips[length], cursors[length], turned[length] = path[given - 1], offsets[path[given - 1]], False
+    while given <= length < len(path) and allowed > 0:
+        if cursors[length] < offsets[tips[length] + 1]:
+            node = signed(search.neighbours[cursors[length]])
+            cursors[length] += 1
+            allowed -= 1
+            search.budget[0] -= 1
+            if not search.taken[node]:
+                path[length], search.taken[node] = node, True
+                length += 1
+                tips[length], cursors[length], turned[length] = node, offsets[node], turned[length - 1]
+        elif not turned[length]:
+            tips[length], cursors[length], turned[length] = path[0], offsets[path[0]], True
+        else:
+            length -= 1
+            search.taken[path[length]] = length < given
+    for k in range(given, length):
+        search.taken[path[k]] = False
+    if length == len(path):
+        _join_path(search)
+        return _FOUND
+    return _NONE if length < given else _UNDECIDED
+
+
+@kernel
+def _cover(search: _Search, order: Array) -> int:
+    """Find a path through each node. Return one that has none, or -1."""
+    for node in order:
+        if not search.covered[node]:
+            search.path[0], search.taken[node] = node, True
+            outcome = _complete_path(search, signed(1))
+            search.taken[node] = False
+            if outcome == _NONE:
+                return node
+    return -1
+
+
+@kernel
+def _link(search: _Search, cursors: Array) -> bool:
+    """Look for a path through each two coupled nodes, not yet joined, with only uncoupled ones between.
+
+    Return whether every search came to an end.
+    """
+    path, offsets, exhaustive = search.path, search.offsets, True
+    for start in range(len(search.parent)):
+        if not search.coupled[start]:
+            continue
+        last, path[0], cursors[0], search.taken[start] = 0, start, offsets[start], True
+        while last >= 0:
+            if cursors[last] == offsets[path[last] + 1]:
+                search.taken[path[last]] = False
+                last -= 1
+                continue
+            search.budget[0] -= 1
+            if search.budget[0] <= 0:
+                return False
+            node = signed(search.neighbours[cursors[last]])
+            cursors[last] += 1
+            if search.taken[node]:
+                continue
+            if not search.coupled[node]:
+                if last + 2 < len(path):
+                    last += 1
+                    path[last], cursors[last], search.taken[node] = node, offsets[node], True
+            elif _root(search.parent, node) != _root(search.parent, start):
+                path[last + 1], search.taken[node] = node, True
+                exhaustive &= _complete_path(search, last + 2) != _UNDECIDED
+                search.taken[node] = False
+    return exhaustive
