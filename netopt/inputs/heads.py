@@ -86,7 +86,7 @@ def read_head(path: InputFile, blocks: TextBlocks, header: bool | None = None) -
     first = next((k for k, (row, below) in enumerate(pairs) if not _is_title(row, below, width)), 0)
     row, *below = rows[first : first + _ROWS_COMPARED]
     sample = [other.cells for other in below]
-    if first and header is not False and (headings := _headings_with_index(rows[first - 1], row, width)):
+    if first and header is not False and (headings := _headings_above(rows[:first], row, width)):
         return Head(rows[first - 1].line, row.delimiter, headings, [row.cells, *sample])
     if header is not True and (note := _sizes_note(path, blocks, row, sample, width)):
         return Head(row.line, row.delimiter, _numbered(sample, width), sample, (note,))
@@ -165,6 +165,13 @@ def _is_title(row: _Row, below: _Row | None, width: int) -> bool:
         return True
     only_numbers = 0 < row.numbers == row.filled
     return row.filled < width and row.numbers < 2 and not only_numbers
+
+
+def _headings_above(titles: list[_Row], row: _Row, width: int) -> list[str] | None:
+    """Return the headings in the last title, or in the one before if pandas has printed the index's name below."""
+    names_index = row.delimiter == " " and len(titles) > 1 and titles[-1].filled == 1 < width - 1
+    is_aligned = names_index and len(titles[-2].text) == len(row.text)
+    return _headings_with_index(titles[-2] if is_aligned else titles[-1], row, width)
 
 
 def _headings_with_index(above: _Row, row: _Row, width: int) -> list[str] | None:

@@ -102,6 +102,8 @@ def _split_by_pandas(body: bytes, head: Head) -> tuple[dict[int, Column], Array]
     frame = _frame_of(body, head, point)
     if frame is None or len(frame) != body.count(b"\n", 0, -1) + 1:  # a quoted cell spans lines
         return None
+    if head.delimiter == " " and frame.iloc[:, -1].isna().any():  # a short row, or a missing value
+        return None
     lines = np.arange(len(frame)) + head.line + 1
     if len(without_values := np.flatnonzero(frame.isna().all(axis=1))):
         rows = body.split(b"\n")

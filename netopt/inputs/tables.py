@@ -14,7 +14,8 @@ import numpy as np
 from netopt.arrays import Array
 from netopt.errors import InputError, counted, quoted, some
 from netopt.inputs import cells
-from netopt.inputs.files import InputFile, fault_at
+from netopt.inputs.files import Frame, InputFile, fault_at
+from netopt.inputs.remarks import remark
 from netopt.inputs.settings import plain_name
 from netopt.inputs.splitting import split_large
 from netopt.inputs.text import read_text
@@ -164,15 +165,30 @@ def find_header(text: str, required: Sequence[str], aliases: Mapping[str, str]) 
         for delimiter in DELIMITERS:
             names = _column_names(split_line(line.lstrip("#"), delimiter), aliases)
             # Split at spaces, a sentence may hold the names too. A header has as many words as the next row.
-            if set(required) <= set(names) and (delimiter != " " or len(names) == len(split_line(following, " "))):
+            if set(required) <= set(names) and (delimiter != " " or _is_as_wide(line, following)):
                 return delimiter
         return None
 
     top = [*top_lines(text), (0, ""), (0, "")]
     for (number, line), (_, following), (_, after) in zip(top, top[1:], top[2:], strict=False):
         if (delimiter := delimiter_of(line, following)) and not delimiter_of(following, after):  # or it is a title
-            return Header(number, delimiter, split_line(line.lstrip("#"), delimiter))
+            index = [""] if _leaves_out_index(line, following, delimiter) else []
+            return Header(number, delimiter, index + split_line(line.lstrip("#"), delimiter))
     return None
+
+
+def _is_as_wide(header: str, row: str) -> bool:
+    words = split_line(header.lstrip("#"), " ")
+    return len(words) == len(split_line(row, " ")) or _leaves_out_index(header, row, " ")
+
+
+def _leaves_out_index(header: str, row: str, delimiter: str) -> bool:
+    """Whether the rows begin with their numbers and the header has no cell for those, as R and pandas print them."""
+    if len(split_line(row, delimiter)) != len(split_line(header, delimiter)) + 1:
+        return False
+    is_from_r = header.startswith('"') and row.startswith(f'"1"{delimiter}')
+    is_from_pandas = header.startswith("  ") and row.startswith("0 ") and len(row) == len(header)
+    return is_from_r or is_from_pandas
 
 
 def _column_names(headings: Sequence[str], aliases: Mapping[str, str]) -> list[str]:
@@ -256,13 +272,31 @@ def _data_rows(
             line = header_line + reader.line_num + 1
     except csv.Error as error:
         raise fault_at(path, line, f"the row cannot be read ({error}). Look for an unclosed quote.") from None
+    if isinstance(path, Frame):
+        return found
     names = {cell for _, row, _ in found for cell in row[:2]}
-    return [entry for entry in found if not _is_comment(entry[1], names)]
+    begins_with_numbers = any(cells.is_number(row[0]) for _, row, _ in found)
+    comments = {line: row for line, row, _ in found if _is_comment(row, names, begins_with_numbers)}
+    if whole_rows := [line for line, row in comments.items() if len(row) == len(headings) and _is_like_a_row(row)]:
+        remark(
+            f"{path}: left out {counted(len(whole_rows), 'row')} behind # or %, first on line {whole_rows[0]}. "
+            "If that is data, remove the sign."
+        )
+    return [entry for entry in found if entry[0] not in comments]
 
 
-def _is_comment(row: list[str], names: Collection[str]) -> bool:
-    """A remark, or a row that was commented out. A name such as #hashtag is neither."""
+def _is_comment(row: list[str], names: Collection[str], begins_with_numbers: bool) -> bool:
+    """Whether it is a remark, or a row that was commented out. A name such as #hashtag is neither.
+
+    Nor is #1, unless other rows begin with numbers.
+    """
     if not row[0].startswith(("#", "%")):
         return False
     rest = row[0][1:]
-    return rest[:1] in ("", " ", "#", "%") or not any(row[1:]) or rest in names or cells.is_number(rest)
+    if rest[:1] in ("", " ", "#", "%") or not any(row[1:]):
+        return True
+    return rest in names or (begins_with_numbers and cells.is_number(rest))
+
+
+def _is_like_a_row(comment: list[str]) -> bool:
+    return comment[0] not in ("#", "%") and any(map(cells.is_number, comment[1:]))

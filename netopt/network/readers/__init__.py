@@ -11,7 +11,18 @@ from netopt.inputs.files import InputFile, ending_of, read_bytes
 from netopt.inputs.numpy_files import arrays_in, is_numpy
 from netopt.inputs.text import text_of
 from netopt.network.graph import EdgeRecords
-from netopt.network.readers import arrays, dimacs, edge_table, gml, graphml, layouts, matpower, matrix_market, pajek
+from netopt.network.readers import (
+    arrays,
+    dimacs,
+    edge_table,
+    gml,
+    graphml,
+    layouts,
+    matpower,
+    matrix_market,
+    other_formats,
+    pajek,
+)
 from netopt.network.readers.collect import MAX_EDGES
 from netopt.network.readers.plain_text import PlainText
 
@@ -55,15 +66,6 @@ _FORMATS = {
     "counted_edge_list": _Format(_of_layout("counted_edge_list")),
     "edge_list": _Format(layouts.read_edge_list),
     "auto": _Format(layouts.read),
-}
-#: Formats that netopt does not read, and parts of which could pass for an edge list.
-_OTHER_FORMATS = {
-    "JSON, or a printed list or array": r"""\s*(?:\{\s*["']|\[\s*[\[({]|\[\s*\n)""",
-    "graph6 or sparse6": r">>(?:graph|sparse)6<<",
-    "Graphviz's DOT": r"\s*(?:strict\s+)?(?:di)?graph\b[^\n]*\{\s",
-    "HTML or GEXF": r"\s*<(?:table|html|gexf)\b",
-    "LaTeX": r"\s*\\begin\{",
-    "a table in Markdown": r"\s*\|.*\|\n\|[-:| ]+\|\n",
 }
 
 
@@ -114,12 +116,7 @@ def _format_of(path: InputFile, text: str) -> str:
     for name, known in _FORMATS.items():
         if ending_of(path) in known.endings:
             return name
-    for title, mark in _OTHER_FORMATS.items():
-        if re.match(mark, top):
-            raise InputError(
-                f"{path} looks like {title}, which netopt does not read. Save the graph as GraphML or as an edge "
-                "list, or load it in Python and pass it to netopt.solve."
-            )
+    other_formats.refuse(path, top)
     return "auto"
 
 

@@ -106,6 +106,8 @@ def _rows_with_colons(plain: PlainText) -> Rows | None:
     """Return the rows if every line has the form "a: b c" or "a: [b, c]"."""
     if not plain.top or not all(_WITH_COLON.fullmatch(text) for _, text in plain.top):
         return None
+    if any(len(row) > 1 and row[1].endswith(":") for row in plain.top_rows):  # the colons belong to the names
+        return None
     rows = []
     for number, text in plain.lines:
         if not (parts := _WITH_COLON.fullmatch(text)):

@@ -11,6 +11,7 @@ from netopt.errors import InputError, quoted
 from netopt.inputs import cells
 from netopt.inputs.files import fault_at
 from netopt.network.graph import EdgeRecords
+from netopt.network.readers import cross_table
 from netopt.network.readers.node_names import nodes_named_by
 from netopt.network.readers.plain_text import Fit, PlainText, Rows
 
@@ -31,6 +32,8 @@ class _Square(NamedTuple):
 
 def read(plain: PlainText) -> EdgeRecords:
     """Return the graph. Nodes without names are numbered from 0."""
+    if cross_table.fits(plain):
+        return cross_table.read(plain)
     rows = plain.rows()
     squares = list(_squares(rows))
     if not squares:
@@ -52,6 +55,8 @@ def read(plain: PlainText) -> EdgeRecords:
 def fit(plain: PlainText) -> Fit:
     if plain.names_before_dictionary:
         return Fit.NONE
+    if cross_table.fits(plain):
+        return Fit.SURE
     return max((_fit_of(plain, square) for square in _squares(plain.rows())), default=Fit.NONE)
 
 
@@ -59,7 +64,7 @@ def records_of_matrix(matrix: Any, names: Sequence[Hashable]) -> EdgeRecords:
     """Return the records of a dense or sparse matrix: one for each edge if it is symmetric, else one for each arc."""
     from scipy.sparse import csr_array, triu
 
-    matrix = csr_array(matrix).astype(np.float64)
+    matrix = csr_array(matrix.astype(np.float64))
     matrix.data[~np.isfinite(matrix.data)] = 0
     matrix.eliminate_zeros()
     is_symmetric = (matrix != matrix.T).nnz == 0

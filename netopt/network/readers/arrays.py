@@ -13,6 +13,7 @@ from netopt.network.graph import EdgeRecords
 from netopt.network.readers.adjacency_matrix import fit_of_entries, records_of_matrix
 from netopt.network.readers.collect import check_size
 from netopt.network.readers.node_names import edge_records, nodes_named_by, records_from_names
+from netopt.network.readers.other_formats import refuse_incidence
 from netopt.network.readers.plain_text import Fit
 
 _WANTED = "Save one square matrix, or one array with a row for each edge: its two ends, and perhaps a weight."
@@ -29,6 +30,8 @@ def read(path: InputFile, arrays: Mapping[str, Any], format: str, first_number: 
     rows, columns = array.shape
     is_sparse = not isinstance(array, np.ndarray)
     may_be_matrix = rows == columns and array.dtype.kind in "biuf"
+    if not is_sparse and format == "auto":
+        refuse_incidence(path, array)
     if not is_sparse and format != "adjacency_matrix":
         fit = _fit(array) if may_be_matrix and format != "edge_list" else Fit.NONE
         if fit < Fit.SURE:

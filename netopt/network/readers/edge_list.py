@@ -36,7 +36,7 @@ def read_unasked(plain: PlainText) -> EdgeRecords:
     _refuse_other_layouts(plain, rows)
     notes = _notes_on_words(plain, rows) if rows.widest > 2 else []
     records = read(plain)
-    notes += _notes_on_columns(plain, rows) + _notes_on_first_line(plain, rows)
+    notes += _notes_on_columns(plain, rows) + _notes_on_first_line(plain, rows) + _notes_on_header(plain, rows)
     return replace(records, notes=(*records.notes, *notes))
 
 
@@ -60,10 +60,21 @@ def _attributes(rows: Rows) -> dict[str, Any]:
 
 def _has_header(plain: PlainText, rows: Rows) -> bool:
     """Whether the first row has two words that no other edge has, above numbers or in a CSV file."""
-    ends = rows.columns(0, 2)
-    if len(rows) < 2 or rows.are_numbers(ends[0]).any() or any((ends[1:] == key).any() for key in ends[0]):
+    if not _begins_with_other_words(rows):
         return False
-    return ending_of(plain.path) == ".csv" or bool(rows.are_numbers(ends[1:]).all())
+    return ending_of(plain.path) == ".csv" or bool(rows.are_numbers(rows.columns(0, 2)[1:]).all())
+
+
+def _begins_with_other_words(rows: Rows) -> bool:
+    """Whether the first row has two words that no other edge has."""
+    ends = rows.columns(0, 2)
+    return len(rows) > 1 and not rows.are_numbers(ends[0]).any() and not np.isin(ends[1:], ends[0]).any()
+
+
+def _notes_on_header(plain: PlainText, rows: Rows) -> list[str]:
+    if plain.names_before_dictionary or not _begins_with_other_words(rows):
+        return []
+    return [f"{plain.path}: line {rows.lines[0]} is taken for an edge, though no other edge has its names. {_HEADER}"]
 
 
 def _refuse_other_layouts(plain: PlainText, rows: Rows) -> None:

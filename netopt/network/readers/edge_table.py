@@ -19,10 +19,8 @@ from netopt.network.readers.node_names import edge_records, nodes_named_by, reco
 from netopt.network.readers.plain_text import PlainText
 
 _ENDS = ("source", "target")
-_ALIASES = {
-    **dict.fromkeys(("from", "src", "node1", "node_1"), "source"),
-    **dict.fromkeys(("to", "dst", "node2", "node_2"), "target"),
-}
+_OTHER_ENDS = (("from", "to"), ("src", "dst"), ("node1", "node2"), ("node_1", "node_2"))
+_ALIASES = {alias: end for pair in _OTHER_ENDS for alias, end in zip(pair, _ENDS, strict=True)}
 #: The columns of a line's two buses in PyPSA, pandapower and MATPOWER, and of whether the line is in service.
 _BUSES = (("bus0", "bus1"), ("from_bus", "to_bus"), ("hv_bus", "lv_bus"), ("fbus", "tbus"), ("f_bus", "t_bus"))
 _IN_SERVICE = ("in_service", "active", "status", "br_status")
@@ -56,11 +54,14 @@ def read_if_known(path: InputFile, text: str) -> EdgeRecords | None:
     # A comment may well say "from" and "to", and is still no header.
     top = re.sub(r"\A(?:[ \t]*(?:[#%].*)?\n)+", lambda comments: "\n" * comments[0].count("\n"), top)
     if header := find_header(top, _ENDS, _ALIASES):
-        found = _Found(header, _ALIASES, _ENDS)
-        return None if _is_an_edge(path, text, found) else _records(path, text, found)
+        pairs = (pair for pair in (_ENDS, *_OTHER_ENDS) if set(pair) <= set(header.names({})))
+        found = _Found(header, {}, pair) if (pair := next(pairs, None)) else _Found(header, _ALIASES, _ENDS)
+        if _joins_numbered_names(text, found) or _is_an_edge(path, text, found):
+            return None
+        return _with_note_on_header(path, found, _records(path, text, found))
     for buses in _BUSES:
         header = find_header(top, buses, {})
-        if header and not _joins_buses(text, found := _Found(header, {}, buses)):
+        if header and not _joins_numbered_names(text, found := _Found(header, {}, buses)):
             return _in_service(path, _records(path, text, found))
     return None
 
@@ -103,11 +104,24 @@ def _is_an_edge(path: InputFile, text: str, found: _Found) -> bool:
     return any(name in nodes for row in edges for name in row[:2])
 
 
-def _joins_buses(text: str, found: _Found) -> bool:
-    """Whether the header is one of the edges between nodes that are themselves called bus0, bus1 and so on."""
+def _joins_numbered_names(text: str, found: _Found) -> bool:
+    """Whether the header is one of the edges between nodes that are themselves called bus0, node1 and so on."""
     names = itertools.takewhile(lambda name: not name.startswith(("#", "%", "{")), found.header.names({}))
     words = [name for name in names if name[:1].isalpha()]
-    return len(words) == 2 and any(text.lower().count(end) > 1 for end in found.ends)
+    if len(words) != 2 or not all(end[-1].isdigit() for end in found.ends):
+        return False
+    header_line = first_lines(text).split("\n")[found.header.line - 1]
+    other_lines = re.sub(f"^{re.escape(header_line)}$", "", text, flags=re.MULTILINE).lower()
+    return any(end in other_lines for end in found.ends)
+
+
+def _with_note_on_header(path: InputFile, found: _Found, records: EdgeRecords) -> EdgeRecords:
+    """Add a note if the header may be an edge, since it has two cells, and one of them is a node's name."""
+    headings = list(filter(None, found.header.headings))
+    if len(headings) != 2 or not any(heading in records.names for heading in headings):
+        return records
+    note = f"{path}: line {found.header.line} is taken for the header. If it is an edge, move it to the end."
+    return replace(records, notes=(*records.notes, note))
 
 
 def _records(path: InputFile, text: str, found: _Found) -> EdgeRecords:

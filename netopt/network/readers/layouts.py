@@ -10,7 +10,15 @@ from typing import NamedTuple
 from netopt.errors import InputError
 from netopt.inputs.files import InputFile, ending_of
 from netopt.network.graph import EdgeRecords
-from netopt.network.readers import adjacency_list, adjacency_matrix, counted_edges, edge_list, edge_table, metis
+from netopt.network.readers import (
+    adjacency_list,
+    adjacency_matrix,
+    counted_edges,
+    edge_list,
+    edge_table,
+    metis,
+    other_formats,
+)
 from netopt.network.readers.plain_text import Fit, PlainText
 
 _EDGE_LIST_ENDINGS = (".edgelist", ".edges", ".el", ".ncol")
@@ -36,6 +44,7 @@ def read(path: InputFile, text: str) -> EdgeRecords:
     if records := edge_table.read_if_known(path, text):
         return records
     plain = PlainText(path, text)
+    other_formats.refuse_incidence_text(plain)
     fits: dict[str, Fit] = {}
     for name, layout in LAYOUTS.items():
         fits[name] = layout.fit(plain)
