@@ -38,8 +38,10 @@ def check(world: World, plan: Experiment | Study) -> dict[str, Any]:
 
 
 def _describe(job: Job) -> dict[str, Any]:
-    network, simulation = job.network, job.simulation
-    facts, degrees = simulation.facts(job.options.stop.gap or DEFAULT_TARGET), network.degrees()
+    network = job.network
+    simulation = job.simulation
+    facts = simulation.facts(job.options.stop.gap or DEFAULT_TARGET)
+    degrees = network.degrees()
     whole = network.whole or (network.nodes, network.edges, 1)
     return {
         "nodes": network.nodes,
@@ -78,7 +80,9 @@ def design(world: World, plan: Experiment | Study, say: Callable[[str], None]) -
         keys = given.model_dump(exclude={"kind"}, exclude_unset=True) if isinstance(given, OnPaths) else {}
         method = RCD(**{key: value for key, value in keys.items() if value not in DESIGNED})
     job = job_of(world, replace(experiment, options=replace(experiment.options, method=method)))
-    simulation, gap, found = job.simulation, job.options.stop.gap or DEFAULT_TARGET, None
+    simulation = job.simulation
+    gap = job.options.stop.gap or DEFAULT_TARGET
+    found = None
     assert isinstance(simulation, AllocationSimulation) and isinstance(simulation.method, RCD)
     with world.agreeing(long_wait=True):
         if world.rank == 0:

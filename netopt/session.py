@@ -137,7 +137,8 @@ def _survey(folder: Path, origin: dict[str, Any], job: Job, experiment: Experime
 
 def _open(found: Survey, origin: dict[str, Any], job: Job, experiment: Experiment | None) -> list[str]:
     """Repair the folder, write what the run is, and return notes on the repairs."""
-    folder, notes = found.folder, []
+    folder = found.folder
+    notes = []
     if not read_origin(folder):
         if (folder / TRACE).exists() and not found.saved:
             notes.append(

@@ -57,7 +57,8 @@ def run(
     if isinstance(plan, Experiment):
         return session.run(world, plan, destination, output)
     with contextlib.ExitStack() as stack:
-        folder, runs = None, _listed(plan)
+        folder = None
+        runs = _listed(plan)
         with world.agreeing():
             if destination and world.rank == 0:
                 folder = stack.enter_context(_going_on(plan, destination).claim())
@@ -89,7 +90,8 @@ def _parallelism(runs: int, due: int, groups: int) -> str:
 
 
 def _listed(plan: Study) -> list[SweepRun]:
-    runs, digits = [], len(str(len(plan.runs())))
+    runs = []
+    digits = len(str(len(plan.runs())))
     for number, ((settings, experiment), repeat) in enumerate(plan.runs(), start=1):
         words = re.findall(r"[a-z0-9.]+", label_of(settings, plainly=True).lower().replace("e-", "em"))
         name = "-".join([f"{number:0{digits}}", *words])[:60].rstrip("-.")
@@ -101,7 +103,8 @@ def _listed(plan: Study) -> list[SweepRun]:
 
 def _going_on(plan: Study, destination: Destination) -> Destination:
     """The command that began a sweep also takes it up again."""
-    config, text = destination.path / CONFIG, plan.as_yaml(destination.path)
+    config = destination.path / CONFIG
+    text = plan.as_yaml(destination.path)
     if not (destination.numbered or destination.overwrite) and (destination.path / SWEEP).exists():
         with contextlib.suppress(OSError, ValueError):
             destination = replace(destination, resume=destination.resume or config.read_text("utf-8") == text)
@@ -182,11 +185,14 @@ def _run_share(
     world: World, plan: Study, mine: list[tuple[int, str]], folder: Path | None, output: Output
 ) -> list[_Outcome]:
     """`mine` has the places and names of this group's runs. Its first rank gets the outcomes."""
-    outcomes, listed, began = [], plan.runs(), time.perf_counter()
+    outcomes = []
+    listed = plan.runs()
+    began = time.perf_counter()
 
     def showing(turn: int) -> Callable[[Progress], None] | None:
         def show(progress: Progress) -> None:
-            share, title = (turn + progress.share) / len(mine), f"run {mine[turn][0] + 1:,} of {len(listed):,}, "
+            share = (turn + progress.share) / len(mine)
+            title = f"run {mine[turn][0] + 1:,} of {len(listed):,}, "
             if shown := output.showing:
                 shown(progress._replace(share=share, seconds=time.perf_counter() - began, title=title))
 

@@ -16,7 +16,10 @@ if TYPE_CHECKING:
     from netopt.config.experiment import Experiment
     from netopt.config.study import Study
 
-FAILED, BAD_INPUT, DIVERGED, INTERRUPTED = 1, 2, 3, 130
+FAILED = 1
+BAD_INPUT = 2
+DIVERGED = 3
+INTERRUPTED = 130
 
 Config = Annotated[Path, typer.Argument(metavar="CONFIG", help="The experiment, as a YAML file.", show_default=False)]
 Folder = Annotated[Path, typer.Argument(metavar="DIR", help="The folder of a run or a sweep.", show_default=False)]

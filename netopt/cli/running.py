@@ -86,7 +86,8 @@ def reproduce(
         from netopt import papers
 
         with world.agreeing():
-            names, changes = papers.chosen(name, one=show or config is not None), common.parsed(overrides)
+            names = papers.chosen(name, one=show or config is not None)
+            changes = common.parsed(overrides)
         for each in names:
             if show:
                 text = papers.config_of(each).read_text("utf-8").rstrip()

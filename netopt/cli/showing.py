@@ -34,7 +34,9 @@ def plot(
         return 0
     from netopt.results import comparison, drawing, plots, stored
 
-    groups, figure, table = stored.groups_of(folders), plots.new_figure(), None
+    groups = stored.groups_of(folders)
+    figure = plots.new_figure()
+    table = None
     if graph:
         drawing.draw_graph(next(iter(groups.values()))[0]._sketch, graph.lower(), figure.subplots())
         name = f"graph_by_{graph.lower()}"

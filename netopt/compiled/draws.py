@@ -93,7 +93,8 @@ def first_above(running: Array, low: int, high: int, target: float) -> int:
     while low < high:
         middle = (low + high) >> 1
         above = running[at(middle)] > target
-        low, high = select(above, low, middle + 1), select(above, middle, high)
+        low = select(above, low, middle + 1)
+        high = select(above, middle, high)
     return low
 
 
@@ -108,7 +109,8 @@ def alias_table(weights: Array) -> Array:
 
 @kernel
 def _fill_alias(mass: Array, heaviest: int, stacks: Array, table: Array) -> None:
-    light, heavy = 0, len(mass)
+    light = 0
+    heavy = len(mass)
     for i in range(len(mass)):
         table[i] = np.uint64(i if mass[i] > 0 else heaviest)
         if mass[i] < 1:
@@ -119,7 +121,8 @@ def _fill_alias(mass: Array, heaviest: int, stacks: Array, table: Array) -> None
             stacks[heavy] = i
     while light > 0 and heavy < len(mass):
         light -= 1
-        poor, rich = stacks[light], stacks[heavy]
+        poor = stacks[light]
+        rich = stacks[heavy]
         table[poor] = (np.uint64(mass[poor] * 2.0**32) << _HALF) | at(rich)
         mass[rich] = (mass[rich] + mass[poor]) - 1
         if mass[rich] < 1:

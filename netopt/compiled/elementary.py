@@ -16,7 +16,8 @@ _ATANH_SERIES = tuple(2 / (2 * k + 1) for k in range(18))
 @inline
 def _polynomial(coefficients: tuple[float, ...], x: float) -> float:
     """Horner's rule on the even and the odd powers side by side, which halves the latency."""
-    square, count = x * x, len(coefficients)
+    square = x * x
+    count = len(coefficients)
     even = fma(coefficients[count - 2], square, coefficients[count - 4])
     odd = fma(coefficients[count - 1], square, coefficients[count - 3])
     for k in range(2, count // 2):

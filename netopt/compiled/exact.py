@@ -32,11 +32,13 @@ def add_chunk(terms: Array, limbs: Array) -> float:
     if top >= _LARGEST:
         limbs[_OVERFLOWS] += 1
         return math.inf
-    largest, limb = float_of(top), LIMBS
+    largest = float_of(top)
+    limb = LIMBS
     while top:
         limb = min(limb - 1, ((top >> 52) + 51) // _BITS)
         rounder = float_of(((_BITS * limb + 1) << 52) | (1 << 51))  # its last place is the limb's unit
-        units, top = 0, 0
+        units = 0
+        top = 0
         for i in range(len(terms)):
             shifted = terms[at(i)] + rounder
             units += bits_of(shifted) - bits_of(rounder)
@@ -79,7 +81,8 @@ def _carry(limbs: Array, sign: int) -> int:
     carry = 0
     for k in range(len(limbs)):
         total = sign * limbs[k] + carry
-        limbs[k], carry = total & (2**_BITS - 1), total >> _BITS
+        limbs[k] = total & (2**_BITS - 1)
+        carry = total >> _BITS
     return carry
 
 

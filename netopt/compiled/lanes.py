@@ -66,7 +66,8 @@ def _typed(emit: Callable[..., Any], *kinds: Any) -> Any:
 def _llvm(name: str) -> Callable[..., Any]:
     def emit(builder: Any, *operands: Any) -> Any:
         kind = operands[0].type
-        prototype, suffix = ir.FunctionType(kind, [kind] * len(operands)), f"v{LANES}" * (kind == _FLOATS)
+        prototype = ir.FunctionType(kind, [kind] * len(operands))
+        suffix = f"v{LANES}" * (kind == _FLOATS)
         return builder.call(cgutils.get_or_insert_function(builder.module, prototype, f"{name}.{suffix}f64"), operands)
 
     return emit

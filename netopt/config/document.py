@@ -80,7 +80,8 @@ def parse_override(text: str) -> tuple[str, Any]:
 
 def _override(values: dict[str, Any], written: str, value: Any) -> str:
     """Set a dotted key in place, and return it in its plain spelling."""
-    key, parts = "", written.split(".")
+    key = ""
+    parts = written.split(".")
     if plain_name(parts[0]) == "sweep":  # its keys are dotted themselves
         parts = written.split(".", 1)
     for part in parts[:-1]:

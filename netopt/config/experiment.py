@@ -75,7 +75,8 @@ class Experiment:
 
     def repeated(self, repeat: int) -> "Experiment":
         """With other draws, on the same instance. A drawn chain belongs to that."""
-        method, seed = self.options.method, self.options.seed
+        method = self.options.method
+        seed = self.options.seed
         if repeat and isinstance(method, dict):
             method = {"chain_seed": seed, **method}
         elif repeat and isinstance(method, OnChain) and method.chain_seed is None:
@@ -113,9 +114,11 @@ def fixed_settings(options: Options, *sections: Settings, defaults: bool = True)
     settings: dict[str, Any] = {"seed": options.seed, "links": "given" if options.links else None}
     for section in filter(None, [*sections, options.method, options.record, options.links]):
         if isinstance(section, Settings):
-            name, values = section.section, section.model_dump(by_alias=True, exclude_defaults=not defaults)
+            name = section.section
+            values = section.model_dump(by_alias=True, exclude_defaults=not defaults)
         else:
-            name, values = "method", section
+            name = "method"
+            values = section
         settings |= {f"{name}.{key}": value for key, value in values.items() if not isinstance(value, InputFile)}
     return {key: value for key, value in settings.items() if not is_within(key, CHANGEABLE)}
 
@@ -131,7 +134,8 @@ def experiment_of(document: Document) -> Experiment:
 
 
 def _validate(document: Document) -> Experiment:
-    top, base = Sections(**document.values), document.base
+    top = Sections(**document.values)
+    base = document.base
     problem = _of_kind("problem", PROBLEMS, top.problem).settled()
     graph = _graph_for(problem, top.graph)
     options = Options(
@@ -209,5 +213,6 @@ def seen_from(folder: Path, file: InputFile) -> str:
     """Relative within one tree, so that the tree can move; absolute otherwise. A frame is kept in the folder."""
     if isinstance(file, Frame):
         return file.name
-    folder, file = folder.resolve(), file.resolve()
+    folder = folder.resolve()
+    file = file.resolve()
     return os.path.relpath(file, folder) if folder.parts[:2] == file.parts[:2] else str(file)

@@ -81,9 +81,13 @@ class _Composer(yaml.BaseLoader):
             raise YamlError(self.line + 1, _TOO_DEEP)
 
     def compose_node(self, parent: Any, index: Any) -> Any:
-        event, before, deepest = self.peek_event(), self._values, self._deepest
-        line, is_alias = event.start_mark.line + 1, isinstance(event, yaml.AliasEvent)
-        values, levels = 1 + len(getattr(event, "value", "")) // _VALUE_LENGTH, 0
+        event = self.peek_event()
+        before = self._values
+        deepest = self._deepest
+        line = event.start_mark.line + 1
+        is_alias = isinstance(event, yaml.AliasEvent)
+        values = 1 + len(getattr(event, "value", "")) // _VALUE_LENGTH
+        levels = 0
         if is_alias and event.anchor in self.anchors:
             values, levels = self._extents.get(event.anchor, (1, _DEEPEST + 1))  # or else it holds itself
         self._values += values - (isinstance(parent, yaml.MappingNode) and index is None)  # a key is no value

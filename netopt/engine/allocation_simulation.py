@@ -55,15 +55,17 @@ class AllocationSimulation:
         method: VectorMethod,
         conditions: Conditions,
     ) -> None:
-        self._world, self._network, self._partition, self._seed = world, network, partition, conditions.seed
+        self._world = world
+        self._network = network
+        self._partition = partition
+        self._seed = conditions.seed
         self._members = (
             partition if instance.hosts is None else Partition(partition.owners()[instance.hosts], world.size)
         )
-        self.layout, self.epoch = instance.layout, 1 if method.in_rounds else network.nodes
-        self._names, self._sharing = (
-            network.names if instance.sharing else instance.layout.names,
-            instance.sharing is not None,
-        )
+        self.layout = instance.layout
+        self.epoch = 1 if method.in_rounds else network.nodes
+        self._names = network.names if instance.sharing else instance.layout.names
+        self._sharing = instance.sharing is not None
         with world.agreeing():
             dimension = int(np.prod(instance.allocation._shape))
             members = len(self._members.addresses)
@@ -75,7 +77,8 @@ class AllocationSimulation:
             method, notes = method.settled(self.context)
         self.method: Method = method
         self._metrics = self._metrics_of(instance)
-        self.optimum, self.certificate = self._metrics.optimum, self._metrics.certificate
+        self.optimum = self._metrics.optimum
+        self.certificate = self._metrics.certificate
         self.bounds_error, self.rcd_constants = instance.hosts is not None, self._rcd_constants()
         with world.agreeing():
             analysis = method.analyse(self.context, self.rcd_constants) if world.rank == 0 else None
@@ -99,7 +102,8 @@ class AllocationSimulation:
             return []
         if instance.sharing:
             return slowness.of_shared_model(method.title, instance.sharing.data) if instance.sharing.data else []
-        notes, problem = [], self._problem
+        notes = []
+        problem = self._problem
         if problem.dimension > 1 and problem.convexity is not None and not isinstance(method, AcceleratedRCD):
             with np.errstate(divide="ignore"):
                 condition = float((problem.lipschitz() / problem.convexity).max(initial=1))
@@ -125,11 +129,15 @@ class AllocationSimulation:
         return metrics(self._world, self._problem, instance)
 
     def _context(self, instance: AllocationInstance, method: VectorMethod, conditions: Conditions) -> VectorContext:
-        problem, flexible, links, sharing = self._problem, None, conditions.links, instance.sharing or Sharing()
+        problem = self._problem
+        flexible = None
+        links = conditions.links
+        sharing = instance.sharing or Sharing()
         if problem.limits:
             room = self._gathered(np.any(problem.limits[0] < problem.limits[1], axis=1), everywhere=True)
             flexible = np.flatnonzero(room).astype(np.uint32)
-        constants, late = np.broadcast_to(1.0, len(self._members.addresses)), 0
+        constants = np.broadcast_to(1.0, len(self._members.addresses))
+        late = 0
         special = any(self._world.all_gather(not problem.weights.all())) or flexible is not None
         self._informed = special or method.needs_constants(self._network)
         if self._informed:
@@ -156,13 +164,18 @@ class AllocationSimulation:
         )
 
     def _link_layer_for(self, links: Links) -> LinkLayer:
-        plan, nodes = self._plan, self._partition.nodes_of(self._world.rank).astype(np.int64)
-        in_rounds, tokens = isinstance(plan, RoundPlan) and not plan.on_tree, int(isinstance(plan, WalkPlan))
-        world, network, seed = self._world, self._network, self._seed
+        plan = self._plan
+        nodes = self._partition.nodes_of(self._world.rank).astype(np.int64)
+        in_rounds = isinstance(plan, RoundPlan) and not plan.on_tree
+        tokens = int(isinstance(plan, WalkPlan))
+        world = self._world
+        network = self._network
+        seed = self._seed
         return LinkLayer(world, links, network, seed, self.epoch, plan.shape, nodes, in_rounds=in_rounds, tokens=tokens)
 
     def _connect(self, method: VectorMethod, links: Links) -> list[str]:
-        plan, rounds = self._plan, self._plan if isinstance(self._plan, RoundPlan) else None
+        plan = self._plan
+        rounds = self._plan if isinstance(self._plan, RoundPlan) else None
         can_be_late = bool(rounds and rounds.missing != "resend" and not rounds.on_tree)
         protects = method.protects and not isinstance(plan, WalkPlan)
         checks.require_fit(links, method, plan.shape, protects=protects, can_be_late=can_be_late)
@@ -178,7 +191,8 @@ class AllocationSimulation:
         """Rank 0 alone gets the arrays other than L."""
         if not self._informed:
             return RcdConstants(self.context.constants)
-        problem, known = self._problem, self._metrics.rcd_constants(self.context.constants)
+        problem = self._problem
+        known = self._metrics.rcd_constants(self.context.constants)
         if self._sharing or self.context.flexible is not None or not self.context.coupled.all():
             return known
         convexity = None if problem.convexity is None else self._gathered(problem.convexity / problem.weights**2)
@@ -199,18 +213,23 @@ class AllocationSimulation:
         return router_of(self._network, self._partition, self._members, hosts, ends, plan.sampler.tau, self._world.rank)
 
     def _effort(self) -> StepCost:
-        plan, network = self._plan, self._network
+        plan = self._plan
+        network = self._network
         if isinstance(plan, RoundPlan):
             return StepCost(
                 network.nodes, 2 * network.nodes - 2 if plan.on_tree else int(network.inward.degrees().sum())
             )
         if isinstance(plan, WalkPlan):
             return StepCost(1, 1)
-        tau, hops = plan.sampler.tau if plan.sampler else 2, self._router.route_table.typical() if self._router else 1
+        tau = plan.sampler.tau if plan.sampler else 2
+        hops = self._router.route_table.typical() if self._router else 1
         return StepCost(tau, 2 * (tau - 1) * hops)
 
     def start(self, pause_after: Callable[[int], int], logged_until: int) -> None:
-        world, network, plan, problem = self._world, self._network, self._plan, self._problem
+        world = self._world
+        network = self._network
+        plan = self._plan
+        problem = self._problem
         self._traffic: Waves | Steps | Idle | Rounds | TreeRounds | Walks
         if isinstance(plan, RoundPlan):
             pattern = TreeRounds if plan.on_tree else Rounds
@@ -220,7 +239,8 @@ class AllocationSimulation:
         elif plan.sampler is None:
             self._traffic = Idle(pause_after, len(problem.rows))
         elif self.link_layer or plan.gradients != "before":
-            link_layer, hosts = self.link_layer or self._link_layer_for(Links()), self.context.hosts
+            link_layer = self.link_layer or self._link_layer_for(Links())
+            hosts = self.context.hosts
             link_layer.logged_until = logged_until
             self._traffic = Steps(
                 world,
@@ -252,7 +272,8 @@ class AllocationSimulation:
 
     def _walks(self, plan: WalkPlan, pause_after: Callable[[int], int]) -> Walks:
         assert isinstance(self._metrics, SharedModelMetrics)
-        token, n = np.zeros(plan.shape.values), self._problem.dimension
+        token = np.zeros(plan.shape.values)
+        n = self._problem.dimension
         token[:n] = np.clip(0.0, self.context.penalty.lower, self.context.penalty.upper)
         walks = Walks(
             self._world,
@@ -270,7 +291,8 @@ class AllocationSimulation:
         return walks
 
     def _kept(self) -> SavedArrays:
-        problem, members = self._problem, self._members.nodes_of(self._world.rank)
+        problem = self._problem
+        members = self._members.nodes_of(self._world.rank)
         arrays = {"x": problem.x, **({"memory": problem.spare} if problem.spare.shape[1] else {})}
         arrays |= {"visits": self._traffic.visits} if self._network.nodes <= MOST_DRAWN else {}
         of_arcs = self._traffic.kept() if isinstance(self._traffic, Rounds) else {}
@@ -291,7 +313,8 @@ class AllocationSimulation:
 
     def figures(self) -> Fingerprint:
         self._read_out()
-        problem, x = self._problem, self._problem.x
+        problem = self._problem
+        x = self._problem.x
         carried = None
         if isinstance(self._traffic, Walks):
             carried = x = np.broadcast_to(self._traffic.observed_token()[: problem.dimension], x.shape)
@@ -306,14 +329,16 @@ class AllocationSimulation:
     def node_values(self) -> tuple[Array, Array]:
         """The first coordinate's price. A bus has the mean marginal cost of its generators that can move."""
         self._read_out()
-        problem, visits = self._problem, self._traffic.visits.copy()
+        problem = self._problem
+        visits = self._traffic.visits.copy()
         if self._sharing:
             return visits.astype(float) if self.shade == "visits" else problem.x[:, 0].copy(), visits
         with np.errstate(all="ignore"):
             prices = problem.gradients()[:, 0] / problem.weights
             if self.context.hosts is None or problem.limits is None:
                 return prices, visits
-            nodes, free = self._partition.nodes_of(self._world.rank), (problem.limits[0] < problem.limits[1])[:, 0]
+            nodes = self._partition.nodes_of(self._world.rank)
+            free = (problem.limits[0] < problem.limits[1])[:, 0]
             rows = np.searchsorted(nodes, self.context.hosts[self._members.nodes_of(self._world.rank)])
             sums, counts, steps = (np.bincount(rows, terms, len(nodes)) for terms in (prices * free, free, visits))
             return sums / counts, steps.astype(np.int64)
@@ -343,7 +368,8 @@ class AllocationSimulation:
         return own if self._sharing and not self.context.averaging else self._gathered(own)
 
     def _parallelism(self) -> parallelism.Parallelism:
-        plan, network = self._plan, self._network
+        plan = self._plan
+        network = self._network
         if isinstance(plan, RoundPlan):
             return parallelism.of_rounds(network, plan.rule.message_width() * (not plan.on_tree), plan.in_python)
         if isinstance(plan, WalkPlan):

@@ -37,13 +37,18 @@ class Driver:
 
     def __init__(self, job: Job, to_folder: bool) -> None:
         options = job.options
-        self._job, self._world, self._stop, self._simulation = job, job.world, options.stop, job.simulation
-        self._schedule, self._to_folder = Schedule(options.stop, options.record, job.simulation.epoch), to_folder
+        self._job = job
+        self._world = job.world
+        self._stop = options.stop
+        self._simulation = job.simulation
+        self._schedule = Schedule(options.stop, options.record, job.simulation.epoch)
+        self._to_folder = to_folder
         self._replay = ReplayRecorder(job, options.record.replay * to_folder)
         self._logged = logged_steps(options.record, job.simulation.effort.messages)
         self._earlier: dict[str, int] = {}  # the counts before a resume
         self._counted = True  # false after resuming a checkpoint that has no count of gradients
-        self._link_layer, self._traffic = job.simulation.link_layer, dict[str, Any]()
+        self._link_layer = job.simulation.link_layer
+        self._traffic = dict[str, Any]()
         if self._link_layer:
             self._link_layer.logged_until = max(self._logged, self._replay.until)
         self._simulation.start(self._pause_after, max(self._logged, self._replay.until))
@@ -55,7 +60,8 @@ class Driver:
         self._failure: OutputError | None = None
         self._word = np.zeros(4, np.int64)
         self._began = self._shown = self._saved_at = 0.0
-        self._deadline, self._saved_step = math.inf, -1
+        self._deadline = math.inf
+        self._saved_step = -1
 
     def _pause_after(self, step: int) -> int:
         return int(min(self._schedule.pause_after(step), self._replay.pause_after(step)))
@@ -64,7 +70,8 @@ class Driver:
         self, recorder: Recorder | None, show: Show | None, request: StopRequest, saved: Saved | None
     ) -> Result | None:
         """Rank 0 brings the recorder, and gets the result. All ranks bring the checkpoint that they have restored."""
-        self._recorder, seconds = recorder, max(saved.seconds if saved else 0.0, recorder.seconds if recorder else 0.0)
+        self._recorder = recorder
+        seconds = max(saved.seconds if saved else 0.0, recorder.seconds if recorder else 0.0)
         with handling_stop_signals(request), watching(self._world, self._simulation.transport):
             self._world.meet()
             self._saved_at = time.perf_counter()
@@ -95,7 +102,8 @@ class Driver:
             if show and time.perf_counter() > self._shown + _PROGRESS_SECONDS:
                 self._shown = time.perf_counter()
                 show(self._progress(step))
-            first, step = step, self._simulation.advance()
+            first = step
+            step = self._simulation.advance()
             if first < max(self._replay.until, self._logged):
                 self._log(first, step)
         if not recorded:
@@ -115,7 +123,8 @@ class Driver:
 
     def _read(self) -> Reading | None:
         """It also brings the columns on the traffic up to date."""
-        reading, clock = self._simulation.read(self._rule.needs_certificate), {}
+        reading = self._simulation.read(self._rule.needs_certificate)
+        clock = {}
         done = reading.counts if reading else Counts()
         counts = {"edge_messages": done.edge_messages}
         if self._link_layer:
@@ -141,7 +150,8 @@ class Driver:
 
     def _log(self, first: int, step: int) -> None:
         """The time that the camera takes is not the run's."""
-        began, deliveries = time.perf_counter(), (self._link_layer or self._simulation).deliveries()
+        began = time.perf_counter()
+        deliveries = (self._link_layer or self._simulation).deliveries()
         if first < self._replay.until:
             self._replay.add_window(step, deliveries)
             if step == self._replay.until:
@@ -169,11 +179,13 @@ class Driver:
         figures = figures_of(self._job)
         notes = notes_on_method(self._job)
         state = self._simulation.state() | (self._link_layer.state() if self._link_layer else {})
-        counts, arrays = self._counts(), {name: self._world.collect(*piece) for name, piece in state.items()}
+        counts = self._counts()
+        arrays = {name: self._world.collect(*piece) for name, piece in state.items()}
         if self._recorder:
             saved = Saved(step, seconds, counts, 0, arrays, figures, notes, stopping=self._rule.state())
             self._write(self._recorder.add_checkpoint, saved)
-        self._saved_step, self._saved_at = step, time.perf_counter()
+        self._saved_step = step
+        self._saved_at = time.perf_counter()
 
     def objective(self) -> float | None:
         """Return that of the latest reading, on rank 0."""
@@ -184,7 +196,8 @@ class Driver:
         if self._link_layer:
             self._link_layer.restore(saved.arrays)
         self._rule.restore(saved.stopping)
-        self._earlier, self._saved_step = saved.counts, saved.step
+        self._earlier = saved.counts
+        self._saved_step = saved.step
         self._counted = "gradients" in saved.counts
         if saved.step:
             self._replay.until, self._reading = 0, self._read()
@@ -202,12 +215,15 @@ class Driver:
 
     def _agree(self, step: int, fresh: bool, request: StopRequest) -> tuple[int, bool]:
         """The status, and whether to save. Any rank may have had a signal or a failure; only rank 0 knows the rest."""
-        word, failure, now = self._word, self._failure or self._simulation.guard.failure, time.perf_counter()
+        word = self._word
+        failure = self._failure or self._simulation.guard.failure
+        now = time.perf_counter()
         status = self._status(step, self._reading, fresh) if self._reading else RUNNING
         if not status and now >= self._deadline and self._world.rank == 0:
             status = INTERRUPTED
         save = self._world.rank == 0 and now - self._saved_at >= self._job.options.checkpoint.seconds
-        signalled, failed = bool(request.signals), failure is not None
+        signalled = bool(request.signals)
+        failed = failure is not None
         if self._world.size > 1:
             word[:] = status, save, signalled, failed
             self._world.add_everywhere(word)
@@ -233,19 +249,28 @@ class Driver:
 
     def _progress(self, step: int) -> Progress:
         assert self._reading
-        stop, seconds = self._stop, self._seconds()
-        measure, distance = "gap" if self._rule.optimum is not None else "certificate", self._reading.distance
-        target, distance = stop.gap, max(distance, self._reading.disagreement)
+        stop = self._stop
+        seconds = self._seconds()
+        measure = "gap" if self._rule.optimum is not None else "certificate"
+        distance = self._reading.distance
+        target = stop.gap
+        distance = max(distance, self._reading.disagreement)
         if stop.error:
-            measure, distance, target = "error", self._reading.error, stop.error
+            measure = "error"
+            distance = self._reading.error
+            target = stop.error
         shares = [step / self._schedule.last_step, seconds / (stop.seconds or math.inf)]
         if target and target < distance < 1:
             shares.append(math.log(distance) / math.log(target))
         return Progress(min(max(shares), 1.0), step / self._simulation.epoch, measure, distance, seconds)
 
     def _finish(self, step: int, status: int, seconds: float) -> Result | None:
-        job, simulation, reading = self._job, self._simulation, self._reading
-        x, counts, sketch = simulation.solution(), self._counts(), self._replay.sketch()
+        job = self._job
+        simulation = self._simulation
+        reading = self._reading
+        x = simulation.solution()
+        counts = self._counts()
+        sketch = self._replay.sketch()
         own_notes = notes_on_method(job)
         self._raise_failure()
         result = None
@@ -265,7 +290,9 @@ class Driver:
     def _summary(
         self, step: int, status: int, seconds: float, reading: Reading, counts: dict[str, int]
     ) -> dict[str, Any]:
-        job, simulation, optimum = self._job, self._simulation, self._rule.optimum
+        job = self._job
+        simulation = self._simulation
+        optimum = self._rule.optimum
         return {
             "status": STATUSES[status],
             "settled": status == BUDGET and self._rule.has_settled(step),

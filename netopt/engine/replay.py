@@ -12,21 +12,26 @@ from netopt.arrays import Array
 from netopt.engine.job import Job
 from netopt.network.graph import MOST_DRAWN
 
-_MOST_STEPS, _MOST_MESSAGES_A_STEP = 2000, 20_000
+_MOST_STEPS = 2000
+_MOST_MESSAGES_A_STEP = 20_000
 _MOST_REACHED = 200  # nodes that are shown of a graph too large to draw
 
 
 class ReplayRecorder:
     def __init__(self, job: Job, messages: int) -> None:
         """It keeps about so many `messages`."""
-        self._job, self._small = job, job.network.nodes <= MOST_DRAWN
-        self._nodes, effort = job.partition.nodes_of(job.world.rank), job.simulation.effort
+        self._job = job
+        self._small = job.network.nodes <= MOST_DRAWN
+        self._nodes = job.partition.nodes_of(job.world.rank)
+        effort = job.simulation.effort
         steps = min(math.ceil(messages / effort.messages), _MOST_STEPS)
         if not self._small:
             steps = min(steps, int(_MOST_REACHED // max(effort.gradients, effort.messages / 2)))
         #: The steps before this one are filmed.
         self.until = steps if effort.messages <= _MOST_MESSAGES_A_STEP else 0
-        self._steps, self._messages, self._frames = 0, list[Array](), list[tuple[Array, Array]]()
+        self._steps = 0
+        self._messages = list[Array]()
+        self._frames = list[tuple[Array, Array]]()
 
     def take_frame(self) -> None:
         if self._small and self.until:
@@ -51,13 +56,15 @@ class ReplayRecorder:
 
     def replay(self) -> dict[str, Any] | None:
         """Collective, and rank 0 gets it."""
-        world, log = self._job.world, np.concatenate(self._messages or [np.empty((0, 5), np.int64)])
+        world = self._job.world
+        log = np.concatenate(self._messages or [np.empty((0, 5), np.int64)])
         parts = world.gather((np.pad(log, ((0, 0), (0, 5 - log.shape[1]))), self._changes()))
         first_values = world.collect(self._nodes, self._frames[0][0]) if self._frames else None
         if not parts:
             return None
         log, changes = (np.concatenate([part[k] for part in parts]) for k in (0, 1))
-        log, changes = in_order(log), changes[np.lexsort(changes.T[1::-1])]
+        log = in_order(log)
+        changes = changes[np.lexsort(changes.T[1::-1])]
         shown = np.arange(self._job.network.nodes) if self._small else np.unique(log[:, 1:3])
         return {
             **self._outline(shown),
@@ -80,7 +87,8 @@ class ReplayRecorder:
         return {**self._outline(np.arange(len(values))), "values": _listed(values, 17), "visits": visits.tolist()}
 
     def _outline(self, shown: Array) -> dict[str, Any]:
-        network, partition = self._job.network, self._job.partition
+        network = self._job.network
+        partition = self._job.partition
         tails, heads = network.arcs_from(shown[: 0 if network.complete else None])
         edges = np.column_stack([tails, heads])[(tails < heads) & np.isin(heads, shown)]
         return {

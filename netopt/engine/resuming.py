@@ -81,7 +81,8 @@ class Resumption:
 
     def _changed_row(self, evidence: Evidence) -> str | None:
         """Compare with the trace, for a folder whose checkpoint has no figures."""
-        first, restored = self._first_objective, self._objective()
+        first = self._first_objective
+        restored = self._objective()
         if first is None or restored is None:
             return None
         pairs = [(evidence.first_objective, first)]
@@ -99,7 +100,8 @@ class Resumption:
         return self._job.simulation.shade == "visits" and bool(links and (links.noise or links.bits or links.top_k))
 
     def _require_same_arrays(self, folder: Path, saved: Saved) -> None:
-        simulation, world = self._job.simulation, self._job.world
+        simulation = self._job.simulation
+        world = self._job.world
         state = simulation.state() | (simulation.link_layer.state() if simulation.link_layer else {})
         lengths = world.all_gather({name: len(rows) for name, (_, rows) in state.items()})
         needed = {

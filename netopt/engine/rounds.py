@@ -41,8 +41,12 @@ class RoundTraffic:
         messages: int,
         here: int,
     ) -> None:
-        self._rule, self._link_layer, self._pause_after, self._each = plan.rule, link_layer, pause_after, here
-        self._cost, self._gradients = problem.batch_cost(), np.zeros(problem.x.shape)
+        self._rule = plan.rule
+        self._link_layer = link_layer
+        self._pause_after = pause_after
+        self._each = here
+        self._cost = problem.batch_cost()
+        self._gradients = np.zeros(problem.x.shape)
         self._batch = np.empty(self._cost.batch, np.uint32)
         most = _WINDOW_FLOATS // plan.rule.message_width()
         self._most = max(1, min(most, _WINDOW_SENDS if link_layer else most, plan.most_at_once) // messages)
@@ -69,7 +73,8 @@ class RoundTraffic:
         self._end = step
 
     def deliveries(self) -> Array:
-        arrivals, rounds = self._arrivals(), np.arange(self._first, self._end)
+        arrivals = self._arrivals()
+        rounds = np.arange(self._first, self._end)
         return np.column_stack([np.repeat(rounds, len(arrivals)), np.tile(arrivals, (len(rounds), 1))])
 
 
@@ -95,10 +100,13 @@ class Rounds(RoundTraffic):
         link_layer: LinkLayer | None,
         pause_after: Callable[[int], int],
     ) -> None:
-        self._inward, self._nodes = network.inward, partition.nodes_of(world.rank).astype(np.int64)
-        self._kept, self._computes = dict(plan.kept), plan.gradients
+        self._inward = network.inward
+        self._nodes = partition.nodes_of(world.rank).astype(np.int64)
+        self._kept = dict(plan.kept)
+        self._computes = plan.gradients
         self._unsettled = np.empty(len(self._nodes), np.uint32)
-        self._outward, self._kept_outward = network.outward, plan.kept_outward
+        self._outward = network.outward
+        self._kept_outward = plan.kept_outward
         self._inboxes: Any = inboxes.Perfect()
         if network.inward.complete and not (link_layer or plan.lists_arcs):
             self._halo = halo = _all_to_all(partition, self._nodes, world.rank)
@@ -108,7 +116,8 @@ class Rounds(RoundTraffic):
             messages = inboxes.RoundMessages(plan.rule.message_width(), plan.missing, plan.up)
             self._inboxes = inboxes.imperfect(link_layer, messages, network, self._nodes)
             self._kept |= {"latest": self._inboxes.latest, "queue": self._inboxes.queue}
-        width, degrees = plan.rule.message_width() + self._inboxes.stamps, self._inward.degrees()
+        width = plan.rule.message_width() + self._inboxes.stamps
+        degrees = self._inward.degrees()
         self._buffers = np.zeros((halo.pieces[-1], width)), np.zeros((len(halo.border), width)), np.empty(width)
         super().__init__(
             world, problem, plan, link_layer, pause_after, int(degrees.sum()), int(degrees[self._nodes].sum())
@@ -146,7 +155,9 @@ class Rounds(RoundTraffic):
 
 
 def _all_to_all(partition: Partition, nodes: Array, rank: int) -> _Halo:
-    addresses, shift, ranks = partition.addresses.astype(np.int64), partition.shift, np.arange(partition.ranks + 1)
+    addresses = partition.addresses.astype(np.int64)
+    shift = partition.shift
+    ranks = np.arange(partition.ranks + 1)
     border = (np.setdiff1d(addresses >> shift, rank)[:, None] << shift | np.arange(len(nodes))).ravel()
     rows = np.sort(addresses)[: None if len(nodes) else 0]
     return _Halo(
@@ -163,10 +174,15 @@ def _all_to_all(partition: Partition, nodes: Array, rank: int) -> _Halo:
 
 def _halo_of(network: Network, partition: Partition, nodes: Array, rank: int, by_arc: bool) -> _Halo:
     """A message is known by its writer's address, times the number of nodes, plus its reader if it has just one."""
-    addresses, count, ranks = partition.addresses.astype(np.int64), network.nodes, np.arange(partition.ranks + 1)
-    (targets, sources), (tails, heads) = network.inward.arcs_from(nodes), network.outward.arcs_from(nodes)
-    heard, sent = addresses[sources] * count + targets * by_arc, addresses[tails] * count + heads * by_arc
-    own, readers = sent if by_arc else addresses[nodes] * count, addresses[heads] >> partition.shift
+    addresses = partition.addresses.astype(np.int64)
+    count = network.nodes
+    ranks = np.arange(partition.ranks + 1)
+    (targets, sources) = network.inward.arcs_from(nodes)
+    (tails, heads) = network.outward.arcs_from(nodes)
+    heard = addresses[sources] * count + targets * by_arc
+    sent = addresses[tails] * count + heads * by_arc
+    own = sent if by_arc else addresses[nodes] * count
+    readers = addresses[heads] >> partition.shift
     rows = np.union1d(own, heard[addresses[sources] >> partition.shift != rank])
     border = np.unique((readers * len(own) + np.searchsorted(own, sent))[readers != rank])
     return _Halo(
@@ -198,7 +214,9 @@ def _run_rounds(
     total: Array,
     transport: Transport,
 ) -> None:
-    first, complete, nodes = halo.pieces[halo.rank], len(halo.offsets) == 0, len(gradients)
+    first = halo.pieces[halo.rank]
+    complete = len(halo.offsets) == 0
+    nodes = len(gradients)
     total = in_registers(total, message_width(rule))
     for step in range(first_round, end_round):
         begin(rule, step)

@@ -51,7 +51,8 @@ class Settling:
         `falling`, which rounding may keep from ever being still, has changed only if it has fallen.
         """
         if self._noisy:
-            moving, falling = [], [distance]
+            moving = []
+            falling = [distance]
         figures = [figure for figure, _ in moving] + falling
         if len(figures) != len(self._marks) or self._has_changed(moving, falling):
             self.since = step

@@ -61,7 +61,8 @@ class PrimalMetrics:
         return reading
 
     def _measure(self, token: Array, counts: Counts, with_gradient: bool) -> tuple[Reading | None, Point | None]:
-        world, state = self._world, self._state
+        world = self._world
+        state = self._state
         items = state.f.columns.items
         x, token = state.point(token)
         if self._distorting:
@@ -110,7 +111,8 @@ class DualMetrics:
         self.first: float = world.from_root(start and start.objective)
 
     def read(self, token: Array, counts: Counts, certify: bool) -> Reading | None:
-        world, rule = self._world, self._state.rule
+        world = self._world
+        rule = self._state.rule
         terms, own_residual = self._state.measure(token)
         residual = np.array([own_residual])
         reported = Sums(world, len(terms)).add(terms).report(counts, residual)

@@ -55,9 +55,14 @@ class Walks:
         most_steps: int,
         link_layer: LinkLayer | None,
     ) -> None:
-        self._world, self._rule, self._pause_after, self._most_steps = world, rule, pause_after, most_steps
-        self._link_layer, self._distortion = link_layer, distortion_of(link_layer)
-        self.transport, self.visits = connect(world), np.zeros(len(partition.nodes_of(world.rank)), np.int64)
+        self._world = world
+        self._rule = rule
+        self._pause_after = pause_after
+        self._most_steps = most_steps
+        self._link_layer = link_layer
+        self._distortion = distortion_of(link_layer)
+        self.transport = connect(world)
+        self.visits = np.zeros(len(partition.nodes_of(world.rank)), np.int64)
         self._ranks = _Ranks(
             world.rank, partition.shift, partition.addresses, self.transport, np.zeros(3, np.int64), self.visits
         )
@@ -65,8 +70,10 @@ class Walks:
         self._tokens[:] = token
         self._step = 0
         if travel.chain is None:
-            self._token_schedule, self._places = None, np.array([travel.start])
-            self._routes, self._bests = routes_of(network), np.empty((network.nodes, 2))
+            self._token_schedule = None
+            self._places = np.array([travel.start])
+            self._routes = routes_of(network)
+            self._bests = np.empty((network.nodes, 2))
             self._buffer = np.empty((OPERATIONS_AT_ONCE + 4 * network.nodes, 5), np.int64)
         else:
             channel = link_layer.link_state.channel if link_layer and OUTAGES in link_layer.links.faults() else None
@@ -98,9 +105,12 @@ class Walks:
         return self._step
 
     def _run_until(self, last: int) -> None:
-        rule, ranks, first = self._rule, self._ranks, self._step
+        rule = self._rule
+        ranks = self._ranks
+        first = self._step
         if self._token_schedule:
-            self._operations, self._step = self._token_schedule.until(last), self._token_schedule.step
+            self._operations = self._token_schedule.until(last)
+            self._step = self._token_schedule.step
             _run(self._operations, rule, self._tokens, ranks, self._distortion)
         else:
             self._step, count = _run_votes(
@@ -161,7 +171,8 @@ def _row(ranks: _Ranks, node: int) -> int:
 
 @inline
 def _deliver(ranks: _Ranks, floats: Array, source: int, target: int, hop: bool) -> None:
-    sender, receiver = signed(_owner(ranks, source)), signed(_owner(ranks, target))
+    sender = signed(_owner(ranks, source))
+    receiver = signed(_owner(ranks, target))
     if receiver == ranks.rank:
         ranks.tally[_MESSAGES] += 1
         ranks.tally[_HOPS] += hop
@@ -186,7 +197,10 @@ def _run(operations: Array, rule: Rule, tokens: Array, ranks: _Ranks, distortion
                 expect(rule, _row(ranks, coming[NODE]), soon)
                 if not soon:
                     prefetch(ranks.visits, _row(ranks, coming[NODE]))
-        kind, token, node, other = operation[KIND], tokens[at(operation[TOKEN])], operation[NODE], operation[OTHER]
+        kind = operation[KIND]
+        token = tokens[at(operation[TOKEN])]
+        node = operation[NODE]
+        other = operation[OTHER]
         if kind in (HOP, CARRY):
             _deliver(ranks, token, node, other, kind == HOP)
             if _owner(ranks, other) == ranks.rank:
@@ -223,33 +237,40 @@ def _run_votes(
     The token's state goes down a tree from its holder, each node passes up the best (score, node) below it, and the
     token is routed to the winner.
     """
-    token, count = tokens[0], signed(0)
+    token = tokens[0]
+    count = signed(0)
     while step < last and count < OPERATIONS_AT_ONCE:
         row = tree(routes, places[0])
-        order, parents = routes.orders[row], routes.parents[row]
+        order = routes.orders[row]
+        parents = routes.parents[row]
         for node in order[1:]:
             _deliver(ranks, token, parents[node], node, False)
             count = emit(operations, count, (CARRY, step, 0, signed(parents[node]), signed(node)))
         for node in order:
             count = emit(operations, count, (VISIT, step, 0, signed(node), 0))
             if _owner(ranks, node) == ranks.rank:
-                bests[node, 0], bests[node, 1] = score(rule, _row(ranks, node), token), node
+                bests[node, 0] = score(rule, _row(ranks, node), token)
+                bests[node, 1] = node
                 ranks.tally[_GRADIENTS] += 1
         for k in range(len(order) - 1, 0, -1):
-            node, parent = signed(order[k]), signed(parents[order[k]])
+            node = signed(order[k])
+            parent = signed(parents[order[k]])
             _deliver(ranks, bests[node], node, parent, False)
             count = emit(operations, count, (CARRY, step, 1, node, parent))
-            best, rival = bests[parent], bests[node]
+            best = bests[parent]
+            rival = bests[node]
             if _owner(ranks, parent) == ranks.rank and (rival[0], -rival[1]) > (best[0], -best[1]):
                 best[0], best[1] = rival[0], rival[1]
 
         winner = _tell_ranks(ranks, order, parents, bests[places[0]], told)
-        first, count = count, emit_route(routes, operations, count, step, signed(0), places[0], winner)
+        first = count
+        count = emit_route(routes, operations, count, step, signed(0), places[0], winner)
         for hop in operations[first:count]:
             _deliver(ranks, token, hop[NODE], hop[OTHER], True)
         if _owner(ranks, winner) == ranks.rank:
             _visit(rule, ranks, winner, token, step)
-        places[0], step = winner, step + 1
+        places[0] = winner
+        step = step + 1
     return step, count
 
 
@@ -262,7 +283,8 @@ def _tell_ranks(ranks: _Ranks, order: Array, parents: Array, best: Array, told: 
     for rank in range(len(told)):
         told[rank] = rank == _owner(ranks, order[0])
     for node in order:
-        sender, receiver = _owner(ranks, parents[node]), _owner(ranks, node)
+        sender = _owner(ranks, parents[node])
+        receiver = _owner(ranks, node)
         if not told[receiver] and ranks.rank in (sender, receiver):
             carry(ranks.transport, best, signed(sender), signed(receiver), ranks.rank)
         told[receiver] = True

@@ -50,7 +50,8 @@ class TreeRounds(RoundTraffic):
         pause_after: Callable[[int], int],
     ) -> None:
         self._parents, self._upwards = spanning_tree(network)
-        self._owners, self._rank = partition.owners(), world.rank
+        self._owners = partition.owners()
+        self._rank = world.rank
         self._branches, rows = _branches_of(self._parents, self._upwards, partition, world.rank)
         self._table = np.empty((rows, plan.rule.message_width()))
         super().__init__(world, problem, plan, link_layer, pause_after, 2 * network.nodes, len(self._arrivals()))
@@ -68,10 +69,14 @@ class TreeRounds(RoundTraffic):
         return sources, sources[::-1]
 
     def _operations(self, first: int, end: int) -> Array:
-        nodes, (sources, targets) = len(self._parents), self._ends()
+        nodes = len(self._parents)
+        (sources, targets) = self._ends()
         each = np.zeros((nodes + len(sources), 5), np.int64)
-        each[:nodes, KIND], each[nodes:, KIND], each[2 * nodes - 1 :, TOKEN] = VISIT, CARRY, 1
-        each[:, NODE], each[nodes:, OTHER] = np.r_[np.arange(nodes), sources], targets
+        each[:nodes, KIND] = VISIT
+        each[nodes:, KIND] = CARRY
+        each[2 * nodes - 1 :, TOKEN] = 1
+        each[:, NODE] = np.r_[np.arange(nodes), sources]
+        each[nodes:, OTHER] = targets
         operations = np.tile(each, (end - first, 1))
         operations[:, STEP] = np.repeat(np.arange(first, end), len(each))
         return operations
@@ -83,15 +88,18 @@ class TreeRounds(RoundTraffic):
 
 def _branches_of(parents: Array, upwards: Array, partition: Partition, rank: int) -> tuple[_Branches, int]:
     """This rank's part of the tree, and the rows of its table."""
-    owners, root = partition.owners(), upwards[-1]
+    owners = partition.owners()
+    root = upwards[-1]
     stages = np.zeros(len(parents), np.int64)
     _find_stages(parents, upwards, owners, stages)
-    above, each_stage = owners[parents], np.arange(stages[root] + 2)
+    above = owners[parents]
+    each_stage = np.arange(stages[root] + 2)
     held = np.flatnonzero((owners == rank) | (above == rank))
     peers = np.where(owners == above, -1, np.where(owners == rank, above, owners))[held]
     keys = np.column_stack([np.where(peers < 0, -1, stages[held]), peers, (owners[held] == rank) & (peers >= 0)])
     order = np.lexsort(keys.T[::-1])
-    slots, keys = np.full(len(parents), -1), keys[order]
+    slots = np.full(len(parents), -1)
+    keys = keys[order]
     slots[held[order]] = np.arange(len(held))
     firsts = np.flatnonzero(np.diff(keys, axis=0, prepend=-2).any(axis=1) & (keys[:, 1] >= 0))
     exchanges = np.column_stack([keys[firsts, 1], firsts, np.r_[firsts, len(held)][1:], keys[firsts, 2]])
@@ -133,12 +141,14 @@ def _run_tree(
     table: Array,
     transport: Transport,
 ) -> None:
-    width, stages = message_width(rule), len(tree.stages) - 1
+    width = message_width(rule)
+    stages = len(tree.stages) - 1
     for _ in range(rounds):
         take_all_gradients(cost, batch, gradients)
         for stage in range(stages):
             for t in range(tree.stages[stage], tree.stages[stage + 1]):
-                node, total = tree.nodes[at(t)], table[at(tree.slots[at(t)])]
+                node = tree.nodes[at(t)]
+                total = table[at(tree.slots[at(t)])]
                 clear(rule, total)
                 offer(rule, t, cost.rows[node], gradients[node], total)
                 for child in tree.children[tree.offsets[at(t)] : tree.offsets[at(t + 1)]]:
@@ -150,7 +160,8 @@ def _run_tree(
         for stage in range(stages - 1, -1, -1):
             _exchange(tree, stage, 0, table, transport)
             for t in range(tree.stages[stage + 1] - 1, tree.stages[stage] - 1, -1):
-                node, reply = tree.nodes[at(t)], table[at(tree.slots[at(t)])]
+                node = tree.nodes[at(t)]
+                reply = table[at(tree.slots[at(t)])]
                 for child in tree.children[tree.offsets[at(t)] : tree.offsets[at(t + 1)]]:
                     for k in range(width):
                         table[at(child), at(k)] = reply[at(k)]

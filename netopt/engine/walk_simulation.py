@@ -48,7 +48,10 @@ class WalkSimulation:
         method: TokenMethod,
         conditions: Conditions,
     ) -> None:
-        self._world, self._network, self._partition, self._seed = world, network, partition, conditions.seed
+        self._world = world
+        self._network = network
+        self._partition = partition
+        self._seed = conditions.seed
         plan = _plan(
             world, method, TokenContext(whole, network, partition.nodes_of(world.rank), self._seed, ComputedOnce())
         )
@@ -56,21 +59,24 @@ class WalkSimulation:
         self._state = plan.state
         self.layout = whole.layout
         self._own = whole.own
-        self._travel, self.epoch = plan.travel, network.nodes
+        self._travel = plan.travel
+        self.epoch = network.nodes
         self.notes = (*whole.notes, *plan.notes, *_starving(plan.travel.chain, network))
         if isinstance(plan.state, DualState):
             self.notes += tuple(slowness.of_dual_method(plan.method.title, plan.problem))
         self.bounds_error = whole.transitions is not None and not whole.ridge
         self._sizes = {"rows": whole.matrix.shape[0], "variables": whole.size}
         work = (whole.matrix.nnz + whole.size) / network.nodes + _PYTHON_CALL * bool(whole.own)
-        voting, routed = plan.travel.chain is None, bool(plan.travel.chain and plan.travel.chain.independent)
+        voting = plan.travel.chain is None
+        routed = bool(plan.travel.chain and plan.travel.chain.independent)
         self._most_steps = max(1, int(_WORK_AT_ONCE / max(work * (network.nodes if voting else 1), 1)))
         self.link_layer: LinkLayer | None = None
         with world.agreeing():
             if conditions.links:
                 self._connect(conditions.links, method)
 
-        self.guard, self.shade = plan.state.guard, "visits"
+        self.guard = plan.state.guard
+        self.shade = "visits"
         self.effort = StepCost(network.nodes, 2 * network.nodes) if voting else StepCost(1, 4 if routed else 1)
         self.transport: Transport | None = None
         self.chain = plan.travel.chain
@@ -88,7 +94,8 @@ class WalkSimulation:
         self._metrics.traces_gradient = world.from_root(self.optimum is None or callable(self.bounds.get(SUN[0])))
 
     def _connect(self, links: Links, method: TokenMethod) -> None:
-        travel, size = self._travel, len(self._state.token)
+        travel = self._travel
+        size = len(self._state.token)
         shape = MessageShape(size - travel.exact, travel.exact) if travel.chain else MessageShape(0, size, (0, 2))
         checks.require_fit(links, self.method, shape, protects=False, can_be_late=False)
         nodes = self._partition.nodes_of(self._world.rank)
@@ -167,7 +174,8 @@ class WalkSimulation:
             return self._metrics.solution(self._walks.observed_token())
 
     def facts(self, gap: float) -> dict[str, Any]:
-        chain, notes = self._travel.chain, []
+        chain = self._travel.chain
+        notes = []
         walk = mixing.facts_of(chain) if chain and not chain.independent else None
         if walk and walk["period"] > 1:
             notes.append(
@@ -196,7 +204,8 @@ def _plan(world: World, method: TokenMethod, context: TokenContext) -> TokenPlan
 def _starving(chain: Chain | None, network: Network) -> list[str]:
     if chain is None or chain.independent or not chain.starves_a_node():
         return []
-    rarest, share = network.names[int(chain.stationary.argmin())], chain.stationary.min()
+    rarest = network.names[int(chain.stationary.argmin())]
+    share = chain.stationary.min()
     return [
         f"Node {rarest} gets only {share:.1g} of the visits, so the run may be very slow. Try another method.chain."
     ]

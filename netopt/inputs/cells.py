@@ -56,7 +56,8 @@ def numbers(cells: Sequence[str], others: Sequence[str], delimiter: str, fault: 
 
 def _mark_shown(cells: Sequence[str], readings: Mapping[str, Array], fault: Fault) -> str | None:
     """The decimal mark that some cell needs. `readings` has each mark's values, with NaN for those it cannot read."""
-    needs_point, needs_comma = np.isnan(readings[","]), np.isnan(readings["."])
+    needs_point = np.isnan(readings[","])
+    needs_comma = np.isnan(readings["."])
     if (unreadable := needs_point & needs_comma).any():
         i = int(unreadable.argmax())
         cause = f"is {quoted(cells[i])}, which is not a finite number" if cells[i] else "is empty"

@@ -32,7 +32,8 @@ class PythonSettings(Protocol):
 
 def make_from(file: Path, settings: PythonSettings, wanted: Wanted, arguments: tuple[Any, ...]) -> Any:
     """Call the class that `settings` names. Without a name, the file must have one class that suits."""
-    source, module_name = read_text(file, settings.encoding), f"netopt_user_{wanted.section}"
+    source = read_text(file, settings.encoding)
+    module_name = f"netopt_user_{wanted.section}"
     module = sys.modules[module_name] = types.ModuleType(module_name)
     module.__file__ = str(file.resolve())
     if (folder := str(file.resolve().parent)) not in sys.path:

@@ -45,7 +45,8 @@ def machine_memory(root: Path = Path("/")) -> tuple[float, str]:
     """With swap, and whether or not it is free now: a run that could fit is let through."""
     sizes = {name: 1024 * int(size) for name, size in re.findall(r"(\w+): +([0-9]+) kB", _read(root / "proc/meminfo"))}
     memory = sizes.get("MemTotal") or _physical_memory()
-    swap, groups = sizes.get("SwapTotal", 0), _control_groups(root)
+    swap = sizes.get("SwapTotal", 0)
+    groups = _control_groups(root)
 
     def least(*names: str) -> float:
         limits = (_read(group / name).strip() for group in groups for name in names)

@@ -261,7 +261,8 @@ def _data_rows(
         lines = (" ".join(_REMARK.sub("", line).split()) for line in lines)
     reader = csv.reader(lines, delimiter=delimiter, skipinitialspace=True)
     copy = None if all(map(cells.is_number, filter(None, headings))) else headings  # numbers again are data
-    found, line = [], header_line + 1
+    found = []
+    line = header_line + 1
     try:
         for raw in reader:
             row = [cell.strip() for cell in raw]

@@ -67,10 +67,12 @@ class Form:
     """The shapes of a message, as a first one shows them."""
 
     def __init__(self, source: str, sample: Any) -> None:
-        self._source, self._several = source, isinstance(sample, tuple)
+        self._source = source
+        self._several = isinstance(sample, tuple)
         self._shapes = [part.shape for part in self._parts(sample)]
         ends = np.cumsum([0, *map(math.prod, self._shapes)]).tolist()
-        self._spans, self.width = [slice(*pair) for pair in pairwise(ends)], ends[-1]
+        self._spans = [slice(*pair) for pair in pairwise(ends)]
+        self.width = ends[-1]
         if not self.width:
             raise InputError(f"{source} returned {quoted(sample)}. Return at least one number.")
 
@@ -97,19 +99,28 @@ class Bridge:
     """A node is made anew for each call, from copies of its own numbers, and written back after it."""
 
     def __init__(self, method: Any, context: VectorContext, problem: LocalProblem) -> None:
-        self.method, self.title, self._problem = copy.copy(method), type(method).__name__, problem
+        self.method = copy.copy(method)
+        self.title = type(method).__name__
+        self._problem = problem
         vars(self.method)["_running"] = True
         #: Of the method's attributes, from when its nodes have started.
         self.watch: AttributeChanges | None = None
-        self._context, self._n, self._step = context, problem.dimension, np.zeros(1, np.int64)
+        self._context = context
+        self._n = problem.dimension
+        self._step = np.zeros(1, np.int64)
         self._columns = {"x": 0} | {name: problem.first_spare + k * self._n for k, name in enumerate(method.memory)}
-        self._largest_lipschitz, self._neighbours = float(context.constants.max()), functools.cache(self._mixing)
-        self._out_degrees, self._lipschitz = context.network.outward.degrees(), problem.lipschitz()
+        self._largest_lipschitz = float(context.constants.max())
+        self._neighbours = functools.cache(self._mixing)
+        self._out_degrees = context.network.outward.degrees()
+        self._lipschitz = problem.lipschitz()
 
     def rule(self, width: int, calls: dict[int, Callable[[int, Array], None]], arcs: int = 0) -> OwnRule:
         """Each call gets a node's row number and the message."""
-        rows, guard, message_at = self._problem.rows, self._problem.guard, float_viewer(width)
-        first, stride = rows.ctypes.data, 8 * rows.shape[1]
+        rows = self._problem.rows
+        guard = self._problem.guard
+        message_at = float_viewer(width)
+        first = rows.ctypes.data
+        stride = 8 * rows.shape[1]
 
         def serve(which: int, row: int, message: int) -> int:
             guard.attempt(lambda: calls[which]((row - first) // stride, message_at(message)), None)
@@ -121,8 +132,10 @@ class Bridge:
         return OwnRule(np.uint64(guard.callback(serve)), width, rows, self._step, np.zeros((arcs, width + 1)))
 
     def _mixing(self, node: int) -> dict[Hashable, float]:
-        network, one = self._context.network, np.array([node])
-        sources, weights = network.inward.arcs_from(one)[1].tolist(), mixing_weights(network.inward, one).tolist()
+        network = self._context.network
+        one = np.array([node])
+        sources = network.inward.arcs_from(one)[1].tolist()
+        weights = mixing_weights(network.inward, one).tolist()
         return {network.names[source]: weight for source, weight in zip(sources, weights, strict=True)}
 
     def _prox(self, x: Any, step: float) -> Array:
@@ -135,13 +148,15 @@ class Bridge:
         """
         method = stand_in_for(self.method)
         node = self._node(0, 1.0, 1.0, {name: np.ones(self._n) for name in self._columns})
-        node.gradient, node.value = lambda x=None: np.ones(self._n), lambda x=None: 1.0
+        node.gradient = lambda x=None: np.ones(self._n)
+        node.value = lambda x=None: 1.0
         with np.errstate(all="ignore"):
             method.start(node)
             return method, getattr(method, name)(node)
 
     def _node(self, node: int, weight: float, lipschitz: float, vectors: dict[str, Array]) -> Any:
-        network, shown = self._context.network, _Shown(lambda: self._neighbours(node))
+        network = self._context.network
+        shown = _Shown(lambda: self._neighbours(node))
         vars(shown).update(
             vectors,
             name=network.names[node],
@@ -156,7 +171,8 @@ class Bridge:
         return shown
 
     def at_node(self, row: int, action: Callable[..., Any], *arguments: Any) -> Any:
-        problem, n = self._problem, self._n
+        problem = self._problem
+        n = self._n
         numbers = problem.rows[row]
         vectors = {name: numbers[column : column + n].copy() for name, column in self._columns.items()}
         node = self._node(int(problem.nodes[row]), float(problem.weights[row]), float(self._lipschitz[row]), vectors)

@@ -54,7 +54,8 @@ def channel_of(links: Links, network: Network, seed: int, epoch: int, nodes: Arr
         if nodes is not None:
             delays = delays[network.inward.arc_numbers(nodes)]
     else:
-        longest, delays = float(links.delay), np.empty(0)
+        longest = float(links.delay)
+        delays = np.empty(0)
     return Channel(
         keys,
         links.loss,
@@ -80,7 +81,8 @@ def _outages(links: Links, network: Network, epoch: int) -> Array:
     def step_at(epochs: float) -> int:
         return math.ceil(round(min(epochs * epoch, NEVER), 6))
 
-    outages, rows = links.scheduled(), []
+    outages = links.scheduled()
+    rows = []
     names = [name for outage in outages for name in outage.link or (outage.node,)]
     nodes = iter(nodes_named(network, names, "links.outages"))
     for outage in outages:
@@ -148,7 +150,8 @@ def loss_draws(channel: Channel, source: int, target: int, step: int, count: int
 @routine
 def up_again(channel: Channel, source: int, target: int, step: int) -> int:
     """`step` itself if the link is up then, and otherwise the step at which one of its outages ends."""
-    first, second = min(source, target), max(source, target)
+    first = min(source, target)
+    second = max(source, target)
     for outage in channel.outages:
         if outage[_SECOND] < 0:
             hit = outage[_FIRST] in (first, second)
@@ -204,7 +207,8 @@ def timeout(channel: Channel, arc: int, size: int) -> float:
 @inline
 def _kth_largest_size(values: Array, k: int) -> int:
     """As the bits of a float, which sort as the sizes do. They are found one by one, so no room is needed."""
-    found, bit = 0, 1 << 62
+    found = 0
+    bit = 1 << 62
     while bit:
         count = 0
         for value in values:
@@ -219,7 +223,8 @@ def _kth_largest_size(values: Array, k: int) -> int:
 def compress(channel: Channel, values: Array) -> None:
     """Keep the `top_k` largest, the earlier of equals first, and round those to `bits` after the leading one."""
     if 0 < channel.top_k < len(values):
-        least, room = _kth_largest_size(values, channel.top_k), channel.top_k
+        least = _kth_largest_size(values, channel.top_k)
+        room = channel.top_k
         for value in values:
             room -= bits_of(abs(value)) > least
         for k in range(len(values)):

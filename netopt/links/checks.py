@@ -41,7 +41,8 @@ def _partition(channel: Channel, network: Network) -> list[str]:
 
     if not len(ends := endless(channel)):
         return []
-    cut_off, cut = ends[ends[:, 1] < 0, 0], ends[ends[:, 1] >= 0]
+    cut_off = ends[ends[:, 1] < 0, 0]
+    cut = ends[ends[:, 1] >= 0]
     if not len(cut_off) and not (network.complete and network.nodes > len(cut) + 1):
         tails, heads = network.outward.arcs_from(np.arange(network.nodes))
         pairs = np.minimum(tails, heads) * network.nodes + np.maximum(tails, heads)

@@ -73,8 +73,13 @@ class LinkLayer:
         in_rounds: bool = False,
         tokens: int = 0,
     ) -> None:
-        self.links, self._world, self._nodes, self._inward = links, world, nodes, network.inward
-        self._in_rounds, self._speaks, self.logged_until = in_rounds, in_rounds or world.rank == 0, 0
+        self.links = links
+        self._world = world
+        self._nodes = nodes
+        self._inward = network.inward
+        self._in_rounds = in_rounds
+        self._speaks = in_rounds or world.rank == 0
+        self.logged_until = 0
         channel = channel_of(links, network, seed, epoch, nodes if in_rounds else None)
         degrees = self._inward.degrees()[nodes] if in_rounds else self._inward.degrees()
         self.arcs = arcs = int(degrees.sum())
@@ -127,7 +132,8 @@ class LinkLayer:
     def read(self) -> tuple[dict[str, int], float]:
         """Collective. Rank 0 gets the counts of all ranks, and the simulated seconds."""
         counts = self.counts()
-        integers, clock = np.array(list(counts.values())), np.array([self.link_state.clocks.max(initial=0.0)])
+        integers = np.array(list(counts.values()))
+        clock = np.array([self.link_state.clocks.max(initial=0.0)])
         self._world.report(integers, clock)
         return dict(zip(counts, integers.tolist(), strict=True)), float(clock[0])
 
@@ -159,7 +165,8 @@ def arc_of(link_state: LinkState, source: int, target: int) -> int:
         return 0
     if not len(link_state.offsets):
         return target * (link_state.nodes - 1) + source - (source > target)
-    low, high = link_state.offsets[at(target)], link_state.offsets[at(target + 1)]
+    low = link_state.offsets[at(target)]
+    high = link_state.offsets[at(target + 1)]
     while high - low > 1:
         middle = (low + high) >> 1
         low, high = (middle, high) if link_state.sources[at(middle)] <= source else (low, middle)
@@ -175,7 +182,8 @@ def transmit(
     What must arrive is sent again after each timeout. Its acknowledgement may be lost too, and the copies that follow
     are counted, and known by their number at the other end.
     """
-    channel, state = link_state.channel, loss_draws(link_state.channel, source, target, step, count)
+    channel = link_state.channel
+    state = loss_draws(link_state.channel, source, target, step, count)
     losses = copies = marks = lost_copies = 0
     arrived = not channel.loss
     while not arrived and (surely or not losses):
@@ -188,15 +196,24 @@ def transmit(
         if not lost and fraction(bits) >= channel.loss:
             break
         state, bits = draw(state)
-        lost, copies = is_lost(channel, link_state.states, arc, bits), copies + 1
-        marks, lost_copies = marks | lost << copies, lost_copies + lost
-    tally, sent = link_state.tally, losses + arrived + copies
+        lost = is_lost(channel, link_state.states, arc, bits)
+        copies = copies + 1
+        marks = marks | lost << copies
+        lost_copies = lost_copies + lost
+    tally = link_state.tally
+    sent = losses + arrived + copies
     tally[_MESSAGES] += sent
     tally[_LOST] += losses + lost_copies
     tally[_BYTES] += sent * size
     if len(link_state.log):
         row = link_state.log[at(tally[_LOGGED])]
-        row[0], row[1], row[2], row[3], row[4], row[5], row[6] = step, source, target, losses, arrived, copies, marks
+        row[0] = step
+        row[1] = source
+        row[2] = target
+        row[3] = losses
+        row[4] = arrived
+        row[5] = copies
+        row[6] = marks
         tally[_LOGGED] += 1
     seconds = losses * timeout(channel, arc, size)
     return arrived, seconds + (transit(channel, arc, size, source, target, step, count) if arrived else 0.0)
@@ -233,14 +250,13 @@ def _wait_and_send(link_state: LinkState, source: int, target: int, step: int, s
 @kernel
 def _account(link_state: LinkState, operations: Array, by_node: bool) -> None:
     """With `by_node`, a 1 in place of the token marks a reply."""
-    clocks, compute = link_state.clocks, link_state.channel.compute
+    clocks = link_state.clocks
+    compute = link_state.channel.compute
     for operation in operations:
-        kind, node, other, token = (
-            operation[KIND],
-            operation[NODE],
-            operation[OTHER],
-            link_state.nodes + operation[TOKEN],
-        )
+        kind = operation[KIND]
+        node = operation[NODE]
+        other = operation[OTHER]
+        token = link_state.nodes + operation[TOKEN]
         if kind in (HOP, CARRY):
             reply = by_node and operation[TOKEN] == 1
             seconds = _wait_and_send(

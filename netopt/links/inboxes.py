@@ -77,12 +77,10 @@ class Imperfect(NamedTuple):
         message[len(message) - 1] = self.link_state.clocks[at(node)] + self.link_state.channel.compute
 
     def receive(self, node: int, arc: int, step: int, message: Array) -> bool:
-        link_state, source, target, width = (
-            self.link_state,
-            self.sources[at(arc)],
-            self.nodes[at(node)],
-            len(message) - 1,
-        )
+        link_state = self.link_state
+        source = self.sources[at(arc)]
+        target = self.nodes[at(node)]
+        width = len(message) - 1
         latest = self.latest[at(arc)]
         if is_down(link_state.channel, source, target, step):
             return False
@@ -99,7 +97,8 @@ class Imperfect(NamedTuple):
                     due[at(k)] = message[at(k)]
                 due[at(width)] = sent
             message = self.queue[at(arc), at(step % depth)]
-            fresh, sent = message[at(width)] > latest[at(width)], message[at(width)]
+            fresh = message[at(width)] > latest[at(width)]
+            sent = message[at(width)]
         else:
             self.ready[at(node)] = max(self.ready[at(node)], message[at(width)] + seconds)
         if fresh:
@@ -125,7 +124,9 @@ class RoundMessages(NamedTuple):
 
 def queue_depth(link_layer: LinkLayer, width: int) -> int:
     """The rounds for which messages of this width may be under way."""
-    links, link_state, depth = link_layer.links, link_layer.link_state, 0
+    links = link_layer.links
+    link_state = link_layer.link_state
+    depth = 0
     if links.round_seconds:
         slowest = (
             link_state.channel.delay
@@ -143,8 +144,11 @@ def queue_depth(link_layer: LinkLayer, width: int) -> int:
 
 
 def imperfect(link_layer: LinkLayer, plan: RoundMessages, network: Network, nodes: Array) -> Imperfect:
-    links, link_state, width = link_layer.links, link_layer.link_state, plan.width + 1
-    depth, period = queue_depth(link_layer, width), links.round_seconds or 0.0
+    links = link_layer.links
+    link_state = link_layer.link_state
+    width = plan.width + 1
+    depth = queue_depth(link_layer, width)
+    period = links.round_seconds or 0.0
     surely = plan.missing == "resend" and links.protected
     sources = network.inward.arcs_from(nodes)[1]
     tails, heads = network.outward.arcs_from(nodes[:0] if plan.up is None else nodes)

@@ -67,7 +67,8 @@ class OwnMethod(VectorMethod):
         return self._holding(make_from(self.file, self, _METHOD, ()))
 
     def _holding(self, method: Any) -> "OwnMethod":
-        name, pattern = type(method).__name__, next((kind for kind in _PATTERNS if isinstance(method, kind)), None)
+        name = type(method).__name__
+        pattern = next((kind for kind in _PATTERNS if isinstance(method, kind)), None)
         if pattern is None:
             raise InputError(f"{name} is no subclass of netopt.RoundMethod, PathMethod or WalkMethod. Make it one.")
         needed, keys = _PATTERNS[pattern]
@@ -123,9 +124,11 @@ class OwnMethod(VectorMethod):
 
 
 def _round_plan(bridge: Bridge, context: VectorContext, problem: LocalProblem) -> RoundPlan:
-    method, inward = bridge.method, context.network.inward
+    method = bridge.method
+    inward = context.network.inward
     form = Form(f"{bridge.title}.send", bridge.trial("send")[1])
-    offsets, senders = np.r_[0, inward.degrees()[problem.nodes].cumsum()], inward.arcs_from(problem.nodes)[1].tolist()
+    offsets = np.r_[0, inward.degrees()[problem.nodes].cumsum()]
+    senders = inward.arcs_from(problem.nodes)[1].tolist()
 
     def send(row: int, message: Array) -> None:
         message[:] = form.packed(bridge.at_node(row, method.send))

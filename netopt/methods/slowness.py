@@ -61,9 +61,11 @@ def of_long_graph(title: str, network: Network, tau: int, budget_epochs: float) 
     if network.complete or not _FEWEST_NODES <= network.nodes <= _MOST_NODES:
         return []
     parents, upwards = spanning_tree(network)
-    node, hops = upwards[0], 0
+    node = upwards[0]
+    hops = 0
     while node != upwards[-1]:
-        node, hops = parents[node], hops + 1
+        node = parents[node]
+        hops = hops + 1
     epochs = (hops / (tau - 1)) ** 2 / 4
     if epochs <= budget_epochs:
         return []

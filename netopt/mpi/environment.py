@@ -94,4 +94,5 @@ def version_of(mpi: Any) -> str:
     return f"{vendor} {'.'.join(map(str, numbers))}"
 
 
-FEED, FEED_VARIABLE = "@progress ", "NETOPT_FEED"
+FEED = "@progress "
+FEED_VARIABLE = "NETOPT_FEED"

@@ -37,31 +37,36 @@ class MissingRanks:
     """
 
     def __init__(self, mpi: Any, comm: Any) -> None:
-        self._mpi, self._comm = mpi, comm
+        self._mpi = mpi
+        self._comm = comm
         self._sent: list[Any] = []
         self.begin(0.0)
 
     def begin(self, since: float) -> None:
-        self._since, self._called = since, math.inf
+        self._since = since
+        self._called = math.inf
         self._due = stall_seconds() + min(self._comm.rank, 10) * _TO_ANSWER / 2
 
     def tend(self) -> None:
         """Call this now and then during a wait."""
-        comm, waited = self._comm, time.monotonic() - self._since
+        comm = self._comm
+        waited = time.monotonic() - self._since
         for caller in self._received(_CALL):
             self._sent.append(comm.Isend(b"", caller, _ANSWER))
             self._due = math.inf
         if waited >= self._due:
             self._received(_ANSWER)
             self._sent += [comm.Isend(b"", rank, _CALL) for rank in range(comm.size) if rank != comm.rank]
-            self._called, self._due = waited, 2 * waited + _TO_ANSWER
+            self._called = waited
+            self._due = 2 * waited + _TO_ANSWER
         if waited >= self._called + _TO_ANSWER:
             self._called = math.inf
             if missing := sorted(set(range(comm.size)) - {comm.rank, *self._received(_ANSWER)}):
                 report_wait(comm.rank, waited, missing)
 
     def _received(self, tag: int) -> list[int]:
-        senders, status = [], self._mpi.Status()
+        senders = []
+        status = self._mpi.Status()
         while self._comm.Iprobe(self._mpi.ANY_SOURCE, tag, status):
             self._comm.Recv(bytearray(), status.source, tag)
             senders.append(status.source)

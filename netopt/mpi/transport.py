@@ -50,7 +50,8 @@ def connect(world: World) -> Transport:
         words = [_address(name, world.mpi.__file__) for name in names]
         words += [world.comm.handle, world.mpi.DOUBLE.handle]
     isend, irecv, test, *pauses, comm, double = (np.uint64(word % 2**64) for word in words)
-    requests, peers = np.zeros(2 * world.size, np.uint64), np.zeros(2 * world.size, np.int64)
+    requests = np.zeros(2 * world.size, np.uint64)
+    peers = np.zeros(2 * world.size, np.int64)
     state = np.zeros(_STATUS + 12, np.int64)
     state[[_YIELD, _SLEEP, _CLOCK]] = pauses
     state[_CROWDED] = world.crowded
@@ -89,7 +90,9 @@ def start_receive(transport: Transport, floats: Array, rank: int) -> None:
 @routine
 def _pause(state: Array) -> None:
     """As `World._pause`."""
-    give_way, sleep, clock = np.uint64(state[_YIELD]), np.uint64(state[_SLEEP]), np.uint64(state[_CLOCK])
+    give_way = np.uint64(state[_YIELD])
+    sleep = np.uint64(state[_SLEEP])
+    clock = np.uint64(state[_CLOCK])
     if state[_NAPS] > 0:
         state[_NAPS] -= 1
         call(sleep, (np.uint32(1),))
@@ -107,7 +110,8 @@ def finish(transport: Transport) -> None:
     """Wait for all that was started. A wait that lasts gives up the core, which the other rank may need."""
     state = transport.state
     for k in range(state[_PENDING]):
-        state[_DONE], polls = 0, 0
+        state[_DONE] = 0
+        polls = 0
         while not state[_DONE]:
             if polls > _POLLS_BEFORE_YIELD:
                 state[_WAITS] += polls == _POLLS_BEFORE_YIELD + 1

@@ -26,11 +26,16 @@ def watching(world: World, transport: Transport | None) -> Iterator[None]:
 
 
 def _watch(rank: int, transport: Transport, done: threading.Event) -> None:
-    seen, since, due = None, 0.0, 0.0
+    seen = None
+    since = 0.0
+    due = 0.0
     while not done.wait(min(stall_seconds() / 4, 1.0)):
-        wait, now = awaited(transport), time.monotonic()
+        wait = awaited(transport)
+        now = time.monotonic()
         if wait is None or wait != seen:
-            seen, since, due = wait, now, stall_seconds()
+            seen = wait
+            since = now
+            due = stall_seconds()
         elif now - since >= due:
             report_wait(rank, now - since, [wait[0]])
             due *= 2

@@ -46,7 +46,8 @@ class World:
     def __init__(self, comm: Any = None, alone: bool = False) -> None:
         self.mpi: Any = None
         self.comm: Any = None
-        self.rank, self.size = 0, 1
+        self.rank = 0
+        self.size = 1
         self._naps = 0
         #: The cores that each of this host's ranks may run on, and whether some have to share one.
         self._host_masks = [allowed_cores()]
@@ -69,7 +70,9 @@ class World:
         if comm.size > 1:
             self.comm = comm.Dup()  # so that no message meets one of the caller's
             self.comm.Set_errhandler(self.mpi.ERRORS_ARE_FATAL)  # kernels do not look at return codes
-            self.rank, self.size, self._missing_ranks = comm.rank, comm.size, MissingRanks(self.mpi, self.comm)
+            self.rank = comm.rank
+            self.size = comm.size
+            self._missing_ranks = MissingRanks(self.mpi, self.comm)
             host = socket.gethostname()
             self._host_masks = [mask for name, mask in self.all_gather((host, allowed_cores())) if name == host]
             self.crowded = self.crowded or too_few_cores(self._host_masks)
@@ -153,7 +156,8 @@ class World:
 
     def _pickled(self, value: Any) -> tuple[bytes, list[int]]:
         """With every rank's size. mpi4py's own calls for objects block, which is slow where ranks share cores."""
-        data, sizes = pickle.dumps(value, pickle.HIGHEST_PROTOCOL), array.array("q", [0] * self.size)
+        data = pickle.dumps(value, pickle.HIGHEST_PROTOCOL)
+        sizes = array.array("q", [0] * self.size)
         sizes[self.rank] = len(data)
         self._wait(self.comm.Iallgather(self.mpi.IN_PLACE, sizes), sleeping=True)
         return data, list(sizes)
@@ -223,7 +227,8 @@ class World:
 
     def _wait(self, *requests: Any, sleeping: bool = False, long_wait: bool = False) -> None:
         """It gives up the core meanwhile, since there may be more ranks than cores."""
-        began, long = time.monotonic(), False
+        began = time.monotonic()
+        long = False
         while not self.mpi.Request.Testall(requests):
             waited = time.monotonic() - began
             if waited > 0.05 and not long_wait:

@@ -24,7 +24,9 @@ Probability = Annotated[Number, Field(ge=0, le=1, description="a probability, fr
 
 _NARROW_FROM = 10**6  # nodes, from which on 32-bit offsets are worth compiling kernels for
 _MOST_NETWORKX_EDGES = 20_000_000
-_STAR_EDGE_BYTES, _LATTICE_EDGE_BYTES, _NETWORKX_EDGE_BYTES = 28, 10, 300
+_STAR_EDGE_BYTES = 28
+_LATTICE_EDGE_BYTES = 10
+_NETWORKX_EDGE_BYTES = 300
 
 
 class Complete(GraphSource):
@@ -88,7 +90,8 @@ def _require_room(nodes: int, size: int) -> None:
 
 def _lattice(rows: int, columns: int, periodic: bool) -> Network:
     _require_room(rows * columns, _LATTICE_EDGE_BYTES * (2 * rows * columns - rows - columns))
-    nodes, filled = rows * columns, 0
+    nodes = rows * columns
+    filled = 0
     most_arcs = (2 * (rows > 1) + 2 * (columns > 1)) * nodes
     offsets = np.zeros(nodes + 1, np.int32 if nodes >= _NARROW_FROM and most_arcs < 2**31 else np.int64)
     neighbours = np.empty(most_arcs, np.uint32)

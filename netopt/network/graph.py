@@ -127,7 +127,8 @@ def from_records(records: EdgeRecords, source: str, largest_component: bool | No
     """
     from scipy.sparse import coo_array
 
-    names, count = records.names, len(records.names)
+    names = records.names
+    count = len(records.names)
     proper = records.sources != records.targets
     ends = records.sources[proper].astype(np.int32, copy=False), records.targets[proper].astype(np.int32, copy=False)
     if not proper.any():
@@ -148,7 +149,8 @@ def from_records(records: EdgeRecords, source: str, largest_component: bool | No
                 f"pass between them. Add edges, or {remedy} to run on that alone."
             )
         kept = np.flatnonzero(piece_of == sizes.argmax())
-        matrix, names = matrix[kept][:, kept], [names[i] for i in kept.tolist()]
+        matrix = matrix[kept][:, kept]
+        names = [names[i] for i in kept.tolist()]
         notes.append(f"{source}: kept the largest of {pieces:,} components, {len(kept):,} of {count:,} nodes.")
     matrix.sort_indices()
     network = from_csr(names, matrix.indptr, matrix.indices)
@@ -199,7 +201,8 @@ def as_networkx(records: EdgeRecords, largest_component: bool) -> Any:
     """Of a repeated edge's attributes, the last record's count."""
     import networkx as nx
 
-    graph, names = nx.Graph(), records.names
+    graph = nx.Graph()
+    names = records.names
     graph.add_nodes_from(names)
     labels = zip(names, records.labels or (), strict=False)
     nx.set_node_attributes(graph, {name: label for name, label in labels if label}, "label")

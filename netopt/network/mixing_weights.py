@@ -8,5 +8,6 @@ from netopt.network.graph import Network
 
 def mixing_weights(network: Network, nodes: Array) -> Array:
     """Lazy Metropolis weights, for the arcs into `nodes`. Laziness keeps the matrix's eigenvalues positive."""
-    (targets, sources), degrees = network.arcs_from(nodes), network.degrees()
+    (targets, sources) = network.arcs_from(nodes)
+    degrees = network.degrees()
     return 0.5 / (1 + np.maximum(degrees[targets], degrees[sources]))

@@ -92,7 +92,8 @@ class Partition:
         self.shift = int(np.max(sizes)).bit_length()
         if ranks << self.shift > 2**32:
             raise OverflowError("the partition is too uneven; set graph.partition to blocks")
-        self.addresses, filled = scattered_zeros(len(owner), np.uint32), np.zeros(ranks, np.int64)
+        self.addresses = scattered_zeros(len(owner), np.uint32)
+        filled = np.zeros(ranks, np.int64)
         for piece in pieces(len(owner)):
             order = np.argsort(owner[piece], kind="stable")
             rank = owner[piece][order].astype(np.int64)

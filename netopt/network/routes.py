@@ -36,11 +36,15 @@ def tree(routes: Routes, root: int) -> int:
     if routes.roots[row] == root:
         return row
     routes.roots[row] = root
-    parents, depths, order = routes.parents[row], routes.depths[row], routes.orders[row]
+    parents = routes.parents[row]
+    depths = routes.depths[row]
+    order = routes.orders[row]
     complete = len(routes.offsets) == 0
     for node in range(len(order)):
-        parents[node], depths[node] = root, 1 if complete else -1
-    order[0], depths[root] = root, 0
+        parents[node] = root
+        depths[node] = 1 if complete else -1
+    order[0] = root
+    depths[root] = 0
     if complete:
         for node in range(len(order) - 1):
             order[node + 1] = node if node < root else node + 1
@@ -51,7 +55,8 @@ def tree(routes: Routes, root: int) -> int:
         for arc in range(routes.offsets[node + 1] - 1, routes.offsets[node] - 1, -1):
             other = signed(routes.neighbours[arc])
             if depths[other] < 0:
-                depths[other], order[reached] = depths[node] + 1, other
+                depths[other] = depths[node] + 1
+                order[reached] = other
                 reached += 1
             elif depths[other] < depths[node]:
                 parents[node] = other
@@ -113,14 +118,18 @@ def extend_route(route_table: RouteTable, route: Array, last: int, target: int) 
     if len(route_table.tree_of) == 0:
         route[last + (source != target)] = target
         return last + (source != target)
-    parents, depths = route_table.parents[route_table.tree_of[target]], route_table.depths[route_table.tree_of[target]]
-    fork, below = signed(target), 0
+    parents = route_table.parents[route_table.tree_of[target]]
+    depths = route_table.depths[route_table.tree_of[target]]
+    fork = signed(target)
+    below = 0
     while source != fork:
         if depths[source] >= depths[fork]:
-            source, last = signed(parents[source]), last + 1
+            source = signed(parents[source])
+            last = last + 1
             route[last] = source
         else:
-            fork, below = signed(parents[fork]), below + 1
+            fork = signed(parents[fork])
+            below = below + 1
     node = signed(target)
     for place in range(last + below, last, -1):
         route[place], node = node, signed(parents[node])

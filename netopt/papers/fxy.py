@@ -31,7 +31,8 @@ def bounds(evidence: PaperRuns) -> Findings:
     simulation: Any = job_of(World(alone=True), evidence.study.variants[0].experiment).simulation
     curves = _as_printed(simulation.rcd_constants, steps)
     gaps = np.array([run.trace["gap"] for run in results])
-    mean, quantile = gaps.mean(axis=0), np.quantile(gaps, 1 - RISK, axis=0)
+    mean = gaps.mean(axis=0)
+    quantile = np.quantile(gaps, 1 - RISK, axis=0)
     claims = [
         _below("The mean gap stays below (8), (9), (13) and (14).", mean, curves, _ON_THE_MEAN),
         _below(f"{1 - RISK:.0%} of the runs stay below (11), (12), (15) and (16).", quantile, curves, _LIKELY),
@@ -59,7 +60,8 @@ def bounds(evidence: PaperRuns) -> Findings:
 def _as_printed(rcd_constants: RcdConstants, steps: Array) -> dict[int, Array]:
     """As shares of the first gap. A run's own bounds take the exact σ_G, where the paper takes μ / (N − 1)."""
     assert rcd_constants.convexity is not None and rcd_constants.first_gap is not None
-    others, mu = len(rcd_constants.lipschitz) - 1, float((rcd_constants.convexity / rcd_constants.lipschitz).min())
+    others = len(rcd_constants.lipschitz) - 1
+    mu = float((rcd_constants.convexity / rcd_constants.lipschitz).min())
     radius = min(rcd_constants.squared_radius(rcd_constants.lipschitz), 2 * rcd_constants.first_gap / mu)
     found = rcd_bounds.general(rcd_constants, Rates(1.0, mu / others, others * radius)) | rcd_bounds.complete(
         rcd_constants, 2

@@ -35,7 +35,8 @@ def figure_1(evidence: PaperRuns) -> Findings:
     for method, result in evidence.runs():
         evidence.require(hasattr(method, "tau"), "a method that has a tau")
         by_tau.setdefault(method.tau, []).append(result)
-    by_tau, gap = dict(sorted(by_tau.items())), _target(evidence)
+    by_tau = dict(sorted(by_tau.items()))
+    gap = _target(evidence)
     rows = compare({str(tau): runs for tau, runs in by_tau.items()}, gap).rows
     steps = {tau: rows[str(tau)]["steps"] or math.inf for tau in by_tau}
     ranks = {tau: runs[0].summary["ranks"] for tau, runs in by_tau.items()}
@@ -44,7 +45,8 @@ def figure_1(evidence: PaperRuns) -> Findings:
     ax = plots.convergence(labelled, figure.subplots(), bounds="none")
     ax.set_title(f"RCD-τ on {by_tau[min(by_tau)][0].summary['nodes']:,} nodes, with τ of them in each step")
     claim = _speed_up(steps, f"To a gap of {gap:g}, {'; '.join(labelled)}. ")
-    most, cores = max(ranks.values()), allowed_cores().bit_count()
+    most = max(ranks.values())
+    cores = allowed_cores().bit_count()
     crowding = f", and here {most} ranks share {counted(cores, 'core')}" if most > cores else ""
     remarks = [
         "The paper's section 3.3 gives the speed-up as τ. Its own (15) gives τ − 1, which the claim is held to.",
@@ -122,7 +124,8 @@ class _Race:
     def claim(self, said: str, faster: str, slower: str) -> Claim:
         if not {faster, slower} <= self._epochs.keys():
             return Claim(said, "", None)
-        first, second = self._epochs[faster], self._epochs[slower]
+        first = self._epochs[faster]
+        second = self._epochs[slower]
         wins = int((first < second).sum())
         measured = (
             f"Ahead on {wins} of {counted(len(first), 'instance')}, with a median of {np.median(first):g} epochs "
@@ -137,7 +140,8 @@ class _Race:
         ]
         if repaired.holds is not None:
             notes.append(f"The repaired (22), max_sigma, against (14): {repaired.measured}")
-        figure, named = plots.new_figure((10, 4.2)), {_NAMES.get(key, key): runs for key, runs in self._runs.items()}
+        figure = plots.new_figure((10, 4.2))
+        named = {_NAMES.get(key, key): runs for key, runs in self._runs.items()}
         curves, spread = figure.subplots(1, 2, width_ratios=(3, 2))
         plots.convergence(named, curves, bounds="none").set_ylim(self._gap, 2)
         _draw_spread(spread, dict(zip(named, self._epochs.values(), strict=True)), self._gap)

@@ -35,7 +35,8 @@ def figure_1(evidence: PaperRuns) -> Findings:
     plots.style(ax, "k, the samples and the steps", "Duality gap, by the true weights")
     plots.add_legend(ax, repeats=len(walked.gaps))
     start = min(sampled.k[-2], _LAST_SHARE * sampled.k[-1])
-    walked_power, sampled_power = walked.power(start), sampled.power(start)
+    walked_power = walked.power(start)
+    sampled_power = sampled.power(start)
     claim = Claim(
         "Empirical MC-DCA reaches the same rate of convergence as SDCA, with as many samples and steps.",
         f"From k = {start:,.0f} on, the median gap falls as k^{walked_power:.2f} for MC-DCA and as "
@@ -58,7 +59,8 @@ def figure_1(evidence: PaperRuns) -> Findings:
 
 def _walked_and_sampled(evidence: PaperRuns) -> tuple[_Curve, _Curve]:
     """MC-DCA's gaps along its runs, and SDCA's after as many steps as it took samples."""
-    walks, sampled = [], dict[int, list[float]]()
+    walks = []
+    sampled = dict[int, list[float]]()
     for method, result in evidence.runs():
         if (kind := getattr(method, "kind", "")) == "empirical_mc_dca":
             walks.append(result.trace)

@@ -44,7 +44,8 @@ class BatchCost(NamedTuple):
 @inline
 def evaluate(cost: BatchCost, function: np.uint64, nodes: Array, out: Array) -> None:
     """Fill `out` with the values or the gradients of `nodes`."""
-    width, dimension = cost.rows.shape[1], cost.dimension
+    width = cost.rows.shape[1]
+    dimension = cost.dimension
     call(function, (cost.rows, width, dimension, nodes, len(nodes), out))
 
 

@@ -17,7 +17,8 @@ from netopt.compiled.exact import ROUNDING
 from netopt.problems.composite.problem import SQUARED, Composite
 from netopt.problems.penalties import L1, Penalty, convex_prox
 
-DUALITY_GAP, GRADIENT = "duality gap", "gradient"
+DUALITY_GAP = "duality gap"
+GRADIENT = "gradient"
 _FLAT = 1e-300  # the curvature of a variable that nothing depends on
 
 
@@ -128,7 +129,8 @@ class GradientCertificate:
 
     def _excess_by_convexity(self, point: Point) -> float:
         """Bound objective − optimum by the minimum of the quadratic that lies below a strongly convex objective."""
-        convexity, penalty = self._geometry.convexity, self._geometry.penalty
+        convexity = self._geometry.convexity
+        penalty = self._geometry.penalty
         plain = point.x - point.gradient / convexity
         best = convex_prox(penalty, plain, 1 / convexity)
         move = np.where(best == plain, -point.gradient / convexity, best - point.x)

@@ -27,7 +27,8 @@ from netopt.problems.user_costs import UserCost
 _COMPILED_BATCH = 256  # floats, so that a batch's rows stay in the first-level cache
 _PYTHON_BATCH = 2**16
 _LARGEST = 1e150  # so that a square is finite
-_MOST_PROBED_COORDINATES, _MOST_PROBED_NUMBERS = 2000, 10**8
+_MOST_PROBED_COORDINATES = 2000
+_MOST_PROBED_NUMBERS = 10**8
 
 
 class Sizes(NamedTuple):
@@ -48,10 +49,12 @@ class LocalProblem:
     """A row ends in the limits, if there are any, and then `spare` columns for the method's own use."""
 
     def __init__(self, problem: Allocation, nodes: Array, names: Sequence[Hashable], spare: int = 0) -> None:
-        cost, box = problem.cost, problem._limits(len(names))
+        cost = problem.cost
+        box = problem._limits(len(names))
         part = cost._part(nodes) if isinstance(cost, BuiltIn) else None
         self._part, cost = part, part or cost  # the rows point to its data, so it has to stay
-        self.shape, self.nodes = problem._shape, nodes
+        self.shape = problem._shape
+        self.nodes = nodes
         self.dimension = n = self.shape[0] if self.shape else 1
         self.total = np.broadcast_to(problem.total, n).copy()
         self._lay_out(cost._parameters(nodes) if isinstance(cost, BuiltIn) else [], box, spare)
@@ -64,15 +67,18 @@ class LocalProblem:
         self.radii: Array | None = None
         self._known_optimum: Optimum | None = None
         if isinstance(cost, BuiltIn):
-            self._kernels, self.convexity = cost._kernels, cost._convexity(nodes)
+            self._kernels = cost._kernels
+            self.convexity = cost._convexity(nodes)
             self._addresses = [c_function(function, SIGNATURE).address for function in cost._kernels[:2]]
             with np.errstate(over="ignore"):
                 lipschitz: Any = cost._lipschitz(nodes)
         else:
             self._user = user = UserCost(cost, self.shape, nodes, self.rows)
             self._addresses = [address_of(user.value), address_of(user.gradient)]
-            self._known_optimum, lipschitz = user.optimum(), user.constants("lipschitz")
-            self.convexity, self.radii = user.constants("strong_convexity"), user.constants("level_radius")
+            self._known_optimum = user.optimum()
+            lipschitz = user.constants("lipschitz")
+            self.convexity = user.constants("strong_convexity")
+            self.radii = user.constants("level_radius")
         self.guard = self._user.guard if self._user else Guard()
         self._check_start(lipschitz, nodes, names)
         self.rows[:, n + INVERSE_L] = 1 / lipschitz
@@ -86,7 +92,8 @@ class LocalProblem:
         blocks += [limit[self.nodes] for limit in box or ()]
         for piece in pieces(len(self.rows)) if blocks else ():
             self.rows[piece, n + PARAMETERS : self.first_spare] = np.hstack([block[piece] for block in blocks])
-        self.x, self.weights = self.rows[:, :n], self.rows[:, n + WEIGHT]
+        self.x = self.rows[:, :n]
+        self.weights = self.rows[:, n + WEIGHT]
         self.parameters = self.rows[:, n + PARAMETERS : self.first_limit]
         self.spare = self.rows[:, self.first_spare : self.first_spare + spare]
         self.limits = np.split(self.rows[:, self.first_limit : self.first_spare], 2, axis=1) if box else None
@@ -133,7 +140,8 @@ class LocalProblem:
 
     def _evaluate(self, x: Array | None, of_gradient: bool) -> Array:
         """At the nodes' own x, unless another is given."""
-        cost, out = self.batch_cost(), np.empty((len(self.rows), self.dimension if of_gradient else 1))
+        cost = self.batch_cost()
+        out = np.empty((len(self.rows), self.dimension if of_gradient else 1))
         if x is not None:
             own = self.x.copy()
             self.x[:] = x
@@ -145,7 +153,9 @@ class LocalProblem:
     def evaluate_one(self, row: int, x: Any, of_gradient: bool) -> Array:
         """One node's value or gradient at any x, for a user's method. A gradient is counted."""
         self.taken[0] += of_gradient
-        numbers, out, index = self.rows[row], np.empty(self.dimension), np.array([row], np.uint32)
+        numbers = self.rows[row]
+        out = np.empty(self.dimension)
+        index = np.array([row], np.uint32)
         own = numbers[: self.dimension].copy()
         numbers[: self.dimension] = x
         rows, nodes, answer = (array.ctypes.data for array in (self.rows, index, out))
@@ -159,7 +169,8 @@ class LocalProblem:
         points = self.x if x is None else np.broadcast_to(x, self.x.shape)
 
         def terms(piece: slice) -> Array:
-            gradient, point = gradients[piece], points[piece]
+            gradient = gradients[piece]
+            point = points[piece]
             inverse_l = self.rows[piece, self.dimension + INVERSE_L]
             return np.column_stack(
                 [

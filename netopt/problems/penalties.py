@@ -51,7 +51,8 @@ class PenaltySettings(Settings):
 
     def penalty_of(self, name: str | None, strength: float) -> Penalty:
         kind = _KINDS[name]
-        lower, upper = -math.inf if self.lower is None else self.lower, math.inf if self.upper is None else self.upper
+        lower = -math.inf if self.lower is None else self.lower
+        upper = math.inf if self.upper is None else self.upper
         strength = 0.0 if kind == NONE else strength
         penalty = Penalty(kind, strength, self.concavity or _CONCAVITY.get(kind, 0.0), lower, upper)
         if self.concavity and kind not in _CONCAVITY:
@@ -77,7 +78,8 @@ def soft(z: float, threshold: float) -> float:
 @inline
 def prox(h: Penalty, z: float, step: float) -> float:
     """The x that minimises step · h(x) + ½ (x − z)²."""
-    mu, theta = h.strength, h.concavity
+    mu = h.strength
+    theta = h.concavity
     if h.kind == L1 or (h.kind == SCAD and abs(z) <= (1 + step) * mu):
         z = soft(z, step * mu)
     elif h.kind == L0:
@@ -91,7 +93,9 @@ def prox(h: Penalty, z: float, step: float) -> float:
 
 @inline
 def penalty_value(h: Penalty, x: float) -> float:
-    mu, theta, size = h.strength, h.concavity, abs(x)
+    mu = h.strength
+    theta = h.concavity
+    size = abs(x)
     if h.kind == L0:
         return mu if size else 0.0
     if h.kind == MCP:

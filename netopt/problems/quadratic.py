@@ -13,7 +13,8 @@ from netopt.theory.expected_step import one_thread
 def _diagonal_value(rows: Pointer, width: int, n: int, nodes: Pointer, count: int, out: Pointer) -> int:
     for t in range(count):
         x = nodes[t] * width
-        c, total = x + n + PARAMETERS, 0.0
+        c = x + n + PARAMETERS
+        total = 0.0
         for k in range(n):
             offset = rows[x + k] - rows[c + k]
             total += rows[c + n + k] * (offset * offset)
@@ -32,7 +33,8 @@ def _diagonal_gradient(rows: Pointer, width: int, n: int, nodes: Pointer, count:
 
 def _diagonal_optimum(parameters: Array, weights: Array, total: Array, add_up: AddUp) -> Optimum:
     """x_i = c_i + w_i · price / a_i, and the constraint fixes the price."""
-    n, w = len(total), weights[:, None]
+    n = len(total)
+    w = weights[:, None]
     shortfall = total - add_up(w * parameters[:, :n])
     price = shortfall / add_up(w**2 / parameters[:, n : 2 * n])
     return Optimum(0.5 * float((price * shortfall).sum()), price)
@@ -46,7 +48,8 @@ def _diagonal_best_x(parameters: Array, weights: Array, price: Array) -> Array:
 def _dense_value(rows: Pointer, width: int, n: int, nodes: Pointer, count: int, out: Pointer) -> int:
     for t in range(count):
         x = nodes[t] * width
-        c, total = x + n + PARAMETERS, 0.0
+        c = x + n + PARAMETERS
+        total = 0.0
         for j in range(n):
             product = 0.0
             for k in range(n):
@@ -72,7 +75,8 @@ def _dense_gradient(rows: Pointer, width: int, n: int, nodes: Pointer, count: in
 @one_thread()
 def _dense_optimum(parameters: Array, weights: Array, total: Array, add_up: AddUp) -> Optimum:
     """x_i = c_i + w_i A_i⁻¹ price."""
-    n, w = len(total), weights[:, None]
+    n = len(total)
+    w = weights[:, None]
     inverses = np.linalg.inv(parameters[:, n : n + n * n].reshape(-1, n, n)).reshape(-1, n * n)
     shortfall = total - add_up(w * parameters[:, :n])
     price = np.linalg.solve(add_up(w**2 * inverses).reshape(n, n), shortfall)
@@ -87,7 +91,8 @@ def _dense_best_x(parameters: Array, weights: Array, price: Array) -> Array:
 
 
 def draw_parameters(nodes: int, dimension: int | None, seed: int | None) -> dict[str, Array]:
-    rng, shape = np.random.default_rng(seed), (nodes,) if dimension is None else (nodes, dimension)
+    rng = np.random.default_rng(seed)
+    shape = (nodes,) if dimension is None else (nodes, dimension)
     return {"a": rng.uniform(1, 10, shape), "c": rng.uniform(-10, 10, shape)}
 
 
@@ -99,7 +104,8 @@ class Quadratic(BuiltIn):
     """
 
     def __init__(self, a: ArrayLike, c: ArrayLike) -> None:
-        self.a, self.c = finite_array("a", a), finite_array("c", c)
+        self.a = finite_array("a", a)
+        self.c = finite_array("c", c)
         if self.c.ndim not in (1, 2) or self.c.size == 0:
             raise InputError(f"c has the shape {self.c.shape}. Give it an entry for each node, as in np.zeros(N).")
         self._size = len(self.c)
@@ -115,7 +121,8 @@ class Quadratic(BuiltIn):
             require_positive("a", self.a)
             curvatures = self.a if self.a.ndim == 2 else np.broadcast_to(self.a, self._size)[:, None]
             self._kernels = Kernels(_diagonal_value, _diagonal_gradient, _diagonal_optimum, _diagonal_best_x)
-        self._least, self._largest = curvatures.min(axis=1), curvatures.max(axis=1)
+        self._least = curvatures.min(axis=1)
+        self._largest = curvatures.max(axis=1)
 
     @classmethod
     def random(cls, nodes: int, dimension: int | None = None, seed: int = 0) -> "Quadratic":

@@ -20,7 +20,8 @@ _PROBED_NODES = 200
 @kernel
 def _gather(rows: Array, numbers: Array, address: float, nodes: Array, x: Array) -> None:
     """Copy out the number and the x of each row that is listed at `address`."""
-    listed, n = indices_at(address), len(x) // max(len(nodes), 1)
+    listed = indices_at(address)
+    n = len(x) // max(len(nodes), 1)
     all_nodes = len(numbers) == 0 or numbers[-1] == len(numbers) - 1  # then a row's number is its node's
     for t in range(len(nodes)):
         nodes[at(t)] = listed[t] if all_nodes else numbers[listed[t]]
@@ -35,14 +36,19 @@ class UserCost:
     """Calls a `Cost` for one rank's nodes, and checks the shape of what comes back."""
 
     def __init__(self, cost: Cost, shape: tuple[int, ...], nodes: Array, rows: Array) -> None:
-        self._cost, self._shape, self._nodes = cost, shape, nodes.astype(np.int64)
+        self._cost = cost
+        self._shape = shape
+        self._nodes = nodes.astype(np.int64)
         self._x = rows[:, : shape[0]] if shape else rows[:, 0]
-        self._rows, self.name, self.guard = rows, type(cost).__name__, Guard()
+        self._rows = rows
+        self.name = type(cost).__name__
+        self.guard = Guard()
         self.value, self.gradient = (PROTOTYPE(functools.partial(self._serve, which)) for which in (False, True))
 
     def _serve(self, of_gradient: bool, _: int, __: int, dimension: int, listed: int, count: int, out: int) -> int:
         def compute() -> Array:
-            nodes, x = np.empty(count, np.int64), np.empty(count * dimension)
+            nodes = np.empty(count, np.int64)
+            x = np.empty(count * dimension)
             _gather(self._rows, self._nodes, float(listed), nodes, x)
             return (self._gradient if of_gradient else self._value)(nodes, x.reshape(count, *self._shape))
 
@@ -87,7 +93,8 @@ class UserCost:
         rows = np.arange(len(self._nodes))[:: len(self._nodes) // _PROBED_NODES + 1]
         if not len(rows):
             return {}
-        nodes, x = self._nodes[rows], self._x[rows]
+        nodes = self._nodes[rows]
+        x = self._x[rows]
         direction = np.random.default_rng(0).standard_normal(x.shape)
         step = 1e-4 * (1 + abs(x)) * direction
 
@@ -97,9 +104,11 @@ class UserCost:
         def both(which: Array, points: Array) -> tuple[Array, Array]:
             return self._value(which.copy(), points.copy()).copy(), self._gradient(which.copy(), points.copy()).copy()
 
-        (low, low_gradient), (high, high_gradient) = both(nodes, x - step), both(nodes, x + step)
+        (low, low_gradient) = both(nodes, x - step)
+        (high, high_gradient) = both(nodes, x + step)
         alone = [both(nodes[[r]], (x + step)[[r]]) for r in range(len(nodes))]
-        rise, turn = high - low, high_gradient - low_gradient
+        rise = high - low
+        turn = high_gradient - low_gradient
         length = per_node(step**2)
         slack = 1e-12 * (abs(low) + abs(high)) + 1e-3 * abs(rise) + abs(per_node(turn * step))
         noise = 1e-12 * np.sqrt(per_node(high_gradient**2))

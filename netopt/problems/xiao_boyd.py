@@ -22,13 +22,15 @@ _EPSILON = 2.0**-52
 
 @inline
 def _cost(row: Pointer, first: int) -> Any:
-    x, offset = row[first], row[first] - row[first + _C]
+    x = row[first]
+    offset = row[first] - row[first + _C]
     return 0.5 * row[first + _A] * (offset * offset) + softplus(row[first + _B] * (x - row[first + _D]))
 
 
 @inline
 def _slope(row: Pointer, first: int) -> Any:
-    x, b = row[first], row[first + _B]
+    x = row[first]
+    b = row[first + _B]
     return row[first + _A] * (x - row[first + _C]) + b / (1.0 + exp(b * (row[first + _D] - x)))
 
 
@@ -69,13 +71,19 @@ def _newton_or_bisect(point: Any, excess: Any, slope: Any, low: Any, high: Any, 
 def _respond(parameters: Array, weights: Array, price: float, x: Array, curvature: Array) -> None:
     """Set each x_i to the root of f_i′(x) = w_i · price, starting from where it is."""
     for i in range(len(x)):
-        a, b, c, d = parameters[i, 0], parameters[i, 1], parameters[i, 2], parameters[i, 3]
+        a = parameters[i, 0]
+        b = parameters[i, 1]
+        c = parameters[i, 2]
+        d = parameters[i, 3]
         wanted = weights[i] * price
-        low, high = c + (wanted - max(b, 0.0)) / a, c + (wanted - min(b, 0.0)) / a
-        point, step = min(max(x[i], low), high), 2 * (high - low)
+        low = c + (wanted - max(b, 0.0)) / a
+        high = c + (wanted - min(b, 0.0)) / a
+        point = min(max(x[i], low), high)
+        step = 2 * (high - low)
         for _ in range(_MOST_ITERATIONS):
             share = 1.0 / (1.0 + math.exp(min(b * (d - point), 700.0)))
-            excess, curvature[i] = a * (point - c) + b * share - wanted, a + b * b * share * (1.0 - share)
+            excess = a * (point - c) + b * share - wanted
+            curvature[i] = a + b * b * share * (1.0 - share)
             if abs(excess) <= 4 * _EPSILON * (abs(wanted) + abs(b) + a * abs(c) + curvature[i] * abs(point)):
                 break
             low, high = (point, high) if excess < 0 else (low, point)
@@ -91,8 +99,10 @@ def _optimum(parameters: Array, weights: Array, total: Array, add_up: AddUp) -> 
         np.column_stack([w * c, w**2 / a, np.minimum(w * b / a, 0), np.maximum(w * b / a, 0)])
         for _, w, a, b, c, _ in parts
     )
-    low, high = (total[0] - centre + least) / slope, (total[0] - centre + most) / slope
-    price, step = 0.5 * (low + high), 2 * (high - low)
+    low = (total[0] - centre + least) / slope
+    high = (total[0] - centre + most) / slope
+    price = 0.5 * (low + high)
+    step = 2 * (high - low)
     x = parameters[:, 2].copy()
 
     def responses() -> Iterator[Array]:
@@ -173,7 +183,8 @@ class Drawn(BuiltIn):
     _kernels = XiaoBoyd._kernels
 
     def __init__(self, nodes: int, seed: int) -> None:
-        self._size, self._seed = nodes, seed
+        self._size = nodes
+        self._seed = seed
 
     def _column(self, k: int, nodes: Array) -> Array:
         """`nodes` are in rising order."""

@@ -41,7 +41,8 @@ class Comparison:
         return any(row["runs"] > 1 for row in self.rows.values())
 
     def _cells(self) -> list[list[str]]:
-        rows, columns = self.rows.values(), [["", *self.rows]]
+        rows = self.rows.values()
+        columns = [["", *self.rows]]
         if self._repeated():
             columns.append(["Reached", *(f"{row['reached']} of {row['runs']}" for row in rows)])
         for name in sorted(self._axes(), key=lambda name: name == "seconds"):  # the machine's own time comes last
@@ -60,7 +61,8 @@ class Comparison:
 
     def as_csv(self) -> str:
         text = io.StringIO()
-        writer, keys = csv_writer(text), ["runs", "reached", *self._axes()]
+        writer = csv_writer(text)
+        keys = ["runs", "reached", *self._axes()]
         warning = {"warning": " ".join(self.warnings)} if self.warnings else {}
         writer.writerow(["label", "gap", *keys, *warning])
         for label, row in self.rows.items():
@@ -69,7 +71,8 @@ class Comparison:
 
     def as_latex(self) -> str:
         """A `tabular` that needs no package."""
-        cells, escapes = self._cells(), str.maketrans(_LATEX)
+        cells = self._cells()
+        escapes = str.maketrans(_LATEX)
         head, *rows = (" & ".join(cell.translate(escapes) for cell in row) + r" \\" for row in cells)
         begin = r"\begin{tabular}{l" + "r" * (len(cells[0]) - 1) + "}"
         lines = [f"% To a gap of {self.gap:g}", begin, r"\hline", head, r"\hline", *rows, r"\hline"]

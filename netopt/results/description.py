@@ -30,7 +30,8 @@ def in_words(config: Path, facts: dict[str, Any], problem: str) -> str:
 
 
 def _span(least: float, most: float, form: str) -> str:
-    low, high = format(least, form), format(most, form)
+    low = format(least, form)
+    high = format(most, form)
     return low if low == high else f"{low} to {high}"
 
 
@@ -42,7 +43,8 @@ def _optimum(facts: dict[str, Any]) -> str:
 
 
 def _advice(facts: dict[str, Any]) -> str:
-    useful, reason = facts["ranks"]["useful"], facts["ranks"]["reason"]
+    useful = facts["ranks"]["useful"]
+    reason = facts["ranks"]["reason"]
     if facts.get("runs", 1) > 1:
         return f"up to {facts['runs']:,} help, since each can take runs of its own"
     return f"up to about {useful:,} should help: {reason}" if useful > 1 else f"one is fastest: {reason}"
@@ -69,7 +71,8 @@ def _bound_rows(facts: dict[str, Any]) -> list[tuple[str, str]]:
 
 
 def _guarantee_rows(guarantee: dict[str, Any]) -> list[tuple[str, str]]:
-    mean, likely = guarantee["mean"], guarantee["likely"]
+    mean = guarantee["mean"]
+    likely = guarantee["likely"]
     aim = f"{guarantee['of'].replace('_', ' ')} of {guarantee['gap']:g}"
     rows = [("guarantee", f"a mean {aim} after {rounded_count(mean['steps'])} steps, by {mean['bound']}")]
     if likely:

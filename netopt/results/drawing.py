@@ -25,13 +25,15 @@ def positions_of(sketch: Mapping[str, Any]) -> Array:
     """Points within ±1, whose distances follow those in the graph. They are widest from left to right."""
     import networkx as nx
 
-    count, graph = len(sketch["nodes"]), nx.empty_graph(len(sketch["nodes"]))
+    count = len(sketch["nodes"])
+    graph = nx.empty_graph(len(sketch["nodes"]))
     graph.add_edges_from(sketch["edges"])
     if sketch["complete"] or count < 3:
         turn = np.argsort(np.argsort(sketch["ranks"], kind="stable")) * 2 * np.pi / count
         return np.column_stack([np.sin(turn), np.cos(turn)])
     pieces = [sorted(piece) for piece in nx.connected_components(graph)]
-    across, points = int(np.ceil(np.sqrt(len(pieces)))), np.zeros((count, 2))
+    across = int(np.ceil(np.sqrt(len(pieces))))
+    points = np.zeros((count, 2))
     for k, piece in enumerate(pieces):
         points[piece] = 0.35 * _spread(graph.subgraph(piece), piece) + (k % across, -(k // across))
     points -= (points.max(axis=0) + points.min(axis=0)) / 2
@@ -65,8 +67,10 @@ def draw_graph(sketch: Mapping[str, Any] | None, by: str, ax: Any = None) -> Any
     if by == "price" and sketch["shade"] == "visits":
         raise InputError("The nodes of a token method have no price. Colour the graph by visits or rank.")
     ax = new_axes() if ax is None else ax
-    points, edges = positions_of(sketch), edges_of(sketch)
-    ranks, size = np.array(sketch["ranks"]), float(np.clip(6000 / len(points), 16, 200))
+    points = positions_of(sketch)
+    edges = edges_of(sketch)
+    ranks = np.array(sketch["ranks"])
+    size = float(np.clip(6000 / len(points), 16, 200))
     crossing = (ranks[edges[:, 0]] != ranks[edges[:, 1]]) & (by == "rank")
     _draw_edges(ax, points[edges[~crossing]], colors="0.72", linewidths=0.7)
     dots = {"s": size, "zorder": 2, "edgecolors": "0.25", "linewidths": 0.4}

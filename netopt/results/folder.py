@@ -14,10 +14,19 @@ from netopt.inputs.files import InputFile
 from netopt.results.derived import remove_derived
 from netopt.results.files import read_json
 
-TRACE, SUMMARY, SOLUTION, CONFIG = "trace.csv", "summary.json", "solution.csv", "config.yaml"
-MESSAGES, BOUNDS, GRAPH, REPLAY, ERROR = "messages.csv", "bounds.csv", "graph.json", "replay.json", "error.txt"
-ORIGIN, CHECKPOINTS = "origin.json", ("checkpoint.npz", "checkpoint.previous.npz")
-SWEEP, RUNS = "sweep.json", "runs.csv"
+TRACE = "trace.csv"
+SUMMARY = "summary.json"
+SOLUTION = "solution.csv"
+CONFIG = "config.yaml"
+MESSAGES = "messages.csv"
+BOUNDS = "bounds.csv"
+GRAPH = "graph.json"
+REPLAY = "replay.json"
+ERROR = "error.txt"
+ORIGIN = "origin.json"
+CHECKPOINTS = ("checkpoint.npz", "checkpoint.previous.npz")
+SWEEP = "sweep.json"
+RUNS = "runs.csv"
 #: In the order in which they are removed, so that what is left never passes for more than it is.
 FILES = (SUMMARY, *CHECKPOINTS, TRACE, SOLUTION, MESSAGES, BOUNDS, GRAPH, REPLAY, ERROR, RUNS, SWEEP, CONFIG, ORIGIN)
 _LOCK = ".lock"

@@ -142,7 +142,8 @@ def _bounds_drawn(ax: Any) -> dict[str, list[Any]]:
 
 def _median_bounds(runs: Sequence[RunData], axis: str, measure: str) -> dict[str, tuple[Array, Array]]:
     """The points of each bound that all the runs have."""
-    found, lines = [series.bounds_on(run, measure) for run in runs], {}
+    found = [series.bounds_on(run, measure) for run in runs]
+    lines = {}
     xs = [series.along(run, axis) for run in runs]
     for name in found[0]:
         if all(name in bounds for bounds in found):

@@ -45,7 +45,8 @@ class Recorder(contextlib.ExitStack):
         super().__init__()
         self.folder = folder = found.folder if found else None
         saved = found.saved if found else None
-        self._names, self._resumed = names, saved is not None
+        self._names = names
+        self._resumed = saved is not None
         self._first_figures = first_figures
         #: On the folder, for the result.
         self.notes: list[str] = []
@@ -55,7 +56,8 @@ class Recorder(contextlib.ExitStack):
         self._message_file: IO[Any] | None = None
         self._flushed = 0.0
         earlier = found.trace.columns if found else {}
-        self._columns, self._rows = list(earlier), array("d")
+        self._columns = list(earlier)
+        self._rows = array("d")
         self._last_step = int(earlier["step"][-1]) if earlier else -1
         self._checked_step = saved.step if saved else -1
         self._earlier_steps = earlier.get("step", np.empty(0))
@@ -175,7 +177,9 @@ class Recorder(contextlib.ExitStack):
             self._messages.append(log)
         if self._message_file:
             self._logged_rows += len(log)
-            steps, sources, targets = log[:, 0].tolist(), self._cells[log[:, 1]], self._cells[log[:, 2]]
+            steps = log[:, 0].tolist()
+            sources = self._cells[log[:, 1]]
+            targets = self._cells[log[:, 2]]
             rows = zip(steps, sources, targets, *log.T[3:].tolist(), strict=True)
             with writing(Path(self._message_file.name)):
                 csv_writer(self._message_file).writerows(rows)

@@ -96,7 +96,8 @@ class Result(RunData):
                 "gap": f"{self.gap:.3g} of what it was at the start",
             }
         if "price" in facts:
-            price, error = facts["price"], facts["error"]
+            price = facts["price"]
+            error = facts["error"]
             rows["price"] = "none, since no generator can move" if price is None else f"{price:.8g} per MWh"
             if error:
                 rows["price"] += f"; the generators' marginal costs differ by {error:.2g} of it"
@@ -105,7 +106,8 @@ class Result(RunData):
         return rows
 
     def _constraints(self) -> dict[str, str]:
-        facts, rows = self.summary, {}
+        facts = self.summary
+        rows = {}
         if "overuse" in facts:
             rows["resources"] = f"the largest overuse is {facts['overuse']:.3g}; a larger beta lowers it"
         x_are_estimates = "dual_gap" in facts or facts["certificate_of"] == "disagreement"

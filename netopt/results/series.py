@@ -95,7 +95,8 @@ def bound_title(name: str) -> str:
     found = re.match(r"(?P<source>[a-z]+)(?P<theorem>_theorem)?_(?P<number>\d+(_\d+)*)(?P<markov>_markov)?", name)
     if not found or found["source"] not in _SOURCES:
         return name.replace("_", " ").capitalize()
-    source, number = _SOURCES[found["source"]], found["number"].replace("_", ".")
+    source = _SOURCES[found["source"]]
+    number = found["number"].replace("_", ".")
     title = f"{source} Theorem {number}" if found["theorem"] else f"{source} ({number})"
     return f"{title} with Markov" if found["markov"] else title
 
@@ -115,7 +116,8 @@ def _thinned(count: int) -> Array:
     """The rows to draw: evenly spaced ones, and more of the first, for a logarithmic axis."""
     if count <= _MOST_POINTS:
         return np.arange(count)
-    early, even = np.geomspace(1, count - 1, 200), np.linspace(0, count - 1, _MOST_POINTS)
+    early = np.geomspace(1, count - 1, 200)
+    even = np.linspace(0, count - 1, _MOST_POINTS)
     return np.unique(np.r_[early, even].round().astype(int))
 
 

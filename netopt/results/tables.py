@@ -142,7 +142,8 @@ def read_solution(path: Path) -> tuple[list[str], Array]:
         _require_last_line(path)
         with open_text(path, "r") as file, long_cells():
             header, *rows = csv.reader(file, strict=True)
-        first, in_blocks = 2 if header[1] == "bus" else 1, header[-1][-1].isdigit()
+        first = 2 if header[1] == "bus" else 1
+        in_blocks = header[-1][-1].isdigit()
         x = np.array([row[first:] for row in rows], float)
         if x.shape[1] != len(header) - first:
             raise ValueError

@@ -107,8 +107,10 @@ def metropolis(network: Network, target: Array) -> Chain:
 
 def _metropolis(edges: Sparse, target: Array) -> Sparse:
     """P_ij = min(1 / d_i, p_j / (p_i d_j)), and the rest stays."""
-    moves, degrees = edges.tocoo(copy=True), edges.sum(axis=1)
-    i, j = moves.row, moves.col
+    moves = edges.tocoo(copy=True)
+    degrees = edges.sum(axis=1)
+    i = moves.row
+    j = moves.col
     moves.data = np.minimum(1 / degrees[i], target[j] / (target[i] * degrees[j]))
     rest = 1 - moves.sum(axis=1)
     return _tidy(moves + _diagonal(np.where(rest > 1e-13, rest, 0.0)))
@@ -150,7 +152,8 @@ def normalised(matrix: Sparse, names: Sequence[Any], source: str, noun: str) -> 
         node = names[int(matrix.tocoo().row[matrix.tocoo().data.argmin()])]
         raise InputError(f"{source}: {noun} {node} has a negative probability. Give one from 0 to 1.")
     if wrong.any():
-        node, total = names[int(wrong.argmax())], sums[wrong.argmax()]
+        node = names[int(wrong.argmax())]
+        total = sums[wrong.argmax()]
         remedy = "Make them sum to 1." if total else f"If it is absorbing, let it go to {node} with probability 1."
         raise InputError(f"{source}: the probabilities from {noun} {node} sum to {total:.6g}. {remedy}")
     return _tidy(_diagonal(1 / sums) @ matrix)

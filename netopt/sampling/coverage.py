@@ -12,7 +12,9 @@ from netopt.arrays import Array
 from netopt.compiled.jit import inline, kernel, routine, signed
 from netopt.network.graph import Network
 
-_FOUND, _NONE, _UNDECIDED = 1, 0, -1
+_FOUND = 1
+_NONE = 0
+_UNDECIDED = -1
 
 
 class Coverage(NamedTuple):
@@ -87,8 +89,13 @@ def _join_path(search: _Search) -> None:
 @routine
 def _complete_path(search: _Search, given: int) -> int:
     """Grow the first `given` nodes of `path`, at either end, to τ nodes, and join those."""
-    offsets, path, cursors, tips, turned = search.offsets, search.path, search.cursors, search.tips, search.turned
-    length, allowed = given, min(search.budget[0], search.most_for_a_path)
+    offsets = search.offsets
+    path = search.path
+    cursors = search.cursors
+    tips = search.tips
+    turned = search.turned
+    length = given
+    allowed = min(search.budget[0], search.most_for_a_path)
     tips[length], cursors[length], turned[length] = path[given - 1], offsets[path[given - 1]], False
     while given <= length < len(path) and allowed > 0:
         if cursors[length] < offsets[tips[length] + 1]:
@@ -97,7 +104,8 @@ def _complete_path(search: _Search, given: int) -> int:
             allowed -= 1
             search.budget[0] -= 1
             if not search.taken[node]:
-                path[length], search.taken[node] = node, True
+                path[length] = node
+                search.taken[node] = True
                 length += 1
                 tips[length], cursors[length], turned[length] = node, offsets[node], turned[length - 1]
         elif not turned[length]:
@@ -118,7 +126,8 @@ def _cover(search: _Search, order: Array) -> int:
     """Find a path through each node. Return one that has none, or -1."""
     for node in order:
         if not search.covered[node]:
-            search.path[0], search.taken[node] = node, True
+            search.path[0] = node
+            search.taken[node] = True
             outcome = _complete_path(search, signed(1))
             search.taken[node] = False
             if outcome == _NONE:
@@ -132,7 +141,9 @@ def _link(search: _Search, cursors: Array) -> bool:
 
     Return whether every search came to an end.
     """
-    path, offsets, exhaustive = search.path, search.offsets, True
+    path = search.path
+    offsets = search.offsets
+    exhaustive = True
     for start in range(len(search.parent)):
         if not search.coupled[start]:
             continue
@@ -154,7 +165,8 @@ def _link(search: _Search, cursors: Array) -> bool:
                     last += 1
                     path[last], cursors[last], search.taken[node] = node, offsets[node], True
             elif _root(search.parent, node) != _root(search.parent, start):
-                path[last + 1], search.taken[node] = node, True
+                path[last + 1] = node
+                search.taken[node] = True
                 exhaustive &= _complete_path(search, last + 2) != _UNDECIDED
                 search.taken[node] = False
     return exhaustive

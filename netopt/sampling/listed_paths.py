@@ -69,7 +69,8 @@ def all_paths(network: Network, tau: int, most: int) -> Array | None:
             return None
         sets = itertools.chain.from_iterable(itertools.combinations(range(network.nodes), tau))
         return np.fromiter(sets, np.int32, int(count) * tau).reshape(-1, tau)
-    paths, degrees = np.arange(network.nodes, dtype=np.int32)[:, None], network.degrees()
+    paths = np.arange(network.nodes, dtype=np.int32)[:, None]
+    degrees = network.degrees()
     for _ in range(tau - 1):
         choices = degrees[paths[:, -1]]
         if choices.sum() > 4 * most:

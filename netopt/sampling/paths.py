@@ -33,7 +33,8 @@ from netopt.network.graph import Network
 #: Kernels are compiled for each τ up to this one, and once for all larger ones.
 UNROLLED_TAU = 8
 _STEPS_AT_ONCE = 2**16
-_SETS_AT_ONCE, _WALKS_AT_ONCE = 256, 96
+_SETS_AT_ONCE = 256
+_WALKS_AT_ONCE = 96
 _RESTART = 2**32 - 1  # in place of the nodes of a walk that has failed
 _SCANNED_TAU = 24
 _MOST_COUNTS = 200_000_000
@@ -49,7 +50,8 @@ class PathSampler:
     among: Array | None = None  # what the drawn numbers stand for, where only some may be drawn
 
     def draw(self, key: Array, first_step: int, paths: Array, most_tries: int = _NO_LIMIT) -> int:
-        members, tries = extent(self.tau, UNROLLED_TAU), 0
+        members = extent(self.tau, UNROLLED_TAU)
+        tries = 0
         for step in range(0, len(paths) // self.tau or 1, _STEPS_AT_ONCE):
             some = paths[step * self.tau : (step + _STEPS_AT_ONCE) * self.tau]
             tries += self.fill(key, first_step + step, members, some, self.places, most_tries, *self.tables)
@@ -60,7 +62,8 @@ class PathSampler:
     @functools.cached_property
     def tries_per_path(self) -> float:
         """How many walks it takes to get one path, from a fixed trial; infinite if that is hopeless."""
-        trial, bearable = 32, min(100_000, max(100, 3_000_000 // self.tau))
+        trial = 32
+        bearable = min(100_000, max(100, 3_000_000 // self.tau))
         paths = np.empty(trial * self.tau, np.uint32)
         tries = self.draw(stream_key(0, "trial"), 0, paths, trial * bearable)
         return tries / trial if tries <= trial * bearable else np.inf
@@ -147,7 +150,8 @@ def _fill_complete(
     tau = len(members)
     steps = len(paths) // tau
     for first in range(0, steps, len(states)):
-        count, some = min(len(states), steps - first), paths[first * tau :]
+        count = min(len(states), steps - first)
+        some = paths[first * tau :]
         for s in range(count):
             states[at(s)] = stream(key, first_step + first + s)
         for s in range(count):
@@ -194,7 +198,8 @@ def _fill_paired(
         while second == first:
             state, bits = draw(state)
             second = from_alias(bits, without_heaviest if first == heaviest else seconds)
-        paths[at(2 * s)], paths[at(2 * s + 1)] = first, second
+        paths[at(2 * s)] = first
+        paths[at(2 * s + 1)] = second
     return len(paths) // 2
 
 
@@ -206,7 +211,9 @@ def _hop(state: Bits, node: int, previous: int, offsets: Array, neighbours: Arra
     restarts only for the part of that chance which exceeds the chance at the largest degree. The paths have the same
     distribution, and a ring needs no restart at any τ.
     """
-    start, degree, arrived = offsets[at(node)], offsets[at(node + 1)] - offsets[at(node)], previous >= 0
+    start = offsets[at(node)]
+    degree = offsets[at(node + 1)] - offsets[at(node)]
+    arrived = previous >= 0
     if arrived and degree < top_degree:
         state, bits = draw(state)
         if fraction(bits) * (degree * (top_degree - 1)) >= (degree - 1) * top_degree:
@@ -231,7 +238,8 @@ def _fill_walked(
     states: Array,
 ) -> int:
     """A batch of walks goes hop by hop side by side, so that their waits for memory overlap."""
-    tau, tries = len(members), 0
+    tau = len(members)
+    tries = 0
     steps = len(paths) // tau
     for first in range(0, steps, len(pending)):
         count = min(len(pending), steps - first)
@@ -249,11 +257,13 @@ def _fill_walked(
                     if paths[at(path + j - 1)] != _RESTART:
                         prefetch(neighbours, offsets[paths[at(path + j - 1)]])
                 for t, path in enumerate(pending[:count]):
-                    node, previous = signed(paths[at(path + j - 1)]), signed(paths[at(path + j - 2)]) if j > 1 else -1
+                    node = signed(paths[at(path + j - 1)])
+                    previous = signed(paths[at(path + j - 2)]) if j > 1 else -1
                     if node != _RESTART:
                         states[at(t)], node = _hop(states[at(t)], node, previous, offsets, neighbours, top_degree)
                     paths[at(path + j)] = node
-            tried, count = count, 0
+            tried = count
+            count = 0
             for t, path in enumerate(pending[:tried]):
                 if paths[at(path + tau - 1)] == _RESTART or _has_repeat(paths, path, members, places):
                     pending[at(count)], states[at(count)] = path, states[at(t)]
@@ -268,9 +278,11 @@ def _count_walks(network: Network, tau: int, weights: Array) -> tuple[Array, ...
     sum of its weights. Up to reversal the mark is in the first half: it has a place j, and an arc that
     leaves it towards the far end. `running[r]` sums, over each node's arcs in turn, the walks of r more hops.
     """
-    offsets, heads = network.offsets, network.neighbours
+    offsets = network.offsets
+    heads = network.neighbours
     reverse = np.argsort(heads, kind="stable").astype(np.uint32)
-    walks, running = np.ones((tau - 1, len(heads))), np.empty((tau - 2, len(heads)))
+    walks = np.ones((tau - 1, len(heads)))
+    running = np.empty((tau - 2, len(heads)))
     log_scale = np.zeros(tau)
     for hops in range(1, tau - 1):
         _extend_walks(offsets, reverse, walks[hops - 1], running[hops - 1], walks[hops])
@@ -326,9 +338,12 @@ def _fill_counted(
     running: Array,
 ) -> int:
     """Draw the mark, extend it both ways by the counts of walks, and restart if a node repeats."""
-    tau, tries = len(members), 0
+    tau = len(members)
+    tries = 0
     for s in range(len(paths) // tau):
-        state, first, found = stream(key, first_step + s), s * tau, False
+        state = stream(key, first_step + s)
+        first = s * tau
+        found = False
         while not found:
             tries += 1
             if tries > most_tries:
@@ -342,7 +357,9 @@ def _fill_counted(
                 j, hops = (place + 1, tau - 2 - place) if direction == 1 else (place, place)
                 paths[at(first + j)] = heads[at(arc)]
                 while hops > 0 and found and tau > 2:
-                    node, hops, j = signed(heads[at(arc)]), hops - 1, j + direction
+                    node = signed(heads[at(arc)])
+                    hops = hops - 1
+                    j = j + direction
                     state, bits = draw(state)
                     back = signed(reverse[at(arc)])
                     arc = _next_arc(bits, back, offsets[at(node)], offsets[at(node + 1)], running[at(hops)])

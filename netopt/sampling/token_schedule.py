@@ -40,7 +40,8 @@ def moves_of(chain: Chain) -> Moves:
 
     nodes = len(chain.stationary)
     rows = vstack(chain.matrices, format="csr") if chain.matrices else csr_array((0, nodes))
-    starts, running = rows.indptr.astype(np.int64), rows.data.astype(np.float64)
+    starts = rows.indptr.astype(np.int64)
+    running = rows.data.astype(np.float64)
     _accumulate(starts, running)
     alias = alias_table(chain.stationary) if chain.independent else np.empty(0, np.uint64)
     jumps = np.full(nodes, chain.independent) if chain.jumps is None else chain.jumps
@@ -63,7 +64,9 @@ class TokenSchedule:
     ) -> None:
         """With a `channel`, a token stays where it is if the link that it has drawn is down."""
         self._medium = channel
-        self._moves, self._routes, self._merge_every = moves_of(chain), routes_of(network), merge_every
+        self._moves = moves_of(chain)
+        self._routes = routes_of(network)
+        self._merge_every = merge_every
         self._keys = np.array([stream_key(seed, f"token {token}") for token in range(tokens)])
         #: Where each token is.
         self.places = (start + np.arange(tokens) * network.nodes // tokens) % network.nodes
@@ -93,7 +96,8 @@ class TokenSchedule:
 
 def visit_counts(network: Network, chain: Chain, seed: int, start: int, steps: int) -> Array:
     """How often one token's first `steps` visits fall on each node."""
-    itinerary, counts = TokenSchedule(network, chain, seed, start), np.zeros(network.nodes)
+    itinerary = TokenSchedule(network, chain, seed, start)
+    counts = np.zeros(network.nodes)
     while itinerary.step < steps:
         operations = itinerary.until(steps)
         np.add.at(counts, operations[operations[:, KIND] == VISIT, NODE], 1)
@@ -123,7 +127,9 @@ def _next_node(moves: Moves, key: Array, move: int, node: int) -> int:
         other = below(bits, moves.nodes - 1)
         return other + (other >= node)
     row = node if moves.phases == 1 else move % moves.phases * moves.nodes + node
-    low, high, target = moves.starts[at(row)], moves.starts[at(row + 1)] - 1, fraction(bits)
+    low = moves.starts[at(row)]
+    high = moves.starts[at(row + 1)] - 1
+    target = fraction(bits)
     prefetch(moves.targets, low)
     chosen = first_above(moves.running, low, high, target)
     if len(moves.onward):  # the next move then waits for memory once, not for `starts` and again for its row
@@ -141,7 +147,8 @@ def emit_route(routes: Routes, operations: Array, count: int, step: int, token: 
         return count if node == goal else emit(operations, count, (HOP, step, token, node, goal))
     towards = routes.parents[tree(routes, goal)]
     while node != goal:
-        count, node = emit(operations, count, (HOP, step, token, node, signed(towards[node]))), signed(towards[node])
+        count = emit(operations, count, (HOP, step, token, node, signed(towards[node])))
+        node = signed(towards[node])
     return count
 
 
@@ -158,7 +165,8 @@ def _plan(
     operations: Array,
     channel: Channel | None,
 ) -> tuple[int, int]:
-    tokens, count = len(places), signed(0)
+    tokens = len(places)
+    count = signed(0)
     move, turn = divmod(step, tokens)
     while step < last and count < OPERATIONS_AT_ONCE:
         count = emit(operations, count, (VISIT, step, turn, places[turn], 0))
@@ -176,7 +184,8 @@ def _plan(
                     places[token] = node
                 elif goal != node:
                     count = emit(operations, count, (HOP, step, token, node, goal))
-            move, turn = move + 1, 0
+            move = move + 1
+            turn = 0
         step += 1
     return step, count
 
@@ -186,24 +195,31 @@ def _emit_merges(
     routes: Routes, places: Array, everyone: bool, step: int, merging: Array, operations: Array, count: int
 ) -> int:
     """Give tokens on one node their mean. For `everyone`, the sums first climb a tree until they have all met."""
-    tokens, spots, sizes, first = len(places), merging[0], merging[1], count
+    tokens = len(places)
+    spots = merging[0]
+    sizes = merging[1]
+    first = count
     for token in range(tokens):
-        spots[token], sizes[token] = places[token], 1
+        spots[token] = places[token]
+        sizes[token] = 1
     while True:
         for token in range(tokens):
             for lower in range(token):
                 if sizes[token] and sizes[lower] and spots[lower] == spots[token]:
                     count = emit(operations, count, (ADD, step, lower, spots[token], token))
-                    sizes[lower], sizes[token] = sizes[lower] + sizes[token], 0
+                    sizes[lower] = sizes[lower] + sizes[token]
+                    sizes[token] = 0
         if not everyone or sizes[0] == tokens:
             break
-        row, deepest = tree(routes, signed(0)), 0
+        row = tree(routes, signed(0))
+        deepest = 0
         for token in range(tokens):
             deepest = max(deepest, routes.depths[row, spots[token]] if sizes[token] else 0)
         for token in range(tokens):
             if sizes[token] and routes.depths[row, spots[token]] == deepest:
                 parent = signed(routes.parents[row, spots[token]])
-                count, spots[token] = emit(operations, count, (CARRY, step, token, spots[token], parent)), parent
+                count = emit(operations, count, (CARRY, step, token, spots[token], parent))
+                spots[token] = parent
     end = count
     for token in range(tokens):
         if sizes[token] > 1:

@@ -30,9 +30,11 @@ def from_step_1(values: Array, k: Array) -> Array:
 
 def steps_to(bound: Bound, target: float) -> float:
     """The real k from which a falling bound is at most `target`."""
-    low, high = 0.0, 1.0
+    low = 0.0
+    high = 1.0
     while not bound(np.array(high)) <= target:
-        low, high = high, 2 * high
+        low = high
+        high = 2 * high
         if high > _MOST_STEPS:
             return np.inf
     for _ in range(60):

@@ -56,7 +56,8 @@ def _controller() -> Any:
 
 def set_factors(lipschitz: Array) -> Array:
     """For each row of τ constants, τ − 1 vectors whose outer products add up to M of that row."""
-    w, tau = 1 / lipschitz, lipschitz.shape[1]
+    w = 1 / lipschitz
+    tau = lipschitz.shape[1]
     sums = w.cumsum(axis=1)
     vectors = np.eye(tau)[1:] - np.tri(tau - 1, tau) * w[:, None, :] / sums[:, :-1, None]
     return vectors * np.sqrt(w[:, 1:] * sums[:, :-1] / sums[:, 1:])[:, :, None]
@@ -71,7 +72,8 @@ class ListedStep:
         from scipy.sparse import csr_array, diags_array
 
         paths, chances = self._listed = PathList(listed.paths, listed.chances / listed.chances.sum())
-        self._lipschitz, w = lipschitz, 1 / lipschitz[paths]
+        self._lipschitz = lipschitz
+        w = 1 / lipschitz[paths]
         entries = w * np.sqrt(chances / w.sum(axis=1))[:, None]
         starts = np.arange(0, paths.size + 1, paths.shape[1])
         factor = csr_array((entries.ravel(), paths.ravel(), starts), shape=(len(paths), len(lipschitz)))
@@ -95,7 +97,8 @@ class ListedStep:
             return float(np.linalg.eigvalsh(self.matrix.toarray())[-1])
 
     def spread(self) -> float:
-        (paths, chances), nodes = self._listed.merged(), len(self._lipschitz)
+        (paths, chances) = self._listed.merged()
+        nodes = len(self._lipschitz)
         safe = 1 / float(chances.min())
         if nodes > _MOST_INVERTED:
             return safe
@@ -114,7 +117,8 @@ def _sparse_second(matrix: Any, null: Array) -> float:
     from scipy.sparse import csgraph, diags_array
     from scipy.sparse.linalg import lobpcg, splu
 
-    nodes, diagonal = len(null), matrix.diagonal()
+    nodes = len(null)
+    diagonal = matrix.diagonal()
     order = csgraph.reverse_cuthill_mckee(matrix, symmetric_mode=True)
     banded = matrix[order][:, order]
     widths = np.arange(nodes) - np.minimum.reduceat(banded.indices, banded.indptr[:-1])
@@ -122,14 +126,16 @@ def _sparse_second(matrix: Any, null: Array) -> float:
     if (widths.astype(float) ** 2).sum() <= _MOST_FILL:
         lifted = (matrix + diags_array(1e-12 * diagonal)).tocsc()
         precondition = splu(lifted, "MMD_AT_PLUS_A", diag_pivot_thresh=0, options={"SymmetricMode": True}).solve
-    vectors, value = np.random.default_rng(0).standard_normal((nodes, 3)), diagonal.min()
+    vectors = np.random.default_rng(0).standard_normal((nodes, 3))
+    value = diagonal.min()
     with warnings.catch_warnings():
         warnings.simplefilter("ignore")  # of a tolerance not reached, which is tested here
         for trial in range(15):
             values, vectors = lobpcg(
                 matrix, vectors, M=precondition, Y=null[:, None], tol=1e-7 * value, maxiter=20, largest=False
             )
-            value, vector = values.min(), vectors[:, values.argmin()]
+            value = values.min()
+            vector = vectors[:, values.argmin()]
             residual = np.linalg.norm(matrix @ vector - value * vector)
             if residual <= 1e-5 * value:
                 return value
@@ -142,7 +148,9 @@ class FactoredStep:
     """G_τ of a complete graph, in which the link between nodes i and j is the product of rows i and j of `factor`."""
 
     def __init__(self, factor: Array, lipschitz: Array, exact: bool = True) -> None:
-        self._factor, self._lipschitz, self.exact = factor, lipschitz, exact
+        self._factor = factor
+        self._lipschitz = lipschitz
+        self.exact = exact
         self._diagonal = np.einsum("ik,k->i", factor, factor.sum(axis=0))
 
     @classmethod
@@ -156,9 +164,12 @@ class FactoredStep:
 
         The links are then a Cauchy matrix, whose pivoted Cholesky factor has a formula and a few dozen columns.
         """
-        w, nodes = 1 / lipschitz, len(lipschitz)
+        w = 1 / lipschitz
+        nodes = len(lipschitz)
         others = (tau - 2) / max(nodes - 2, 1)
-        points, rest, columns = w * (1 - others) + others * w.sum() / 2, np.ones(nodes), []
+        points = w * (1 - others) + others * w.sum() / 2
+        rest = np.ones(nodes)
+        columns = []
         while abs(rest[pivot := abs(rest).argmax()]) > 1e-7:
             columns.append(rest * math.sqrt(2 * points[pivot]) / (points + points[pivot]))
             rest = rest * (points - points[pivot]) / (points + points[pivot])
@@ -168,7 +179,8 @@ class FactoredStep:
     def second(self, scale: Array | None = None) -> float:
         """By bisection. The eigenvalues below t are counted from the inertia of a matrix of the factor's rank."""
         scale = np.ones(len(self._diagonal)) if scale is None else scale
-        diagonal, factor = self._diagonal * scale, self._factor * np.sqrt(scale)[:, None]
+        diagonal = self._diagonal * scale
+        factor = self._factor * np.sqrt(scale)[:, None]
         least, high = np.partition(diagonal, 1)[:2]
         rank_one = factor.shape[1] == 1
         low = least if rank_one else 0.0

@@ -27,7 +27,8 @@ def mixing_time(chain: Chain) -> MixingTime | None:
     stationary = chain.stationary
     if len(stationary) > MOST_NODES_FOR_MIXING or chain.period() > 1:
         return None
-    matrices, limit = chain.dense(), stationary.min() / 2 * (1 + 1e-12)
+    matrices = chain.dense()
+    limit = stationary.min() / 2 * (1 + 1e-12)
 
     @functools.cache
     def error(steps: int) -> float:
@@ -41,7 +42,8 @@ def mixing_time(chain: Chain) -> MixingTime | None:
 
     # Further moves stretch an error by at most this factor, so every m from `safe` on passes.
     stretch = np.sqrt(stationary.max() / stationary.min())
-    safe, first = _crossing(error, limit / stretch), _crossing(error, limit)
+    safe = _crossing(error, limit / stretch)
+    first = _crossing(error, limit)
     if safe is None or first is None:
         return None
     if safe - first > min(500, _MOST_WORK // (len(stationary) ** 3 * len(matrices))):

@@ -21,8 +21,10 @@ from netopt.theory.expected_step import ListedStep, one_thread, set_factors
 
 #: Clarabel's memory grows as N⁴. The primal-dual method's grows as the square of its rows, τ − 1 for each set.
 _MOST_FOR_RADIUS, _MOST_FOR_CLARABEL, _MOST_SETS = 40, 80, 50_000
-_MOST_FOR_PRIMAL_DUAL, _MOST_ROWS = 1000, 3000
-_TOLERANCE, _MOST_ITERATIONS = 1e-4, 200
+_MOST_FOR_PRIMAL_DUAL = 1000
+_MOST_ROWS = 3000
+_TOLERANCE = 1e-4
+_MOST_ITERATIONS = 200
 
 
 class Solution(NamedTuple):
@@ -44,7 +46,8 @@ def _require_few_sets(sets: Array, most: int) -> None:
 
 
 def best_rate(sets: Array, lipschitz: Array, scale: Array) -> Solution:
-    nodes, most_sets = len(lipschitz), _MOST_ROWS // (sets.shape[1] - 1)
+    nodes = len(lipschitz)
+    most_sets = _MOST_ROWS // (sets.shape[1] - 1)
     small = nodes <= _MOST_FOR_RADIUS or (nodes <= _MOST_FOR_CLARABEL and len(sets) > most_sets)
     _require_few_sets(sets, _MOST_SETS if small else most_sets)
     # In the variables x / √s, M(s) is a projection. Deleting one node removes the null vector that both sides share.
@@ -68,14 +71,17 @@ def least_radius(sets: Array, lipschitz: Array, radii: Array) -> Solution:
 
     unit = _uniform_rate(sets, lipschitz)
     with one_thread():
-        basis, identity = null_space(np.ones((1, nodes))), np.eye(nodes - 1)
-        p, nu = cp.Variable(len(sets), nonneg=True), cp.Variable(nodes, nonneg=True)
+        basis = null_space(np.ones((1, nodes)))
+        identity = np.eye(nodes - 1)
+        p = cp.Variable(len(sets), nonneg=True)
+        nu = cp.Variable(nodes, nonneg=True)
         step = cp.Variable((nodes, nodes), symmetric=True)
         mixture = _mixture(_stacked_factors(sets, lipschitz) / np.sqrt(unit), p)
         block = cp.bmat([[basis.T @ step @ basis, identity], [identity, basis.T @ cp.diag(nu) @ basis]])
         same = [cp.upper_tri(step) == cp.upper_tri(mixture), cp.diag(step) == cp.diag(mixture)]
         _solve(cp.Problem(cp.Minimize(radii / radii.mean() @ nu), [cp.sum(p) == 1, *same, block >> 0]))
-        listed, weights = _positive(sets, p.value), np.maximum(np.asarray(nu.value), 0) / unit
+        listed = _positive(sets, p.value)
+        weights = np.maximum(np.asarray(nu.value), 0) / unit
         # The solver's ν is scaled until it holds for these very probabilities.
         inverse = np.linalg.inv(basis.T @ ListedStep(listed, lipschitz).matrix @ basis)
         excess = eigh(inverse, basis.T * weights @ basis, eigvals_only=True)[-1]
@@ -95,8 +101,10 @@ def _stacked_factors(sets: Array, lipschitz: Array) -> Any:
     """U, with τ − 1 rows for each set, whose outer products add up to its G_S."""
     from scipy.sparse import csr_array
 
-    factors, tau = set_factors(lipschitz[sets]), sets.shape[1]
-    columns, starts = np.repeat(sets, tau - 1, axis=0).ravel(), np.arange(0, factors.size + 1, tau)
+    factors = set_factors(lipschitz[sets])
+    tau = sets.shape[1]
+    columns = np.repeat(sets, tau - 1, axis=0).ravel()
+    starts = np.arange(0, factors.size + 1, tau)
     return csr_array((factors.ravel(), columns, starts), shape=(len(starts) - 1, len(lipschitz)))
 
 
@@ -144,7 +152,8 @@ def primal_dual(factors: Any, target: Array, sets: int) -> tuple[Array, Array]:
     """
     from scipy.linalg import LinAlgError, cho_factor, cho_solve, eigh
 
-    rank, size = factors.shape[0] // sets, len(target)
+    rank = factors.shape[0] // sets
+    size = len(target)
 
     def mixture(weights: Array) -> Array:
         return (factors.T @ (factors * np.repeat(weights, rank)[:, None])).toarray()
@@ -162,7 +171,8 @@ def primal_dual(factors: Any, target: Array, sets: int) -> tuple[Array, Array]:
     dual /= 2 * _pulls(factors, dual, sets).max()
     shorter = 1.0
     for _ in range(_MOST_ITERATIONS):
-        slack, room = mixture(q) - target, 1 - _pulls(factors, dual, sets)
+        slack = mixture(q) - target
+        room = 1 - _pulls(factors, dual, sets)
         if q.sum() * (1 - room.min()) <= (1 + _TOLERANCE) * (target * dual).sum():
             break
         mu = max(0.3, 1 - shorter) * ((slack * dual).sum() + q @ room) / (sets + size)  # a fixed factor stalls
@@ -176,5 +186,7 @@ def primal_dual(factors: Any, target: Array, sets: int) -> tuple[Array, Array]:
             strides = stride(slack, change, q, dq), stride(dual, turn, room, -_pulls(factors, turn, sets))
         except LinAlgError:  # rounding has ended the progress; the certificate says how far it got
             break
-        q, dual, shorter = q + strides[0] * dq, dual + strides[1] * turn, min(strides)
+        q = q + strides[0] * dq
+        dual = dual + strides[1] * turn
+        shorter = min(strides)
     return q, dual

@@ -76,7 +76,8 @@ def _harmonic(constant: float, shift: float = 0.0) -> Bound | str:
 
 def general(rcd_constants: RcdConstants, rates: Rates, risk: float = RISK) -> Bounds:
     """For any graph and probabilities. Fang, Xu and Ying's (13) and (14) are Theorems 3.1 and 3.2."""
-    gap, sigma_g = rcd_constants.first_gap, rates.sigma_g
+    gap = rcd_constants.first_gap
+    sigma_g = rates.sigma_g
     bounds: Bounds = dict.fromkeys(GENERAL, _NO_OPTIMUM if sigma_g else _FLAT)
     bounds["nng_theorem_3_1"] = _harmonic(2 * rates.radius)
     bounds["nng_20"] = _harmonic(2 * rcd_constants.squared_radius(1.0) / rates.lambda2)
@@ -92,7 +93,8 @@ def complete(rcd_constants: RcdConstants, tau: int, risk: float = RISK) -> Bound
 
     Fang, Xu and Ying take τ = 2. Their proofs of (8), (9) and (12) hold with (N − 1)/(τ − 1) in place of N − 1.
     """
-    m, radius = (len(rcd_constants.lipschitz) - 1) / (tau - 1), rcd_constants.squared_radius(rcd_constants.lipschitz)
+    m = (len(rcd_constants.lipschitz) - 1) / (tau - 1)
+    radius = rcd_constants.squared_radius(rcd_constants.lipschitz)
     bounds: Bounds = {"nng_theorem_3_3": _harmonic(2 * m * radius), "fxy_9": _FLAT, "fxy_12": _FLAT}
     mu = 0.0 if rcd_constants.convexity is None else float((rcd_constants.convexity / rcd_constants.lipschitz).min())
     if mu and rcd_constants.first_gap is not None:
@@ -126,7 +128,8 @@ def recovery(rcd_constants: RcdConstants, rates: Rates, largest: float) -> Bound
 def accelerated(rcd_constants: RcdConstants, rates: Rates, spread: float) -> Bounds:
     """(1 − θ)ᵏ (Δ₀ + ½ σ_G ‖x⁰ − x*‖*²), whose second term is at most the first; without σ_G, 2ω ℛ² / (k + 1)²."""
     if rates.sigma_g:
-        gap, theta = rcd_constants.first_gap, math.sqrt(rates.sigma_g / spread)
+        gap = rcd_constants.first_gap
+        theta = math.sqrt(rates.sigma_g / spread)
         return {ACCELERATED: _NO_OPTIMUM if gap is None else _geometric(2 * gap, theta)}
     if not math.isfinite(rates.radius):
         return {ACCELERATED: _NO_RADIUS}

@@ -57,9 +57,12 @@ def sun(known: CoordinateConstants, chain: Chain, steps: Array, reach: float, no
         return dict.fromkeys(SUN, "it needs the mixing time, and a periodic chain has none; the lazy chain does")
     if (time := mixing_time(chain)) is None:
         return dict.fromkeys(SUN, f"it needs the mixing time, which is computed up to {MOST_NODES_FOR_MIXING} nodes")
-    tau, rarest, gap = time.steps, chain.stationary.min(), known.first_gap
+    tau = time.steps
+    rarest = chain.stationary.min()
+    gap = known.first_gap
     steps = np.where(steps > 0, steps, steps.max())  # a coordinate that nothing depends on
-    whole, convexity = _extremes(known.upper, 1 / steps)[1], convexity_of(known.lower, 1 / steps)
+    whole = _extremes(known.upper, 1 / steps)[1]
+    convexity = convexity_of(known.lower, 1 / steps)
     b = 2 * whole**2 * (tau - 1) ** 2 + 4
     c1, c2 = 4 * b / (2 - reach), 4 * b / (2 - reach) ** 2  # (26)
     c_tau = max(4 * whole**2 * (tau - 1), 4) / ((1 - reach / 2) * rarest)  # (32)

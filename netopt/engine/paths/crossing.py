@@ -20,9 +20,14 @@ from netopt.compiled.jit import at, by_class, inline, routine
 from netopt.mpi.transport import Transport, start_receive, start_send
 
 DECIDES = -1
-OUTWARDS, BACK = np.bool_(False), np.bool_(True)
-_IN, _OUT = 0, 1
-_DEPTH, _TARGET, _END, _ROW = 0, 1, 2, 3
+OUTWARDS = np.bool_(False)
+BACK = np.bool_(True)
+_IN = 0
+_OUT = 1
+_DEPTH = 0
+_TARGET = 1
+_END = 2
+_ROW = 3
 
 
 class Tasks(NamedTuple):
@@ -44,7 +49,9 @@ class Tally(NamedTuple):
 def make_tasks(most: int, deepest: int, ranks: int) -> Tasks:
     """With room for `most` members and relays in a wave."""
     traffic = np.zeros((deepest, ranks, 2), np.int64)
-    places, sources, tasks = np.empty(most, np.int64), np.empty(2 * most, np.int64), np.empty((most, 4), np.int64)
+    places = np.empty(most, np.int64)
+    sources = np.empty(2 * most, np.int64)
+    tasks = np.empty((most, 4), np.int64)
     return Tasks(np.empty(most, np.uint32), places, sources, tasks, traffic, traffic.copy())
 
 
@@ -72,7 +79,8 @@ class Direct(NamedTuple):
 
 @inline
 def _close_task(work: Tasks, task: int, depth: int, target: int, sources: int) -> None:
-    work.tasks[at(task), _DEPTH], work.tasks[at(task), _TARGET] = depth, target
+    work.tasks[at(task), _DEPTH] = depth
+    work.tasks[at(task), _TARGET] = target
     work.tasks[at(task), _END] = sources
     if target != DECIDES:
         work.traffic[at(depth), at(target), _OUT] += 1
@@ -82,9 +90,12 @@ def _close_task(work: Tasks, task: int, depth: int, target: int, sources: int) -
 def list_chain(work: Tasks, stations: Array, place: int, rank: int, shift: int, tally: Tally) -> Tally:
     """Add one step's tasks. A station is a member's address, or a relay's, whose row is all ones."""
     members, sources, tasks, exchanges = tally
-    depth, previous, rows = 0, stations[0] >> shift, (1 << shift) - 1
+    depth = 0
+    previous = stations[0] >> shift
+    rows = (1 << shift) - 1
     for t in range(len(stations)):
-        owner, is_member = stations[at(t)] >> shift, stations[at(t)] & rows != rows
+        owner = stations[at(t)] >> shift
+        is_member = stations[at(t)] & rows != rows
         depth += owner != previous
         if owner == rank:
             if previous != rank:
@@ -92,14 +103,18 @@ def list_chain(work: Tasks, stations: Array, place: int, rank: int, shift: int, 
                 work.traffic[at(depth - 1), at(previous), _IN] += 1
                 sources += 1
             if is_member:
-                work.members[at(members)], work.places[at(members)] = stations[at(t)] & rows, place
+                work.members[at(members)] = stations[at(t)] & rows
+                work.places[at(members)] = place
                 work.sources[at(sources)] = members
-                members, sources = members + 1, sources + 1
+                members = members + 1
+                sources = sources + 1
             target = stations[at(t + 1)] >> shift if t + 1 < len(stations) else DECIDES
             if target != rank:
                 _close_task(work, tasks, depth, target, sources)
-                tasks, exchanges = tasks + 1, max(exchanges, depth + (target != DECIDES))
-        previous, place = owner, place + is_member
+                tasks = tasks + 1
+                exchanges = max(exchanges, depth + (target != DECIDES))
+        previous = owner
+        place = place + is_member
     return Tally(members, sources, tasks, exchanges)
 
 
@@ -111,9 +126,11 @@ def _list_stars(work: Tasks, steps: Array, tau: int, rank: int, shift: int) -> T
         for t in range(first, first + tau):
             owner = steps[at(t)] >> shift
             if owner == rank:
-                work.members[at(members)], work.places[at(members)] = steps[at(t)] & ((1 << shift) - 1), t
+                work.members[at(members)] = steps[at(t)] & ((1 << shift) - 1)
+                work.places[at(members)] = t
                 work.sources[at(sources)] = members
-                members, sources = members + 1, sources + 1
+                members = members + 1
+                sources = sources + 1
                 if hub != rank:
                     _close_task(work, tasks, 0, hub, sources)
                     tasks += 1
@@ -138,7 +155,9 @@ def lay_out(work: Tasks, members: int, tasks: int, exchanges: int) -> int:
                 row += work.traffic[at(exchange), at(rank), at(way)]
     start = 0
     for task in range(tasks):
-        depth, target, end = work.tasks[at(task), _DEPTH], work.tasks[at(task), _TARGET], work.tasks[at(task), _END]
+        depth = work.tasks[at(task), _DEPTH]
+        target = work.tasks[at(task), _TARGET]
+        end = work.tasks[at(task), _END]
         if target == DECIDES:
             work.tasks[at(task), _ROW] = row
             row += 1
@@ -168,7 +187,8 @@ def start_exchange(work: Tasks, table: Array, transport: Transport, exchange: in
     for sending in (False, True):
         way = _OUT if sending != replying else _IN
         for rank in range(work.traffic.shape[1]):
-            rows, end = work.traffic[exchange, rank, way], work.ends[exchange, rank, way]
+            rows = work.traffic[exchange, rank, way]
+            end = work.ends[exchange, rank, way]
             if rows and sending:
                 start_send(transport, table[end - rows : end], rank)
             elif rows:

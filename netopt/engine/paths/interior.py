@@ -38,8 +38,11 @@ class Batches(NamedTuple):
     def run_interior(
         self, members: Extent, nodes: Array, first_step: int, numbers: Array, rule: Rule, cost: BatchCost
     ) -> None:
-        tau, rows, message = len(members), cost.rows, in_registers(self.message, message_width(rule))
-        batch, gradients = cost.batch // tau * tau, self.gradients
+        tau = len(members)
+        rows = cost.rows
+        message = in_registers(self.message, message_width(rule))
+        batch = cost.batch // tau * tau
+        gradients = self.gradients
         for first in range(0, len(nodes), batch):
             some = nodes[first : first + batch]
             for t in range(len(some) if len(numbers) else 0):
@@ -66,7 +69,10 @@ class Lockstep(NamedTuple):
     def run_interior(
         self, members: Extent, nodes: Array, first_step: int, numbers: Array, rule: Rule, cost: BatchCost
     ) -> None:
-        tau, rows, panels, gradients = len(members), cost.rows, self.panels, self.gradients
+        tau = len(members)
+        rows = cost.rows
+        panels = self.panels
+        gradients = self.gradients
         batch = _PANELS // tau * LANES * tau
         for first in range(0, len(nodes), batch):
             some = nodes[first : first + batch]
@@ -74,7 +80,8 @@ class Lockstep(NamedTuple):
             groups = (steps + LANES - 1) // LANES
             for group in range(groups):
                 for j in range(tau):
-                    panel, start = lanes_at(panels, (group * tau + j) * PANEL), group * LANES
+                    panel = lanes_at(panels, (group * tau + j) * PANEL)
+                    start = group * LANES
                     fill(panel, rows, rows.shape[1], some, start * tau + j, tau, steps - start)
             call(self.panel_gradient, (panels, groups * tau, gradients))
             cost.taken[0] += len(some)  # lanes that only pad a panel are no node's

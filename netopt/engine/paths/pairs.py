@@ -32,8 +32,11 @@ class Pairs(NamedTuple):
 
 
 def make_pairs(most: int, dimension: int, width: int, ranks: int) -> Pairs:
-    members, places, gradients = np.empty(most, np.uint32), np.empty(most, np.uint32), np.empty((most, dimension))
-    sent, heard = np.empty((most, width)), np.empty((most, width))
+    members = np.empty(most, np.uint32)
+    places = np.empty(most, np.uint32)
+    gradients = np.empty((most, dimension))
+    sent = np.empty((most, width))
+    heard = np.empty((most, width))
     return Pairs(members, places, gradients, sent, heard, np.empty(ranks, np.int64), np.empty(width))
 
 
@@ -50,10 +53,14 @@ def run_pair_waves(
     course: Direct,
 ) -> int:
     """Run a share. Return the number of messages that reached this rank's nodes."""
-    (bounds, steps, numbers), rows = parts_of(share, 2), cost.rows
-    total, messages = in_registers(pairs.total, message_width(rule)), 0
+    (bounds, steps, numbers) = parts_of(share, 2)
+    rows = cost.rows
+    total = in_registers(pairs.total, message_width(rule))
+    messages = 0
     for wave in range(len(bounds) // 2):
-        start, middle, end = signed(bounds[2 * wave]), signed(bounds[2 * wave + 1]), signed(bounds[2 * wave + 2])
+        start = signed(bounds[2 * wave])
+        middle = signed(bounds[2 * wave + 1])
+        end = signed(bounds[2 * wave + 2])
         count = end - middle
         if count:
             _list_members(pairs, steps[2 * middle : 2 * end], course)
@@ -61,7 +68,8 @@ def run_pair_waves(
                 wake(rule, rows[pairs.members[at(t)]], first_step + numbers[at(middle + (pairs.places[at(t)] >> 1))])
             take_gradients(cost, pairs.members[:count], pairs.gradients)
             for t in range(count):
-                place, row = signed(pairs.places[at(t)] & 1), rows[pairs.members[at(t)]]
+                place = signed(pairs.places[at(t)] & 1)
+                row = rows[pairs.members[at(t)]]
                 clear(rule, pairs.sent[at(t)])
                 offer(rule, place, row, pairs.gradients[at(t)], pairs.sent[at(t)])
             _start_swap(pairs, transport)
@@ -79,7 +87,9 @@ def run_pair_waves(
 @inline
 def _list_members(pairs: Pairs, steps: Array, course: Direct) -> None:
     """A counting sort by the other rank, which keeps the order of the steps, as that rank's does."""
-    ends, shift, rank = pairs.ends, course.shift, course.rank
+    ends = pairs.ends
+    shift = course.shift
+    rank = course.rank
     for peer in range(len(ends)):
         ends[at(peer)] = 0
     for t in range(0, len(steps), 2):
@@ -90,7 +100,8 @@ def _list_members(pairs: Pairs, steps: Array, course: Direct) -> None:
     for t in range(0, len(steps), 2):
         peer = at(((steps[at(t)] ^ steps[at(t + 1)]) >> shift) ^ rank)
         place = select(steps[at(t)] >> shift == rank, t, t + 1)
-        pairs.members[at(ends[peer])], pairs.places[at(ends[peer])] = steps[at(place)] & ((1 << shift) - 1), place
+        pairs.members[at(ends[peer])] = steps[at(place)] & ((1 << shift) - 1)
+        pairs.places[at(ends[peer])] = place
         ends[peer] += 1
 
 

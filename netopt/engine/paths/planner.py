@@ -45,9 +45,15 @@ class Planner:
         numbered_until: float,
         router: Router | None,
     ) -> None:
-        self._world, self._partition, self._sampler, self._key = world, partition, sampler, key
-        self._pause_after, self._numbered_until, self._router = pause_after, numbered_until, router
-        tau, nodes = sampler.tau, len(partition.addresses)
+        self._world = world
+        self._partition = partition
+        self._sampler = sampler
+        self._key = key
+        self._pause_after = pause_after
+        self._numbered_until = numbered_until
+        self._router = router
+        tau = sampler.tau
+        nodes = len(partition.addresses)
         self.most_steps = _window(sampler, nodes, width)
         self.members = extent(tau, UNROLLED_TAU)
         self._paths = np.empty(self.most_steps * tau, np.uint32)
@@ -56,7 +62,8 @@ class Planner:
         self._counts = np.empty(0, np.uint32)
         self._starts = np.zeros(world.size + 1, np.int64)
         self._last_seen = np.empty(world.size, np.int64)
-        self._shares, self._arrived = np.empty(0, np.uint32), np.empty(0, np.uint32)
+        self._shares = np.empty(0, np.uint32)
+        self._arrived = np.empty(0, np.uint32)
         self._planned: deque[Window] = deque()
         self.step = 0  # the first that is not planned
 
@@ -67,7 +74,8 @@ class Planner:
 
     def next_window(self) -> Window:
         if self._world.size == 1:
-            first, self.step = self.step, self._end_of(self.step)
+            first = self.step
+            self.step = self._end_of(self.step)
             self._plan(first, self.step)
             return Window(first, self.step, self._shares)
         if not self._planned:
@@ -78,7 +86,8 @@ class Planner:
         return min(first + self.most_steps, self._pause_after(first))
 
     def _plan_in_turns(self) -> None:
-        world, bounds = self._world, [self.step]
+        world = self._world
+        bounds = [self.step]
         for _ in range(world.size):
             bounds.append(self._end_of(bounds[-1]))
         self.step = bounds[-1]
@@ -97,8 +106,11 @@ class Planner:
 
     def _plan(self, first: int, end: int) -> None:
         """Leave every rank's share of these steps in `_shares`, one after another, from `_starts`."""
-        ranks, tau, steps = self._world.size, self._sampler.tau, end - first
-        paths, groups = self._paths[: steps * tau], self._groups[:steps]
+        ranks = self._world.size
+        tau = self._sampler.tau
+        steps = end - first
+        paths = self._paths[: steps * tau]
+        groups = self._groups[:steps]
         numbered = first < self._numbered_until
         self._sampler.draw(self._key, first, paths)
         waves = _assign_levels(self.members, paths, self._levels, groups)
@@ -106,12 +118,14 @@ class Planner:
         if self._router and ranks > 1:
             addresses = self._partition.addresses[paths].reshape(steps, tau)
             shares = deal_routed(self._router, addresses, groups, waves, numbered)
-            self._shares, self._starts[1:] = np.concatenate(shares), np.cumsum([len(share) for share in shares])
+            self._shares = np.concatenate(shares)
+            self._starts[1:] = np.cumsum([len(share) for share in shares])
             return
         counts = ranks * (2 * waves + 1)
         words = ranks + counts + steps * min(ranks, tau) * (tau + 1)
         if len(self._counts) < counts or len(self._shares) < words:
-            self._counts, self._shares = np.empty(2 * counts, np.uint32), np.empty(2 * words, np.uint32)
+            self._counts = np.empty(2 * counts, np.uint32)
+            self._shares = np.empty(2 * words, np.uint32)
         if ranks == 1:
             deal_to_one(self.members, paths, groups, waves, numbered, self._counts, self._shares)
             return
@@ -138,7 +152,8 @@ def _window(sampler: PathSampler, members: int, width: int) -> int:
 def steps_a_wave(sampler: PathSampler, key: Array, members: int) -> float:
     """In a first window."""
     steps = _window(sampler, members, 1)
-    paths, levels = np.empty(steps * sampler.tau, np.uint32), np.zeros(members, np.uint16)
+    paths = np.empty(steps * sampler.tau, np.uint32)
+    levels = np.zeros(members, np.uint16)
     sampler.draw(key, 0, paths)
     return steps / _assign_levels(extent(sampler.tau, UNROLLED_TAU), paths, levels, np.empty(steps, np.uint32))
 
@@ -146,7 +161,8 @@ def steps_a_wave(sampler: PathSampler, key: Array, members: int) -> float:
 @kernel
 def _assign_levels(members: Extent, paths: Array, levels: Array, groups: Array) -> int:
     """Set each step's group to twice its level, and return the number of waves. `levels` is left zero."""
-    tau, waves = len(members), 0
+    tau = len(members)
+    waves = 0
     fetched = len(groups) - _AHEAD if len(levels) > _CACHED_LEVELS else 0
     for s in range(len(groups)):
         level = 0

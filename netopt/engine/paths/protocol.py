@@ -52,7 +52,11 @@ def most_actions(tau: int, longest_route: int) -> int:
 @inline
 def _write(script: Script, kind: int, step: int, first: int, second: int, third: int) -> None:
     row = script.actions[script.length[0]]
-    row[0], row[1], row[2], row[3], row[4] = kind, step, first, second, third
+    row[0] = kind
+    row[1] = step
+    row[2] = first
+    row[3] = second
+    row[4] = third
     script.length[0] += 1
 
 
@@ -71,11 +75,14 @@ def _pass(script: Script, course: Course, kind: int, step: int, source: int, tar
 
 @kernel
 def write_script(first: int, paths: Array, course: Course, link_state: LinkState, script: Script) -> None:
-    route, stops = course.route, course.stops
+    route = course.route
+    stops = course.stops
     script.length[0] = 0
     for s in range(len(paths)):
-        step, members = first + s, paths[s]
-        route[0], stops[0] = course.hosts[members[0]], 0
+        step = first + s
+        members = paths[s]
+        route[0] = course.hosts[members[0]]
+        stops[0] = 0
         for j in range(len(members)):
             if j:
                 stops[j] = extend_route(course.route_table, route, stops[j - 1], course.hosts[members[j]])
@@ -90,14 +97,18 @@ def write_script(first: int, paths: Array, course: Course, link_state: LinkState
 @inline
 def _write_star(script: Script, course: Course, link_state: LinkState, step: int, members: Array) -> None:
     """Each member sends its offer to the first, the hub, which decides and answers each."""
-    nodes, clocks, compute = course.route, link_state.clocks, link_state.channel.compute
-    hub, whole = nodes[0], True
+    nodes = course.route
+    clocks = link_state.clocks
+    compute = link_state.channel.compute
+    hub = nodes[0]
+    whole = True
     time = clocks[hub] + compute
     _act(script, course, signed(OFFER), step, members, signed(0))
     for j in range(1, len(members)):
         _act(script, course, signed(SUBMIT), step, members, j)
         arrived, seconds = send(link_state, nodes[j], hub, step, link_state.size, np.bool_(False))
-        time, whole = max(time, clocks[nodes[j]] + compute + seconds), whole and arrived
+        time = max(time, clocks[nodes[j]] + compute + seconds)
+        whole = whole and arrived
         if arrived:
             _pass(script, course, signed(GATHER), step, nodes[j], hub, j - 1)
     for j in range(len(members)):
@@ -117,8 +128,12 @@ def _write_star(script: Script, course: Course, link_state: LinkState, step: int
 @inline
 def _write_chain(script: Script, course: Course, link_state: LinkState, step: int, members: Array) -> None:
     """The sum goes out from member to member, the last decides, and the reply comes back. A loss ends either way."""
-    route, stops, clocks = course.route, course.stops, link_state.clocks
-    time, reached, arrived = 0.0, 0, True
+    route = course.route
+    stops = course.stops
+    clocks = link_state.clocks
+    time = 0.0
+    reached = 0
+    arrived = True
     while arrived and reached < len(members):
         for hop in range(stops[max(reached - 1, 0)], stops[reached]):
             arrived, seconds = send(link_state, route[hop], route[hop + 1], step, link_state.size, np.bool_(False))

@@ -35,12 +35,12 @@ def router_of(
     network: Network, nodes: Partition, members: Partition, hosts: Array, ends: Array, tau: int, rank: int
 ) -> Router:
     """`ends` are the members that may be drawn."""
-    route_table, by_rank = (
-        route_table_of(network, hosts[ends]),
-        [hosts[members.nodes_of(owner)] for owner in range(members.ranks)],
-    )
-    longest, starts = (tau - 1) * route_table.longest() + tau, np.cumsum([0, *map(len, by_rank)])
-    owners, route = nodes.owners().astype(np.int64), np.empty(longest, np.int64)
+    route_table = route_table_of(network, hosts[ends])
+    by_rank = [hosts[members.nodes_of(owner)] for owner in range(members.ranks)]
+    longest = (tau - 1) * route_table.longest() + tau
+    starts = np.cumsum([0, *map(len, by_rank)])
+    owners = nodes.owners().astype(np.int64)
+    route = np.empty(longest, np.int64)
     return Router(
         rank,
         members.shift,
@@ -61,11 +61,15 @@ def _host(router: Router, address: int) -> int:
 @routine
 def _trace(router: Router, members: Array, home: int) -> tuple[int, int]:
     """Fill in a step's route and stations, and return the numbers of its hops and its stations."""
-    route, stations, shift = router.route, router.stations, router.shift
+    route = router.route
+    stations = router.stations
+    shift = router.shift
     stations[0], route[0] = home | members[0], _host(router, home | members[0])
-    last, count = signed(0), 1
+    last = signed(0)
+    count = 1
     for j in range(1, len(members)):
-        first, last = last, extend_route(router.route_table, route, last, _host(router, home | members[j]))
+        first = last
+        last = extend_route(router.route_table, route, last, _host(router, home | members[j]))
         for place in range(first + 1, last):
             owner = router.owners[route[place]]
             if owner != stations[count - 1] >> shift:
@@ -81,8 +85,10 @@ def deal_routed(router: Router, steps: Array, groups: Array, waves: int, numbere
     touched = np.zeros((len(router.starts) - 1, len(steps)), bool)
     _mark_ranks(router, steps, touched)
     crossing = touched.sum(axis=0) > 1
-    groups, steps = groups + crossing, np.where(crossing[:, None], steps, steps & ((1 << router.shift) - 1))
-    order, shares = np.argsort(groups, kind="stable"), []
+    groups = groups + crossing
+    steps = np.where(crossing[:, None], steps, steps & ((1 << router.shift) - 1))
+    order = np.argsort(groups, kind="stable")
+    shares = []
     for mine in touched:
         some = order[mine[order]]
         bounds = np.searchsorted(groups[some], np.arange(2 * waves + 1))
@@ -106,7 +112,8 @@ def survey(router: Router, tau: int, bounds: Array, steps: Array, numbers: Array
     """
     messages = most = 0
     for group in range(len(bounds) - 1):
-        home, here = 0 if group & 1 else router.rank << router.shift, 0
+        home = 0 if group & 1 else router.rank << router.shift
+        here = 0
         for s in range(signed(bounds[group]), signed(bounds[group + 1])):
             hops, stations = _trace(router, steps[s * tau : (s + 1) * tau], home)
             for k in range(stations if group & 1 else 0):
@@ -116,8 +123,10 @@ def survey(router: Router, tau: int, bounds: Array, steps: Array, numbers: Array
                 target = router.route[at(source + 1 if hop < hops else source - 1)]
                 if router.owners[at(target)] == router.rank:
                     if len(log):
-                        log[messages, 0], log[messages, 1] = numbers[s], hop
-                        log[messages, 2], log[messages, 3] = router.route[at(source)], target
+                        log[messages, 0] = numbers[s]
+                        log[messages, 1] = hop
+                        log[messages, 2] = router.route[at(source)]
+                        log[messages, 3] = target
                     messages += 1
         most = max(most, here)
     return messages, most

@@ -61,14 +61,21 @@ class Steps:
         pause_after: Callable[[int], int],
     ) -> None:
         assert plan.sampler
-        self._sampler, self._key, self._rule, self._link_layer = plan.sampler, key, plan.rule, link_layer
-        self._pause_after, self._step, self.transport = pause_after, 0, connect(world)
-        tau, width, n, links = plan.sampler.tau, plan.rule.message_width(), problem.dimension, link_layer.links
-        self._cost, self.visits = problem.batch_cost(at_least=tau), np.zeros(len(problem.rows), np.int64)
-        longest, as_ratio = (
-            (tau - 1) * (route_table.longest() if route_table else 1) + 1,
-            links.distorting and plan.shape.weighted,
-        )
+        self._sampler = plan.sampler
+        self._key = key
+        self._rule = plan.rule
+        self._link_layer = link_layer
+        self._pause_after = pause_after
+        self._step = 0
+        self.transport = connect(world)
+        tau = plan.sampler.tau
+        width = plan.rule.message_width()
+        n = problem.dimension
+        links = link_layer.links
+        self._cost = problem.batch_cost(at_least=tau)
+        self.visits = np.zeros(len(problem.rows), np.int64)
+        longest = (tau - 1) * (route_table.longest() if route_table else 1) + 1
+        as_ratio = links.distorting and plan.shape.weighted
         self._course = Course(
             world.rank,
             members.shift,
@@ -95,7 +102,8 @@ class Steps:
             np.empty(width + n * (as_ratio and links.protected)),
             np.empty(max(width, n)),
         )
-        actions, self._distortion = protocol.most_actions(tau, longest), distortion_of(link_layer)
+        actions = protocol.most_actions(tau, longest)
+        self._distortion = distortion_of(link_layer)
         most = max(1, min(_ACTIONS_AT_ONCE // actions, _FLOATS_AT_ONCE // (tau * width), plan.most_at_once))
         self._paths = np.empty((most, tau), np.uint32)
         self._script = Script(np.empty((most * actions, 5), np.int64), np.zeros(1, np.int64))
@@ -113,7 +121,8 @@ class Steps:
         return self._step
 
     def _run(self, count: int) -> None:
-        paths, (actions, length) = self._paths[:count], self._script
+        paths = self._paths[:count]
+        (actions, length) = self._script
         self._sampler.draw(self._key, self._step, paths.reshape(-1))
         link_state = self._link_layer.open(self._step, len(actions))
         protocol.write_script(self._step, paths, self._course, link_state, self._script)
@@ -126,12 +135,20 @@ class Steps:
 
 @kernel
 def _perform(actions: Array, rule: Rule, cost: BatchCost, work: _Work, distortion: Any, transport: Transport) -> None:
-    width, awake, n = message_width(rule), 0, cost.dimension
-    message, own = work.message[:width], work.spare[:width]
+    width = message_width(rule)
+    awake = 0
+    n = cost.dimension
+    message = work.message[:width]
+    own = work.spare[:width]
     for action in actions:
-        kind, step, first, second = action[0], action[1], action[2], action[3]
+        kind = action[0]
+        step = action[1]
+        first = action[2]
+        second = action[3]
         if kind == WAKE:
-            work.rows[awake], work.turns[second], awake = first, awake, awake + 1
+            work.rows[awake] = first
+            work.turns[second] = awake
+            awake = awake + 1
             work.visits[first] += 1
             wake(rule, cost.rows[first], step)
         elif kind == BEGIN and awake:
@@ -147,7 +164,8 @@ def _perform(actions: Array, rule: Rule, cost: BatchCost, work: _Work, distortio
             decide(rule, message)
             _clear(work.message[width:])
         elif kind == MOVE:
-            row, turn = cost.rows[first], work.turns[second]
+            row = cost.rows[first]
+            turn = work.turns[second]
             for k in range(n if work.transferring else 0):
                 work.spare[k] = row[k]
             move(rule, second, row, work.gradients[turn], message)

@@ -29,7 +29,8 @@ def parts_of(share: Array, tau: int) -> tuple[Array, Array, Array]:
 @inline
 def _start_share(share: Array, counts: Array) -> int:
     """Write the head of a share, and turn each group's count into its first place. Return the steps in all."""
-    share[0], total = len(counts) // 2, 0
+    share[0] = len(counts) // 2
+    total = 0
     for group in range(len(counts)):
         count = counts[at(group)]
         counts[at(group)] = share[at(group + 1)] = total
@@ -42,7 +43,8 @@ def deal_to_one(
     members: Extent, paths: Array, groups: Array, waves: int, numbered: bool, counts: Array, share: Array
 ) -> None:
     """A counting sort by level: with one rank, no step crosses and a node's row is its number."""
-    tau, counts = len(members), counts[: 2 * waves + 1]
+    tau = len(members)
+    counts = counts[: 2 * waves + 1]
     for group in range(len(counts)):
         counts[at(group)] = 0
     for s in range(len(groups)):
@@ -72,7 +74,9 @@ def deal(
     shares: Array,
 ) -> None:
     """The same sort for several ranks: a step goes to each rank that owns one of its members."""
-    tau, (ranks, bounds), row_bits = len(members), counts.shape, (1 << shift) - 1
+    tau = len(members)
+    (ranks, bounds) = counts.shape
+    row_bits = (1 << shift) - 1
     for t in range(len(paths)):
         if t + _AHEAD < len(paths):
             prefetch(addresses, paths[at(t + _AHEAD)])
@@ -82,7 +86,8 @@ def deal(
         for group in range(bounds):
             counts[at(rank), at(group)] = 0
     for s in range(len(groups)):
-        first, differing = paths[at(s * tau)], np.uint32(0)
+        first = paths[at(s * tau)]
+        differing = np.uint32(0)
         for j in range(1, tau):
             differing |= paths[at(s * tau + j)] ^ first
         if differing >> at(shift) == 0:
@@ -117,7 +122,8 @@ def _enter(
     shares: Array, entries: int, count: int, members: Extent, paths: Array, s: int, kept_bits: int, numbered: bool
 ) -> None:
     """Write step s as the last of `count` in the share whose steps begin at `entries`."""
-    tau, place = len(members), signed(count) - 1
+    tau = len(members)
+    place = signed(count) - 1
     for k in range(tau):
         shares[at(entries + place * tau + k)] = paths[at(s * tau + k)] & kept_bits
     if numbered:
@@ -146,7 +152,8 @@ def log_deliveries(place: Direct, tau: int, bounds: Array, steps: Array, numbers
                 if hop >= tau - 1:
                     source, target = target, source
                 if (home | steps[s * tau + target]) >> place.shift == place.rank:
-                    log[count, 0], log[count, 1] = numbers[s], hop
+                    log[count, 0] = numbers[s]
+                    log[count, 1] = hop
                     log[count, 2], log[count, 3] = home | steps[s * tau + source], home | steps[s * tau + target]
                     count += 1
     return count

@@ -36,10 +36,13 @@ class _Crossings(NamedTuple):
 class Idle:
     """Steps in which nothing happens, since fewer than two members can move."""
 
-    edge_messages, transport = 0, None
+    edge_messages = 0
+    transport = None
 
     def __init__(self, pause_after: Callable[[int], int], members: int) -> None:
-        self._pause_after, self._steps, self.visits = pause_after, 0, np.zeros(members, np.int64)
+        self._pause_after = pause_after
+        self._steps = 0
+        self.visits = np.zeros(members, np.int64)
 
     def skip_to(self, step: int) -> None:
         self._steps = step
@@ -68,14 +71,19 @@ class Waves:
         logged_until: int,
         router: Router | None,
     ) -> None:
-        self._problem, self._rule, self._partition, self._router = problem, rule, partition, router
-        self._tau, self._ranks = sampler.tau, world.size
+        self._problem = problem
+        self._rule = rule
+        self._partition = partition
+        self._router = router
+        self._tau = sampler.tau
+        self._ranks = world.size
         numbered = math.inf if hasattr(rule, "wake") else logged_until
         self._planner = Planner(world, partition, sampler, key, pause_after, rule.message_width(), numbered, router)
         self._direct = Direct(world.rank, partition.shift, network.complete)
         self.transport = connect(world)
         self.edge_messages = 0  # those of this rank
-        self.visits, self._counted = np.zeros(len(problem.rows), np.int64), network.nodes <= MOST_DRAWN
+        self.visits = np.zeros(len(problem.rows), np.int64)
+        self._counted = network.nodes <= MOST_DRAWN
 
         self._cost = problem.batch_cost(at_least=sampler.tau)
         self._interior = interior_for(problem, rule, sampler, key, self._cost, len(partition.addresses))
@@ -91,14 +99,17 @@ class Waves:
 
     def _make_room(self, stations: int) -> None:
         """For a wave whose crossing steps have so many members and relays here."""
-        dimension, width = self._problem.dimension, self._rule.message_width()
+        dimension = self._problem.dimension
+        width = self._rule.message_width()
         self._stations = stations
         if self._tau == 2 and not self._router:
-            self._kernel, self._room = run_pair_waves, make_pairs(stations, dimension, width, self._ranks)
+            self._kernel = run_pair_waves
+            self._room = make_pairs(stations, dimension, width, self._ranks)
         else:
             tasks = cross.make_tasks(stations, len(self._router.stations) if self._router else self._tau, self._ranks)
             room = _Crossings(tasks, np.empty((stations, dimension)), np.empty((3 * stations, width)))
-            self._kernel, self._room = _run_waves, room
+            self._kernel = _run_waves
+            self._room = room
 
     def advance(self) -> int:
         """Run the next window, and return the number of steps done so far."""
@@ -146,7 +157,8 @@ def _run_interior_waves(
     tau = len(members)
     bounds, steps, numbers = parts_of(share, tau)
     for wave in range(len(bounds) // 2):
-        start, end = bounds[2 * wave], bounds[2 * wave + 1]
+        start = bounds[2 * wave]
+        end = bounds[2 * wave + 1]
         run_interior(interior, members, steps[start * tau : end * tau], first_step, numbers[start:], rule, cost)
     return 2 * (tau - 1) * (len(steps) // tau)
 
@@ -164,10 +176,15 @@ def _run_waves(
     course: Direct | Router,
 ) -> int:
     """Run a share. Return this rank's part of the count of messages, unless they are routed."""
-    tau, work, table, hops = len(members), buffers.work, buffers.table, 0
+    tau = len(members)
+    work = buffers.work
+    table = buffers.table
+    hops = 0
     bounds, steps, numbers = parts_of(share, tau)
     for wave in range(len(bounds) // 2):
-        start, middle, end = bounds[2 * wave], bounds[2 * wave + 1], bounds[2 * wave + 2]
+        start = bounds[2 * wave]
+        middle = bounds[2 * wave + 1]
+        end = bounds[2 * wave + 2]
         hops += (tau - 1) * (signed(middle) - signed(start))
         waiting = tasks = exchanges = 0
         if middle < end:
@@ -193,7 +210,8 @@ def _run_waves(
 def _make_offers(tau: int, work: Tasks, waiting: int, rule: Rule, cost: BatchCost, buffers: _Crossings) -> None:
     take_gradients(cost, work.members[:waiting], buffers.waiting)
     for t in range(waiting):
-        row, message = cost.rows[work.members[at(t)]], buffers.table[at(t)]
+        row = cost.rows[work.members[at(t)]]
+        message = buffers.table[at(t)]
         clear(rule, message)
         offer(rule, work.places[at(t)] % tau, row, buffers.waiting[at(t)], message)
 

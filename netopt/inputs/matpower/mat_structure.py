@@ -16,7 +16,8 @@ _HEADER_BYTES = 128
 _MOST_DEPTH = 50
 #: Types of elements.
 _DATA_TYPES = {1, 2, 3, 4, 5, 6, 7, 9, 12, 13, 16, 17, 18}
-_ARRAY, _COMPRESSED = 14, 15
+_ARRAY = 14
+_COMPRESSED = 15
 #: Classes of arrays. Those from 6 to 15 hold numbers.
 _CELL, _STRUCT, _OBJECT, _TEXT, _SPARSE, _FUNCTION, _OPAQUE = 1, 2, 3, 4, 5, 16, 17
 _COMPLEX_FLAG = 0x800

@@ -123,7 +123,8 @@ class AcceleratedRCD(OnPaths):
         try:
             step = sampling.expected_step(*self.arena(context), patient=True)
             sigma_g = None if rcd_constants.convexity is None else step.second(rcd_constants.convexity)
-            rates, spread = rcd_bounds.rates_of(rcd_constants, step.second(), sigma_g, sampling.radius), step.spread()
+            rates = rcd_bounds.rates_of(rcd_constants, step.second(), sigma_g, sampling.radius)
+            spread = step.spread()
         except Unknown as reason:
             note = f"σ_G is not known, as {reason}. The run uses the slower momentum that does without it."
             tuning = _Tuning(sampling, self._safe_spread(context, sampling), 0.0, (note,))
@@ -138,7 +139,8 @@ class AcceleratedRCD(OnPaths):
             raise _no_constants(str(reason), "Use rcd, or lower method.tau.") from None
 
     def plan(self, context: VectorContext, shared: _Tuning, problem: LocalProblem) -> PathPlan:
-        first, theta = problem.first_spare, shared.theta
+        first = problem.first_spare
+        theta = shared.theta
         problem.rows[:, first : first + problem.dimension] = problem.x
         log_decay = -2 * float(np.arctanh(theta))  # of (1 − θ) / (1 + θ)
         rule = AcceleratedRcdRule(RcdRule(coordinates_of(problem)), first, shared.spread, theta, log_decay)

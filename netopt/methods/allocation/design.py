@@ -63,13 +63,15 @@ class Design(Mapping[str, dict[str, Any]]):
         best = 0.0
         for name, found in self.items():
             if (rate := found["sigma_g"] or found["lambda2"]) > _WORTH * best:
-                self.recommended, best = name, rate
+                self.recommended = name
+                best = rate
         for name, found in self.items():
             found["recommended"] = name == self.recommended
 
     def save(self, file: str | PathLike[str], choice: str | None = None, *, overwrite: bool = False) -> None:
         """Write a choice, by default the recommended one, as a table that `RCD(file=…)` and `method.file` read."""
-        name, path = plain_name(choice or self.recommended), Path(file)
+        name = plain_name(choice or self.recommended)
+        path = Path(file)
         if name not in self._samplings:
             cause = self.left_out.get(name, "there is no such choice")
             raise InputError(f"{name} cannot be saved: {cause}. {choose_from(str(name), self._samplings)}")
@@ -116,7 +118,8 @@ def compare(
         raise InputError("This problem has limits on x, and the theory behind a design has none. Remove them.")
     if not context.coupled.all():
         raise InputError(f"Probabilities cannot be designed here, since {UNCOUPLED}. Give every node a weight.")
-    design, network = Design(method, context, gap), method.arena(context)[0]
+    design = Design(method, context, gap)
+    network = method.arena(context)[0]
     standard = ["uniform", "lipschitz"] if network.complete else ["walk", "uniform", "lipschitz"]
     own = [str(method.probabilities)] if method.probabilities in ("power", "file") else []
     for name in (*standard, *own, *DESIGNED):

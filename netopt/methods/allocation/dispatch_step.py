@@ -58,7 +58,8 @@ def _supply(rule: TradingRule, message: Array, member: int, price: float, eager:
     for segment in range(rule.segments):
         first = _segment(rule, member, segment)
         width = message[at(first)] - power
-        cheapest, dearest = message[at(first + 1)], _marginal(rule, message, first, width)
+        cheapest = message[at(first + 1)]
+        dearest = _marginal(rule, message, first, width)
         if price > dearest or (price == dearest and (eager or cheapest < dearest)):
             power = message[at(first)]
             continue
@@ -85,7 +86,8 @@ def _excess(rule: TradingRule, message: Array, price: float, eager: bool) -> flo
 @inline
 def _bracket(rule: TradingRule, message: Array) -> tuple[float, float]:
     """Two prices around the right one, between which all supplies are linear: segments' ends, or else bisected."""
-    low, high = -math.inf, math.inf
+    low = -math.inf
+    high = math.inf
     yes = rule.tau > 0  # not a constant, for which Numba would compile the callees again
     no = not yes
     for member in range(rule.tau):
@@ -110,8 +112,10 @@ def _trade(rule: TradingRule, message: Array) -> None:
     """Interpolate between the supplies at the two ends of the bracket, so that the total stays."""
     low, high = _bracket(rule, message)
     apart = low < high
-    short, over = _excess(rule, message, low, apart), _excess(rule, message, high, not apart)
+    short = _excess(rule, message, low, apart)
+    over = _excess(rule, message, high, not apart)
     share = min(max(short / (short - over), 0.0), 1.0) if over > short else 0.0
     for member in range(rule.tau):
-        least, most = _supply(rule, message, member, low, apart), _supply(rule, message, member, high, not apart)
+        least = _supply(rule, message, member, low, apart)
+        most = _supply(rule, message, member, high, not apart)
         message[at(member * rule.slot)] = most if share == 1 else min(least + share * (most - least), most)

@@ -103,7 +103,8 @@ class OnPaths(VectorMethod):
         return Network(range(len(context.flexible))), context.constants[context.flexible]
 
     def sampling(self, context: VectorContext, rcd_constants: RcdConstants) -> Sampling:
-        name, network = str(self.probabilities), self.arena(context)[0]
+        name = str(self.probabilities)
+        network = self.arena(context)[0]
         if self.file:
             return Sampling(self.tau, listed=read_paths(self.file, network, self.encoding))
         if name not in DESIGNED:

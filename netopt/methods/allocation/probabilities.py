@@ -69,7 +69,8 @@ class Sampling:
 
     def expected_step(self, network: Network, constants: Array, patient: bool) -> ExpectedStep:
         """G_τ. On a complete graph, (14) and the two designs for pairs make it a multiple of an M(s)."""
-        nodes, tau = network.nodes, self.tau
+        nodes = network.nodes
+        tau = self.tau
         whole = network.complete and not self.listed
         if whole and self.power == -1:
             return FactoredStep.multiple((tau - 1) / (nodes - 1), constants, constants)
@@ -93,7 +94,8 @@ def standard(name: str, tau: int, alpha: float | None = None) -> Sampling:
 
 def designed(name: str, tau: int, network: Network, rcd_constants: RcdConstants) -> Sampling:
     """One of `DESIGNED`. Without any radii, (17) takes them to be equal."""
-    constants, nodes = rcd_constants.lipschitz, network.nodes
+    constants = rcd_constants.lipschitz
+    nodes = network.nodes
     scale = rcd_constants.convexity if name == "max_sigma" else np.ones(nodes)
     if scale is None:
         raise Unknown("it needs each cost's strong convexity")

@@ -28,7 +28,8 @@ class ProjectedGradient(VectorMethod):
 
     def plan(self, context: VectorContext, shared: Any, problem: LocalProblem) -> RoundPlan:
         """It is RCD's step on all nodes, with the largest constant for each."""
-        coupled, largest = problem.weights != 0, context.constants[context.coupled].max()
+        coupled = problem.weights != 0
+        largest = context.constants[context.coupled].max()
         problem.rows[coupled, problem.dimension + INVERSE_L] = 1 / (largest * problem.weights[coupled] ** 2)
         return RoundPlan(
             RcdRule(coordinates_of(problem)), MessageShape.of_a_mean(problem.dimension, exact=True), on_tree=True

@@ -59,7 +59,8 @@ class RcdRule(NamedTuple):
 
     def move(self, place: int, row: Array, gradient: Array, reply: Array) -> None:
         n = len(self.coordinates)
-        weight, inverse_l = row[at(n + WEIGHT)], row[at(n + INVERSE_L)]
+        weight = row[at(n + WEIGHT)]
+        inverse_l = row[at(n + INVERSE_L)]
         for k in range(n):
             row[at(k)] += (weight * reply[at(k)] - gradient[at(k)]) * inverse_l
 

@@ -25,7 +25,8 @@ class LimitedRule(NamedTuple):
         return self.tau * (_HEAD + _EACH * len(self.coordinates))
 
     def offer(self, place: int, row: Array, gradient: Array, message: Array) -> None:
-        n, slot = len(self.coordinates), message[place * _slot_width(self) :]
+        n = len(self.coordinates)
+        slot = message[place * _slot_width(self) :]
         slot[_INVERSE_L], slot[_WEIGHT] = row[at(n + INVERSE_L)], row[at(n + WEIGHT)]
         for k in range(n):
             own = slot[_HEAD + _EACH * k :]
@@ -56,13 +57,18 @@ def _wish(slot: Array, own: int, price: float) -> tuple[float, float]:
 @inline
 def _price(message: Array, tau: int, width: int, own: int, moved: float) -> tuple[float, int]:
     """At which the free members, without limits, undo what the fixed ones `moved`. And the flattest of them, or -1."""
-    pull, give, flattest, most = -moved, 0.0, -1, 0.0
+    pull = -moved
+    give = 0.0
+    flattest = -1
+    most = 0.0
     for j in range(tau):
         slot = message[j * width :]
         share = 0.0 if slot[_FIXED] else slot[_WEIGHT] * slot[_INVERSE_L]
-        pull, give = pull + share * slot[at(own + _GRADIENT)], give + share * slot[_WEIGHT]
+        pull = pull + share * slot[at(own + _GRADIENT)]
+        give = give + share * slot[_WEIGHT]
         if share * slot[_WEIGHT] > most:
-            flattest, most = j, share * slot[_WEIGHT]
+            flattest = j
+            most = share * slot[_WEIGHT]
     return pull / give if give > 0 else 0.0, flattest
 
 
@@ -79,7 +85,9 @@ def _share_out(message: Array, tau: int, width: int, own: int) -> None:
     """Find one coordinate's price by fixing variables: the side that passes its limits by more stays at them."""
     for j in range(tau):
         message[at(j * width + _FIXED)] = 0.0
-    price, flattest, moved = 0.0, -1, 0.0
+    price = 0.0
+    flattest = -1
+    moved = 0.0
     for _ in range(tau):
         price, flattest = _price(message, tau, width, own, moved)
         excess = 0.0

@@ -44,16 +44,22 @@ class AdmmRule(NamedTuple):
         return self.n
 
     def refine(self, node: int, row: Array, gradient: Array) -> bool:
-        n, pull, last = self.n, row[self.first :], row[self.first + self.n :]
+        n = self.n
+        pull = row[self.first :]
+        last = row[self.first + self.n :]
         convexity = self.rho * (self.offsets[at(node + 1)] - self.offsets[at(node)])
         length = 1 / (1 / row[at(n + INVERSE_L)] + convexity)
-        root, moved, size = math.sqrt(convexity * length), 0.0, 0.0
+        root = math.sqrt(convexity * length)
+        moved = 0.0
+        size = 0.0
         momentum = (1 - root) / (1 + root) if self.passes[at(node)] else 0.0
         for k in range(n):
             change = length * (pull[at(k)] - gradient[at(k)] - convexity * row[at(k)])
             following = row[at(k)] + change
-            row[at(k)], last[at(k)] = following + momentum * (following - last[at(k)]), following
-            moved, size = max(moved, abs(change)), max(size, abs(following) + length * abs(pull[at(k)]))
+            row[at(k)] = following + momentum * (following - last[at(k)])
+            last[at(k)] = following
+            moved = max(moved, abs(change))
+            size = max(size, abs(following) + length * abs(pull[at(k)]))
         self.passes[at(node)] += 1
         return bool(moved > _ACCURACY * size and self.passes[at(node)] < _MOST_PASSES)
 
@@ -89,7 +95,9 @@ class ADMM(ConsensusMethod):
         return self.model_copy(update={"rho": rho}), []
 
     def plan(self, context: VectorContext, shared: Any, problem: LocalProblem) -> RoundPlan:
-        n, offsets = problem.dimension, np.r_[0, context.network.degrees()[problem.nodes].cumsum()]
-        z, passes = np.zeros((offsets[-1], n)), np.zeros(len(problem.nodes), np.int64)
+        n = problem.dimension
+        offsets = np.r_[0, context.network.degrees()[problem.nodes].cumsum()]
+        z = np.zeros((offsets[-1], n))
+        passes = np.zeros(len(problem.nodes), np.int64)
         rule = AdmmRule(n, self.rho or 0.0, problem.first_spare, offsets, z, passes)
         return RoundPlan(rule, MessageShape(n), lists_arcs=True, by_arc=True, kept={"z": z}, most_at_once=2**14)

@@ -62,7 +62,9 @@ class Gossip(Diminishing):
         return (LOSS, OUTAGES) * context.averaging
 
     def plan(self, context: VectorContext, shared: Any, problem: LocalProblem) -> PathPlan:
-        network, degrees, n = context.network, context.network.degrees(), problem.dimension
+        network = context.network
+        degrees = context.network.degrees()
+        n = problem.dimension
         rule = GossipRule(n, self.lengths(network.nodes), degrees.min() / degrees[problem.nodes])
         edges = weighted_paths(network, 2, None)
         return PathPlan(rule, MessageShape.of_a_mean(n), edges, gradients="never" if context.averaging else "after")

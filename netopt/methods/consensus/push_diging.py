@@ -51,7 +51,8 @@ def _step_factor(network: Network) -> float:
     if network.nodes > _MOST_EIGENVALUES:
         message = f"push_diging finds its step from eigenvalues, up to {_MOST_EIGENVALUES:,} nodes. Set method.step."
         raise SettingError(message, "method.kind")
-    (tails, heads), push = network.outward.arcs_from(np.arange(network.nodes)), np.eye(network.nodes)
+    (tails, heads) = network.outward.arcs_from(np.arange(network.nodes))
+    push = np.eye(network.nodes)
     push[heads, tails] = 1
     with one_thread():
         values = np.linalg.eigvals(push / push.sum(axis=0))

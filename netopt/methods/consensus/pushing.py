@@ -47,7 +47,8 @@ class PushRule(NamedTuple):
         set_step_size(self.lengths, step)
 
     def announce(self, node: int, row: Array, gradient: Array, message: Array) -> None:
-        held, sums = row[self.first :], row[self.first + self.width :]
+        held = row[self.first :]
+        sums = row[self.first + self.width :]
         _descend(self, row, gradient, self.lengths.now[0])
         for k in range(self.width):
             held[at(k)] *= self.shares[at(node)]
@@ -62,7 +63,8 @@ class PushRule(NamedTuple):
                 total[at(k)] += heard[at(k)]
 
     def move(self, node: int, row: Array, gradient: Array, total: Array) -> None:
-        width, held = self.width, row[self.first :]
+        width = self.width
+        held = row[self.first :]
         for k in range(width):
             held[at(k)] += total[at(k)]
         if held[at(width - 1)] > 1e-200:  # a node that is cut off keeps its estimate
@@ -73,8 +75,10 @@ class PushRule(NamedTuple):
 @inline
 def _descend(rule: PushRule, row: Array, gradient: Array, length: float) -> None:
     """Take the gradient step on u, before the push."""
-    n, width = rule.n, rule.width
-    held, last = row[rule.first :], row[rule.first + 2 * width :]
+    n = rule.n
+    width = rule.width
+    held = row[rule.first :]
+    last = row[rule.first + 2 * width :]
     for k in range(n):
         if rule.tracking:
             held[at(n + k)] += gradient[at(k)] - last[at(k)]
@@ -107,8 +111,10 @@ class OutagePushRule(NamedTuple):
 
     def prepare(self, node: int, row: Array, gradient: Array) -> None:
         plain = self.plain
-        held, sums = row[plain.first :], row[plain.first + plain.width :]
-        weight, length = held[at(plain.width - 1)], plain.lengths.now[0]
+        held = row[plain.first :]
+        sums = row[plain.first + plain.width :]
+        weight = held[at(plain.width - 1)]
+        length = plain.lengths.now[0]
         if not plain.tracking:
             length = min(length, 2 * weight * row[at(plain.n + INVERSE_L)])
         _descend(plain, row, gradient, length)
@@ -124,7 +130,8 @@ class OutagePushRule(NamedTuple):
 
     def announce(self, arc: int, row: Array, gradient: Array, message: Array) -> None:
         plain = self.plain
-        held, sums = row[plain.first :], row[plain.first + plain.width :]
+        held = row[plain.first :]
+        sums = row[plain.first + plain.width :]
         for k in range(plain.width):
             share = held[at(k)] if self.pushing[0] else 0.0
             if len(self.withheld):
@@ -141,10 +148,13 @@ class OutagePushRule(NamedTuple):
 
 
 def push_plan(context: VectorContext, problem: LocalProblem, lengths: StepSizes, tracking: bool) -> RoundPlan:
-    n, network, links = problem.dimension, context.network, context.links
+    n = problem.dimension
+    network = context.network
+    links = context.links
     width = (2 * n if tracking else n) + 1
     weights = np.ones(len(problem.x)) if lengths.first else problem.weights  # without a step, it only averages
-    problem.spare[:, :n], problem.spare[:, width - 1] = problem.x * weights[:, None], weights
+    problem.spare[:, :n] = problem.x * weights[:, None]
+    problem.spare[:, width - 1] = weights
     summing = bool(links and links.protected and {LOSS, OUTAGES, LATENESS} & set(links.faults()))
     seen = np.zeros((network.inward.degrees()[problem.nodes].sum() if summing else 0, width))
     shares = 1 / (1 + network.outward.degrees()[problem.nodes])

@@ -46,13 +46,21 @@ class AcceleratedBcdRule(NamedTuple):
         fetch_block(self.f.columns, node, soon)
 
     def visit(self, node: int, token: Array, step: int) -> None:
-        f, x, u, width, b = self.f, self.x, self.u, len(self.ahead_token), self.blocks
-        base, shift, head = token[:width], token[width : 2 * width], token[2 * width :]
-        first, end = f.columns.first[at(node)], f.columns.first[at(node + 1)]
+        f = self.f
+        x = self.x
+        u = self.u
+        width = len(self.ahead_token)
+        b = self.blocks
+        base = token[:width]
+        shift = token[width : 2 * width]
+        head = token[2 * width :]
+        first = f.columns.first[at(node)]
+        end = f.columns.first[at(node + 1)]
         if self.periods[at(node)] != head[_PERIOD]:
             self.periods[at(node)] = head[_PERIOD]
             for j in range(first, end):
-                x[at(j)], u[at(j)] = x[at(j)] + u[at(j)] / head[_LAST_A], 0.0
+                x[at(j)] = x[at(j)] + u[at(j)] / head[_LAST_A]
+                u[at(j)] = 0.0
 
         a = (1 + math.sqrt(1 + 4 * b * b * head[_A])) / (2 * b * b)
         head[_A] += a
@@ -67,7 +75,8 @@ class AcceleratedBcdRule(NamedTuple):
         block_gradient(f, node, self.ahead, self.ahead_token)
 
         for j in range(first, end):
-            old, length = x[at(j)], a * b * self.steps[at(j)]
+            old = x[at(j)]
+            length = a * b * self.steps[at(j)]
             x[at(j)] = prox(f.penalty, old - length * f.gradient[at(j - first)], length)
             change = x[at(j)] - old
             if change != 0:
@@ -76,14 +85,16 @@ class AcceleratedBcdRule(NamedTuple):
                 push(f, j, (a * b - head[_A]) * change, shift)
         if self.restart and (step + 1) % self.restart == 0:
             for r in range(width):
-                base[at(r)], shift[at(r)] = base[at(r)] + shift[at(r)] / head[_A], 0.0
+                base[at(r)] = base[at(r)] + shift[at(r)] / head[_A]
+                shift[at(r)] = 0.0
             head[_LAST_A], head[_A], head[_PERIOD] = head[_A], 1 - 1 / b, head[_PERIOD] + 1
 
 
 class AcceleratedState(PrimalState):
     def __init__(self, columns: Columns, steps: Array, blocks: int, restart: int) -> None:
         super().__init__(columns, steps)
-        width, size = len(self.token), len(self.x)
+        width = len(self.token)
+        size = len(self.x)
         self.token = np.concatenate([self.token, np.zeros(width), [1 - 1 / blocks, 0, 1]])
         self.rule = AcceleratedBcdRule(
             self.f,
@@ -101,7 +112,8 @@ class AcceleratedState(PrimalState):
         return super().kept() | {"u": (self.f.columns.items, self.rule.u), "periods": (self.f.nodes, self.rule.periods)}
 
     def point(self, token: Array) -> tuple[Array, Array]:
-        (base, shift), head = token[:-_HEAD].reshape(2, -1), token[-_HEAD:]
+        (base, shift) = token[:-_HEAD].reshape(2, -1)
+        head = token[-_HEAD:]
         weight = head[_A] or 1.0  # with one block, A starts at 0, and so does u
         weights = np.where(self.rule.periods == head[_PERIOD], weight, head[_LAST_A])
         return self.x + self.rule.u / np.repeat(weights, np.diff(self.f.columns.first)), base + shift / weight
@@ -123,13 +135,15 @@ class AcceleratedBCD(TokenMethod):
 
     def plan(self, context: TokenContext) -> TokenPlan:
         columns = Columns(context)
-        holding, constants = columns.deal.sizes() > 0, columns.block_constants[columns.holders]
+        holding = columns.deal.sizes() > 0
+        constants = columns.block_constants[columns.holders]
         blocks = int(holding.sum())
         restart = self.restart
         if restart == "auto":
             restart = context.once("restart", _period, context.problem, constants, blocks)
         period = 0 if isinstance(restart, str) else restart
-        method, problem = self.model_copy(update={"restart": restart}), context.problem
+        method = self.model_copy(update={"restart": restart})
+        problem = context.problem
         state = AcceleratedState(columns, primal.inverse(constants), blocks, period)
         theorems = partial(token_bounds.accelerated, constants=constants, blocks=blocks, restart=period)
         travel = TokenRoute(chains.independent(1.0 * holding), exact=_HEAD)

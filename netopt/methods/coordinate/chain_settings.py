@@ -66,7 +66,8 @@ class OnChain(TokenMethod):
         self, context: TokenContext, sizes: Array, constants: Array, default: str = "simple"
     ) -> tuple[Self, chains.Chain]:
         """The settled method and its chain. `sizes` and `constants` are each node's items and Lipschitz constant."""
-        network, kind = context.network, self._kind("mdp" if context.problem.transitions is not None else default)
+        network = context.network
+        kind = self._kind("mdp" if context.problem.transitions is not None else default)
         if kind == "mdp":
             return context.once("chain", self._following_policy, context)
         settled = self.model_copy(update={"chain": kind})
@@ -94,10 +95,12 @@ class OnChain(TokenMethod):
         return kind
 
     def _following_policy(self, context: TokenContext) -> tuple[Self, chains.Chain]:
-        network, transitions = context.network, context.problem.transitions
+        network = context.network
+        transitions = context.problem.transitions
         if transitions is None:
             raise SettingError("method.chain is mdp, which is for policy_evaluation. Set it to simple.", "method.chain")
-        settled, start = self.model_copy(update={"chain": "mdp"}), self.start_node(network)
+        settled = self.model_copy(update={"chain": "mdp"})
+        start = self.start_node(network)
         if self.chain:
             return settled, chains.restarting(network, transitions, start)
         slowness = max(1.0, (0.1 / (1 - context.problem.discount)) ** 2)  # the visits that a state needs grow so

@@ -51,14 +51,16 @@ class DualRule(NamedTuple):
                 prefetch(values, first)
 
     def visit(self, node: int, token: Array, step: int) -> None:
-        first, end = self.rows.first[at(node)], self.rows.first[at(node + 1)]
+        first = self.rows.first[at(node)]
+        end = self.rows.first[at(node + 1)]
         estimate = 0.0
         if len(self.visits):
             self.visits[at(node)] += 1
             estimate = self.strength * (end - first) * (step + 1) / self.visits[at(node)]
         for r in range(first, end):
             ratio = estimate if len(self.visits) else self.ratios[at(r)]
-            z, old = _prediction(self.rows, r, token, self.kappa), self.coefficients[at(r)]
+            z = _prediction(self.rows, r, token, self.kappa)
+            old = self.coefficients[at(r)]
             change = _change(self.loss, z, self.targets[at(r)], self.norms[at(r)], ratio, old)
             if change != 0:
                 self.coefficients[at(r)] = old + change
@@ -80,7 +82,8 @@ def _change(loss: int, z: float, target: float, norm: float, ratio: float, coeff
     """The exact step in c. For a classifier, s = y α lies in [0, 1], and the curvature is q = ‖a‖² / ρ."""
     if loss == SQUARED:
         return (target - z - ratio * coefficient) / (norm + ratio)
-    share, margin = target * ratio * coefficient, target * z
+    share = target * ratio * coefficient
+    margin = target * z
     if loss == HINGE:
         share = min(max(share + (1 - margin) * ratio / norm, 0.0), 1.0) if norm > 0 else 1.0
     else:
@@ -94,8 +97,10 @@ def _logistic_share(share: float, margin: float, q: float) -> float:
 
     The left side is convex below 0 and concave above, so Newton's method is monotone from between 0 and the root.
     """
-    low, high = -margin - q * (1 - share), -margin + q * share
-    t, following = min(max(0.0, low), high), share
+    low = -margin - q * (1 - share)
+    high = -margin + q * share
+    t = min(max(0.0, low), high)
+    following = share
     for _ in range(100):
         following = 1 / (1 + math.exp(min(-t, 700.0)))
         slope = following * (1 - following)
@@ -110,7 +115,8 @@ class DualRows:
     """The rows as they are dealt, with their squared norms, and each node's sum of those."""
 
     def __init__(self, context: TokenContext) -> None:
-        self.vectors, self.nodes = context.problem.matrix.tocsr(), context.nodes
+        self.vectors = context.problem.matrix.tocsr()
+        self.nodes = context.nodes
         self.deal = context.problem.deal(self.vectors.shape[0], context.network.nodes, True)
         self.norms = blocks.squared_norms(self.vectors)
         self.constants = np.bincount(self.deal.holders(), self.norms, context.network.nodes)
@@ -143,8 +149,10 @@ class DualState:
             self._strength,
             np.zeros(len(dealt.nodes) if counting else 0),
         )
-        self.token, self.guard = np.zeros(problem.size), Guard()
-        self._nodes, self._counting = dealt.nodes, counting
+        self.token = np.zeros(problem.size)
+        self.guard = Guard()
+        self._nodes = dealt.nodes
+        self._counting = counting
         self._terms = np.empty((2, len(rows.items)))
 
     def weights_of(self, token: Array) -> Array:
@@ -171,12 +179,16 @@ def _measure(rule: DualRule, weights: Array, token: Array, terms: Array) -> floa
     """Each row's loss and its part of the duality gap, by the true weights. Return the largest residual."""
     largest = 0.0
     for r in range(len(weights)):
-        z, target = _prediction(rule.rows, r, token, rule.kappa), rule.targets[at(r)]
+        z = _prediction(rule.rows, r, token, rule.kappa)
+        target = rule.targets[at(r)]
         alpha = rule.strength / weights[at(r)] * rule.coefficients[at(r)]
-        share, margin = min(max(target * alpha, 0.0), 1.0), target * z
+        share = min(max(target * alpha, 0.0), 1.0)
+        margin = target * z
         if rule.loss == SQUARED:
-            loss, slack = 0.5 * (z - target) * (z - target), z - target + alpha
-            gap, largest = 0.5 * slack * slack, max(largest, abs(z - target))
+            loss = 0.5 * (z - target) * (z - target)
+            slack = z - target + alpha
+            gap = 0.5 * slack * slack
+            largest = max(largest, abs(z - target))
         elif rule.loss == LOGISTIC:
             loss = max(-margin, 0.0) + math.log1p(math.exp(-abs(margin)))
             gap = loss + _entropy(share) + _entropy(1 - share) + share * margin

@@ -58,12 +58,17 @@ class BcdRule(NamedTuple):
         fetch_block(self.f.columns, node, soon)
 
     def visit(self, node: int, token: Array, step: int) -> None:
-        f, x, noise, first = self.f, self.x, self.noise, self.f.columns.first[at(node)]
+        f = self.f
+        x = self.x
+        noise = self.noise
+        first = self.f.columns.first[at(node)]
         if self.together:
             block_gradient(f, node, x, token)
-        size, state = _noise_size(noise, step), stream(noise.key, step)
+        size = _noise_size(noise, step)
+        state = stream(noise.key, step)
         for j in range(first, f.columns.first[at(node + 1)]):
-            old, length = x[at(j)], self.steps[at(j)]
+            old = x[at(j)]
+            length = self.steps[at(j)]
             slope = f.gradient[at(j - first)] if self.together else partial_derivative(f, j, old, token)
             if size:
                 state, bits = draw(state)
@@ -75,7 +80,8 @@ class BcdRule(NamedTuple):
 
     def score(self, node: int, token: Array) -> float:
         """The squared norm of the block's gradient."""
-        f, total = self.f, 0.0
+        f = self.f
+        total = 0.0
         block_gradient(f, node, self.x, token)
         for k in range(f.columns.first[at(node + 1)] - f.columns.first[at(node)]):
             total += f.gradient[k] * f.gradient[k]
@@ -120,7 +126,8 @@ class MCBCD(Walking):
         return primal.why_unsuitable(problem)
 
     def plan(self, context: TokenContext) -> TokenPlan:
-        problem, columns = context.problem, Columns(context, self.tokens)
+        problem = context.problem
+        columns = Columns(context, self.tokens)
         if self.inertia and not problem.penalty.absent:
             message = "method.inertia needs a smooth objective, and this one has a penalty or limits. Remove it."
             raise SettingError(message, "method.inertia")
@@ -144,7 +151,9 @@ class MCBCD(Walking):
     def _guarantee(
         self, columns: Columns, chain: Chain, steps: Array, constants: Array, together: bool
     ) -> guarantees.BoundsFromOptimum:
-        problem, widest, reach = columns.problem, int(columns.deal.sizes().max()), float((steps * constants).max())
+        problem = columns.problem
+        widest = int(columns.deal.sizes().max())
+        reach = float((steps * constants).max())
         unmet = {
             "it is for a smooth objective": not problem.penalty.absent,
             "it is for one token, without inertia": self.tokens > 1 or self.inertia,
@@ -173,7 +182,8 @@ class MCBCD(Walking):
         return np.full(len(constants), self.step), (note,) if self.step >= safe else ()
 
     def _noise_bounds(self, widest: int) -> token_bounds.Noise:
-        largest, power = widest * self.noise**2, 2 * self.noise_decay
+        largest = widest * self.noise**2
+        power = 2 * self.noise_decay
         if not largest or power <= 1:
             return token_bounds.Noise(math.inf if largest else 0.0, largest)
         from scipy.special import zeta

@@ -50,7 +50,8 @@ class Objective(NamedTuple):
 @inline
 def partial_derivative(f: Objective, j: int, x: float, token: Array) -> float:
     """Without the user's f."""
-    columns, total = f.columns, 0.0
+    columns = f.columns
+    total = 0.0
     if f.loss == SQUARED:
         total = dot(columns, j, token)
     else:
@@ -83,8 +84,11 @@ class Columns:
     """The columns as they are dealt, with the Lipschitz constants of all variables and of all blocks."""
 
     def __init__(self, context: TokenContext, tokens: int = 1) -> None:
-        problem, network = context.problem, context.network
-        self.problem, self._nodes, self._tokens = problem, context.nodes, tokens
+        problem = context.problem
+        network = context.network
+        self.problem = problem
+        self._nodes = context.nodes
+        self._tokens = tokens
         self.deal = problem.deal(problem.size, network.nodes, False)
         self._once = context.once
         self.holders = self.deal.holders()
@@ -103,7 +107,8 @@ class Columns:
         return self._tokens * (self.problem.curvature_bound() * norms + self._own_constants) + ridge
 
     def objective(self) -> Objective:
-        problem, columns = self.problem, blocks.take(self._vectors, self.deal, self._nodes)
+        problem = self.problem
+        columns = blocks.take(self._vectors, self.deal, self._nodes)
         if problem.loss == LOGISTIC:  # the labels go into the columns, so that the token need not carry them
             borrowed = np.may_share_memory(columns.values, problem.matrix.data)
             signed = np.empty_like(columns.values) if borrowed else columns.values
@@ -124,7 +129,8 @@ class Columns:
         )
 
     def first_token(self) -> Array:
-        problem, start = self.problem, self.problem.start()
+        problem = self.problem
+        start = self.problem.start()
         if self.own:
             gradients = [self.own.gradient(int(node), start) for node in self._nodes]
             if not all(np.isfinite(part).all() for part in (np.array(self.own.value(start)), *gradients)):
@@ -150,13 +156,17 @@ class PrimalState:
     rule: Any
 
     def __init__(self, columns: Columns, steps: Array) -> None:
-        self.f, self.token, self._own = columns.objective(), columns.first_token(), columns.own
+        self.f = columns.objective()
+        self.token = columns.first_token()
+        self._own = columns.own
         self.guard = self._own.guard if self._own else Guard()
         items = self.f.columns.items
-        self.x, self.steps = columns.problem.start()[items], steps[items]
+        self.x = columns.problem.start()[items]
+        self.steps = steps[items]
         #: Of the variables of all ranks.
         self.curvatures = columns.constants
-        self._terms, self._slopes = np.empty((2, len(items))), np.zeros((len(items), 2))
+        self._terms = np.empty((2, len(items)))
+        self._slopes = np.zeros((len(items), 2))
 
     def point(self, token: Array) -> tuple[Array, Array]:
         """The output's variables on this rank, and their token."""

@@ -38,7 +38,8 @@ class SDCA(OnChain):
         return dual.why_unsuitable(problem)
 
     def plan(self, context: TokenContext) -> TokenPlan:
-        rows, problem = dual.DualRows(context), context.problem
+        rows = dual.DualRows(context)
+        problem = context.problem
         deal = rows.deal
         if not (problem.by_visits or self.samples):
             self._refuse_a_chain()

@@ -131,7 +131,8 @@ def _squares(rows: Rows) -> Iterator[_Square]:
         return
     title = _title_rows(rows)
     table = rows.columns(0, rows.widest)[title:]
-    widths, lines = rows.widths[title:], rows.lines[title:]
+    widths = rows.widths[title:]
+    lines = rows.lines[title:]
     if len(table) < 2:
         return
     used = np.flatnonzero(rows.are_filled(table).any(axis=0))
@@ -163,7 +164,8 @@ def _squares(rows: Rows) -> Iterator[_Square]:
 
 def _named_twice(rows: Rows, table: Array, above: Array, lines: Sequence[int]) -> _Square:
     """Return the square of rows that begin with their names, with the columns put in the same order."""
-    row_names, column_names = rows.texts(table[:, 0]), rows.texts(above)
+    row_names = rows.texts(table[:, 0])
+    column_names = rows.texts(above)
     if set(row_names) != set(column_names):
         row_names = [cells.spelling_free(name).casefold() for name in row_names]
         column_names = [cells.spelling_free(name).casefold() for name in column_names]

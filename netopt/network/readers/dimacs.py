@@ -20,7 +20,9 @@ def read(path: InputFile, text: str) -> EdgeRecords:
     nodes = int(header[1])
     header_line = header[0].count("\n") + 1
     check_size(path, header_line, nodes)
-    ends, directed, weights = [], [], []
+    ends = []
+    directed = []
+    weights = []
     for number, line in enumerate(map(str.strip, text[header.end() :].split("\n")), start=header_line):
         if line[:1] in ("", "c", "n"):  # a comment, or a node's own data
             continue

@@ -48,7 +48,9 @@ def _unescaped(text: str) -> str:
 
 
 def _parse(path: InputFile, text: str) -> list[_Entry]:
-    stack, key, line = [_Entry("", 1, None, [])], None, 1
+    stack = [_Entry("", 1, None, [])]
+    key = None
+    line = 1
     for token in _TOKEN.findall(text):
         if token == "\n" or token.startswith("#"):
             pass

@@ -46,7 +46,8 @@ class _Reader:
         raise fault_at(self._path, self.parser.CurrentLineNumber, message)
 
     def _start(self, name: str, attributes: dict[str, Any]) -> None:
-        tag, line = name.rpartition(":")[2], self.parser.CurrentLineNumber
+        tag = name.rpartition(":")[2]
+        line = self.parser.CurrentLineNumber
         if not self._open and tag != "graphml":
             self._refuse(f"this is XML of the kind <{tag}>, not GraphML. Export the graph as GraphML.")
         if self._open and self._open[-1].tag in ("data", "default"):

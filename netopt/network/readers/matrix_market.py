@@ -63,7 +63,8 @@ def _large_records(path: InputFile, text: str, kind: list[str]) -> EdgeRecords |
     if entries is None or entries.shape != (int(size[3]), 2 if "pattern" in kind else 3):
         return None
     entries = entries[entries[:, -1] != 0] if entries.shape[1] == 3 else entries
-    rows, columns = entries[:, 0] - 1, entries[:, 1] - 1
+    rows = entries[:, 0] - 1
+    columns = entries[:, 1] - 1
     if not len(entries) or entries[:, :2].min() < 1 or entries[:, :2].max() > nodes:
         return None
     if "symmetric" in kind:

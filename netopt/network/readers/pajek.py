@@ -31,7 +31,8 @@ def read(path: InputFile, text: str) -> EdgeRecords:
 
 class _Reader:
     def __init__(self, path: InputFile) -> None:
-        self._path, self.line = path, 0
+        self._path = path
+        self.line = 0
         self._section = ""
         self._nodes: int | None = None
         self._first_mode = 0  # in a two-mode network, a matrix has these for rows and the rest for columns
@@ -58,10 +59,12 @@ class _Reader:
             if not sizes:
                 raise self._fault("*Vertices lacks their number. Write, for instance, *Vertices 10.")
             check_size(self._path, self.line, sizes[0])
-            self._nodes, self._first_mode = sizes[0], sum(sizes[1:]) % max(sizes[0], 1)
+            self._nodes = sizes[0]
+            self._first_mode = sum(sizes[1:]) % max(sizes[0], 1)
         elif section != "network" and self._nodes is None:
             raise self._fault(f"*{section.title()} comes before *Vertices. Begin with *Vertices and their number.")
-        self._section, self._cells = section, 0
+        self._section = section
+        self._cells = 0
 
     def _matrix_shape(self) -> tuple[int, int]:
         nodes = self._nodes or 0
@@ -85,7 +88,8 @@ class _Reader:
             self._take_edges(words[1:] if words[0].endswith(":") else words)  # "2:" numbers a relation
 
     def _take_edges(self, words: list[str]) -> None:
-        listed, directed = self._section.endswith("list"), self._section.startswith("arcs")
+        listed = self._section.endswith("list")
+        directed = self._section.startswith("arcs")
         if len(words) < (1 if listed else 2):
             raise self._fault("an edge needs two vertices. Add the other, or remove the line.")
         for target in words[1:] if listed else words[1:2]:

@@ -64,14 +64,17 @@ def piecewise_curve(powers: Array, costs: Array, least: float, most: float) -> C
 def _value(rows: Pointer, width: int, _: int, nodes: Pointer, count: int, out: Pointer) -> int:
     for t in range(count):
         row = nodes[t] * width
-        terms, total = int(rows[row + _TERMS]), rows[row + _BASE]
+        terms = int(rows[row + _TERMS])
+        total = rows[row + _BASE]
         start = rows[row + CURVE]
         for segment in range(int(rows[row + _SEGMENTS])):
             first = row + CURVE + 1 + segment * (terms + 1)
-            used, area = max(min(rows[row], rows[first]) - start, 0.0), 0.0
+            used = max(min(rows[row], rows[first]) - start, 0.0)
+            area = 0.0
             for degree in range(terms, 0, -1):
                 area = (area + rows[first + degree] / degree) * used
-            total, start = total + area, rows[first]
+            total = total + area
+            start = rows[first]
         out[t] = total
     return 0
 
@@ -79,7 +82,9 @@ def _value(rows: Pointer, width: int, _: int, nodes: Pointer, count: int, out: P
 def _gradient(rows: Pointer, width: int, _: int, nodes: Pointer, count: int, out: Pointer) -> int:
     for t in range(count):
         row = nodes[t] * width
-        terms, first, start = int(rows[row + _TERMS]), row + CURVE + 1, rows[row + CURVE]
+        terms = int(rows[row + _TERMS])
+        first = row + CURVE + 1
+        start = rows[row + CURVE]
         for _ in range(int(rows[row + _SEGMENTS]) - 1):
             if rows[row] > rows[first]:
                 first, start = first + terms + 1, rows[first]
@@ -94,9 +99,12 @@ def _respond(parameters: Array, weights: Array, price: Array) -> Array:
     if not len(parameters):
         return np.empty((0, 1))
     segments, terms = parameters[0, :2].astype(int)
-    least, table = parameters[:, 3:4], parameters[:, 4 : 4 + segments * (terms + 1)].reshape(-1, segments, terms + 1)
-    starts, marginals = np.hstack([least, table[:, :-1, 0]]), np.moveaxis(table[:, :, 1:], 2, 0)
-    widths, used = table[:, :, 0] - starts, np.zeros(starts.shape)
+    least = parameters[:, 3:4]
+    table = parameters[:, 4 : 4 + segments * (terms + 1)].reshape(-1, segments, terms + 1)
+    starts = np.hstack([least, table[:, :-1, 0]])
+    marginals = np.moveaxis(table[:, :, 1:], 2, 0)
+    widths = table[:, :, 0] - starts
+    used = np.zeros(starts.shape)
     if terms > 2:
         for halvings in range(HALVINGS):
             trial = np.minimum(used + widths / 2**halvings, widths)
@@ -119,7 +127,8 @@ class Curves(BuiltIn):
             rows[: len(marginals), : 1 + marginals.shape[1]] = np.column_stack([knots[1:], marginals])
         heads = [(segments, terms, curve.base, curve.knots[0]) for curve in curves]
         self._rows = np.hstack([heads, table.reshape(self._size, -1)])
-        self.segments, self.terms = segments, terms
+        self.segments = segments
+        self.terms = terms
 
     def _parameters(self, nodes: Array) -> list[Array]:
         return [self._rows[nodes]]

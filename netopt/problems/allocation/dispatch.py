@@ -21,9 +21,14 @@ from netopt.problems.layout import Layout
 
 #: Columns of the tables, from 0.
 _BUS, _DEMAND = 0, 2
-_STATUS, _MOST, _LEAST = 7, 8, 9
-_MODEL, _COUNT, _NUMBERS = 0, 3, 4
-_PIECEWISE, _POLYNOMIAL = 1, 2
+_STATUS = 7
+_MOST = 8
+_LEAST = 9
+_MODEL = 0
+_COUNT = 3
+_NUMBERS = 4
+_PIECEWISE = 1
+_POLYNOMIAL = 2
 _MOST_NUMBERS = {_PIECEWISE: MOST_POINTS, _POLYNOMIAL: 12}  # points, and coefficients
 _LARGEST = 1e15
 
@@ -88,8 +93,10 @@ class Dispatch(PathProblem):
         """An infinite limit becomes a finite one that the other generators' limits keep it from reaching."""
         generators = self._case.rows("gen")
         fine = np.ones(len(generators), bool)
-        least, most = generators[serving, _LEAST], generators[serving, _MOST]
-        least, most = np.where(least < -_LARGEST, -np.inf, least), np.where(most > _LARGEST, np.inf, most)
+        least = generators[serving, _LEAST]
+        most = generators[serving, _MOST]
+        least = np.where(least < -_LARGEST, -np.inf, least)
+        most = np.where(most > _LARGEST, np.inf, most)
         fine[serving] = (least <= most) & (least < _LARGEST) & (most > -_LARGEST)
         self._case.require_rows("gen", fine, "needs a Pmin that is at most its Pmax")
         others_without_most = np.isinf(most).sum() - np.isinf(most)
@@ -106,7 +113,8 @@ class Dispatch(PathProblem):
 
     def _curve(self, generator: int, least: float, most: float) -> Curve:
         row = self._case.rows("gencost")[generator]
-        model, count = row[_MODEL], row[_COUNT]
+        model = row[_MODEL]
+        count = row[_COUNT]
         try:
             if model not in _MOST_NUMBERS:
                 raise InputError(f"its cost has the model {model:g}. Use 1 for points, or 2 for a polynomial.")

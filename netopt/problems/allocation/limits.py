@@ -11,7 +11,8 @@ from netopt.compiled.exact import ROUNDING
 from netopt.errors import InputError, quoted
 from netopt.problems.costs import AddUp, Optimum
 
-_MOST_DOUBLINGS, _MOST_HALVINGS = 500, 100
+_MOST_DOUBLINGS = 500
+_MOST_HALVINGS = 100
 
 
 def limit_array(name: str, values: Any, absent: float) -> Array:
@@ -41,7 +42,8 @@ def term_limits(weights: Array, lower: Array, upper: Array) -> tuple[Array, Arra
 
 def require_reachable(total: Array, least: Array, most: Array) -> None:
     for k, wanted in enumerate(total):
-        low, high = least[:, k].sum(), most[:, k].sum()
+        low = least[:, k].sum()
+        high = most[:, k].sum()
         slack = ROUNDING * (abs(least[:, k]).sum() if wanted < low else abs(most[:, k]).sum())
         if not low - slack <= wanted <= high + slack:
             where = f" in coordinate {k + 1}" * (len(total) > 1)
@@ -77,7 +79,8 @@ def limited_optimum(
         supply, size = add_up(np.hstack([terms, abs(terms)])).reshape(2, -1)
         return supply - total, ROUNDING * size
 
-    low, high = -np.ones(len(total)), np.ones(len(total))
+    low = -np.ones(len(total))
+    high = np.ones(len(total))
     for bracket, sign in ((low, 1), (high, -1)):
         for _ in range(_MOST_DOUBLINGS):
             excess, noise = excess_at(bracket)
@@ -87,7 +90,8 @@ def limited_optimum(
     for _ in range(_MOST_HALVINGS):
         price = (low + high) / 2
         excess, noise = excess_at(price)
-        low, high = np.where(excess <= noise, price, low), np.where(excess >= -noise, price, high)
+        low = np.where(excess <= noise, price, low)
+        high = np.where(excess >= -noise, price, high)
         if (high - low <= 2.0**-52 * abs(price)).all():
             break
     return Optimum(float(add_up(values(respond(price))[:, None])[0] - (price * excess).sum()), price)

@@ -33,7 +33,9 @@ class AllocationMetrics:
     _takes_gradient_steps = True
 
     def __init__(self, world: World, problem: LocalProblem, instance: AllocationInstance) -> None:
-        self._world, self._problem, self._nodes = world, problem, len(instance.layout.names)
+        self._world = world
+        self._problem = problem
+        self._nodes = len(instance.layout.names)
         self._reference = problem.optimum(world.add_up)
         self.optimum = None if self._reference is None else self._reference.value
         self._first = float(world.add_up(problem.values()[:, None])[0])
@@ -51,7 +53,8 @@ class AllocationMetrics:
         self._first_term = self._first_violation = self._step_sizes = 0.0
 
     def rcd_constants(self, constants: Array) -> RcdConstants:
-        problem, distance = self._problem, None
+        problem = self._problem
+        distance = None
         if self._reference and self._reference.price is not None and not problem.limits:
             offsets = problem.x - problem.best_x(self._reference.price)
             terms = (offsets**2).sum(axis=1) / problem.rows[:, problem.dimension + INVERSE_L]
@@ -70,7 +73,8 @@ class AllocationMetrics:
         }
 
     def baseline(self) -> Baseline:
-        world, problem = self._world, self._problem
+        world = self._world
+        problem = self._problem
         gradients = problem.gradients()
         sizes = problem.sizes(None, gradients, world.add_up)
         steps = sizes.steps * self._takes_gradient_steps
@@ -79,7 +83,8 @@ class AllocationMetrics:
         )
         measured = self._measure(Counts(), _NO_EXTREMES)
         first, violation, _, maxima = world.from_root(measured)
-        self._first, self._first_term = first, float(maxima[0])
+        self._first = first
+        self._first_term = float(maxima[0])
         self._first_violation = min(violation, START_TOLERANCE)  # a user's method may have moved the start
 
         rounding = ROUNDING * (abs(first if self.optimum is None else self.optimum) + sizes.cancelling)
@@ -93,7 +98,8 @@ class AllocationMetrics:
 
     def _step_size(self, gradients: Array, piece: slice) -> Array:
         """Return, for some nodes, the size of the numbers that a step adds up to change the constraint's sum."""
-        rows, n = self._problem.rows[piece], self._problem.dimension
+        rows = self._problem.rows[piece]
+        n = self._problem.dimension
         sizes = abs(gradients[piece]).max(axis=1, initial=0) * abs(rows[:, n + WEIGHT]) * rows[:, n + INVERSE_L]
         return sizes[:, None] * self._takes_gradient_steps
 
@@ -146,7 +152,8 @@ class DispatchMetrics(AllocationMetrics):
 
     def read(self, counts: Counts, certify: bool) -> Reading | None:
         problem = self._problem
-        less, more = problem.gradients(problem.x - _KINK), problem.gradients(problem.x + _KINK)
+        less = problem.gradients(problem.x - _KINK)
+        more = problem.gradients(problem.x + _KINK)
         extremes = price_extremes(problem, problem.x, less, more, _KINK)
         measured = self._measure(counts, np.append(abs(more).max(initial=0), extremes))
         if measured is None:
@@ -169,7 +176,9 @@ class DispatchMetrics(AllocationMetrics):
 def _add_terms(cost: BatchCost, nodes: Array, terms: Array, limbs: Array) -> float:
     """Sum this rank's costs and its terms of the constraint. Return the largest term."""
     prefer_wide_vectors()
-    rows, n, largest = cost.rows, cost.dimension, 0.0
+    rows = cost.rows
+    n = cost.dimension
+    largest = 0.0
     for k in range(len(limbs)):
         for limb in range(LIMBS):
             limbs[at(k), at(limb)] = 0

@@ -116,7 +116,8 @@ class Allocation(PathProblem):
 
     def _limits(self, nodes: int) -> tuple[Array, Array] | None:
         """Both with a row for each node and a column for each coordinate, unless there are none."""
-        lower, upper = self._spread("lower", self.lower, nodes), self._spread("upper", self.upper, nodes)
+        lower = self._spread("lower", self.lower, nodes)
+        upper = self._spread("upper", self.upper, nodes)
         return (lower, upper) if np.isfinite(self.lower).any() or np.isfinite(self.upper).any() else None
 
     def _spread(self, name: str, limit: Array, nodes: int) -> Array:

@@ -66,7 +66,8 @@ def _perron_bound(block: Sparse) -> float:
     vector = np.ones(block.shape[0])
     for _ in range(10):
         image = block @ (block.T @ vector)
-        bound, vector = (image / vector).max(), image / image.max() + 1e-9
+        bound = (image / vector).max()
+        vector = image / image.max() + 1e-9
     return float(bound)
 
 
@@ -105,7 +106,10 @@ def fetch_block(blocks: Blocks, node: int, soon: bool) -> int:
 @inline
 def dot(blocks: Blocks, j: int, vector: Array) -> float:
     """Two running sums, so that one addition need not wait for the last."""
-    start, end, even, odd = blocks.starts[at(j)], blocks.starts[at(j + 1)], 0.0, 0.0
+    start = blocks.starts[at(j)]
+    end = blocks.starts[at(j + 1)]
+    even = 0.0
+    odd = 0.0
     for pair in range((end - start) >> 1):
         k = start + 2 * pair
         even += blocks.values[at(k)] * vector[blocks.indices[at(k)]]

@@ -29,7 +29,8 @@ def solve(problem: Composite) -> Point | None:
     certificate = GradientCertificate(geometry_of(problem, curvatures), point)
     iterations = min(20 * problem.size, max(_MOST_ENTRIES_READ // (2 * problem.matrix.nnz + 1), 1000))
     for _ in range(_MOST_RESTARTS):  # each begins at the true gradient, from which the updated one drifts
-        x, residual = point.x, -point.gradient
+        x = point.x
+        residual = -point.gradient
         direction = residual / curvatures
         size = (residual * direction).sum()
         while iterations > 0 and size > 0:
@@ -37,7 +38,8 @@ def solve(problem: Composite) -> Point | None:
             length = size / (direction * image).sum()
             x = x + length * direction
             residual = residual - length * image
-            earlier_size, size = size, (residual * residual / curvatures).sum()
+            earlier_size = size
+            size = (residual * residual / curvatures).sum()
             direction = residual / curvatures + size / earlier_size * direction
             iterations -= 1
             if iterations % _ITERATIONS_A_CHECK == 0:

@@ -89,7 +89,8 @@ class Learning(TokenProblem):
             if getattr(settings, key) is not None and self._kind != owner:
                 raise SettingError(f"problem.{key} belongs to the kind {owner}. Remove it.", f"problem.{key}")
         if self._kind == "lasso":
-            self._ridge, self._penalty = 0.0, settings.penalty_of(settings.penalty or "l1", settings.lambda_)
+            self._ridge = 0.0
+            self._penalty = settings.penalty_of(settings.penalty or "l1", settings.lambda_)
         else:
             usual_kappa = KAPPA if self._kind == "elastic_net" else 0.0
             kappa = usual_kappa if settings.kappa is None else settings.kappa
@@ -99,16 +100,22 @@ class Learning(TokenProblem):
     def _composite(self, network: Network) -> Composite:
         from scipy.sparse import csr_array, hstack
 
-        settings, matrix, targets, names = self._settings, self._matrix, self._targets, self._names
+        settings = self._settings
+        matrix = self._matrix
+        targets = self._targets
+        names = self._names
         rows = matrix.shape[0]
-        means, scales, level = np.zeros(1), np.ones(1), 0.0
+        means = np.zeros(1)
+        scales = np.ones(1)
+        level = 0.0
         if settings.standardize:
             matrix, means, scales = _standardized(matrix, centre=settings.intercept and self._dense)
         if settings.intercept:
             level = float(targets.mean()) if self._loss == SQUARED else 0.0
             ones = csr_array(np.ones((rows, 1))).asformat(matrix.format)
             matrix = hstack([matrix, ones], format=matrix.format)
-            targets, names = targets - level, [*names, "intercept"]
+            targets = targets - level
+            names = [*names, "intercept"]
         if self._penalty.boxed and (settings.intercept or settings.standardize):
             raise InputError(
                 "problem.lower and problem.upper would limit the intercept, or weights in standardised units. "
@@ -157,8 +164,10 @@ def _shape(name: str, values: Any) -> tuple[int, ...]:
 
 def _standardized(matrix: Sparse, centre: bool) -> tuple[Sparse, Array, Array]:
     """Columns of variance 1. Sparse ones are not centred, which would fill them in."""
-    columns, rows = matrix.tocsc(), matrix.shape[0]
-    counts, means = np.diff(columns.indptr), columns.sum(axis=0) / rows
+    columns = matrix.tocsc()
+    rows = matrix.shape[0]
+    counts = np.diff(columns.indptr)
+    means = columns.sum(axis=0) / rows
     owner = np.repeat(np.arange(len(counts), dtype=np.int32), counts)
     squares = np.bincount(owner, (columns.data - means[owner]) ** 2, len(counts)) + (rows - counts) * means**2
     spreads = np.sqrt(squares / rows)
@@ -208,13 +217,15 @@ class Ridge(Learning):
 class Logistic(Learning):
     """(1/n) Σ ln(1 + exp(−y_r a_r · w)) + (λ/2) ‖w‖², with y = +1 for `positive`, or the larger of two labels."""
 
-    _kind, _loss = "logistic", LOGISTIC
+    _kind = "logistic"
+    _loss = LOGISTIC
 
 
 class SVM(Learning):
     """(1/n) Σ max(0, 1 − y_r a_r · w) + (λ/2) ‖w‖², with y = +1 for `positive`, or the larger of two labels."""
 
-    _kind, _loss = "svm", HINGE
+    _kind = "svm"
+    _loss = HINGE
 
 
 class Lasso(Learning):

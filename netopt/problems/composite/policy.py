@@ -53,7 +53,8 @@ class PolicyEvaluation(TokenProblem):
         lambda_: float = 0.0,
     ) -> None:
         self._settings = PolicySettings(discount=discount, lambda_=lambda_)  # type: ignore[call-arg]
-        matrix, self._rewards = sparse_matrix("transitions", transitions), finite_array("rewards", rewards)
+        matrix = sparse_matrix("transitions", transitions)
+        self._rewards = finite_array("rewards", rewards)
         self._states = range(matrix.shape[0]) if states is None else _listed(states)
         if matrix.shape != (len(self._states),) * 2 or self._rewards.shape != (len(self._states),):
             raise InputError(
@@ -79,7 +80,8 @@ class PolicyEvaluation(TokenProblem):
         PolicySettings(samples=samples, seed=seed)
         states = _listed(states)
         position = {state: i for i, state in enumerate(states)}
-        transitions, rewards = dok_array((len(states), len(states))), np.zeros(len(states))
+        transitions = dok_array((len(states), len(states)))
+        rewards = np.zeros(len(states))
         for i, state in enumerate(states):
             rng = np.random.default_rng([seed, 4, i])
             outcomes = [simulate(state, rng) for _ in range(samples)]
@@ -102,7 +104,8 @@ class PolicyEvaluation(TokenProblem):
         pieces = csgraph.connected_components(self._walked, directed=False)[1]
         apart = np.unique(pieces, return_index=True)[1][1:]
         sources, targets = triu(self._walked + self._walked.T, k=1).nonzero()
-        sources, targets = np.append(sources, np.zeros_like(apart)), np.append(targets, apart)
+        sources = np.append(sources, np.zeros_like(apart))
+        targets = np.append(targets, apart)
         unlinked = some([self._states[i] for i in apart])
         notes = (f"No transitions link state {self._states[0]} with {unlinked}, so edges do.",) if len(apart) else ()
         records = EdgeRecords(self._states, sources, targets, np.zeros(len(sources), bool), notes=notes)
@@ -111,7 +114,8 @@ class PolicyEvaluation(TokenProblem):
     def _composite(self, network: Network) -> Composite:
         from scipy.sparse import eye_array
 
-        states, discount = len(self._states), self._settings.discount
+        states = len(self._states)
+        discount = self._settings.discount
         matrix = (eye_array(states, format="csr") - discount * self._transitions).tocsr()
         return Composite(
             "policy_evaluation",
@@ -142,7 +146,8 @@ def read_policy(path: InputFile, settings: PolicySettings, encoding: str | None 
     if (impossible := (chances < 0) | (chances > 1)).any():
         row = int(impossible.argmax())
         raise fault_at(path, table.lines[row], f"the probability is {chances[row]:g}. Give one from 0 to 1.")
-    states, sources = len(records.names), records.sources
+    states = len(records.names)
+    sources = records.sources
 
     def matrix_of(shares: Any) -> Sparse:
         return coo_array((shares, (sources, records.targets)), shape=(states, states)).tocsr()

@@ -121,7 +121,8 @@ def _from_dense(dense: Array) -> Sparse:
 
     starts = np.concatenate([[0], np.count_nonzero(dense, axis=1).cumsum()])
     index = np.int32 if starts[-1] < 2**31 else np.int64
-    values, columns = np.empty(starts[-1]), np.empty(starts[-1], index)
+    values = np.empty(starts[-1])
+    columns = np.empty(starts[-1], index)
     step = _ENTRIES_AT_ONCE // dense.shape[1] + 1
     for first in range(0, len(dense), step):
         piece = dense[first : first + step]

@@ -58,18 +58,23 @@ def solve(problem: Composite) -> Reference | None:
 
 def hessian_bounds(problem: Composite) -> tuple[Array | None, Array | None]:
     """Matrices above and below the smooth part's Hessian, or None for what is not known."""
-    dense, diagonal = problem.matrix.toarray(), np.diag(np.broadcast_to(problem.ridge, problem.size))
+    dense = problem.matrix.toarray()
+    diagonal = np.diag(np.broadcast_to(problem.ridge, problem.size))
     upper = diagonal + (dense.T * problem.curvature_bound()) @ dense
     lower = upper if problem.loss == SQUARED else diagonal
     if problem.own is None:
         return upper, lower
-    most, least, unit = problem.own._settings.smoothness, problem.own._settings.convexity, np.eye(problem.size)
+    most = problem.own._settings.smoothness
+    least = problem.own._settings.convexity
+    unit = np.eye(problem.size)
     return upper + most * unit if most else None, lower + least * unit if least else None
 
 
 class _Newton:
     def __init__(self, problem: Composite) -> None:
-        self._problem, self._matrix, self._h = problem, problem.matrix.toarray(), problem.penalty
+        self._problem = problem
+        self._matrix = problem.matrix.toarray()
+        self._h = problem.penalty
         self._l1 = self._h.strength if self._h.kind == L1 else 0.0
         self._first = self._value(problem.start())
         self._blur = 1.0  # how far kinks are rounded off
@@ -81,7 +86,9 @@ class _Newton:
 
     def _rows(self, z: Array) -> tuple[Array, Array]:
         """The first two derivatives of each row's term."""
-        loss, b, weights = self._problem.loss, self._problem.targets, self._problem.weights
+        loss = self._problem.loss
+        b = self._problem.targets
+        weights = self._problem.weights
         if loss == LOGISTIC:
             share = 1 / (1 + np.exp(b * z))
             return -weights * b * share, weights * share * (1 - share)
@@ -94,7 +101,8 @@ class _Newton:
     def _variables(self, x: Array) -> tuple[Array, Array]:
         """The first two derivatives of each variable's own terms."""
         slack = self._blur * self._first / len(x)  # what the smoothing may cost a variable
-        below, above = 1 / (x - self._h.lower), 1 / (self._h.upper - x)
+        below = 1 / (x - self._h.lower)
+        above = 1 / (self._h.upper - x)
         slope = self._problem.ridge * (x - self._problem.centre) + slack * (above - below)
         curvature = self._problem.ridge + slack * (above**2 + below**2)
         if self._l1:
@@ -105,14 +113,17 @@ class _Newton:
     def _step(self, x: Array) -> tuple[Array, float]:
         """A Newton step with a line search on the slope, and the decrease that it promised."""
         z = self._matrix @ x
-        (row_slopes, row_curvatures), (slopes, curvatures) = self._rows(z), self._variables(x)
+        (row_slopes, row_curvatures) = self._rows(z)
+        (slopes, curvatures) = self._variables(x)
         gradient = self._matrix.T @ row_slopes + slopes
         hessian = (self._matrix.T * row_curvatures) @ self._matrix + np.diag(curvatures)
         unit = np.sqrt(hessian.diagonal())
         direction = -np.linalg.solve(hessian / np.outer(unit, unit) + 1e-15 * np.eye(len(x)), gradient / unit) / unit
-        promise, change = -float(gradient @ direction), self._matrix @ direction
+        promise = -float(gradient @ direction)
+        change = self._matrix @ direction
         room = np.where(direction > 0, self._h.upper - x, x - self._h.lower) / abs(direction)
-        low, high = 0.0, min(1.0, 0.99 * float(np.nanmin(room)))
+        low = 0.0
+        high = min(1.0, 0.99 * float(np.nanmin(room)))
         length = high
         for _ in range(60):
             slope = self._rows(z + length * change)[0] @ change + self._variables(x + length * direction)[0] @ direction
@@ -123,11 +134,13 @@ class _Newton:
         return x + length * direction, promise
 
     def solve(self) -> Reference | None:
-        start, h = self._problem.start(), self._h
+        start = self._problem.start()
+        h = self._h
         if self._first == 0:
             return Reference(0.0, start)
         margin = min(1.0, (h.upper - h.lower) / 4)
-        x, promise = np.clip(start, h.lower + margin, h.upper - margin), np.inf
+        x = np.clip(start, h.lower + margin, h.upper - margin)
+        promise = np.inf
         kinked = self._l1 or h.boxed or self._problem.loss == HINGE
         for blur in 10.0 ** -np.arange(0 if kinked else 12, 13):
             self._blur = blur

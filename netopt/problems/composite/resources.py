@@ -36,15 +36,18 @@ class ResourcePenalty(TokenProblem):
             raise InputError(
                 f"cost is {quoted(cost)}. Pass a netopt.Quadratic with diagonal blocks, or a netopt.Smooth."
             )
-        self._cost, self._beta = cost, ResourceSettings(beta=beta).beta
-        self._usage, self._capacity = sparse_matrix("usage", usage), finite_array("capacity", capacity)
+        self._cost = cost
+        self._beta = ResourceSettings(beta=beta).beta
+        self._usage = sparse_matrix("usage", usage)
+        self._capacity = finite_array("capacity", capacity)
         if self._capacity.shape not in ((), self._usage.shape[:1]):
             raise InputError(
                 f"capacity has the shape {self._capacity.shape}. Give one for each resource: {self._usage.shape[0]}."
             )
 
     def _composite(self, network: Network) -> Composite:
-        cost, capacity = self._cost, np.broadcast_to(self._capacity, self._usage.shape[0])
+        cost = self._cost
+        capacity = np.broadcast_to(self._capacity, self._usage.shape[0])
         if isinstance(cost, Smooth):
             base = cost._composite(network)
         else:

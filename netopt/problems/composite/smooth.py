@@ -36,7 +36,8 @@ class Smooth(TokenProblem):
     """
 
     def __init__(self, f: Any, *, start: ArrayLike | None = None, **options: Any) -> None:
-        self.f, self.start = f, None if start is None else finite_array("start", start)
+        self.f = f
+        self.start = None if start is None else finite_array("start", start)
         self._shape = block_shape(f, ("value(x)", "gradient(node, x)", "lipschitz(nodes)"))
         self._settings = settings = _SmoothSettings(**options)
         if "lambda_" in settings.model_fields_set and not settings.penalty:
@@ -63,8 +64,11 @@ class OwnFunction:
     """Calls a `Smooth`'s f from kernels, as `int gradient(node, x, out)`, and checks what comes back."""
 
     def __init__(self, problem: Smooth, shape: tuple[int, ...]) -> None:
-        self._f, self._shape, self._name = problem.f, shape, type(problem.f).__name__
-        self._x_at, self.guard = float_viewer(math.prod(shape)), Guard()
+        self._f = problem.f
+        self._shape = shape
+        self._name = type(problem.f).__name__
+        self._x_at = float_viewer(math.prod(shape))
+        self.guard = Guard()
         self.address = self.guard.callback(self._serve)
 
     def _checked(self, method: str, answer: Any, shape: tuple[int, ...]) -> Array:

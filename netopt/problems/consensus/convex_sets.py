@@ -39,7 +39,9 @@ class Sets(NamedTuple):
     def violations(self, point: Array) -> Array:
         """How far the point lies outside each set; for a box, in its worst coordinate. Inside, minus its depth."""
         found = np.full(len(self.kinds), -np.inf)
-        ball, box, flat = self.kinds == BALL, self.kinds == BOX, self.kinds >= HALFSPACE
+        ball = self.kinds == BALL
+        box = self.kinds == BOX
+        flat = self.kinds >= HALFSPACE
         found[ball] = np.linalg.norm(point - self.firsts[ball], axis=1) - self.sizes[ball]
         found[box] = np.maximum(self.firsts[box] - point, point - self.seconds[box]).max(axis=1)
         found[flat] = (self.firsts[flat] * point).sum(axis=1) - self.sizes[flat]
@@ -52,7 +54,8 @@ def parse_sets(given: Any, dimension: int) -> tuple[Sets, list[Hashable | None]]
         raise InputError(
             f"sets is {quoted(given)}. Give a list of mappings, as [{{kind: ball, center: 0, radius: 1}}]."
         )
-    sets, nodes = Sets.spaces(len(given), dimension), []
+    sets = Sets.spaces(len(given), dimension)
+    nodes = []
     for row, item in enumerate(given):
         values = {_SPELLINGS.get(plain_name(key), plain_name(key)): value for key, value in item.items()}
         nodes.append(values.pop("node", None))
@@ -85,7 +88,8 @@ def _parse_set(values: dict[str, Any], dimension: int) -> tuple[int, float, Arra
         if (lower > upper).any():
             raise InputError("lower is above upper, so the box is empty. Swap or mend them.")
         return kind, 0.0, lower, upper
-    direction, size = vector(first, finite_array(first, values[first])), finite_array(second, values[second])
+    direction = vector(first, finite_array(first, values[first]))
+    size = finite_array(second, values[second])
     if size.ndim or (kind == BALL and size < 0):
         raise InputError(f"{second} is {quoted(values[second])}. Give one number{' of 0 or more' * (kind == BALL)}.")
     length = 1.0 if kind == BALL else math.hypot(*direction)
@@ -96,11 +100,14 @@ def _parse_set(values: dict[str, Any], dimension: int) -> tuple[int, float, Arra
 
 def draw_sets(count: int, dimension: int, rng: np.random.Generator) -> Sets:
     """Balls, boxes and half-spaces in turn, each of which holds the unit ball."""
-    sets, directions = Sets.spaces(count, dimension), rng.standard_normal((count, dimension))
+    sets = Sets.spaces(count, dimension)
+    directions = rng.standard_normal((count, dimension))
     directions /= np.linalg.norm(directions, axis=1, keepdims=True)
-    margins, shifts = rng.uniform(1, 3, count), rng.uniform(0, 5, count)
+    margins = rng.uniform(1, 3, count)
+    shifts = rng.uniform(0, 5, count)
     sets.kinds[:] = BALL + np.arange(count) % 3
-    sets.sizes[:], sets.firsts[:] = margins, directions
+    sets.sizes[:] = margins
+    sets.firsts[:] = directions
     sets.sizes[0::3] += shifts[0::3]
     sets.firsts[0::3] *= shifts[0::3, None]
     sets.firsts[1::3], sets.seconds[1::3] = (sign * rng.uniform(1, 4, sets.firsts[1::3].shape) for sign in (-1, 1))
@@ -134,11 +141,14 @@ def _inequalities(sets: Sets, point: Array, with_hyperplanes: bool) -> tuple[Any
     """A and b of A (v − point) ≤ b, for all but the balls."""
     from scipy import sparse
 
-    box, flat = sets.kinds == BOX, (sets.kinds == HYPERPLANE) & with_hyperplanes
+    box = sets.kinds == BOX
+    flat = (sets.kinds == HYPERPLANE) & with_hyperplanes
     below = flat | (sets.kinds == HALFSPACE)
-    normals, offsets = np.r_[sets.firsts[below], -sets.firsts[flat]], np.r_[sets.sizes[below], -sets.sizes[flat]]
+    normals = np.r_[sets.firsts[below], -sets.firsts[flat]]
+    offsets = np.r_[sets.sizes[below], -sets.sizes[flat]]
     limits = np.r_[sets.seconds[box].min(axis=0, initial=np.inf), -sets.firsts[box].max(axis=0, initial=-np.inf)]
-    identity, finite = sparse.eye_array(len(point)), np.isfinite(limits)
+    identity = sparse.eye_array(len(point))
+    finite = np.isfinite(limits)
     matrix = sparse.vstack([sparse.csr_array(normals), sparse.vstack([identity, -identity], format="csr")[finite]])
     return matrix, np.r_[offsets, limits[finite]] - matrix @ point
 
@@ -148,7 +158,9 @@ def _conic_program(sets: Sets, point: Array, scale: float, growing: bool) -> tup
     import clarabel
     from scipy import sparse
 
-    n, ball, flat = len(point), sets.kinds == BALL, (sets.kinds == HYPERPLANE) & (not growing)
+    n = len(point)
+    ball = sets.kinds == BALL
+    flat = (sets.kinds == HYPERPLANE) & (not growing)
     linear, room = _inequalities(sets, point, with_hyperplanes=growing)
     growth_first = sparse.eye_array(n + 1, format="csr")[np.roll(np.arange(n + 1), 1)]
     blocks = [
@@ -174,8 +186,10 @@ def _solve_conic(sets: Sets, point: Array, scale: float, growing: bool) -> tuple
     """The point, if one is found, and the growth."""
     import clarabel
 
-    program, settings = _conic_program(sets, point, scale, growing), clarabel.DefaultSettings()
-    settings.verbose, settings.max_threads = False, 1
+    program = _conic_program(sets, point, scale, growing)
+    settings = clarabel.DefaultSettings()
+    settings.verbose = False
+    settings.max_threads = 1
     for tolerance in (1e-12, 1e-11, 1e-10, 1e-9):  # where one is out of reach, the last iterates may be spoilt
         settings.tol_gap_abs = settings.tol_gap_rel = settings.tol_feas = tolerance
         found = clarabel.DefaultSolver(*program, settings).solve()

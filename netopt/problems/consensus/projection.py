@@ -40,8 +40,11 @@ def _target(rows: Pointer, x: int, n: int, k: int) -> float:
 @inline
 def _pull(rows: Pointer, x: int, n: int) -> float:
     """How far the target must move: as a share of the way to a ball's centre, or against a unit normal."""
-    own, total = x + n + PARAMETERS, 0.0
-    kind, size, first = rows[own + _KIND], rows[own + _SIZE], own + CENTRE + n
+    own = x + n + PARAMETERS
+    total = 0.0
+    kind = rows[own + _KIND]
+    size = rows[own + _SIZE]
+    first = own + CENTRE + n
     if kind == BALL:
         for k in range(n):
             total += (_target(rows, x, n, k) - rows[first + k]) ** 2
@@ -55,8 +58,10 @@ def _pull(rows: Pointer, x: int, n: int) -> float:
 
 @inline
 def _estimate(rows: Pointer, x: int, n: int, k: int, pull: float) -> float:
-    own, target = x + n + PARAMETERS, _target(rows, x, n, k)
-    kind, first = rows[own + _KIND], rows[own + CENTRE + n + k]
+    own = x + n + PARAMETERS
+    target = _target(rows, x, n, k)
+    kind = rows[own + _KIND]
+    first = rows[own + CENTRE + n + k]
     if kind == BOX:
         return min(max(target, first), rows[own + CENTRE + 2 * n + k])
     return target - pull * (target - first if kind == BALL else first)
@@ -65,7 +70,9 @@ def _estimate(rows: Pointer, x: int, n: int, k: int, pull: float) -> float:
 def _value(rows: Pointer, width: int, n: int, nodes: Pointer, count: int, out: Pointer) -> int:
     for t in range(count):
         x = nodes[t] * width
-        own, pull, total = x + n + PARAMETERS, _pull(rows, x, n), 0.0
+        own = x + n + PARAMETERS
+        pull = _pull(rows, x, n)
+        total = 0.0
         for k in range(n):
             u = _estimate(rows, x, n, k, pull)
             total += rows[x + k] * u - 0.5 * rows[own + SIGMA] * (u - rows[own + CENTRE + k]) ** 2
@@ -86,7 +93,10 @@ class Conjugates(BuiltIn):
     _kernels = Kernels(_value, _gradient, None, None)
 
     def __init__(self, sigma: Array, centres: Array, sets: Sets | None) -> None:
-        self._sigma, self._centres, self._sets, self._size = sigma, centres.reshape(len(sigma), -1), sets, len(sigma)
+        self._sigma = sigma
+        self._centres = centres.reshape(len(sigma), -1)
+        self._sets = sets
+        self._size = len(sigma)
         self.dimension = centres.shape[1] if centres.ndim == 2 else None
 
     def _parameters(self, nodes: Array) -> list[Array]:
@@ -132,7 +142,8 @@ class Consensus(PathProblem):
     """
 
     def __init__(self, values: ArrayLike, *, weights: ArrayLike | None = None) -> None:
-        self._values, self._weights = finite_array("values", values), _positive(weights)
+        self._values = finite_array("values", values)
+        self._weights = _positive(weights)
         if self._values.ndim not in (1, 2) or not self._values.size:
             raise InputError(f"values has the shape {self._values.shape}. Give an entry for each node.")
 
@@ -144,7 +155,8 @@ class Consensus(PathProblem):
             raise InputError(
                 f"values has {len(self._values):,} entries. Give one for each of the {network.nodes:,} nodes."
             )
-        weights, values = self._weights_on(network), self._values.reshape(network.nodes, -1)
+        weights = self._weights_on(network)
+        values = self._values.reshape(network.nodes, -1)
 
         def primal() -> Primal:
             mean = values[0] + np.average(values - values[0], axis=0, weights=weights)
@@ -166,7 +178,8 @@ class Projection(PathProblem):
     def __init__(
         self, point: ArrayLike, sets: Sequence[Mapping[str, Any]], *, weights: ArrayLike | None = None
     ) -> None:
-        self._point, self._weights = finite_array("point", point), _positive(weights)
+        self._point = finite_array("point", point)
+        self._weights = _positive(weights)
         if self._point.ndim > 1 or not self._point.size:
             raise InputError(f"point has the shape {self._point.shape}. Give one list of coordinates.")
         self._sets, self._named_nodes = (sets, []) if isinstance(sets, Sets) else parse_sets(sets, self._point.size)
@@ -192,7 +205,8 @@ class Projection(PathProblem):
         return dealt
 
     def _instance(self, network: Network) -> AllocationInstance:
-        sets, weights = self._dealt(network.names), _node_weights(self._weights, network.nodes)
+        sets = self._dealt(network.names)
+        weights = _node_weights(self._weights, network.nodes)
         centres = np.broadcast_to(self._point, (network.nodes, *self._point.shape))
         allocation = Allocation(Conjugates(2 * weights / weights.sum(), centres, sets))
         layout = Layout(("node", "x"), network.names, centres.shape)

@@ -34,11 +34,13 @@ class ProjectionMetrics:
     certificate = "disagreement"
 
     def __init__(self, world: World, problem: LocalProblem, instance: AllocationInstance) -> None:
-        self._world, self._problem = world, problem
+        self._world = world
+        self._problem = problem
         with world.agreeing():
             solved = instance.primal() if instance.primal and world.rank == 0 else None
         self._primal: Primal = world.from_root(solved)
-        self.optimum, self.notes = self._primal.value, self._primal.notes
+        self.optimum = self._primal.value
+        self.notes = self._primal.notes
         self._sigma = problem.parameters[:, SIGMA]
         self._centres = problem.parameters[:, CENTRE : CENTRE + problem.dimension]
         self._first, self._first_dual = world.add_up(self._terms(problem.gradients())[:2].T).tolist()
@@ -65,7 +67,8 @@ class ProjectionMetrics:
         return RcdConstants(constants, first_gap=gap, reach=float(both) ** 2 / 2)
 
     def baseline(self) -> Baseline:
-        primal, rounding = self._primal, 0.0
+        primal = self._primal
+        rounding = 0.0
         if primal.point is not None and primal.value is not None:
             sensitivities = self._sigma * abs((primal.point - self._centres) * primal.point).sum(axis=1)
             sensitivity = float(self._world.add_up(sensitivities[:, None])[0])

@@ -84,7 +84,8 @@ class SharedModelMetrics:
         return RcdConstants(constants)
 
     def baseline(self) -> Baseline:
-        cost, problem = self._cost, self._problem
+        cost = self._cost
+        problem = self._problem
         self._start = self._mean()
         x = problem.x if self._of_estimates else self._start
         self._first = cost.objective(x)

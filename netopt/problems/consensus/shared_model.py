@@ -30,8 +30,10 @@ _OF_COSTS = "All nodes share one w and minimise Σ f_i(w). The constraint Σ x_i
 
 @inline
 def _prediction(rows: Pointer, x: int, own: int, r: int) -> float:
-    starts, indices = integers_at(rows[own + _STARTS]), indices_at(rows[own + _INDICES])
-    values, z = floats_at(rows[own + _VALUES]), 0.0
+    starts = integers_at(rows[own + _STARTS])
+    indices = indices_at(rows[own + _INDICES])
+    values = floats_at(rows[own + _VALUES])
+    z = 0.0
     for k in range(starts[r], starts[r + 1]):
         z += values[k] * rows[x + indices[k]]
     return z
@@ -40,9 +42,12 @@ def _prediction(rows: Pointer, x: int, own: int, r: int) -> float:
 def _value(rows: Pointer, width: int, n: int, nodes: Pointer, count: int, out: Pointer) -> int:
     for t in range(count):
         x = nodes[t] * width
-        own, losses, norm = x + n + PARAMETERS, 0.0, 0.0
+        own = x + n + PARAMETERS
+        losses = 0.0
+        norm = 0.0
         for r in range(int(rows[own + _ROWS])):
-            z, target = _prediction(rows, x, own, r), floats_at(rows[own + _TARGETS])[r]
+            z = _prediction(rows, x, own, r)
+            target = floats_at(rows[own + _TARGETS])[r]
             if rows[own + _LOSS] == LOGISTIC:
                 losses += max(-target * z, 0.0) + math.log1p(math.exp(-abs(z)))
             else:
@@ -57,12 +62,15 @@ def _gradient(rows: Pointer, width: int, n: int, nodes: Pointer, count: int, out
     for t in range(count):
         x = nodes[t] * width
         own = x + n + PARAMETERS
-        starts, indices = integers_at(rows[own + _STARTS]), indices_at(rows[own + _INDICES])
-        values, ridge = floats_at(rows[own + _VALUES]), rows[own + _RIDGE]
+        starts = integers_at(rows[own + _STARTS])
+        indices = indices_at(rows[own + _INDICES])
+        values = floats_at(rows[own + _VALUES])
+        ridge = rows[own + _RIDGE]
         for k in range(n):
             out[t * n + k] = ridge * rows[x + k]
         for r in range(int(rows[own + _ROWS])):
-            z, target = _prediction(rows, x, own, r), floats_at(rows[own + _TARGETS])[r]
+            z = _prediction(rows, x, own, r)
+            target = floats_at(rows[own + _TARGETS])[r]
             slope = -target / (1 + math.exp(target * z)) if rows[own + _LOSS] == LOGISTIC else z - target
             slope *= rows[own + _WEIGHT]
             for k in range(starts[r], starts[r + 1]):
@@ -74,7 +82,9 @@ class _DataCost(BuiltIn):
     _kernels = Kernels(_value, _gradient, None, None)
 
     def __init__(self, problem: Composite, nodes: int) -> None:
-        self._problem, self._size, self.dimension = problem, nodes, problem.size
+        self._problem = problem
+        self._size = nodes
+        self.dimension = problem.size
 
     def _part(self, nodes: Array) -> BuiltIn | None:
         return _HeldRows(self._problem, self._size, nodes)
@@ -100,7 +110,8 @@ class _HeldRows(BuiltIn):
         self._constants = np.maximum(problem.curvature_bound() * norms + ridge, _FLATTEST)
 
     def _parameters(self, nodes: Array) -> list[Array]:
-        held, first = self._held, self._held.first[:-1]
+        held = self._held
+        first = self._held.first[:-1]
         starts, indices, values, targets = (
             array.ctypes.data for array in (held.starts, held.indices, held.values, self._targets)
         )
@@ -117,7 +128,8 @@ def shared(problem: object, network: Network, method: str) -> AllocationInstance
         return _of_data(problem._composite(network), network, method)
     if isinstance(problem, Consensus):
         layout = problem._instance(network).layout
-        weights, values = problem._weights_on(network), problem._values
+        weights = problem._weights_on(network)
+        values = problem._values
         allocation = Allocation(Quadratic(weights, values), weights=weights, start=values)
         return AllocationInstance(allocation, layout, sharing=Sharing(averaging=True))
     if not isinstance(problem, Allocation):

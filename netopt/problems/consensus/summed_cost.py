@@ -76,7 +76,8 @@ class SummedCost:
         found = self._descend(w, first_step)
         if found is None:
             return None
-        first, last = self.point(start), self.point(found)
+        first = self.point(start)
+        last = self.point(found)
         if not first.gradient.any():
             return last if last.objective < first.objective else first
         solved = GradientCertificate(self.geometry(start), first).gradient_share(last) <= _SOLVED
@@ -84,7 +85,8 @@ class SummedCost:
 
     def _descend(self, w: Array, first_step: float) -> Array | None:
         """Run Nesterov's method, which restarts whenever it would climb."""
-        ahead, momentum = w, 0
+        ahead = w
+        momentum = 0
         for _ in range(_MOST_ITERATIONS):
             following = self.descent(ahead)
             step = _norm(ahead - following)
@@ -101,7 +103,8 @@ class SummedCost:
         for radius in _RADII:
             for centre in (start, end) * (_CHORDS // 2):
                 first, second = centre + radius * size * rng.standard_normal((2, len(start)))
-                low, high = self.gradient(first), self.gradient(second)
+                low = self.gradient(first)
+                high = self.gradient(second)
                 chord = second - first
                 noise = 1e-9 * ((abs(low) + abs(high) + self.curvature * abs(chord)) * abs(chord)).sum()
                 if ((high - low) * chord).sum() < -noise:

@@ -201,7 +201,8 @@ class XiaoBoydSource(AllocationSource):
 
 
 class QuadraticSource(AllocationSource):
-    node_bytes, coordinate_bytes = 90, 40
+    node_bytes = 90
+    coordinate_bytes = 40
 
     dimension: Whole | None = Field(default=None, ge=1, description="the number of coordinates in a block, 1 or more")
     file: CostFile = None

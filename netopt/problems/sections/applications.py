@@ -37,7 +37,8 @@ class _AgreementSource(PathSource):
 
 
 class ConsensusSource(_AgreementSource):
-    node_bytes, coordinate_bytes = 90, 56
+    node_bytes = 90
+    coordinate_bytes = 56
 
     file: TableFile | None = Field(default=None, description="the path of a table with the columns node,value")
     values: list[Number] | list[list[Number]] | None = Field(
@@ -63,7 +64,8 @@ class ConsensusSource(_AgreementSource):
 
 
 class ProjectionSource(_AgreementSource):
-    node_bytes, coordinate_bytes = 90, 64
+    node_bytes = 90
+    coordinate_bytes = 64
 
     point: Number | list[Number] | None = Field(default=None, description="a list of coordinates")
     sets: list[dict[str, Any]] | None = Field(
@@ -77,7 +79,8 @@ class ProjectionSource(_AgreementSource):
         if self.sets is not None and self.point is None:
             raise SettingError("problem.point is missing. Set it to the point that is to be projected.", "problem.sets")
         dimension = self.coordinates()
-        rng, weights = np.random.default_rng(self.seed), self._given_weights(self.weights, None, network)
+        rng = np.random.default_rng(self.seed)
+        weights = self._given_weights(self.weights, None, network)
         drawn = rng.standard_normal(dimension)
         point = 10 * drawn / np.sqrt((drawn**2).sum()) if self.point is None else self.point
         sets: Any = draw_sets(network.nodes, dimension, rng) if self.sets is None else self.sets

@@ -107,7 +107,8 @@ class ResourceSource(ResourceSettings, ProblemSource):
         return self.resources or (len(self.capacity) if isinstance(self.capacity, list) else 3)
 
     def require_room(self, nodes: int) -> None:
-        entries, size = self._drawn_resources() * nodes, f"{self._drawn_resources():,} resources on {nodes:,} nodes"
+        entries = self._drawn_resources() * nodes
+        size = f"{self._drawn_resources():,} resources on {nodes:,} nodes"
         if entries > _MOST_ENTRIES:
             message = f"{size} make {entries:,} entries, and the limit is {_MOST_ENTRIES:,}. Lower problem.resources."
             raise SettingError(message, "problem.resources")
@@ -123,7 +124,8 @@ class ResourceSource(ResourceSettings, ProblemSource):
             a, c, usage = self._read(self.file, network)
         else:
             rng = np.random.default_rng(self.seed)
-            a, c = rng.uniform(1, 10, network.nodes), rng.uniform(0, 10, network.nodes)
+            a = rng.uniform(1, 10, network.nodes)
+            c = rng.uniform(0, 10, network.nodes)
             usage = rng.uniform(0, 1, (self._drawn_resources(), network.nodes))
         with np.errstate(over="ignore", invalid="ignore"):  # what is not finite is refused below
             capacity = 0.5 * (usage * c).sum(axis=1) if self.capacity is None else self.capacity

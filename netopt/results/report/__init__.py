@@ -74,7 +74,9 @@ def _about(result: Result, replay: dict[str, Any] | None, of_sweep: bool) -> str
             "This run stored no replay. One needs a step, record.replay above 0, and up to "
             f"{MOST_DRAWN} nodes if all of them act at once."
         )
-    steps, shown, nodes = replay["steps"], len(replay["nodes"]), replay["all_nodes"]
+    steps = replay["steps"]
+    shown = len(replay["nodes"])
+    nodes = replay["all_nodes"]
     span = f"all {steps:,}" if steps >= result.steps else f"the first {steps:,} of {result.steps:,}"
     name = f"the run {result.folder.name}" if of_sweep and result.folder else "the run"
     sentences = [f"These are the {len(replay['messages']):,} messages that {name} sent in {span} steps."]
