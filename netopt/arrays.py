@@ -10,7 +10,8 @@ Array = NDArray[Any]
 Sparse = Any
 
 _NUMBERS_AT_ONCE = 2**15
-_CACHE_LINE, _HUGE_PAGE = 64, 2**21  # bytes
+_CACHE_LINE = 64  # bytes
+_HUGE_PAGE = 2**21
 
 
 def pieces(count: int, width: int = 1) -> list[slice]:
@@ -20,16 +21,17 @@ def pieces(count: int, width: int = 1) -> list[slice]:
 
 
 def scattered_zeros(count: int, dtype: DTypeLike) -> Array:
-    """Zeros that kernels will visit at random. If they are many they lie on huge pages, which are quicker to look up.
+    """Return zeros for kernels to visit at random.
 
-    NumPy asks Linux for huge pages for any block of two or more.
+    If they are many they lie on huge pages, which are quicker to look up. NumPy asks Linux for huge pages for any
+    block of two or more.
     """
     size = count * np.dtype(dtype).itemsize
     return _aligned_bytes(size, _HUGE_PAGE if size >= _HUGE_PAGE // 4 else _CACHE_LINE).view(dtype)
 
 
 def aligned_rows(count: int, width: int) -> Array:
-    """Zeros in `count` rows of at least `width` floats, each touching as few cache lines as it can."""
+    """Return zeros in `count` rows of at least `width` floats, each touching as few cache lines as it can."""
     row = max(8 * width, _CACHE_LINE)
     return _aligned_bytes(count * row, _CACHE_LINE).view(np.float64).reshape(count, row // 8)
 

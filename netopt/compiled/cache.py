@@ -1,11 +1,8 @@
-"""Where compiled kernels are kept, and who may compile when.
+"""The cache of compiled kernels on disk.
 
-Numba's own cache misses a change in a function that a kernel calls from another file, and processes
-that compile at once can corrupt it. So the folder is named after the package's source, and
-compiling takes a lock: one rank compiles while the others sleep, and they then load its work.
-
-Numba's own index says whether a kernel has to be compiled, so the lock is skipped only for code that
-was stored for this source file, Python version, processor and argument types, and that still loads.
+Numba's own cache misses a change in a function that a kernel calls from another file, and processes that compile at
+once can corrupt it. Here each compiled form of a kernel is one file, named by the digest of all that went into it, and
+written in one step. A lock lets one rank compile while the others sleep, and they then load its work.
 """
 
 import contextlib
@@ -13,14 +10,16 @@ import functools
 import hashlib
 import os
 import pickle
+import shutil
 import tempfile
+import time
 from collections.abc import Callable, Iterator
 from pathlib import Path
 from typing import Any, TypeVar
 
-import llvmlite
 import numba
-import numpy as np
+
+from netopt.compiled.digests import kernel_digest
 
 try:
     from numba.core.runtime import rtsys
@@ -37,20 +36,25 @@ T = TypeVar("T")
 #: Called before each kernel that has to be compiled.
 listeners: list[Callable[[], None]] = []
 
+_DAY = 24 * 3600  # seconds
+#: Code that no run has used for this long is deleted when the next kernel is saved.
+_KEPT_SECONDS = 30 * _DAY
+_CHECKSUM_BYTES = 32
+
 
 @functools.cache
 def folder() -> Path | None:
-    """The cache's folder, or None where nothing is writable and every run compiles anew."""
-    name = f"kernels-{source_digest(Path(__file__).parents[1])}"
+    """Return the cache's folder, or None if nothing is writable and every run compiles anew."""
     for root in _roots():
         with contextlib.suppress(OSError):
-            (root / name).mkdir(parents=True, exist_ok=True)
-            tempfile.TemporaryFile(dir=root / name).close()
-            return root / name
+            (root / "kernels").mkdir(parents=True, exist_ok=True)
+            tempfile.TemporaryFile(dir=root / "kernels").close()
+            return root / "kernels"
     return None
 
 
 def preferred_root() -> Path | None:
+    """Return the first place that is tried for the cache."""
     return next(_roots(), None)
 
 
@@ -67,115 +71,100 @@ def _roots() -> Iterator[Path]:
             yield private
 
 
-def source_digest(package: Path) -> str:
-    """Of every file, as a kernel takes in constants and helpers from files that hold no kernel."""
-    compiler = f"{numba.__version__} {llvmlite.__version__} {np.__version__} {numba.config.BOUNDSCHECK}"
-    digest = hashlib.sha256(compiler.encode())
-    for path in sorted(package.rglob("*.py")):
-        digest.update(path.read_bytes())
-    return digest.hexdigest()[:16]
+class KernelCache:
+    """Loads and saves the compiled forms of one function.
 
-
-class StoredKernel:
-    """The files of one compiled function, and the lock under which they are written.
-
-    `compiled` is Numba's dispatcher or C callback for `function`. Its cache object is private to Numba.
-    Where that is not as expected, the lock is taken for loading too, which is slower.
+    It takes the place of the cache object of `compiled`, which is Numba's dispatcher or C callback for `function`.
+    That object is private to Numba. A version that stopped calling it would compile in every run.
     """
 
     def __init__(self, function: Callable[..., Any], compiled: Any) -> None:
         self._function = function
-        self._folder = folder()
-        self._held = contextlib.ExitStack()
-        self._locks_when_missing = False
-        if self._folder is None:
-            return
-        _enable_caching(compiled, self._folder)
-        with contextlib.suppress(AttributeError):
-            _store_keys_with_code(compiled._cache._cache_file)
-            self._load = compiled._cache.load_overload
-            compiled._cache.load_overload = self._load_or_lock
-            self._locks_when_missing = True
+        self._locks = contextlib.ExitStack()
+        self._missing: Path | None = None  # the file for the code that Numba is compiling
+        self.cache_path = folder()
+        if self.cache_path is not None:
+            compiled._cache = self
 
     def build(self, load_or_compile: Callable[[], T]) -> T:
-        """Call Numba's `load_or_compile`, and hold the lock whenever it compiles and saves."""
-        with self._held:
-            if self._locks_when_missing:
-                return load_or_compile()
-            self._lock()
-            try:
-                return load_or_compile()
-            except (pickle.UnpicklingError, EOFError):
-                self._discard()
-                return load_or_compile()
+        """Call Numba's `load_or_compile`, and then release the lock if it was taken."""
+        with self._locks:
+            return load_or_compile()
 
-    def _load_or_lock(self, signature: Any, context: Any) -> Any:
+    def load_overload(self, signature: Any, context: Any) -> Any:
         """Return the stored code. If there is none, return None with the lock held, and Numba compiles."""
-        with contextlib.suppress(Exception):  # unpickling a damaged file can raise anything
-            if (code := _load_without_compiler(self._load, signature, context)) is not None:
-                return code
+        assert self.cache_path is not None
+        argument_types = getattr(signature, "args", signature)
+        digest = kernel_digest(self._function, argument_types, (str(signature), context.codegen().magic_tuple()))
+        path = self.cache_path / f"{self._function.__name__}-{digest}.code"
+        if (code := _load(path, context)) is not None:
+            return code
         for listener in listeners:
             listener()
-        self._lock()
-        try:
-            return self._load(signature, context)  # another process may have compiled it meanwhile
-        except Exception:
-            self._discard()
+        self._lock(path.with_suffix(".lock"))
+        self._missing = path
+        return _load(path, context)  # another process may have compiled it meanwhile
+
+    def save_overload(self, signature: Any, code: Any) -> None:
+        """Store the code that Numba has just compiled. If that fails, the next run compiles it again."""
+        with contextlib.suppress(OSError, AttributeError):
+            if self._missing and not code.library.has_dynamic_globals:  # those are addresses in this process
+                _save(self._missing, numba.core.serialize.dumps(code._reduce()))
+                _prune(self._missing.parent)
+
+    def flush(self) -> None:
+        """Do nothing. Numba calls this to drop stale code, which here has another name."""
+
+    def _lock(self, path: Path) -> None:
+        """Wait for the lock, which `build` releases. It only saves time, so a file system may do without."""
+        with contextlib.suppress(OSError):
+            path.parent.mkdir(parents=True, exist_ok=True)  # the user may have cleared the cache meanwhile
+            if fcntl is not None:
+                fcntl.lockf(self._locks.enter_context(path.open("a")), fcntl.LOCK_EX)
+
+
+def _checksum(path: Path, pickled: bytes) -> bytes:
+    return hashlib.sha256(path.name.encode() + pickled).digest()
+
+
+def _save(path: Path, pickled: bytes) -> None:
+    unfinished = path.with_suffix(f".{os.urandom(8).hex()}")
+    unfinished.write_bytes(_checksum(path, pickled) + pickled)
+    unfinished.replace(path)
+
+
+def _load(path: Path, context: Any) -> Any:
+    """Return the compiled code in a file, or None if the file is missing or damaged."""
+    try:
+        content = path.read_bytes()
+        pickled = content[_CHECKSUM_BYTES:]
+        if content[:_CHECKSUM_BYTES] != _checksum(path, pickled):
             return None
-
-    def _lock(self) -> None:
-        """Wait for the lock, which `build` releases."""
-        if self._folder is None or fcntl is None:
-            return
-        path = self._folder / f"{self._function.__module__}.{self._function.__name__}.lock"
-        with contextlib.suppress(OSError):  # some cluster file systems have no locks
-            self._folder.mkdir(parents=True, exist_ok=True)  # the user may have cleared the cache meanwhile
-            fcntl.lockf(self._held.enter_context(path.open("a")), fcntl.LOCK_EX)
-
-    def _discard(self) -> None:
-        """Remove the function's files, after a crash or a full disk has damaged one."""
-        if self._folder is None:
-            return
-        module = Path(self._function.__code__.co_filename).stem
-        name = self._function.__qualname__.replace("<locals>", "locals")
-        for path in self._folder.glob(f"*/{module}.{name}-*.nb[ic]"):
-            path.unlink(missing_ok=True)
+        _prepare_for_loading(context)
+        code = numba.core.compiler.CompileResult._rebuild(context, *pickle.loads(pickled))
+    except (OSError, AttributeError, ImportError):
+        return None
+    with contextlib.suppress(OSError):
+        if time.time() - path.stat().st_mtime > _DAY:  # not in every run, since many ranks may share the disk
+            os.utime(path)
+    return code
 
 
-def _enable_caching(compiled: Any, path: Path) -> None:
-    """Have Numba store a function under `path`. The user's own functions stay where they were."""
-    before = numba.config.CACHE_DIR
-    numba.config.CACHE_DIR = str(path)
-    try:
-        compiled.enable_caching()
-    finally:
-        numba.config.CACHE_DIR = before
+def _prepare_for_loading(context: Any) -> None:
+    """Start Numba's runtime alone. `refresh` also imports all that Numba can compile, a third of a short run."""
+    if hasattr(rtsys, "initialize"):
+        rtsys.initialize(context)
+    else:
+        context.refresh()
 
 
-def _store_keys_with_code(files: Any) -> None:
-    """Save each key of Numba's index with its code too, and load only code whose key is the one asked for.
-
-    Numba writes the index first, and reuses the names of files. So after a crash, during a save, or on a file
-    system without locks, the index can point to the code for other types or for another processor.
-    """
-    save = files.save
-    load = files.load
-
-    def load_matching(key: Any) -> Any:
-        stored_key, code = load(key) or (None, None)
-        return code if stored_key == key else None
-
-    files.save = lambda key, code: save(key, (key, code))
-    files.load = load_matching
-
-
-def _load_without_compiler(load: Callable[[Any, Any], Any], signature: Any, context: Any) -> Any:
-    """Numba would first import all that it can compile, which is a third of a short run. Compiling still does."""
-    if not hasattr(rtsys, "initialize"):
-        return load(signature, context)
-    rtsys.initialize(context)
-    context.refresh = lambda: None
-    try:
-        return load(signature, context)
-    finally:
-        del context.refresh
+def _prune(kernels: Path) -> None:
+    """Delete the files that have not been used for long, and the folders `kernels-*` of earlier versions."""
+    for path in [*kernels.iterdir(), *kernels.parent.glob("kernels-*")]:
+        with contextlib.suppress(OSError):  # another process may be pruning too
+            if time.time() - path.stat().st_mtime < _KEPT_SECONDS:
+                continue
+            if path.is_dir():
+                shutil.rmtree(path)
+            else:
+                path.unlink()

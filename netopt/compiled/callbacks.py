@@ -14,19 +14,21 @@ _CALLBACK = ctypes.CFUNCTYPE(ctypes.c_int32, ctypes.c_int64, ctypes.c_void_p, ct
 
 
 def address_of(c_function: Any) -> int:
+    """Return the address of a ctypes function."""
     return ctypes.cast(c_function, ctypes.c_void_p).value or 0
 
 
 def float_viewer(count: int) -> Callable[[int], Array]:
-    """From an address to the `count` floats there, without a copy."""
+    """Return a function that views the `count` floats at an address as an array, without a copy."""
     floats: Any = ctypes.c_double * count
     return lambda address: np.frombuffer(floats.from_address(address))
 
 
 class Guard:
-    """No exception may cross into compiled code, or take one rank out of an exchange that others wait for.
+    """Catches the first exception in the user's code, for the driver to raise later.
 
-    So the first one is kept, and the code is not called again. The window ends on zeros, and the driver then raises it.
+    No exception may cross into compiled code, or take one rank out of an exchange that others wait for. So after the
+    first, the code is not called again, and the window of steps ends with zeros for its answers.
     """
 
     def __init__(self) -> None:
@@ -34,11 +36,12 @@ class Guard:
         self._callbacks: list[Any] = []
 
     def callback(self, serve: Callable[[int, int, int], int]) -> int:
-        """The address at which kernels call `serve(number, address, address)`, for as long as the guard lives."""
+        """Return the address at which kernels call `serve(number, address, address)`, while the guard lives."""
         self._callbacks.append(_CALLBACK(serve))
         return address_of(self._callbacks[-1])
 
     def attempt(self, compute: Callable[[], T], otherwise: T) -> T:
+        """Return `compute()`, or `otherwise` if this or an earlier call has failed."""
         if self.failure is None:
             try:
                 return compute()
@@ -47,7 +50,7 @@ class Guard:
         return otherwise
 
     def fill(self, address: int, floats: int, compute: Callable[[], Array]) -> int:
-        """The body of a C function that writes `floats` numbers."""
+        """Write the `floats` numbers of `compute()` to an address, or zeros after a failure. Return C's status, 0."""
         answer = self.attempt(lambda: compute().tobytes(), None)
         if answer is None:
             ctypes.memset(address, 0, 8 * floats)

@@ -15,7 +15,7 @@ _ATANH_SERIES = tuple(2 / (2 * k + 1) for k in range(18))
 
 @inline
 def _polynomial(coefficients: tuple[float, ...], x: float) -> float:
-    """Horner's rule on the even and the odd powers side by side, which halves the latency."""
+    """Evaluate a polynomial by Horner's rule, on even and odd powers side by side, which halves the latency."""
     square = x * x
     count = len(coefficients)
     even = fma(coefficients[count - 2], square, coefficients[count - 4])
@@ -28,7 +28,7 @@ def _polynomial(coefficients: tuple[float, ...], x: float) -> float:
 
 @inline
 def exp(x: float) -> float:
-    """e^x to two units in the last place, with x held within ±600 so that nothing goes subnormal."""
+    """Return e^x to two units in the last place, with x held within ±600 so that nothing goes subnormal."""
     x = if_above(x, 600.0, 600.0, x)
     x = if_above(-600.0, x, -600.0, x)
     rounded = fma(x, _LOG2_E, _ROUNDER)
@@ -39,7 +39,7 @@ def exp(x: float) -> float:
 
 @inline
 def softplus(x: float) -> float:
-    """ln(1 + e^x), from ln(1 + u) = 2 atanh(u / (2 + u)) with u = e^-|x|."""
+    """Return ln(1 + e^x), from ln(1 + u) = 2 atanh(u / (2 + u)) with u = e^-|x|."""
     u = exp(-abs(x))
     ratio = u / (2.0 + u)
     squared = if_above(ratio, 1e-30, ratio * ratio, 0.0)

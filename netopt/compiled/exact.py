@@ -25,7 +25,7 @@ _LARGEST = (1023 + 957) << 52
 
 @inline
 def add_chunk(terms: Array, limbs: Array) -> float:
-    """Add `terms`, which are used up, to a sum. Return the largest of their absolute values."""
+    """Add `terms` to a sum, and return the largest of their absolute values. `terms` is overwritten."""
     top = 0
     for i in range(len(terms)):
         top = max(top, bits_of(terms[at(i)]) & _MAGNITUDE)
@@ -49,7 +49,7 @@ def add_chunk(terms: Array, limbs: Array) -> float:
 
 
 def column_sums(terms: Array) -> Array:
-    """The limbs of each column's sum."""
+    """Return the limbs of each column's sum."""
     limbs = np.zeros((terms.shape[1], LIMBS), np.int64)
     add_rows(np.array(terms.T, np.float64, order="C"), limbs)
     return limbs
@@ -57,14 +57,14 @@ def column_sums(terms: Array) -> Array:
 
 @kernel
 def add_rows(terms: Array, limbs: Array) -> None:
-    """Add each row of `terms`, which are used up, to its sum."""
+    """Add each row of `terms` to its sum. `terms` is overwritten."""
     for k in range(len(terms)):
         for first in range(0, terms.shape[1], CHUNK):
             add_chunk(terms[k][first : first + CHUNK], limbs[k])
 
 
 def rounded(limbs: Array) -> Array:
-    """The float nearest to each sum, or NaN where a term was not finite. The limbs are used up."""
+    """Return the float nearest to each sum, or NaN where a term was not finite. `limbs` is overwritten."""
     sums = np.empty(len(limbs))
     _round_all(limbs, sums)
     return sums
@@ -78,6 +78,7 @@ def _round_all(limbs: Array, sums: Array) -> None:
 
 @inline
 def _carry(limbs: Array, sign: int) -> int:
+    """Multiply by `sign` and bring each limb into [0, 2^32). Return the carry out of the last."""
     carry = 0
     for k in range(len(limbs)):
         total = sign * limbs[k] + carry
@@ -88,10 +89,13 @@ def _carry(limbs: Array, sign: int) -> int:
 
 @inline
 def _round(limbs: Array) -> float:
+    """Return the float nearest to one sum."""
     negative = _carry(limbs, signed(1)) < 0
     if negative:
         _carry(limbs, signed(-1))
-    leading, place, lost = 0, 0, 0  # the first 62 bits, the place of their last, and whether any follow
+    leading = 0  # the first 62 bits
+    place = 0  # of the last of them
+    lost = 0  # not 0 if any bits follow
     for k in range(len(limbs) - 1, -1, -1):
         room = 0 if leading >> 61 else _BITS
         while leading >> (62 - room):

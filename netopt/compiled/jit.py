@@ -41,7 +41,7 @@ signed: Any = np.int64
 def kernel(function: F) -> F:
     """Compile a function that Python calls, and keep it on disk."""
     dispatcher = numba.njit(nogil=True, **_KERNEL)(function)
-    stored = cache.StoredKernel(function, dispatcher)
+    stored = cache.KernelCache(function, dispatcher)
     load_or_compile = dispatcher.compile
     dispatcher.compile = lambda types: stored.build(lambda: load_or_compile(types))
     return dispatcher
@@ -66,12 +66,16 @@ def c_function(function: Callable[..., Any], signature: str) -> Any:
     except ImportError:  # Numba's public decorator compiles at once, so its result cannot be stored under the lock
         return numba.cfunc(signature, **_OPTIONS)(function)
     compiled = CFunc(function, normalize_signature(signature), {}, _OPTIONS)
-    cache.StoredKernel(function, compiled).build(compiled.compile)
+    cache.KernelCache(function, compiled).build(compiled.compile)
     return compiled
 
 
 def by_class(declaration: F) -> F:
-    """Let kernels call `declaration(owner, ...)` and get the method of that name of a NamedTuple, if it has one."""
+    """Declare a function that kernels dispatch on the class of its first argument.
+
+    In a kernel, `declaration(owner, ...)` calls the method of that name of the NamedTuple `owner`. If its class has no
+    such method, the call does nothing and returns None.
+    """
 
     def resolve(owner: Any, *arguments: Any) -> Callable[..., Any]:
         if not hasattr(owner.instance_class, declaration.__name__):
@@ -84,5 +88,8 @@ def by_class(declaration: F) -> F:
 
 
 def extent(size: int, fixed_up_to: int) -> Extent:
-    """Something whose `len` is `size`: known when compiling if it is small, which unrolls loops over it."""
+    """Return an object whose `len` is `size`.
+
+    Up to `fixed_up_to` it is a tuple, whose length is known when compiling, so that loops over it are unrolled.
+    """
     return (0,) * size if size <= fixed_up_to else np.empty(size, np.uint8)

@@ -42,13 +42,13 @@ def _shuffled(builder: Any, first: Any, second: Any, order: list[int]) -> Any:
 
 
 def _spread(builder: Any, value: Any) -> Any:
-    """The same value in every lane."""
+    """Return a vector with the same value in every lane."""
     vector = builder.insert_element(ir.Constant(ir.VectorType(value.type, LANES), ir.Undefined), value, _INDEX(0))
     return _shuffled(builder, vector, vector, [0] * LANES)
 
 
 def _lowering(emit: Callable[..., Any]) -> Callable[..., Any]:
-    """Hand `emit` operands of one type: lanes, if any of them is."""
+    """Wrap `emit` so that its operands have one type: lanes, if any of them is."""
 
     def lower(context: Any, builder: Any, signature: Any, operands: Any) -> Any:
         if signature.return_type == _lanes:
@@ -74,6 +74,7 @@ def _llvm(name: str) -> Callable[..., Any]:
 
 
 def _define(function: Callable[..., Any], emit: Callable[..., Any], operands: int) -> None:
+    """Teach Numba an operator or builtin for lanes."""
     forms = [kinds for kinds in itertools.product((_lanes, types.float64), repeat=operands) if _lanes in kinds]
     typers = {1: lambda a: _lanes if (a,) in forms else None, 2: lambda a, b: _lanes if (a, b) in forms else None}
     type_callable(function)(lambda context: typers[operands])
@@ -91,13 +92,13 @@ lower_cast(types.float64, _lanes)(lambda context, builder, source, target, value
 
 @intrinsic
 def fma(typing: Any, a: Any, b: Any, c: Any) -> Any:
-    """a * b + c with one rounding, on every processor."""
+    """Return a * b + c with one rounding, on every processor."""
     return _typed(_llvm("llvm.fma"), a, b, c)
 
 
 @intrinsic
 def if_above(typing: Any, a: Any, b: Any, yes: Any, no: Any) -> Any:
-    """`yes if a > b else no`."""
+    """Return `yes if a > b else no`, lane by lane."""
 
     def emit(builder: Any, a: Any, b: Any, yes: Any, no: Any) -> Any:
         return builder.select(builder.fcmp_ordered(">", a, b), yes, no)
@@ -107,7 +108,7 @@ def if_above(typing: Any, a: Any, b: Any, yes: Any, no: Any) -> Any:
 
 @intrinsic
 def two_to_low_bits(typing: Any, value: Any) -> Any:
-    """2^k, where the integer k stands in the lowest bits of a float."""
+    """Return 2^k, where the integer k stands in the lowest bits of a float."""
 
     def emit(builder: Any, value: Any) -> Any:
         word = ir.VectorType(ir.IntType(64), LANES) if value.type == _FLOATS else ir.IntType(64)
@@ -123,7 +124,7 @@ def _address(context: Any, builder: Any, kind: Any, floats: Any, index: Any) -> 
 
 @intrinsic
 def lanes_at(typing: Any, floats: Any, first: Any) -> Any:
-    """`floats[first:]`, which begin on a cache line, seen as a panel or any other number of lanes."""
+    """View `floats[first:]`, which must begin on a cache line, as a panel or any other number of lanes."""
 
     def emit(context: Any, builder: Any, signature: Any, arguments: Any) -> Any:
         return builder.bitcast(_address(context, builder, floats, *arguments), _FLOATS.as_pointer())
@@ -133,12 +134,12 @@ def lanes_at(typing: Any, floats: Any, first: Any) -> Any:
 
 @intrinsic
 def new_panel(typing: Any) -> Any:
-    """One that lasts until the caller returns. What is never read of it is never computed."""
+    """Return a panel that lasts until the caller returns. What is never read of it is never computed."""
     return _panel(), lambda context, builder, *_: cgutils.alloca_once(builder, _FLOATS, LANES)
 
 
 def _transposed(builder: Any, rows: list[Any]) -> list[Any]:
-    """Each round swaps one bit of a number's row with that bit of its column."""
+    """Transpose eight vectors. Each round swaps one bit of a number's row with that bit of its column."""
     for bit in (1, 2, 4):
         order = [column + (LANES - bit) * bool(column & bit) for column in range(LANES)]
         for low in (row for row in range(LANES) if not row & bit):

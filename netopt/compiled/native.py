@@ -16,19 +16,19 @@ def _reinterpret(context: Any, builder: Any, signature: Any, arguments: Any) -> 
 
 @intrinsic
 def bits_of(typing: Any, value: Any) -> Any:
-    """The 64 bits of a float, as an integer."""
+    """Return the 64 bits of a float, as an integer."""
     return types.int64(types.float64), _reinterpret
 
 
 @intrinsic
 def float_of(typing: Any, bits: Any) -> Any:
-    """The float with these 64 bits."""
+    """Return the float with these 64 bits."""
     return types.float64(types.int64), _reinterpret
 
 
 def _pointer_to(element: Any) -> Any:
     def pointer_at(typing: Any, address: Any) -> Any:
-        """The pointer whose address a float holds."""
+        """Return the pointer whose address a float holds."""
 
         def emit(context: Any, builder: Any, signature: Any, arguments: Any) -> Any:
             word = builder.fptoui(arguments[0], ir.IntType(64))
@@ -44,7 +44,7 @@ floats_at, integers_at, indices_at = map(_pointer_to, (types.float64, types.int6
 
 @intrinsic
 def select(typing: Any, condition: Any, yes: Any, no: Any) -> Any:
-    """`yes if condition else no`, without a branch, for conditions that no processor can predict."""
+    """Return `yes if condition else no` without a branch, for conditions that no processor can predict."""
 
     def emit(context: Any, builder: Any, signature: Any, arguments: Any) -> Any:
         chosen = builder.select(*arguments)
@@ -72,9 +72,10 @@ def prefetch(typing: Any, array: Any, index: Any) -> Any:
 
 @intrinsic
 def in_registers(typing: Any, vector: Any, used: Any) -> Any:
-    """Room for `used` floats: on the stack if they are few, and else `vector`. It lasts until the caller returns.
+    """Return space for `used` floats: on the stack if they are few, and else `vector`.
 
-    No other array can overlap the stack, so where `used` is a constant, the floats never leave the registers.
+    It lasts until the caller returns. No other array can overlap the stack, so where `used` is a constant, the floats
+    never leave the registers.
     """
 
     def emit(context: Any, builder: Any, signature: Any, arguments: Any) -> Any:

@@ -1,9 +1,9 @@
+import os
 import sys
+import time
 
 import pytest
-from processes import finished
-
-from netopt.compiled.cache import source_digest
+from processes import ROOT, finished
 
 SUM = "from netopt.compiled import exact; import numpy; print(exact.rounded(exact.column_sums(numpy.ones((3, 1))))[0])"
 COUNT = "from netopt.compiled import cache; cache.listeners.append(lambda: print('compiling'));"
@@ -15,20 +15,89 @@ def test_ranks_share_an_empty_cache_and_a_damaged_one_is_rebuilt(tmp_path):
     env = {"NUMBA_CACHE_DIR": str(tmp_path)}
     assert finished([sys.executable, "-c", SUM], ranks=4, env=env).stdout.count("3.0") == 4
     assert finished([sys.executable, "-c", COUNT + SUM], env=env).stdout == "3.0\n"
-    stored = list(tmp_path.rglob("*.nbc"))
+    stored = list(tmp_path.rglob("*.code"))
     assert len(stored) == 2
     for path in stored:
         path.write_bytes(path.read_bytes()[:100])
     assert finished([sys.executable, "-c", SUM], env=env).stdout == "3.0\n"
 
 
-def test_a_changed_constant_in_a_file_without_kernels_names_another_folder(tmp_path):
-    (tmp_path / "part").mkdir()
-    digests = []
-    for lanes in (8, 4, 8):
-        (tmp_path / "part" / "constants.py").write_text(f"LANES = {lanes}\n")
-        digests.append(source_digest(tmp_path))
-    assert digests[0] == digests[2] != digests[1]
+SOURCES = {
+    "constants.py": "import numpy as np\nSCALE = 2\nTABLE = np.array([0, 0])\nHELP = 'a text'\n",
+    "helpers.py": """
+from typing import NamedTuple
+import constants
+from netopt.compiled.jit import by_class, inline
+
+@inline
+def scaled(x, offset=0):
+    'Scale a number.'
+    return constants.SCALE * x + offset + constants.TABLE[1]
+
+@by_class
+def outer(rule, x): ...
+
+@by_class
+def inner(rule, x): ...
+
+class Inner(NamedTuple):
+    first: int
+    second: int
+
+    def inner(self, x):
+        return scaled(x) + self.first
+
+class Outer(NamedTuple):
+    part: Inner
+
+    def outer(self, x):
+        return inner(self.part, x)
+
+    def describe(self):
+        return 'no kernel calls this'
+""",
+    "main.py": f"""
+{COUNT}
+from helpers import Inner, Outer, outer as applied
+from netopt.compiled.jit import kernel
+
+@kernel
+def run(rules, x):
+    return applied(rules[0], x)
+
+print(run((Outer(Inner(1, 100)),), 10))
+""",
+}
+#: The file, its old and new text, and what the program then prints. Each edit stays for the next.
+EDITS = [
+    ("main.py", "", "", "compiling 21"),
+    ("constants.py", "a text", "another text", "21"),
+    ("helpers.py", "'Scale a number.'", "'Multiply it.'\n\n    # on other lines", "21"),
+    ("helpers.py", "no kernel calls this", "nor this", "21"),
+    ("constants.py", "SCALE = 2", "SCALE = 3", "compiling 31"),
+    ("constants.py", "SCALE = 3", "SCALE = 2", "21"),
+    ("constants.py", "[0, 0]", "[0, 5]", "compiling 26"),
+    ("helpers.py", "offset=0", "offset=1", "compiling 27"),
+    ("helpers.py", "by_class, inline", "by_class, routine as inline", "compiling 27"),
+    ("helpers.py", "+ self.first", "- self.first", "compiling 25"),
+    ("helpers.py", "first: int\n    second", "second: int\n    first", "compiling -74"),
+]
+
+
+def test_a_kernel_is_compiled_anew_just_when_something_that_it_uses_has_changed(write, tmp_path):
+    files = {name: write(name, text) for name, text in SOURCES.items()}
+    for name, old, new, printed in EDITS:
+        assert old in files[name].read_text()
+        files[name].write_text(files[name].read_text().replace(old, new))
+        assert words_of(files["main.py"], tmp_path / "cache", PYTHONDONTWRITEBYTECODE="1") == printed.split(), new
+
+
+@pytest.mark.parametrize("config", ["paper_tau4", "lossy_rcd", "svm_mc_dca", "directed_push"])
+def test_a_second_run_compiles_nothing(write, tmp_path, config):
+    path = ROOT / "configs" / f"{config}.yaml"
+    script = write("run.py", f"{COUNT} import netopt; netopt.run({str(path)!r}, {{'stop.epochs': 2}}); print('done')")
+    assert finished([sys.executable, script], env={"PYTHONHASHSEED": "1"}).returncode == 0
+    assert finished([sys.executable, script], env={"PYTHONHASHSEED": "2"}).stdout == "done\n"
 
 
 def test_kernels_run_where_no_folder_is_writable(write):
@@ -49,18 +118,16 @@ def test_a_cached_kernel_loads_without_the_compiler_and_others_still_compile(tmp
 WATCHED = """
 import subprocess, sys
 import numpy as np
-from numba.core.caching import IndexDataCacheFile
 from netopt.compiled import cache
 from netopt.compiled.jit import kernel
 
-def save_index(files, index, save=IndexDataCacheFile._save_index):
+def save(path, pickled, save=cache._save):
     attempt = "import fcntl, sys; fcntl.lockf(open(sys.argv[1], 'a'), fcntl.LOCK_EX | fcntl.LOCK_NB)"
-    lock = cache.folder() / "__main__.next_up.lock"
-    other = subprocess.run([sys.executable, "-c", attempt, lock], capture_output=True)
+    other = subprocess.run([sys.executable, "-c", attempt, path.with_suffix(".lock")], capture_output=True)
     print("locked" if b"BlockingIOError" in other.stderr else "unlocked")
-    save(files, index)
+    save(path, pickled)
 
-IndexDataCacheFile._save_index = save_index
+cache._save = save
 
 @kernel
 def next_up(values):
@@ -78,30 +145,36 @@ def words_of(script, cache, *arguments, **env):
 
 
 def test_every_save_holds_the_lock_whatever_made_the_stored_code_unfit(write, tmp_path):
-    script, cache = write("one/watched.py", WATCHED), tmp_path / "cache"
-    compiled, loaded = ["locked", "42"], ["42"]
+    script = write("one/watched.py", WATCHED)
+    cache = tmp_path / "cache"
+    compiled = ["locked", "42"]
     assert words_of(script, cache, "i8") == compiled
     assert words_of(script, cache, "i8", NUMBA_CPU_NAME="generic") == compiled
-    assert words_of(write("another/watched.py", WATCHED), cache, "i8") == compiled
-    assert words_of(script, cache, "i8") == loaded
-    assert words_of(write("one/watched.py", WATCHED + "# edited"), cache, "i8") == compiled
-    for ending, damage in [("nbi", None), ("nbc", b"\x80\x05\x8c\x01\xff."), ("nbi", b"")]:
-        for path in cache.rglob(f"*.{ending}"):
-            if damage is None:
-                path.unlink()
-            else:
-                path.write_bytes(damage)
+    assert words_of(write("another/watched.py", WATCHED), cache, "i8") == ["42"]
+    for damage in (lambda code: b"", lambda code: code[:-1], lambda code: code[:999] + b"?!" + code[1001:]):
+        for path in cache.rglob("*.code"):
+            path.write_bytes(damage(path.read_bytes()))
         assert words_of(script, cache, "i8") == compiled
-    assert words_of(script, cache, "i8") == loaded
+    assert words_of(script, cache, "i8") == ["42"]
 
 
-def test_an_index_that_points_to_the_code_for_other_types_is_not_believed(write, tmp_path):
-    """That is what a race leaves where there are no locks."""
-    script, cache = write("watched.py", WATCHED), tmp_path / "cache"
-    words_of(script, cache, "i8", "f8")
-    for_integers, for_floats = sorted(cache.rglob("*.nbc"))
-    for_integers.write_bytes(for_floats.read_bytes())
-    assert words_of(script, cache, "i8", "f8") == ["42", "42.0"]
+def test_a_file_that_holds_the_code_for_other_types_is_not_believed(write, tmp_path):
+    script = write("watched.py", WATCHED)
+    words_of(script, tmp_path, "i8", "f8")
+    one, other = tmp_path.rglob("*.code")
+    one.write_bytes(other.read_bytes())
+    assert sorted(words_of(script, tmp_path, "i8", "f8")) == ["42", "42.0", "locked"]
+
+
+def test_code_that_no_run_has_used_for_a_month_is_deleted(write, tmp_path):
+    script = write("watched.py", WATCHED)
+    words_of(script, tmp_path, "i8", "f8")
+    earlier_version = write("netopt/kernels-0123/function.nbi", "").parent
+    for path in (tmp_path / "netopt").rglob("*"):
+        os.utime(path, (time.time() - 31 * 24 * 3600,) * 2)
+    assert words_of(script, tmp_path, "i8", "i4") == ["42", "locked", "42"]
+    assert not earlier_version.exists()
+    assert words_of(script, tmp_path, "i8", "f8") == ["42", "locked", "42.0"]
 
 
 USING_INTERNALS = """
@@ -143,11 +216,9 @@ def moved(name, scope=None, *rest, real=builtins.__import__, **named):
     return real(name, scope, *rest, **named)
 builtins.__import__ = moved
 """,
-    "cache files": """
-from numba.core.caching import Cache
-Cache._cache_file = property(None, lambda cache, files: setattr(cache, "files", files))
-Cache._load_overload = lambda *arguments: None
-Cache._save_overload = lambda *arguments: None
+    "stored form": """
+from numba.core.compiler import CompileResult
+del CompileResult._reduce, CompileResult._rebuild
 """,
     "attributes": """
 class Wrapped:
