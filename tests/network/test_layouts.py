@@ -2,6 +2,8 @@
 
 import bz2
 
+import networkx as nx
+import numpy as np
 import pandas as pd
 import pytest
 from cases import case_text
@@ -72,6 +74,16 @@ FILES = {
         "%%MatrixMarket matrix coordinate pattern general\n% 5 4 4\n1 2\n1 3\n2 3\n2 4\n3 4\n",
         KITE,
     ),
+    "nodes_called_node1.txt": ("node1 node2\nnode2 node3\nnode3 node1\n", "node1-node2 node1-node3 node2-node3"),
+    "source_beside_from.csv": ("from,to,source\n0,1,survey\n1,2,census\n2,3,survey\n3,0,survey\n", RING),
+    "names_with_a_sign.csv": ("source,target\n#1,#2\n#2,#3\n", "#1-#2 #2-#3"),
+    "names_with_colons.txt": ("a: b:\nb: c:\n", "a:-b: b:-c:"),
+    "write_table_of_r.txt": ('"from" "to"\n"1" 0 1\n"2" 1 2\n"3" 2 3\n"4" 3 0\n', RING),
+    "printed_by_pandas.txt": (pd.DataFrame({"source": [3, 2, 1, 0], "target": [0, 3, 2, 1]}).to_string(), RING),
+    "cross_table.csv": (
+        pd.crosstab(pd.Series(list("aabc"), name="a to b"), pd.Series(list("bccd"))).to_csv(),
+        "a-b a-c b-c c-d",
+    ),
     "ring.edgelist.bz2": (bz2.compress(b"0 1\n1 2\n2 3\n3 0\n"), RING),
     "unpacked_by_a_browser.txt.gz": ("0 1\n1 2\n2 3\n3 0\n", RING),
 }
@@ -114,6 +126,30 @@ def test_an_edge_list_stays_one_and_its_note_names_the_key_for_the_other_reading
 )
 def test_an_ordinary_edge_list_gets_no_note(write, text):
     assert notes_on(write("g.txt", text)) == ""
+
+
+@pytest.mark.parametrize(
+    ("text", "edges", "note"),
+    [
+        ("source,target,weight\n1,2,1\n#2,3,1\n2,4,1\n", "1-2 2-4", "left out 1 row behind # or %, first on line 3"),
+        ("left right\na b\nb c\nc a\nc d\n", "a-b a-c b-c c-d", "line 1 is taken for an edge"),
+        (FILES["cross_table.csv"][0], "a-b a-c b-c c-d", "has a row or a column, and not both"),
+    ],
+)
+def test_a_line_that_could_be_read_otherwise_gets_a_note(write, text, edges, note):
+    path = write("g.txt", text)
+    assert note in notes_on(path, component="largest")
+    assert edges_of(path).removesuffix(" left-right") == edges
+
+
+@pytest.mark.parametrize("dtype", ["f2", "u1", "?"])
+def test_an_array_of_any_type_is_a_matrix_and_an_incidence_matrix_is_refused(tmp_path, dtype):
+    ring = nx.cycle_graph(4)
+    np.save(tmp_path / "g.npy", nx.to_numpy_array(ring).astype(dtype))
+    assert edges_of(tmp_path / "g.npy") == RING
+    np.save(tmp_path / "g.npy", nx.incidence_matrix(ring).toarray().astype(dtype))
+    with pytest.raises(InputError, match="looks like an incidence matrix"):
+        edges_of(tmp_path / "g.npy")
 
 
 def test_a_signature_is_noted_and_the_ending_or_the_format_overrules_it(write):
@@ -204,6 +240,11 @@ def test_a_matpower_case_is_the_graph_of_any_problem(write):
         ("p edge 3 5\ne 1 2\n", "auto", "line 1: 5 edges are announced, and 1 follow"),
         ("New York Boston\nNew York Chicago\n", "auto", "line 1: .* more than two names"),
         ("graph G {\n a -- b\n}\n", "auto", "looks like Graphviz's DOT"),
+        ("# a\nb 1.0\nc 2.0\n# b\nc 1.0\n", "auto", "looks like LGL"),
+        ("1 Ada\n2 Bo\n3 Cy\n#\n1 2\n2 3\n", "auto", "looks like the Trivial Graph Format"),
+        ("1 pp 2\n2 pp 3\n", "auto", "looks like Cytoscape's SIF"),
+        ("1 0 0\n1 1 0\n0 1 1\n0 0 1\n", "auto", "looks like an incidence matrix"),
+        ("-1 0 1\n1 -1 0\n0 1 -1\n", "auto", "looks like an incidence matrix"),
     ],
 )
 def test_a_faulty_file_is_refused_with_its_line_and_cause(write, text, format, message):

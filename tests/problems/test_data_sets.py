@@ -404,7 +404,7 @@ def test_a_large_table_of_numbers_keeps_every_bit(write, delimiter):
     data = read_dataset(write("d.csv", content), None, labelled=False)
     assert (np.column_stack([data.features, data.targets]) == numbers).all()
     for row, message in [
-        ("1,2", "y is empty"),
+        ("1,2", "the row is short" if delimiter == " " else "y is empty"),
         ("1,2,3,4", "4 cells"),
         ("1,x,3", "b is 'x'"),
         ("inf,2,3", "a is 'inf'"),
@@ -446,3 +446,22 @@ def test_a_large_libsvm_file_keeps_every_bit_and_every_line(write):
     assert (data.features != expected).nnz == 0 and (data.targets == targets).all()
     with pytest.raises(InputError, match="line 4003: '1 2:x' is not a LIBSVM row"):
         read_dataset(write("d", content + b"1 2:x\n1 2:3\n"), None, labelled=False)
+
+
+@pytest.mark.parametrize("index", [None, "sample"])
+def test_a_table_that_pandas_printed_is_read_without_its_index(write, index):
+    text = pd.read_csv(io.StringIO(CLEAN)).rename_axis(index).to_string()
+    assert run(write("d.txt", text)).optimum == ridge_optimum(X, Y)
+
+
+@pytest.mark.parametrize("rows", [1, 30_000])
+def test_a_short_row_between_spaces_is_refused_since_any_cell_may_be_the_missing_one(write, rows):
+    text = "a y b\n" + "1.5 2.5 3.5\n" * rows + "4 5\n6 7 8\n"
+    with pytest.raises(InputError, match=f"line {rows + 2}: the row is short"):
+        run(write("d.txt", text), target="y", missing="drop")
+
+
+def test_a_formula_without_a_saved_value_is_not_taken_for_a_missing_value(tmp_path):
+    pd.DataFrame({"a": [1, 2, 3], "y": [2, "=A3*2", 7]}).to_excel(tmp_path / "d.xlsx", index=False)
+    with pytest.raises(InputError, match="the formula in cell B3 was saved without its value"):
+        run(tmp_path / "d.xlsx", missing="drop")
