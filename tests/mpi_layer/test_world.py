@@ -11,7 +11,7 @@ from netopt.mpi.cores import too_few_cores
 IN_PIECES = """
 import random
 from mpi4py import MPI
-from netopt.engine import world as module
+from netopt.mpi import world as module
 
 class Limited(MPI.Intracomm):
     '''Refuses a long message, as Open MPI does at 2 GiB.'''
