@@ -29,7 +29,7 @@ SCRIPT = """
 import hashlib, json, sys
 import netopt
 from mpi4py import MPI
-from netopt.engine.world import World
+from netopt.mpi.world import World
 
 world, report = MPI.COMM_WORLD, {}
 for size in (1, 2, 5):

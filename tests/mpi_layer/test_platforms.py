@@ -40,7 +40,7 @@ def as_slurm_task(command, env, terminal):
 @pytest.mark.launches
 @pytest.mark.skipif(sys.platform != "linux", reason="Slurm runs on Linux")
 def test_a_slurm_shell_is_told_from_the_launches_that_inherit_its_variables():
-    ask = [sys.executable, "-c", "from netopt.engine.environment import launched; print(launched())"]
+    ask = [sys.executable, "-c", "from netopt.mpi.environment import launched; print(launched())"]
     shell = SLURM_SHELL | SITE_PMI
     assert as_slurm_task(ask, shell, terminal=True).stdout == "False\n"
     assert as_slurm_task(ask, shell, terminal=False).stdout == "True\n"

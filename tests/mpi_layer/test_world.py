@@ -64,8 +64,8 @@ def test_ranks_are_crowded_when_they_outnumber_the_cores_that_they_may_use(masks
 
 PINNED = """
 import os, sys
-from netopt.engine.environment import announced_rank
-from netopt.engine.world import World
+from netopt.mpi.environment import announced_rank
+from netopt.mpi.world import World
 
 os.sched_setaffinity(0, {int(sys.argv[1 + announced_rank()])})
 with World() as world, world.groups(1) as group:
