@@ -22,7 +22,7 @@ from netopt.results.folder import CONFIG, ORIGIN, TRACE, Destination, holds_resu
 from netopt.results.origin import digest_of, keep_frames, origin_of, read_origin, require_same_origin, write_origin
 from netopt.results.progress import Lines, Progress
 from netopt.results.recorder import Recorder
-from netopt.results.recovery import Survey, survey
+from netopt.results.recovery import FolderScan, scan_folder
 from netopt.results.result import Result
 
 
@@ -119,13 +119,13 @@ def _origin(job: Job, experiment: Experiment | None) -> dict[str, Any]:
     return origin_of({**settings, "graph": job.digests["graph"]}, experiment.files())
 
 
-def _survey(folder: Path, origin: dict[str, Any], job: Job, experiment: Experiment | None) -> Survey:
+def _survey(folder: Path, origin: dict[str, Any], job: Job, experiment: Experiment | None) -> FolderScan:
     """Make sure that whatever the folder holds has this run's settings and files, and write nothing."""
     stored = read_origin(folder)
     if stored:
         require_same_origin(folder, stored, origin, experiment.files() if experiment else {})
     row_steps = math.ceil(min(job.options.record.every * job.simulation.epoch, 2**62))
-    found = survey(folder, digest_of(stored or origin), row_steps)
+    found = scan_folder(folder, digest_of(stored or origin), row_steps)
     vouched_for = stored or found.saved or (experiment and _is_config_of(folder, experiment.document))
     if (folder / TRACE).exists() and not vouched_for:
         raise InputError(
@@ -135,7 +135,7 @@ def _survey(folder: Path, origin: dict[str, Any], job: Job, experiment: Experime
     return found
 
 
-def _open(found: Survey, origin: dict[str, Any], job: Job, experiment: Experiment | None) -> list[str]:
+def _open(found: FolderScan, origin: dict[str, Any], job: Job, experiment: Experiment | None) -> list[str]:
     """Repair the folder, write what the run is, and return notes on the repairs."""
     folder = found.folder
     notes = []

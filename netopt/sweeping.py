@@ -36,7 +36,7 @@ from netopt.results.folder import (
 )
 from netopt.results.origin import keep_frames, origin_digest, origin_of, read_origin, require_same_origin, write_origin
 from netopt.results.progress import Progress
-from netopt.results.recovery import survey
+from netopt.results.recovery import scan_folder
 from netopt.results.result import Result
 from netopt.results.schemas import SweepList, read_checked
 from netopt.results.stored import load_run_of
@@ -93,7 +93,7 @@ def _listed(plan: Study) -> list[SweepRun]:
     runs = []
     digits = len(str(len(plan.runs())))
     for number, ((settings, experiment), repeat) in enumerate(plan.runs(), start=1):
-        words = re.findall(r"[a-z0-9.]+", label_of(settings, plainly=True).lower().replace("e-", "em"))
+        words = re.findall(r"[a-z0-9.]+", label_of(settings, spelt_out=True).lower().replace("e-", "em"))
         name = "-".join([f"{number:0{digits}}", *words])[:60].rstrip("-.")
         if plan.repeats > 1:
             name += f"-r{repeat}"
@@ -176,7 +176,7 @@ def _as_far_as_sound(sweep: Path, entry: dict[str, Any], whole: bool) -> SweepRu
     folder = run_folder(sweep, entry["folder"])
     with contextlib.suppress(InputError):
         run = load_run_of(sweep, entry, whole)
-        if _is_due(run) or not survey(folder, origin_digest(folder)).damaged:
+        if _is_due(run) or not scan_folder(folder, origin_digest(folder)).damaged:
             return run
     return SweepRun(entry["folder"], entry["settings"], entry["repeat"], entry["seed"])
 
@@ -227,5 +227,5 @@ def _attempt(
                 write_text(folder / ERROR, text + "\n")
         return None, text
     if result and not output.keep_messages:  # nobody will ask for more than the trace and the summary
-        result = replace(result, x=np.empty(0), names=(), nodes=(), _sketch=None)
+        result = replace(result, x=np.empty(0), names=(), nodes=(), _snapshot=None)
     return result, None

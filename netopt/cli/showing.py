@@ -38,7 +38,7 @@ def plot(
     figure = plots.new_figure()
     table = None
     if graph:
-        drawing.draw_graph(next(iter(groups.values()))[0]._sketch, graph.lower(), figure.subplots())
+        drawing.draw_graph(next(iter(groups.values()))[0]._snapshot, graph.lower(), figure.subplots())
         name = f"graph_by_{graph.lower()}"
     else:
         table = comparison.compare(groups, gap)

@@ -100,7 +100,7 @@ def _variant(document: Document, settings: dict[str, Any]) -> Variant:
 
 
 def in_variant(settings: Mapping[str, Any], error: InputError) -> InputError:
-    return InputError(f"In the sweep's run with {label_of(settings, plainly=True)}: {error}") if settings else error
+    return InputError(f"In the sweep's run with {label_of(settings, spelt_out=True)}: {error}") if settings else error
 
 
 def _value_at(values: Any, key: str) -> Any:

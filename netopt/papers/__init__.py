@@ -64,7 +64,7 @@ def reproduce(
             output.say(f"{name}: running")
     changes = [f"The config is {config}."] if config else []
     if overrides:
-        changes.append(f"Changed: {label_of(overrides, plainly=True)}.")
+        changes.append(f"Changed: {label_of(overrides, spelt_out=True)}.")
     starts_ranks = name == _TIMED and own_ranks and not launched()
     if starts_ranks and _has_mpi():
         sweep: Any = _each_on_own_ranks(study, out, output)

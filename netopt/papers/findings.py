@@ -8,8 +8,9 @@ from typing import Any, NamedTuple
 from netopt.config.study import Study
 from netopt.errors import InputError
 from netopt.inputs.cells import as_cell
+from netopt.inputs.csv_files import csv_writer
 from netopt.results import plots
-from netopt.results.files import csv_writer, replacing, write_text
+from netopt.results.files import replacing, write_text
 from netopt.results.result import Result
 from netopt.results.sweep import Sweep
 

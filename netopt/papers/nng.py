@@ -163,6 +163,6 @@ def _draw_spread(ax: Any, epochs: Mapping[str, Array], gap: float) -> None:
         ax.plot([np.median(values)] * 2, [row - 0.33, row + 0.33], color="black", linewidth=1.5)
     ax.set_xscale("log")
     ax.xaxis.set(major_locator=LogLocator(subs=(1, 2, 5)), major_formatter="{x:g}", minor_formatter=NullFormatter())
-    ax.set_yticks(range(len(epochs)), map(plots.literal, epochs))
+    ax.set_yticks(range(len(epochs)), map(plots.plain_label, epochs))
     ax.invert_yaxis()
     plots.style(ax, f"Epochs to a gap of {gap:g}\n(a dot for each instance, a bar at the median)", "")

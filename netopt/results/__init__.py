@@ -1,1 +1,17 @@
-"""What a run leaves behind: the result, its folder and its plot."""
+"""What a run returns and writes, and the ways to load and show it.
+
+Returned to the user
+    `result` and `sweep` are the two public classes. `run_data` holds the fields of a result.
+Writing a run's folder
+    `recorder` takes the trace's rows, the messages and the checkpoints from the driver, and writes the final files.
+    `checkpoint` writes and reads checkpoint.npz, `tables` the CSV files, and `origin` the record of the run's input.
+    `columns` is the one table of the trace's columns. `folder` names the files and locks the folder, `files` writes a
+    file atomically, and `derived` removes outdated plots.
+Reading a folder
+    `stored` loads it, `schemas` checks its JSON, and `recovery` finds what a resume can build on.
+Showing runs
+    `plots` draws convergence, `drawing` the graph, `comparison` a table, and `report` an HTML page. `series` turns
+    traces into curves, and `fairness` warns of runs that cannot be ranked.
+The terminal
+    `progress` shows how far a run has come, and `description` words the output of `netopt check`.
+"""

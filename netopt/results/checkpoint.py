@@ -1,4 +1,7 @@
-"""Checkpoints.
+"""Writing and reading a run's checkpoint.
+
+The driver decides when one is due, and gathers the state on rank 0. `Recorder.add_checkpoint` syncs the tables and adds
+their checksums. `write_checkpoint` here then writes the file.
 
 A checkpoint is a NumPy archive of plain arrays in the order of the nodes, so it does not depend on the number of ranks.
 The archive's checksums reveal damage. Its entry `header` is JSON.
@@ -14,7 +17,7 @@ from netopt.arrays import Array
 from netopt.errors import InputError
 from netopt.problems.fingerprints import Fingerprint
 from netopt.results.files import FORMAT_VERSION, replacing, require_format
-from netopt.results.folder import CHECKPOINTS
+from netopt.results.folder import CHECKPOINT, PREVIOUS_CHECKPOINT
 from netopt.results.origin import origin_digest
 from netopt.results.schemas import CheckpointHeader
 
@@ -22,23 +25,27 @@ _NOT_STORED: dict[str, Any] = {}
 
 
 class Saved(NamedTuple):
-    """A checkpoint. Version 0.1.0 wrote none of the fields that have defaults."""
+    """The content of a checkpoint.
+
+    The names of the fields are the keys of the stored header. Version 0.1.0 wrote none of those that have defaults.
+    """
 
     step: int
     seconds: float
-    counts: dict[str, int]  # of messages
-    logged_bytes: int  # of messages.csv
-    arrays: dict[str, Array]
-    figures: Fingerprint = _NOT_STORED  # of the problem at this state
-    notes: tuple[str, ...] = ()  # that a resumed run must repeat
-    first_figures: Fingerprint = _NOT_STORED
-    trace_checksums: dict[str, int] = _NOT_STORED  # of each column, up to this step
-    logged_rows: int = 0
-    logged_checksum: int | None = None
+    counts: dict[str, int]  # the messages and gradients so far, by their names in the summary
+    logged_bytes: int  # the size of messages.csv at this step
+    arrays: dict[str, Array]  # the state of the method and of the links
+    figures: Fingerprint = _NOT_STORED  # the problem's fingerprint at this state
+    notes: tuple[str, ...] = ()  # the notes that a resumed run must repeat
+    first_figures: Fingerprint = _NOT_STORED  # the problem's fingerprint at the start
+    trace_checksums: dict[str, int] = _NOT_STORED  # the CRC-32 of each column of the trace, up to this step
+    logged_rows: int = 0  # the number of messages in messages.csv at this step
+    logged_checksum: int | None = None  # the CRC-32 of the first `logged_bytes` of messages.csv
     stopping: dict[str, Any] | None = None  # the state of the stopping rule
 
 
 def write_checkpoint(folder: Path, saved: Saved) -> None:
+    """Write checkpoint.npz atomically, and keep the one before as checkpoint.previous.npz."""
     header = {
         "format_version": FORMAT_VERSION,
         **saved._asdict(),
@@ -46,12 +53,12 @@ def write_checkpoint(folder: Path, saved: Saved) -> None:
         "origin": origin_digest(folder),
     }
     entries: dict[str, Any] = {"header": np.frombuffer(json.dumps(header).encode(), np.uint8), **saved.arrays}
-    with replacing(folder / CHECKPOINTS[0], binary=True, keep_as=folder / CHECKPOINTS[1]) as file:
+    with replacing(folder / CHECKPOINT, binary=True, keep_as=folder / PREVIOUS_CHECKPOINT) as file:
         np.savez(file, **entries)
 
 
 def read_checkpoint(path: Path, origin: str) -> Saved | None:
-    """Return None for one that is damaged, or whose run had another digest of its `origin`."""
+    """Read a checkpoint. Return None if it is damaged, or if `origin` is not the digest of its run's origin."""
     try:
         with open(path, "rb") as file, np.load(file, allow_pickle=False) as archive:
             arrays = dict(archive)

@@ -10,24 +10,40 @@ import numpy as np
 
 from netopt.errors import InputError, aligned
 from netopt.inputs.cells import as_cell
+from netopt.inputs.csv_files import csv_writer
 from netopt.results import series
+from netopt.results.columns import AXES
 from netopt.results.fairness import warnings_for
-from netopt.results.files import csv_writer
 from netopt.results.result import Result
 
-_LATEX = {
+_LATEX_ESCAPES = {
     **{mark: "\\" + mark for mark in "&%$#_{}"},
-    **{"\\": r"\textbackslash{}", "~": r"\textasciitilde{}", "^": r"\textasciicircum{}", "[": "{[}", "*": "{*}"},
-    **{"<": "$<$", ">": "$>$", "|": "$|$", "τ": r"$\tau$", "λ": r"$\lambda$", "α": r"$\alpha$", "–": "--", "\n": " "},
+    "\\": r"\textbackslash{}",
+    "~": r"\textasciitilde{}",
+    "^": r"\textasciicircum{}",
+    "[": "{[}",
+    "*": "{*}",
+    "<": "$<$",
+    ">": "$>$",
+    "|": "$|$",
+    "τ": r"$\tau$",
+    "λ": r"$\lambda$",
+    "α": r"$\alpha$",
+    "–": "--",
+    "\n": " ",
 }
+#: The limits of the gap at which runs are compared by default.
+_FINEST_GAP = 1e-12
+_COARSEST_GAP = 0.1
 
 
 @dataclass(frozen=True, repr=False)
 class Comparison:
-    """`rows` has, for each label, its `runs`, how many `reached` the gap, and the medians of their effort.
+    """A table of the effort that each group of runs took to reach a gap.
 
-    A run that did not reach the gap counts as endless, so a median may be None. `warnings` says why the rows
-    cannot fairly be ranked, if they cannot.
+    `rows` has, for each label, its `runs`, how many `reached` the gap, and the medians of their effort. A run that did
+    not reach the gap counts as endless, so a median may be None. `warnings` says why the rows cannot fairly be ranked,
+    if they cannot.
     """
 
     gap: float
@@ -35,24 +51,25 @@ class Comparison:
     warnings: tuple[str, ...] = ()
 
     def _axes(self) -> list[str]:
-        return [axis for axis in series.AXES if all(axis in row for row in self.rows.values())]
+        return [axis for axis in AXES if all(axis in row for row in self.rows.values())]
 
-    def _repeated(self) -> bool:
+    def _has_repeats(self) -> bool:
         return any(row["runs"] > 1 for row in self.rows.values())
 
     def _cells(self) -> list[list[str]]:
+        """Return the rows of the printed table, with the headings first."""
         rows = self.rows.values()
         columns = [["", *self.rows]]
-        if self._repeated():
+        if self._has_repeats():
             columns.append(["Reached", *(f"{row['reached']} of {row['runs']}" for row in rows)])
         for name in sorted(self._axes(), key=lambda name: name == "seconds"):  # the machine's own time comes last
-            axis = series.AXES[name]
+            axis = AXES[name]
             if axis.heading:
-                columns.append([axis.heading, *(_figure(row[name], axis.format) for row in rows)])
+                columns.append([axis.heading, *(_formatted(row[name], axis.format) for row in rows)])
         return [list(row) for row in zip(*columns, strict=True)]
 
     def __repr__(self) -> str:
-        medians = ", as medians" if self._repeated() else ""
+        medians = ", as medians" if self._has_repeats() else ""
         table = aligned(self._cells(), numbers_from=1)
         return "\n".join([f"To a gap of {self.gap:g}{medians}:", *table, *self._warning_lines()])
 
@@ -60,6 +77,7 @@ class Comparison:
         return [f"Warning: {warning}" for warning in self.warnings]
 
     def as_csv(self) -> str:
+        """Return the table as CSV, with a column for every axis that all the runs have."""
         text = io.StringIO()
         writer = csv_writer(text)
         keys = ["runs", "reached", *self._axes()]
@@ -70,9 +88,9 @@ class Comparison:
         return text.getvalue()
 
     def as_latex(self) -> str:
-        """A `tabular` that needs no package."""
+        """Return the table as a LaTeX `tabular` that needs no package."""
         cells = self._cells()
-        escapes = str.maketrans(_LATEX)
+        escapes = str.maketrans(_LATEX_ESCAPES)
         head, *rows = (" & ".join(cell.translate(escapes) for cell in row) + r" \\" for row in cells)
         begin = r"\begin{tabular}{l" + "r" * (len(cells[0]) - 1) + "}"
         lines = [f"% To a gap of {self.gap:g}", begin, r"\hline", head, r"\hline", *rows, r"\hline"]
@@ -81,11 +99,12 @@ class Comparison:
         return "\n".join([*lines, r"\end{tabular}"]) + "\n"
 
 
-def _figure(effort: float | None, form: str) -> str:
+def _formatted(effort: float | None, form: str) -> str:
     return "–" if effort is None else format(effort, form).removesuffix(".0")
 
 
 def compare(groups: Mapping[str, Sequence[Result]], gap: float | None = None) -> Comparison:
+    """Compare groups of runs at `gap`, or by default at one that they have in common."""
     if gap is None:
         gap = _common_gap(groups)
     elif not 0 < gap < math.inf:
@@ -95,21 +114,22 @@ def compare(groups: Mapping[str, Sequence[Result]], gap: float | None = None) ->
 
 
 def _common_gap(groups: Mapping[str, Sequence[Result]]) -> float:
-    """The least power of ten, from 0.1 down to 1e-12, that the groups which converged, or else all, reach."""
-    done = [runs for runs in groups.values() if all(run.status == "converged" for run in runs)]
-    ends = [np.median([series.heights(run, "gap")[-1] for run in runs]) for runs in done or groups.values()]
-    worst = max((end for end in ends if end < 1), default=0.1)
-    power = math.ceil(math.log10(max(worst, 1e-12)))
-    return float(f"1e{min(power, -1)}")
+    """Return the least power of ten, from 0.1 down to 1e-12, that the converged groups, or else all, reach."""
+    converged = [runs for runs in groups.values() if all(run.status == "converged" for run in runs)]
+    last_gaps = [np.median([series.y_values(run, "gap")[-1] for run in runs]) for runs in converged or groups.values()]
+    worst = max((gap for gap in last_gaps if gap < 1), default=_COARSEST_GAP)
+    power = math.ceil(math.log10(max(worst, _FINEST_GAP)))
+    return min(float(f"1e{power}"), _COARSEST_GAP)
 
 
 def _row(runs: Sequence[Result], gap: float) -> dict[str, Any]:
+    """Return one group's row: its runs, how many reached the gap, and their median effort on each axis."""
     rows = [series.first_row_within(run, gap) for run in runs]
-    figures: dict[str, Any] = {"runs": len(runs), "reached": sum(row is not None for row in rows)}
+    medians: dict[str, Any] = {"runs": len(runs), "reached": sum(row is not None for row in rows)}
     for axis in series.axes_of(runs):
         efforts = [
-            math.inf if row is None else series.along(run, axis)[row] for run, row in zip(runs, rows, strict=True)
+            math.inf if row is None else series.x_values(run, axis)[row] for run, row in zip(runs, rows, strict=True)
         ]
         median = float(np.median(efforts))
-        figures[axis] = median if math.isfinite(median) else None
-    return figures
+        medians[axis] = median if math.isfinite(median) else None
+    return medians

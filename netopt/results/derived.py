@@ -1,41 +1,48 @@
-"""The report, the plots and the comparison tables that netopt made from a folder under their default names."""
+"""Removing the report, the plots and the comparison tables that netopt made from a folder."""
 
 import contextlib
 import re
 from pathlib import Path
 
-_AXIS = "(_by_(steps|gradients|messages|seconds|bytes|lost_messages|simulated_seconds))?"
+from netopt.results.columns import AXES
+
+#: The end of a plot's default name. A plot against epochs has none.
+_BY_AXIS = "(_by_({}))?".format("|".join(axis for axis in AXES if axis != "epochs"))
+#: A plot may be named after these columns even where the trace that had them is lost.
 _USUAL_COLUMNS = ("objective", "feasibility", "edge_messages", "seconds", "certificate", "dual_gap")
-#: By the name of a text file, what netopt's own has near its beginning.
-_MARKS = {
+#: For each text file, a phrase near its beginning that shows that netopt wrote it.
+_SIGNATURES = {
     "report.html": " · netopt</title>",
     "comparison.txt": "To a gap of ",
     "comparison.csv": "label,gap,",
     "comparison.tex": "% To a gap of ",
 }
-_BEGINNING = 2**16  # bytes
+_BEGINNING_BYTES = 2**16
 
 
 def remove_derived(folder: Path) -> None:
-    """Remove them, since their run has changed. A user's file of such a name is told by its content, and stays."""
+    """Remove the report, plots and comparison tables that have their default names, since their run has changed.
+
+    A user's file of such a name is told by its content, and stays.
+    """
     columns = "|".join(map(re.escape, _columns(folder)))
-    picture = re.compile(rf"(convergence(_({columns}))?{_AXIS}|graph_by_(rank|price|visits))\.(png|svg|pdf)")
+    picture = re.compile(rf"(convergence(_({columns}))?{_BY_AXIS}|graph_by_(rank|price|visits))\.(png|svg|pdf)")
     for path in list(folder.iterdir()):
         name = path.name.removeprefix(".").removesuffix(".partial")
-        if not (name in _MARKS or picture.fullmatch(name)) or not path.is_file():
+        if not (name in _SIGNATURES or picture.fullmatch(name)) or not path.is_file():
             continue
-        if path.name == f".{name}.partial" or (path.name == name and _is_netopts(path)):
+        if path.name == f".{name}.partial" or (path.name == name and _is_made_by_netopt(path)):
             path.unlink()
 
 
-def _is_netopts(path: Path) -> bool:
-    if path.name in _MARKS:
-        return _MARKS[path.name].encode() in _beginning(path)
+def _is_made_by_netopt(path: Path) -> bool:
+    if path.name in _SIGNATURES:
+        return _SIGNATURES[path.name].encode() in _beginning(path)
     return b"Matplotlib" in path.read_bytes()
 
 
 def _columns(folder: Path) -> set[str]:
-    """Return those that a plot of the run, or of a sweep's runs, may be named after."""
+    """Return the columns that a plot of the run, or of a sweep's runs, may be named after."""
     columns = set(_USUAL_COLUMNS)
     for trace in (folder / "trace.csv", *folder.glob("[0-9]*/trace.csv")):
         header = _beginning(trace).partition(b"\n")[0]
@@ -45,5 +52,5 @@ def _columns(folder: Path) -> set[str]:
 
 def _beginning(path: Path) -> bytes:
     with contextlib.suppress(OSError), open(path, "rb") as file:
-        return file.read(_BEGINNING)
+        return file.read(_BEGINNING_BYTES)
     return b""

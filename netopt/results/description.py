@@ -1,4 +1,4 @@
-"""The facts of `netopt check`, for a person."""
+"""The text that `netopt check` prints."""
 
 from pathlib import Path
 from typing import Any
@@ -9,7 +9,8 @@ _TARGETS = {"gap": "a gap of {:g}", "error": "an error of {:g}"}
 
 
 def in_words(config: Path, facts: dict[str, Any], problem: str) -> str:
-    degrees = _span(facts["min_degree"], facts["max_degree"], ",")
+    """Return the `facts` of `inspection.check` as text for a person. `problem` is the problem's kind."""
+    degrees = _range_text(facts["min_degree"], facts["max_degree"], ",")
     rows_of_data = f" and {counted(facts['rows'], 'row')}" if facts.get("rows") else ""
     token = f"; a token holds {counted(facts['token_floats'], 'number')}" if "token_floats" in facts else ""
     ends = [_TARGETS.get(key, "{:,.12g} " + key).format(limit) for key, limit in facts["stop"].items()]
@@ -21,7 +22,7 @@ def in_words(config: Path, facts: dict[str, Any], problem: str) -> str:
         ("method", facts["method_title"] + token),
         *(_chain_rows(facts["chain"]) if facts.get("chain") else ()),
         *_bound_rows(facts),
-        ("ranks", _advice(facts)),
+        ("ranks", _advice_on_ranks(facts)),
         ("stops at", " or ".join(ends)),
         *(("note", note) for note in facts["notes"]),
     ]
@@ -29,7 +30,8 @@ def in_words(config: Path, facts: dict[str, Any], problem: str) -> str:
     return "\n".join([f"{config} is ready to run.{sweep}", *(f"  {name:<10}{text}" for name, text in rows)])
 
 
-def _span(least: float, most: float, form: str) -> str:
+def _range_text(least: float, most: float, form: str) -> str:
+    """Return 'least to most', or one number if both are written alike."""
     low = format(least, form)
     high = format(most, form)
     return low if low == high else f"{low} to {high}"
@@ -42,7 +44,7 @@ def _optimum(facts: dict[str, Any]) -> str:
     return f"{facts['optimum']:.10g}{price}"
 
 
-def _advice(facts: dict[str, Any]) -> str:
+def _advice_on_ranks(facts: dict[str, Any]) -> str:
     useful = facts["ranks"]["useful"]
     reason = facts["ranks"]["reason"]
     if facts.get("runs", 1) > 1:
@@ -56,11 +58,12 @@ def _chain_rows(chain: dict[str, Any]) -> list[tuple[str, str]]:
     if chain["mixing_time"]:
         steps = counted(chain["mixing_time"], "step")
         time = steps if chain["mixing_time_exact"] else f"at most {steps}"
-    shares = _span(chain["stationary_min"], chain["stationary_max"], ".3g")
+    shares = _range_text(chain["stationary_min"], chain["stationary_max"], ".3g")
     return [("visits", f"each node gets {shares} of them"), ("mixing", f"spectral gap {gap}, mixing time {time}")]
 
 
 def _bound_rows(facts: dict[str, Any]) -> list[tuple[str, str]]:
+    """Return the rows on the bounds that apply, on their guarantee, and on those left out, by reason."""
     rows = [("bounds", ", ".join(facts["bounds"]))] if facts["bounds"] else []
     if facts.get("guarantee"):
         rows += _guarantee_rows(facts["guarantee"])

@@ -1,4 +1,4 @@
-"""Pictures of a run's graph."""
+"""Pictures of a run's graph, from its snapshot: the content of graph.json, or of replay.json."""
 
 from collections.abc import Mapping
 from typing import Any
@@ -8,40 +8,50 @@ import numpy as np
 from netopt.arrays import Array
 from netopt.errors import InputError, choose_from
 from netopt.network.graph import MOST_DRAWN
-from netopt.results.plots import COLOURS, literal, new_axes
+from netopt.results.plots import COLOURS, new_axes, plain_label
 
 COLOURINGS = ("rank", "price", "visits")
-MOST_NAMED = 40
-_MOST_COMPLETE_EDGES = 40  # nodes; beyond them the edges of a complete graph are one blot
+MOST_NAMED = 40  # nodes; a larger graph is drawn without names
+_MOST_COMPLETE_EDGES = 40  # nodes; a larger complete graph is drawn without edges
+_COMPONENT_RADIUS = 0.35  # the components lie on a grid, 1 apart
+_RANK_MARKERS = "os^Dv"  # the next one is taken when the colours run out
 
 
-def edges_of(sketch: Mapping[str, Any]) -> Array:
-    if sketch["complete"] and len(sketch["nodes"]) <= _MOST_COMPLETE_EDGES:
-        return np.column_stack(np.triu_indices(len(sketch["nodes"]), 1))
-    return np.array(sketch["edges"], int).reshape(-1, 2)
+def edges_of(snapshot: Mapping[str, Any]) -> Array:
+    """Return the edges to draw, as rows of two nodes. A snapshot of a complete graph lists none."""
+    if snapshot["complete"] and len(snapshot["nodes"]) <= _MOST_COMPLETE_EDGES:
+        return np.column_stack(np.triu_indices(len(snapshot["nodes"]), 1))
+    return np.array(snapshot["edges"], int).reshape(-1, 2)
 
 
-def positions_of(sketch: Mapping[str, Any]) -> Array:
-    """Points within ±1, whose distances follow those in the graph. They are widest from left to right."""
+def positions_of(snapshot: Mapping[str, Any]) -> Array:
+    """Return a point within ±1 for each node, so that distances follow those in the graph.
+
+    The layout is widest from left to right. A complete graph is a circle, in the order of the ranks.
+    """
     import networkx as nx
 
-    count = len(sketch["nodes"])
-    graph = nx.empty_graph(len(sketch["nodes"]))
-    graph.add_edges_from(sketch["edges"])
-    if sketch["complete"] or count < 3:
-        turn = np.argsort(np.argsort(sketch["ranks"], kind="stable")) * 2 * np.pi / count
-        return np.column_stack([np.sin(turn), np.cos(turn)])
-    pieces = [sorted(piece) for piece in nx.connected_components(graph)]
-    across = int(np.ceil(np.sqrt(len(pieces))))
+    count = len(snapshot["nodes"])
+    graph = nx.empty_graph(count)
+    graph.add_edges_from(snapshot["edges"])
+    if snapshot["complete"] or count < 3:
+        angles = np.argsort(np.argsort(snapshot["ranks"], kind="stable")) * 2 * np.pi / count
+        return np.column_stack([np.sin(angles), np.cos(angles)])
+    components = [sorted(nodes) for nodes in nx.connected_components(graph)]
+    across = int(np.ceil(np.sqrt(len(components))))
     points = np.zeros((count, 2))
-    for k, piece in enumerate(pieces):
-        points[piece] = 0.35 * _spread(graph.subgraph(piece), piece) + (k % across, -(k // across))
+    for k, nodes in enumerate(components):
+        row, column = divmod(k, across)
+        points[nodes] = _COMPONENT_RADIUS * _component_layout(graph.subgraph(nodes), nodes) + (column, -row)
     points -= (points.max(axis=0) + points.min(axis=0)) / 2
     return points / abs(points).max()
 
 
-def _spread(graph: Any, nodes: list[int]) -> Array:
-    """Kamada and Kawai's layout. Classical scaling gives it a start without folds."""
+def _component_layout(graph: Any, nodes: list[int]) -> Array:
+    """Return Kamada and Kawai's layout of a connected graph, turned so that its height is least.
+
+    Classical scaling gives it a start without folds.
+    """
     import networkx as nx
     from scipy.sparse import csgraph
 
@@ -59,17 +69,18 @@ def _spread(graph: Any, nodes: list[int]) -> Array:
     return points / abs(points).max()
 
 
-def draw_graph(sketch: Mapping[str, Any] | None, by: str, ax: Any = None) -> Any:
+def draw_graph(snapshot: Mapping[str, Any] | None, by: str, ax: Any = None) -> Any:
+    """Draw the graph, coloured `by` one of the `COLOURINGS`, and return the axes."""
     if by not in COLOURINGS:
         raise InputError(f"The graph cannot be coloured by {by!r}. {choose_from(str(by), COLOURINGS)}")
-    if sketch is None:
+    if snapshot is None:
         raise InputError(f"This run has no graph to draw. One is stored when a run of up to {MOST_DRAWN} nodes ends.")
-    if by == "price" and sketch["shade"] == "visits":
+    if by == "price" and snapshot["shade"] == "visits":
         raise InputError("The nodes of a token method have no price. Colour the graph by visits or rank.")
     ax = new_axes() if ax is None else ax
-    points = positions_of(sketch)
-    edges = edges_of(sketch)
-    ranks = np.array(sketch["ranks"])
+    points = positions_of(snapshot)
+    edges = edges_of(snapshot)
+    ranks = np.array(snapshot["ranks"])
     size = float(np.clip(6000 / len(points), 16, 200))
     crossing = (ranks[edges[:, 0]] != ranks[edges[:, 1]]) & (by == "rank")
     _draw_edges(ax, points[edges[~crossing]], colors="0.72", linewidths=0.7)
@@ -77,13 +88,13 @@ def draw_graph(sketch: Mapping[str, Any] | None, by: str, ax: Any = None) -> Any
     if by == "rank":
         _draw_ranks(ax, points, ranks, edges[crossing], len(edges), dots)
     elif by == "price":
-        _shade_nodes(ax, points, sketch["values"], f"{sketch['shade'].capitalize()} at the end", dots)
+        _shade_nodes(ax, points, snapshot["values"], f"{snapshot['shade'].capitalize()} at the end", dots)
     else:
-        _shade_nodes(ax, points, sketch["visits"], "Steps that the node took part in", dots)
+        _shade_nodes(ax, points, snapshot["visits"], "Steps that the node took part in", dots)
     if len(points) <= MOST_NAMED:
         above = {"xytext": (0, size**0.5 / 2 + 2), "textcoords": "offset points", "ha": "center"}
-        for name, point in zip(sketch["nodes"], points, strict=True):
-            ax.annotate(literal(name), point, fontsize=7, **above)
+        for name, point in zip(snapshot["nodes"], points, strict=True):
+            ax.annotate(plain_label(name), point, fontsize=7, **above)
     ax.set_aspect("equal", adjustable="datalim")
     ax.margins(0.06)
     ax.set_axis_off()
@@ -97,8 +108,10 @@ def _draw_edges(ax: Any, ends: Array, **look: Any) -> None:
 
 
 def _draw_ranks(ax: Any, points: Array, ranks: Array, crossing: Array, all_edges: int, dots: dict[str, Any]) -> None:
+    """Draw the nodes in the colours of their ranks, and the `crossing` edges between ranks dashed."""
     for rank in np.unique(ranks):
-        look = {"color": COLOURS[rank % len(COLOURS)], "marker": "os^Dv"[rank // len(COLOURS) % 5]}
+        marker = _RANK_MARKERS[rank // len(COLOURS) % len(_RANK_MARKERS)]
+        look = {"color": COLOURS[rank % len(COLOURS)], "marker": marker}
         ax.scatter(*points[ranks == rank].T, label=f"Rank {rank}", **look, **dots)
     if len(crossing):
         label = f"{len(crossing):,} of {all_edges:,} edges\ncross ranks"
@@ -108,9 +121,10 @@ def _draw_ranks(ax: Any, points: Array, ranks: Array, crossing: Array, all_edges
 
 
 def _shade_nodes(ax: Any, points: Array, given: list[float | None], label: str, dots: dict[str, Any]) -> None:
-    """A node without a value is small and white."""
+    """Draw the nodes coloured by their values. A node without a value is small and white."""
     values = np.array(given, float)
     known = np.isfinite(values)
     ax.scatter(*points[~known].T, color="white", **dots | {"s": dots["s"] / 3})
     shaded = ax.scatter(*points[known].T, c=values[known], cmap="viridis", **dots)
-    ax.figure.colorbar(shaded, ax=ax, label=label, shrink=0.8).formatter.set_useOffset(False)
+    colour_bar = ax.figure.colorbar(shaded, ax=ax, label=label, shrink=0.8)
+    colour_bar.formatter.set_useOffset(False)

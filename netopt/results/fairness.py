@@ -9,24 +9,34 @@ from netopt.results.run_data import RunData
 
 Groups = Mapping[str, Sequence[RunData]]
 
+_MOST_LISTED = 3  # labels or problems in one warning
+_ROUNDING = 1e-11  # the relative difference of two objectives that count as equal
+_SHARE_OF_FIRST_GAP = 1e-9  # two optima that are so close count as equal too
+
 
 def warnings_for(groups: Groups, by_gradients: bool) -> tuple[str, ...]:
-    """Return the reasons, if any. `by_gradients` says whether the counts of gradients are shown."""
+    """Return the reasons why the groups cannot be ranked. `by_gradients` says whether gradients are shown."""
     warnings = []
-    if len(alike := _by_problem(groups)) > 1:
-        described = [f"{some(labels, 3)} ({_problem_of(groups[labels[0]])})" for labels in alike[:3]]
-        described += [f"{len(alike) - 3:,} more"] * (len(alike) > 3)
+    alike = _by_problem(groups)
+    if len(alike) > 1:
+        described = [f"{_listed(labels)} ({_problem_of(groups[labels[0]])})" for labels in alike[:_MOST_LISTED]]
+        if len(alike) > _MOST_LISTED:
+            described.append(f"{len(alike) - _MOST_LISTED:,} more")
         warnings.append(f"These runs solved different problems, so this is no ranking: {'; '.join(described)}.")
     certified = [label for label, runs in groups.items() if any("certificate" in run.trace for run in runs)]
     if 0 < len(certified) < len(groups):
-        warnings.append(f"No optimum is known for {some(certified, 3)}, so a certificate stands in for the gap there.")
+        warnings.append(f"No optimum is known for {_listed(certified)}, so a certificate stands in for the gap there.")
     uncounted = [label or "this run" for label, runs in groups.items() if not all(map(series.counts_gradients, runs))]
     if by_gradients and uncounted:
         warnings.append(
-            f"The gradients of {some(uncounted, 3)} were not counted, and are estimated from the steps. ADMM and a "
+            f"The gradients of {_listed(uncounted)} were not counted, and are estimated from the steps. ADMM and a "
             "user's method may have taken far more."
         )
     return tuple(warnings)
+
+
+def _listed(labels: Sequence[str]) -> str:
+    return some(labels, _MOST_LISTED)
 
 
 def _by_problem(groups: Groups) -> list[list[str]]:
@@ -43,7 +53,10 @@ def _by_problem(groups: Groups) -> list[list[str]]:
 
 
 def _same_instances(runs: Sequence[RunData], others: Sequence[RunData]) -> bool:
-    """Whether all of the shorter list's problems are among the longer one's, as some runs of a sweep may be missing."""
+    """Return whether all of the shorter list's problems are among the longer one's.
+
+    The lists need not be equal, since some runs of a sweep may be missing.
+    """
     fewer, more = sorted((runs, others), key=len)
     if all(map(_same_problem, fewer, more)):
         return True
@@ -51,17 +64,21 @@ def _same_instances(runs: Sequence[RunData], others: Sequence[RunData]) -> bool:
 
 
 def _same_problem(run: RunData, other: RunData) -> bool:
-    identities = run.summary.get("problem"), other.summary.get("problem")
-    if all(identities) and identities[0] != identities[1]:
+    """Return whether the problems' digests agree, and their optima too, or else their first objectives."""
+    identity = run.summary.get("problem")
+    other_identity = other.summary.get("problem")
+    if identity and other_identity and identity != other_identity:
         return False
-    firsts = run.trace["objective"][0], other.trace["objective"][0]
+    first = run.trace["objective"][0]
+    other_first = other.trace["objective"][0]
     if run.optimum is None or other.optimum is None:
-        return math.isclose(*firsts, rel_tol=1e-11)
-    first_gap = min(abs(firsts[0] - run.optimum), abs(firsts[1] - other.optimum))
-    return math.isclose(run.optimum, other.optimum, rel_tol=1e-11, abs_tol=1e-9 * first_gap)
+        return math.isclose(first, other_first, rel_tol=_ROUNDING)
+    first_gap = min(abs(first - run.optimum), abs(other_first - other.optimum))
+    return math.isclose(run.optimum, other.optimum, rel_tol=_ROUNDING, abs_tol=_SHARE_OF_FIRST_GAP * first_gap)
 
 
 def _problem_of(runs: Sequence[RunData]) -> str:
+    """Return the kind and the optimum of the first run's problem, for a warning."""
     kind = (runs[0].summary.get("problem") or "").rpartition(" ")[0].replace("_", " ")
     optimum = "optimum unknown" if runs[0].optimum is None else f"optimum {runs[0].optimum:.6g}"
     return f"{kind}, {optimum}" if kind else optimum

@@ -1,4 +1,4 @@
-"""The record of what a run was started from, which keeps it from going on as another run."""
+"""origin.json: the record of what a run was started from, which keeps it from going on as another run."""
 
 import hashlib
 import json
@@ -12,8 +12,8 @@ from netopt.results.files import FORMAT_VERSION, DamageError, as_plain, replacin
 from netopt.results.folder import ORIGIN
 from netopt.results.schemas import Origin, read_checked
 
-#: For the keys whose values are digests or marks, which would tell a user nothing.
-_WHOLES = {
+#: What an error says of a changed key whose stored value, such as a digest, would tell a user nothing.
+_CHANGES_IN_WORDS = {
     "graph": "The graph was another one",
     "problem": "The problem was another one",
     "sweep": "The sweep was another one",
@@ -28,7 +28,7 @@ def origin_of(settings: Mapping[str, Any], files: Mapping[str, InputFile]) -> di
 
 
 def read_origin(folder: Path) -> dict[str, Any] | None:
-    """Return None where the record is missing or damaged."""
+    """Read a folder's origin. Return None where it is missing or damaged."""
     try:
         return read_checked(folder / ORIGIN, Origin)
     except DamageError:
@@ -38,8 +38,10 @@ def read_origin(folder: Path) -> dict[str, Any] | None:
 def write_origin(folder: Path, origin: Mapping[str, Any]) -> list[str]:
     """Write the record where `read_origin` finds none. Return a note if a damaged one was there."""
     notes = []
-    if (path := folder / ORIGIN).exists():
-        notes.append(f"{path} is damaged, and is kept as {set_aside(path).name}. The run writes it anew.")
+    path = folder / ORIGIN
+    if path.exists():
+        aside = set_aside(path)
+        notes.append(f"{path} is damaged, and is kept as {aside.name}. The run writes it anew.")
     write_json(path, origin, indent=1)
     return notes
 
@@ -63,7 +65,7 @@ def require_same_origin(
             raise InputError(f"{cause} the run in {folder} began. Put the old file back, {remedy}.")
     for key, value in before["settings"].items():
         if now["settings"].get(key) != value:
-            was = _WHOLES.get(key, f"{key} was {quoted(value)}")
+            was = _CHANGES_IN_WORDS.get(key, f"{key} was {quoted(value)}")
             raise InputError(
                 f"{was} when the run in {folder} began, and a change would not give that run's steps. Only stop, "
                 f"checkpoint, record.every, record.replay and graph.partition may change. Set it back, {remedy}."
@@ -71,16 +73,17 @@ def require_same_origin(
 
 
 def origin_digest(folder: Path) -> str:
-    """It ties a checkpoint to its folder."""
+    """Return the digest of a folder's origin, which ties a checkpoint to that folder."""
     return digest_of(read_origin(folder))
 
 
 def digest_of(origin: Mapping[str, Any] | None) -> str:
+    """Return the SHA-256 of an origin."""
     return hashlib.sha256(json.dumps(origin).encode()).hexdigest()
 
 
 def _file_digest(path: InputFile) -> str:
-    """A pipe cannot be read twice, and is taken on trust."""
+    """Return the SHA-256 of an input file. A pipe cannot be read twice, and is taken on trust."""
     if isinstance(path, Frame):
         return hashlib.sha256(path.data).hexdigest()
     if path.exists() and not path.is_file():

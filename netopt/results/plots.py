@@ -11,6 +11,7 @@ import numpy as np
 from netopt.arrays import Array
 from netopt.errors import InputError, choose_from
 from netopt.results import series
+from netopt.results.columns import AXES
 from netopt.results.fairness import warnings_for
 from netopt.results.files import replacing
 from netopt.results.run_data import RunData
@@ -24,41 +25,52 @@ _MARKERS = ("o", "s", "^", "D", "v", "P", "X", "*")
 _DASHES = ((5, 2), (2, 2), (7, 2, 2, 2), (10, 3), (1, 1.5), (7, 2, 2, 2, 2, 2))
 _SIZE = (6.4, 4.2)  # inches
 _WARNING_WIDTH = 85  # letters
-_CURVE = "curve"  # the gid of a curve's line; that of a bound's is its title
+_CURVE = "curve"  # matplotlib's gid of a curve; the gid of a bound is its title
 _HEADROOM = 1e3  # a bound is drawn if it comes within this factor of the curves
+_LONGEST_LABEL = 70  # letters
+_MANY_RUNS = 10  # from so many on, a band holds the middle 80% of the runs, and not all
+_FEW_POINTS = 20  # a curve with fewer has a marker at every point
+_MOST_IN_LEGEND = 7  # a legend with more entries stands beside the plot
+_WIDEST_RANGE = 1e12  # the most that a logarithmic y axis rises above 1, or above its lowest curve
+_LONG_X_AXIS = 1e5  # from here on its ticks are written as 100k
 
 
 def new_figure(size: tuple[float, float] = _SIZE) -> Any:
-    """One that needs no display, and that pyplot does not know."""
+    """Return a figure that needs no display, and that pyplot does not know."""
     from matplotlib.figure import Figure
 
     return Figure(figsize=size, layout="constrained")
 
 
 def new_axes() -> Any:
+    """Return the axes of a new pyplot figure, which a notebook or `plt.show` displays."""
     import matplotlib.pyplot as plt
 
     return plt.subplots(figsize=_SIZE, layout="constrained")[1]
 
 
 def save(figure: Any, path: Path) -> None:
+    """Write a figure atomically, in the format that the file's ending names."""
     import matplotlib
 
-    if (kind := path.suffix.lower()[1:]) not in FORMATS:
+    kind = path.suffix.lower().removeprefix(".")
+    if kind not in FORMATS:
         raise InputError(f"{path} does not end in a format of pictures. {choose_from(kind, FORMATS)}")
     with replacing(path, binary=True) as file, matplotlib.rc_context({"pdf.fonttype": 42}), warnings.catch_warnings():
         warnings.filterwarnings("ignore", "Glyph")  # the font may lack a letter of a name
         figure.savefig(file, format=kind, dpi=200, bbox_inches="tight")  # or a long label at the edge is cut
 
 
-def literal(text: str) -> str:
-    """So that matplotlib neither reads it as mathematics nor hides it."""
-    text = text if len(text) <= 70 else text[:69] + "…"
+def plain_label(text: str) -> str:
+    """Shorten and escape a label, so that matplotlib neither reads it as mathematics nor hides it."""
+    if len(text) > _LONGEST_LABEL:
+        text = text[: _LONGEST_LABEL - 1] + "…"
     text = text.replace("$", r"\$")
     return f" {text}" if text.startswith("_") else text
 
 
 def style(ax: Any, x_label: str, y_label: str) -> None:
+    """Give the axes their labels, and the grid and frame that all of netopt's plots have."""
     ax.set_xlabel(x_label)
     ax.set_ylabel(y_label)
     ax.grid(True, alpha=0.25, linewidth=0.6)
@@ -74,31 +86,40 @@ def convergence(
     bounds: str = "best",
     log_x: bool = False,
 ) -> Any:
-    """A line for each group: its median, in a band that holds all its runs, or the middle 80% of ten or more."""
+    """Draw a curve for each group of runs, with its bounds, and return the axes.
+
+    The curve is the group's median, in a band that holds all its runs, or the middle 80% of ten or more.
+    """
     axis = series.axis_named(x)
     if bounds not in _BOUNDS:
         raise InputError(f"bounds cannot be {bounds!r}. {choose_from(str(bounds), _BOUNDS)}")
-    curves = {
-        label: series.on_one_grid([series.along(run, axis) for run in runs], [series.heights(run, y) for run in runs])
-        for label, runs in groups.items()
-    }
+    curves = {label: _curves_of(runs, axis, y) for label, runs in groups.items()}
     ax = new_axes() if ax is None else ax
-    for (label, runs), (grid, values) in zip(groups.items(), curves.values(), strict=True):
+    for label, runs in groups.items():
+        grid, values = curves[label]
         colour = draw_curve(ax, grid, values, label, marked=len(groups) > 1)
         if bounds != "none":
             lines = _median_bounds(runs, axis, y)
             if bounds == "best":
                 lines = _best_bound(lines, top=1.0 if y == "gap" else np.nanmax(values))
-            _draw_bounds(ax, lines, None if bounds == "all" and len(_curves(ax)) == 1 else colour)
-    everyone = [run for runs in groups.values() for run in runs]
-    style(ax, _x_label(everyone, axis), _y_label(everyone, y))
-    _scale(ax, y, log_x)
-    _legend(ax, max(map(len, groups.values())))
-    _warn(ax, warnings_for(groups, by_gradients=axis == "gradients"))
+            own_colours = bounds == "all" and len(_curves_drawn(ax)) == 1
+            _draw_bounds(ax, lines, None if own_colours else colour)
+    all_runs = [run for runs in groups.values() for run in runs]
+    style(ax, _x_label(all_runs, axis), _y_label(all_runs, y))
+    _set_scales(ax, y, log_x)
+    _add_full_legend(ax, max(map(len, groups.values())))
+    _add_warnings(ax, warnings_for(groups, by_gradients=axis == "gradients"))
     return ax
 
 
-def _warn(ax: Any, reasons: Sequence[str]) -> None:
+def _curves_of(runs: Sequence[RunData], axis: str, measure: str) -> tuple[Array, Array]:
+    """Return the x values that the runs share, and a row of y values for each run."""
+    xs = [series.x_values(run, axis) for run in runs]
+    ys = [series.y_values(run, measure) for run in runs]
+    return series.on_one_grid(xs, ys)
+
+
+def _add_warnings(ax: Any, reasons: Sequence[str]) -> None:
     """Write above the plot why its curves cannot fairly be ranked."""
     if reasons:
         text = "\n".join(textwrap.fill(f"Warning: {reason}", _WARNING_WIDTH) for reason in reasons)
@@ -106,33 +127,36 @@ def _warn(ax: Any, reasons: Sequence[str]) -> None:
 
 
 def draw_curve(ax: Any, grid: Array, values: Array, label: str, marked: bool = True) -> str:
-    """Markers tell the curves apart in print, and once the colours run out."""
-    turn = len(_curves(ax))
-    colour = COLOURS[turn % len(COLOURS)]
-    marker = _MARKERS[turn % len(_MARKERS)] if marked or len(grid) < 3 else None
+    """Draw the median of the rows of `values` in its band, in the next colour, and return that colour.
+
+    Markers tell the curves apart in print, and once the colours run out.
+    """
+    index = len(_curves_drawn(ax))
+    colour = COLOURS[index % len(COLOURS)]
+    marker = _MARKERS[index % len(_MARKERS)] if marked or len(grid) < 3 else None
     ax.plot(
         grid,
         np.median(values, axis=0),
         color=colour,
-        label=literal(label) or None,
+        label=plain_label(label) or None,
         gid=_CURVE,
         linewidth=1.7,
         marker=marker,
         markersize=4.5,
-        markevery=1 if len(grid) < 20 else (0.04 * (turn % 4), 0.16),
+        markevery=1 if len(grid) < _FEW_POINTS else (0.04 * (index % 4), 0.16),
     )
     if len(values) > 1:
-        low, high = np.quantile(values, (0.1, 0.9) if len(values) >= 10 else (0, 1), axis=0)
+        low, high = np.quantile(values, (0.1, 0.9) if len(values) >= _MANY_RUNS else (0, 1), axis=0)
         ax.fill_between(grid, low, high, color=colour, alpha=0.16, linewidth=0)
     return colour
 
 
-def _curves(ax: Any) -> list[Any]:
+def _curves_drawn(ax: Any) -> list[Any]:
     return [line for line in ax.lines if line.get_gid() == _CURVE]
 
 
 def _bounds_drawn(ax: Any) -> dict[str, list[Any]]:
-    """The lines of each title, in the order of drawing."""
+    """Return the lines of the bounds on the axes by title, in the order of drawing."""
     drawn: dict[str, list[Any]] = {}
     for line in ax.lines:
         if line.get_gid() not in (None, _CURVE):
@@ -141,10 +165,10 @@ def _bounds_drawn(ax: Any) -> dict[str, list[Any]]:
 
 
 def _median_bounds(runs: Sequence[RunData], axis: str, measure: str) -> dict[str, tuple[Array, Array]]:
-    """The points of each bound that all the runs have."""
+    """Return the points of each bound that all the runs have, as the median over the runs."""
     found = [series.bounds_on(run, measure) for run in runs]
     lines = {}
-    xs = [series.along(run, axis) for run in runs]
+    xs = [series.x_values(run, axis) for run in runs]
     for name in found[0]:
         if all(name in bounds for bounds in found):
             grid, values = series.on_one_grid(xs, [bounds[name] for bounds in found])
@@ -155,23 +179,26 @@ def _median_bounds(runs: Sequence[RunData], axis: str, measure: str) -> dict[str
 
 
 def _best_bound(lines: Mapping[str, tuple[Array, Array]], top: float) -> dict[str, tuple[Array, Array]]:
-    """The bound on the mean that falls lowest, if it comes near the `top` of the curve."""
+    """Return the bound on the mean that falls lowest, if it comes near the `top` of the curve."""
     lows = {name: np.nanmin(values) for name, (_, values) in lines.items() if name not in LIKELY}
     best = min(lows, key=lambda name: lows[name], default=None)
     return {best: lines[best]} if best and lows[best] <= _HEADROOM * top else {}
 
 
 def _draw_bounds(ax: Any, lines: Mapping[str, tuple[Array, Array]], colour: str | None) -> None:
-    """A bound keeps its dashes from curve to curve. Without a `colour`, each gets its own."""
+    """Draw bounds, each with the dashes that it has for other curves. Without a `colour`, each gets its own."""
     for name, (grid, values) in lines.items():
         title = series.bound_title(name) + (", in 90% of runs" if name in LIKELY else "")
-        turn = [*_bounds_drawn(ax), title].index(title)
-        tint = colour or COLOURS[(turn + 1) % len(COLOURS)]
-        ax.plot(grid, values, color=tint, dashes=_DASHES[turn % len(_DASHES)], linewidth=1.1, gid=title)
+        index = [*_bounds_drawn(ax), title].index(title)
+        line_colour = colour or COLOURS[(index + 1) % len(COLOURS)]
+        ax.plot(grid, values, color=line_colour, dashes=_DASHES[index % len(_DASHES)], linewidth=1.1, gid=title)
 
 
-def _scale(ax: Any, measure: str, log_x: bool) -> None:
-    """A gap of exactly 0 leaves the picture at the bottom. A run that diverges leaves it at the top."""
+def _set_scales(ax: Any, measure: str, log_x: bool) -> None:
+    """Choose linear or logarithmic axes, and the limits of the y axis.
+
+    A gap of exactly 0 leaves the picture at the bottom. A run that diverges leaves it at the top.
+    """
     from matplotlib.ticker import EngFormatter
 
     values = np.concatenate([line.get_ydata() for line in ax.lines])
@@ -179,25 +206,29 @@ def _scale(ax: Any, measure: str, log_x: bool) -> None:
     if measure in ("objective", "price") or not len(positive):
         ax.set_yscale("linear")
     else:
-        curves = np.concatenate([line.get_ydata() for line in _curves(ax)])
+        curves = np.concatenate([line.get_ydata() for line in _curves_drawn(ax)])
         least = curves[curves > 0].min(initial=positive.max())
-        least = positive.min() if positive.min() > least / 100 else least
-        ax.set_ylim(least / (30 if (curves == 0).any() else 2), min(positive.max(), 1e12 * max(least, 1)) * 2)
+        if positive.min() > least / 100:  # a bound that ends just below the curves stays in the picture
+            least = positive.min()
+        margin_below = 30 if (curves == 0).any() else 2
+        most = min(positive.max(), _WIDEST_RANGE * max(least, 1))
+        ax.set_ylim(least / margin_below, most * 2)
         ax.set_yscale("log")
     if log_x:
         ax.set_xscale("log", nonpositive="mask")
-    elif ax.dataLim.x1 >= 1e5:
+    elif ax.dataLim.x1 >= _LONG_X_AXIS:
         ax.xaxis.set_major_formatter(EngFormatter(sep=""))
 
 
 def add_legend(ax: Any, repeats: int, **options: Any) -> None:
-    """Its title says what the bands of `draw_curve` hold."""
-    band = "the middle 80%" if repeats >= 10 else "their range"
+    """Add a legend whose title says what the bands of `draw_curve` hold."""
+    band = "the middle 80%" if repeats >= _MANY_RUNS else "their range"
     title = f"Medians of {repeats} runs, with {band}" if repeats > 1 else None
     ax.legend(title=title, fontsize="small", title_fontsize="small", alignment="left", **options)
 
 
-def _legend(ax: Any, repeats: int) -> None:
+def _add_full_legend(ax: Any, repeats: int) -> None:
+    """Add a legend with every labelled curve, and one entry for each kind of bound."""
     from matplotlib.lines import Line2D
 
     handles = [line for line in ax.lines if not line.get_label().startswith("_")]
@@ -207,13 +238,13 @@ def _legend(ax: Any, repeats: int) -> None:
         handle.set(label=f"Bound: {title}", color="0.3" if others else first.get_color())
         handles.append(handle)
     if handles:
-        place = {"loc": "upper left", "bbox_to_anchor": (1, 1)} if len(handles) > 7 else {"loc": "best"}
+        place = {"loc": "upper left", "bbox_to_anchor": (1, 1)} if len(handles) > _MOST_IN_LEGEND else {"loc": "best"}
         add_legend(ax, repeats, handles=handles, **place)
 
 
 def _x_label(runs: Sequence[RunData], axis: str) -> str:
     if axis != "epochs":
-        return series.AXES[axis].label
+        return AXES[axis].label
     lengths = {run.summary["epoch_steps"] for run in runs}
     if lengths == {1}:
         return "Rounds"

@@ -9,14 +9,20 @@ from typing import Any, NamedTuple
 
 from netopt.mpi.environment import FEED
 
+_FIRST_LINE_SECONDS = 2.0
+_MOST_SECONDS_BETWEEN_LINES = 60
+_BAR_SECONDS = 0.2  # a shorter run needs no bar, nor the time to import it
+
 
 class Progress(NamedTuple):
-    share: float  # of the way to the nearest of the run's ends
+    """How far a run has come."""
+
+    share: float  # the share of the way to the nearest of the run's ends
     epoch: float
-    measure: str
-    distance: float
+    measure: str  # "gap", "certificate" or "error"
+    distance: float  # the value of that measure
     seconds: float
-    title: str = ""
+    title: str = ""  # in a sweep, which run this is
 
     def __str__(self) -> str:
         return f"{self.title}epoch {self.epoch:,.0f}, {self.measure} {self.distance:.2e}, {self.seconds:.0f} s"
@@ -26,9 +32,10 @@ class Lines:
     """Progress for a batch log: lines that grow rarer, down to one a minute."""
 
     def __init__(self) -> None:
-        self._due = 2.0
+        self._due = _FIRST_LINE_SECONDS
 
     def say(self, text: str) -> None:
+        """Print a line of text."""
         try:
             sys.stdout.write(text + "\n")  # one write, or the lines of several ranks mix
             sys.stdout.flush()
@@ -36,8 +43,9 @@ class Lines:
             os.dup2(os.open(os.devnull, os.O_WRONLY), sys.stdout.fileno())
 
     def show(self, progress: Progress) -> None:
+        """Print the progress, if a line is due."""
         if progress.seconds >= self._due:
-            self._due = progress.seconds + min(progress.seconds, 60)
+            self._due = progress.seconds + min(progress.seconds, _MOST_SECONDS_BETWEEN_LINES)
             self.say(f"{progress.share:4.0%}  {progress}")
 
     def relay(self, line: str) -> None:
@@ -48,7 +56,7 @@ class Lines:
             self.say(line)
 
     def close(self) -> None:
-        pass
+        """Remove whatever was shown only while the run lasted."""
 
 
 class Feed(Lines):
@@ -59,6 +67,8 @@ class Feed(Lines):
 
 
 class Bar(Lines):
+    """Progress for a terminal: a bar that is redrawn in place."""
+
     def __init__(self) -> None:
         self._bar: Any = None
 
@@ -68,7 +78,7 @@ class Bar(Lines):
 
     def show(self, progress: Progress) -> None:
         if self._bar is None:
-            if progress.seconds < 0.2:  # a short run needs no bar, nor the time to import it
+            if progress.seconds < _BAR_SECONDS:
                 return
             from rich import progress as rich
 
@@ -85,13 +95,13 @@ class Bar(Lines):
 
 
 def display(launched: bool) -> Lines:
-    """A launcher's ranks cannot tell a terminal from a file."""
+    """Return a bar for a terminal, and plain lines otherwise. A launcher's ranks cannot tell a terminal from a file."""
     return Bar() if not launched and sys.stdout.isatty() else Lines()
 
 
 @contextlib.contextmanager
 def waiting() -> Iterator[Callable[[str], None]]:
-    """A spinner in a terminal, with a text that may change. Elsewhere, nothing."""
+    """Show a spinner during the block, in a terminal only. Yield a function that changes its text."""
     if not sys.stderr.isatty():
         yield lambda text: None
         return

@@ -1,4 +1,4 @@
-"""Keeping a run's trace and messages, and writing its files. Only rank 0 has a recorder."""
+"""Keeping a run's trace and messages, and writing its checkpoints and other files. Only rank 0 does this."""
 
 import contextlib
 import math
@@ -6,87 +6,108 @@ import os
 import time
 from array import array
 from collections.abc import Hashable, Mapping, Sequence
+from dataclasses import replace
 from pathlib import Path
 from typing import IO, Any
 
 import numpy as np
 
 from netopt.arrays import Array
+from netopt.inputs.csv_files import csv_writer
 from netopt.problems.fingerprints import Fingerprint
 from netopt.problems.layout import Layout
 from netopt.results import tables
 from netopt.results.checkpoint import Saved, write_checkpoint
+from netopt.results.columns import NOT_REPRODUCIBLE
 from netopt.results.derived import remove_derived
-from netopt.results.files import FORMAT_VERSION, checksum, csv_writer, open_text, set_aside, write_json, writing
+from netopt.results.files import FORMAT_VERSION, checksum, open_text, set_aside, write_json, writing
 from netopt.results.folder import BOUNDS, ERROR, GRAPH, MESSAGES, REPLAY, SOLUTION, SUMMARY, SWEEP, TRACE
-from netopt.results.recovery import Survey
+from netopt.results.recovery import FolderScan
 from netopt.results.result import Result
 from netopt.theory.bounds import Bounds
 
 _FLUSH_SECONDS = 0.25
-_ROUNDING = 1e-12
+_ROUNDING = 1e-12  # the relative difference by which a resumed run may miss a stored row
 
 
 class Recorder(contextlib.ExitStack):
-    """The rows of a trace that is there already stay, and none is added for the steps up to its last.
+    """The receiver of all that the driver records. It writes the run's folder, and makes the `Result`.
 
-    Those beyond the checkpoint are compared with the run as it passes them, and replaced if they differ.
+    The rows of a trace that is there already stay, and none is added for the steps up to its last. Those beyond the
+    checkpoint are compared with the run as it passes them, and replaced if they differ.
     """
 
     def __init__(
         self,
-        found: Survey | None,
+        scan: FolderScan | None,
         names: Sequence[Hashable],
-        logged: Sequence[str],
+        message_columns: Sequence[str],
         keep_messages: bool,
         first_figures: Fingerprint,
     ) -> None:
-        """`found` is of the folder, once repaired. `logged` are the columns of the log of messages, if there is one."""
+        """Begin to record, after whatever the folder holds.
+
+        `scan` is that of the folder, once repaired, or None to write no files. `names` are the nodes' names.
+        `message_columns` is empty unless messages are logged, and `keep_messages` puts those in the result too.
+        """
         super().__init__()
-        self.folder = folder = found.folder if found else None
-        saved = found.saved if found else None
-        self._names = names
-        self._resumed = saved is not None
-        self._first_figures = first_figures
-        #: On the folder, for the result.
+        self.folder = scan.folder if scan else None
+        #: The notes on repairs to the folder, which the result gets.
         self.notes: list[str] = []
-        self._lasting_notes = saved.notes if saved else ()
-        self._messages = [np.empty((0, len(logged)), np.int64)] if logged and keep_messages else None
-        self._trace_file: IO[Any] | None = None
-        self._message_file: IO[Any] | None = None
-        self._flushed = 0.0
-        earlier = found.trace.columns if found else {}
-        self._columns = list(earlier)
-        self._rows = array("d")
-        self._last_step = int(earlier["step"][-1]) if earlier else -1
-        self._checked_step = saved.step if saved else -1
-        self._earlier_steps = earlier.get("step", np.empty(0))
+        saved = scan.saved if scan else None
+        self._resumed = saved is not None
+        self._saved_notes = saved.notes if saved else ()
+        self._resumed_step = saved.step if saved else -1
+        self._first_figures = first_figures
+
+        # The trace.
+        earlier = scan.trace.columns if scan else {}
+        #: The time that the run had taken by the last stored row.
         self.seconds = float(earlier["seconds"][-1]) if earlier else 0.0
+        self._columns = list(earlier)
+        self._rows = array("d")  # all rows, end to end
         if earlier:
             self._rows.frombytes(np.column_stack(list(earlier.values())).tobytes())
-        self._logged_rows = self._logged_checksum = self._checked_bytes = 0
-        self._may_be_shown = bool(found and (earlier or found.damaged))  # in a report or a plot
-        if found:
-            self._trace_file = self._continued(found.folder / TRACE, len(found.trace.data))
-            for stale in (SUMMARY, ERROR):
-                with writing(found.folder / stale):
-                    (found.folder / stale).unlink(missing_ok=True)
-        if folder and logged:
-            self._continue_log(folder / MESSAGES, logged, saved)
+        self._earlier_steps = earlier.get("step", np.empty(0))
+        self._last_earlier_step = int(earlier["step"][-1]) if earlier else -1
+        self._trace_file: IO[Any] | None = None
+        self._flushed_at = 0.0
 
-    def _continue_log(self, path: Path, logged: Sequence[str], saved: Saved | None) -> None:
-        self._message_file = self._continued(path, saved.logged_bytes if saved else 0)
-        self._cells = np.array(tables.cells_of(self._names), object)
+        # The log of messages.
+        self._names = names
+        self._messages: list[Array] | None = None
+        if message_columns and keep_messages:
+            self._messages = [np.empty((0, len(message_columns)), np.int64)]
+        self._message_file: IO[Any] | None = None
+        self._logged_rows = 0
+        self._logged_checksum = 0
+        self._checksummed_bytes = 0
+
+        self._may_have_derived = bool(scan and (earlier or scan.damaged))  # a report or a plot of the earlier rows
+        if scan:
+            self._trace_file = self._open_at(scan.folder / TRACE, len(scan.trace.data))
+            for stale in (SUMMARY, ERROR):
+                with writing(scan.folder / stale):
+                    (scan.folder / stale).unlink(missing_ok=True)
+            if message_columns:
+                self._continue_log(scan.folder / MESSAGES, message_columns, saved)
+
+    def _continue_log(self, path: Path, columns: Sequence[str], saved: Saved | None) -> None:
+        """Open messages.csv where the checkpoint left it, or begin it with its header."""
+        self._message_file = self._open_at(path, saved.logged_bytes if saved else 0)
+        self._name_cells = np.array(tables.cells_of(self._names), object)
         if not saved:
-            self._message_file.write(",".join(logged) + "\n")
-        elif saved.logged_checksum is None:
+            self._message_file.write(",".join(columns) + "\n")
+        elif saved.logged_checksum is None:  # version 0.1.0 stored none
             self._logged_rows = tables.count_messages(path, saved.logged_bytes) or 0
         else:
             self._logged_rows = saved.logged_rows
             self._logged_checksum = saved.logged_checksum
-            self._checked_bytes = saved.logged_bytes
+            self._checksummed_bytes = saved.logged_bytes
 
-    def _continued(self, path: Path, size: int) -> IO[Any]:
+    def _open_at(self, path: Path, size: int) -> IO[Any]:
+        """Cut a file to `size` bytes, and open it for appending until the recorder is closed."""
+
         def close() -> None:
             with contextlib.suppress(OSError):  # a failure to write has been reported by then
                 file.close()
@@ -98,23 +119,25 @@ class Recorder(contextlib.ExitStack):
         return file
 
     def add_row(self, row: Mapping[str, float]) -> None:
-        """Every row has the columns of the first."""
-        if row["step"] <= self._last_step:
-            if row["step"] <= self._checked_step or self._agrees_with_trace(row):
+        """Add a row to the trace. The trace's first row fixes the columns, also for a resumed run."""
+        if row["step"] <= self._last_earlier_step:
+            if row["step"] <= self._resumed_step or self._agrees_with_trace(row):
                 return
             self._drop_rows_from(int(row["step"]))
-        if self._may_be_shown:
+        if self._may_have_derived:
             self._remove_derived()
-        header = "" if self._columns else ",".join(row) + "\n"
-        self._columns = self._columns or list(row)
+        header = ""
+        if not self._columns:
+            self._columns = list(row)
+            header = ",".join(row) + "\n"
         values = [row.get(name, math.nan) for name in self._columns]
         self._rows.extend(values)
         if self._trace_file:
             try:  # `writing` is entered only after a failure, since a run may add a row at every step
                 self._trace_file.write(header + tables.line_of(values))
-                if time.monotonic() > self._flushed + _FLUSH_SECONDS:
+                if time.monotonic() > self._flushed_at + _FLUSH_SECONDS:
                     self._trace_file.flush()
-                    self._flushed = time.monotonic()
+                    self._flushed_at = time.monotonic()
             except OSError:
                 with writing(Path(self._trace_file.name)):
                     raise
@@ -128,19 +151,21 @@ class Recorder(contextlib.ExitStack):
         stored = dict(zip(self._columns, self._rows[place * width : (place + 1) * width], strict=True))
         return not any(
             abs(row[name] - stored[name]) > _ROUNDING * (1 + abs(stored[name]))
-            for name in (stored.keys() & row.keys()) - {"seconds"}
+            for name in (stored.keys() & row.keys()) - NOT_REPRODUCIBLE
         )
 
     def _drop_rows_from(self, step: int) -> None:
+        """Remove the stored rows from this step on, keep a copy of the old file, and note that."""
         assert self.folder and self._trace_file
         path = self.folder / TRACE
         aside = set_aside(path, copy=True)
         kept = tables.read_trace(path).up_to(step - 1)
         with writing(path):
             self._trace_file.truncate(len(kept.data))
-        del self._rows[sum(map(len, kept.columns.values())) :]
+        kept_values = sum(map(len, kept.columns.values()))
+        del self._rows[kept_values:]
         self._columns = list(kept.columns)
-        self._last_step = step - 1
+        self._last_earlier_step = step - 1
         self.notes.append(
             f"From step {step:,} on, {path} had other values than the run gives. Those rows are written anew, and "
             f"the old file is kept as {aside.name}."
@@ -149,7 +174,7 @@ class Recorder(contextlib.ExitStack):
     def _remove_derived(self) -> None:
         """Remove the report and the plots that show the run as it was, and those of its sweep."""
         assert self.folder
-        self._may_be_shown = False
+        self._may_have_derived = False
         sweep = self.folder.resolve().parent
         with writing(self.folder):
             remove_derived(self.folder)
@@ -166,30 +191,35 @@ class Recorder(contextlib.ExitStack):
         self._columns = list(trace)
         self._rows = array("d", np.column_stack(list(trace.values())).tobytes())
         if self.folder and self._trace_file:
-            with writing(self.folder / TRACE):
+            path = self.folder / TRACE
+            with writing(path):
                 self._trace_file.close()
-            tables.write_columns(self.folder / TRACE, trace)
-            self._trace_file = self._continued(self.folder / TRACE, (self.folder / TRACE).stat().st_size)
+            tables.write_columns(path, trace)
+            self._trace_file = self._open_at(path, path.stat().st_size)
 
     def add_messages(self, log: Array) -> None:
-        """Rows of step, source and target, and with links whether it was lost."""
+        """Add messages to the log, as rows of step, source and target, and with links whether each was lost."""
         if self._messages is not None:
             self._messages.append(log)
         if self._message_file:
             self._logged_rows += len(log)
             steps = log[:, 0].tolist()
-            sources = self._cells[log[:, 1]]
-            targets = self._cells[log[:, 2]]
+            sources = self._name_cells[log[:, 1]]
+            targets = self._name_cells[log[:, 2]]
             rows = zip(steps, sources, targets, *log.T[3:].tolist(), strict=True)
             with writing(Path(self._message_file.name)):
                 csv_writer(self._message_file).writerows(rows)
 
     def add_replay(self, replay: Mapping[str, Any]) -> None:
+        """Write replay.json, from which the report replays the first messages."""
         assert self.folder
         write_json(self.folder / REPLAY, replay)
 
     def add_checkpoint(self, saved: Saved) -> None:
-        """The tables reach the disk first, so that no checkpoint is ahead of them."""
+        """Write a checkpoint, with the sizes and checksums that the trace and the log of messages have at its step.
+
+        Those tables reach the disk first, so that no checkpoint is ahead of them.
+        """
         assert self.folder
         for file in filter(None, (self._trace_file, self._message_file)):
             with writing(Path(file.name)):
@@ -197,15 +227,16 @@ class Recorder(contextlib.ExitStack):
                 os.fsync(file.fileno())
         if self._message_file:
             size = os.fstat(self._message_file.fileno()).st_size
-            with writing(path := self.folder / MESSAGES):
-                self._logged_checksum = checksum(path, self._checked_bytes, size, self._logged_checksum)
-            self._checked_bytes = size
+            path = self.folder / MESSAGES
+            with writing(path):
+                self._logged_checksum = checksum(path, self._checksummed_bytes, size, self._logged_checksum)
+            self._checksummed_bytes = size
         table = np.array(self._rows).reshape(-1, len(self._columns)).T
         saved = saved._replace(
-            notes=tuple(dict.fromkeys((*self._lasting_notes, *saved.notes))),
+            notes=tuple(dict.fromkeys((*self._saved_notes, *saved.notes))),
             first_figures=self._first_figures,
             trace_checksums=tables.checksums(dict(zip(self._columns, table, strict=True)), saved.step),
-            logged_bytes=self._checked_bytes,
+            logged_bytes=self._checksummed_bytes,
             logged_rows=self._logged_rows,
             logged_checksum=self._logged_checksum,
         )
@@ -218,42 +249,66 @@ class Recorder(contextlib.ExitStack):
         x: Array,
         bounds: Bounds,
         notes: tuple[str, ...],
-        sketch: Mapping[str, Any] | None,
+        snapshot: Mapping[str, Any] | None,
     ) -> Result:
-        notes = tuple(dict.fromkeys((*self._lasting_notes, *notes, *self.notes)))
+        """End the recording, write the final files if there is a folder, and return the result.
+
+        `facts` begin the summary. `layout` names and orders the solution `x`. `snapshot` is the content of graph.json,
+        which only a small graph has.
+        """
+        notes = tuple(dict.fromkeys((*self._saved_notes, *notes, *self.notes)))
         trace = tables.as_columns(self._columns, self._rows)
         if "gradients" not in trace:  # the run was begun by a release that did not count them
             trace["gradients"] = np.full(len(trace["step"]), math.nan)
             facts = {**facts, "gradients": None}
-        stored = {name: bound(trace["step"]) for name, bound in bounds.items() if callable(bound)}
-        summary = {key: None if isinstance(v, float) and not math.isfinite(v) else v for key, v in facts.items()}
-        summary = {"format_version": FORMAT_VERSION, **summary, "notes": list(notes)}
-        summary["bounds_left_out"] = {name: reason for name, reason in bounds.items() if isinstance(reason, str)}
+        bound_values = {name: bound(trace["step"]) for name, bound in bounds.items() if callable(bound)}
+        summary = {
+            "format_version": FORMAT_VERSION,
+            **{key: _finite_or_none(value) for key, value in facts.items()},
+            "notes": list(notes),
+            "bounds_left_out": {name: reason for name, reason in bounds.items() if isinstance(reason, str)},
+        }
         x = layout.restore(x.ravel()).reshape(layout.shape)
         messages = None if self._messages is None else np.concatenate(self._messages)
-        self.close()
-        if self.folder:
-            if self._may_be_shown and facts["steps"] != self._checked_step:
-                self._remove_derived()
-            rows = {
-                TRACE: len(trace["step"]),
-                SOLUTION: len(x),
-                BOUNDS: len(trace["step"]) if stored else 0,
-                MESSAGES: self._logged_rows,
-                GRAPH: len(sketch["nodes"]) if sketch else 0,
-            }
-            summary["rows"] = {name: count for name, count in rows.items() if count}
-            summary["solution_checksum"] = tables.checksum_of(x)
-            tables.write_solution(self.folder / SOLUTION, layout, x)
-            if stored:
-                tables.write_columns(self.folder / BOUNDS, {"step": trace["step"], "epoch": trace["epoch"], **stored})
-            else:
-                (self.folder / BOUNDS).unlink(missing_ok=True)
-            if sketch:
-                write_json(self.folder / GRAPH, sketch)
-            write_json(self.folder / SUMMARY, summary, indent=2)  # last, so that it marks a whole folder
-            if messages is not None and self._resumed:
-                messages = tables.read_messages(self.folder / MESSAGES, self._names)[0]
-        return Result(
-            x, layout.names, self._names, trace, stored, summary, messages, notes, self.folder, _sketch=sketch
+        result = Result(
+            x, layout.names, self._names, trace, bound_values, summary, messages, notes, self.folder, _snapshot=snapshot
         )
+        self.close()
+        return self._write_final_files(result, layout) if self.folder else result
+
+    def _write_final_files(self, result: Result, layout: Layout) -> Result:
+        """Write the solution, the bounds, the graph and the summary. Return the result as the folder now has it."""
+        folder = self.folder
+        assert folder
+        if self._may_have_derived and result.steps != self._resumed_step:
+            self._remove_derived()
+        tables.write_solution(folder / SOLUTION, layout, result.x)
+        steps = result.trace["step"]
+        if result.bounds:
+            tables.write_columns(folder / BOUNDS, {"step": steps, "epoch": result.trace["epoch"], **result.bounds})
+        else:
+            (folder / BOUNDS).unlink(missing_ok=True)
+        if result._snapshot:
+            write_json(folder / GRAPH, result._snapshot)
+        rows = {
+            TRACE: len(steps),
+            SOLUTION: len(result.x),
+            BOUNDS: len(steps) if result.bounds else 0,
+            MESSAGES: self._logged_rows,
+            GRAPH: len(result._snapshot["nodes"]) if result._snapshot else 0,
+        }
+        summary = {
+            **result.summary,
+            "rows": {name: count for name, count in rows.items() if count},
+            "solution_checksum": tables.checksum_of(result.x),
+        }
+        write_json(folder / SUMMARY, summary, indent=2)  # last, so that it marks a whole folder
+        messages = result.messages
+        if messages is not None and self._resumed:  # only the file has those from before the resume
+            messages, _ = tables.read_messages(folder / MESSAGES, self._names)
+        return replace(result, summary=summary, messages=messages)
+
+
+def _finite_or_none(value: Any) -> Any:
+    """Return None for an infinity or a NaN, which JSON cannot hold, and any other value as it is."""
+    return None if isinstance(value, float) and not math.isfinite(value) else value

@@ -1,7 +1,7 @@
 """Finding how much of a run's folder a resume can build on, and setting aside what is damaged.
 
 A run is deterministic, so a damaged table becomes whole by going back to a checkpoint that it still fits, or to the
-start. `survey` only reads, so that a resume can still be refused with nothing changed.
+start. `scan_folder` only reads, so that a resume can still be refused with nothing changed.
 """
 
 from dataclasses import dataclass, field
@@ -22,23 +22,24 @@ from netopt.results.schemas import Summary, read_checked
 class Evidence(NamedTuple):
     """What a folder says of its problem, apart from the figures of the state to be restored."""
 
-    first_figures: Fingerprint
-    first_objective: float | None  # these two are from the trace
-    saved_objective: float | None
+    first_figures: Fingerprint  # the problem's fingerprint at the start, from a checkpoint
+    first_objective: float | None  # the trace's objective at the start
+    saved_objective: float | None  # the trace's objective at the checkpoint's step
 
 
 @dataclass
-class Survey:
+class FolderScan:
     """What a resume finds in a folder."""
 
     folder: Path
-    trace: tables.Trace
+    trace: tables.Trace  # the rows that can be kept
     saved: Saved | None = None  # the latest checkpoint that the tables fit
-    first_figures: Fingerprint = field(default_factory=dict)
-    damaged: list[str] = field(default_factory=list)  # the names of files
+    first_figures: Fingerprint = field(default_factory=dict)  # the problem's fingerprint at the start
+    damaged: list[str] = field(default_factory=list)  # the names of the damaged files
     skipped: list[str] = field(default_factory=list)  # whole checkpoints that are ahead of a damaged table
 
     def evidence(self) -> Evidence:
+        """Return what a resume checks its problem against."""
         step = self.saved.step if self.saved else 0
         return Evidence(self.first_figures, self._objective_at(0), self._objective_at(step))
 
@@ -56,16 +57,17 @@ class Survey:
             path = self.folder / name
             if path.exists():
                 aside = set_aside(path, copy=name in (TRACE, MESSAGES))
-                notes.append(f"{path} is damaged, or does not fit this folder, and is kept as {aside.name}.")
+                fault = f"is damaged, or does not fit this folder, and is kept as {aside.name}"
             else:
-                notes.append(f"{path} is missing.")
-            notes[-1] += f" {self._consequence(name)}"
+                fault = "is missing"
+            notes.append(f"{path} {fault}. {self._consequence(name)}")
         if self.trace.resaved:
             with replacing(self.folder / TRACE, binary=True) as file:
                 file.write(self.trace.data)
         return notes
 
     def _consequence(self, name: str) -> str:
+        """Return the sentence that says what the run does without this file."""
         if name == REPLAY and self.saved and self.saved.step:
             return "The report will have no replay."
         if name not in (TRACE, MESSAGES, *CHECKPOINTS):
@@ -76,41 +78,49 @@ class Survey:
         return f"The run goes on from {source}, at step {self.saved.step:,}."
 
 
-def survey(folder: Path, origin: str, row_steps: int | None = None) -> Survey:
-    """Read a folder, and write nothing. `origin` is its digest, and `row_steps` the most steps between two rows."""
-    found = Survey(folder, tables.read_trace(folder / TRACE))
+def scan_folder(folder: Path, origin: str, row_steps: int | None = None) -> FolderScan:
+    """Find the latest checkpoint that a folder's tables fit, and the damaged files. Write nothing.
+
+    `origin` is the digest of the run's origin, and `row_steps` the most steps between two rows of the trace.
+    """
+    scan = FolderScan(folder, tables.read_trace(folder / TRACE))
     for name in CHECKPOINTS:
         if not (folder / name).exists():
             continue
         saved = read_checkpoint(folder / name, origin)
         if saved is None:
-            found.damaged.append(name)
+            scan.damaged.append(name)
             continue
-        found.first_figures = found.first_figures or saved.first_figures
+        scan.first_figures = scan.first_figures or saved.first_figures
         fits = {
-            TRACE: _trace_fits(folder, found.trace.columns, saved, row_steps),
+            TRACE: _trace_fits(folder, scan.trace.columns, saved, row_steps),
             MESSAGES: _log_fits(folder / MESSAGES, saved),
         }
         if all(fits.values()):
-            found.saved = saved
+            scan.saved = saved
             break
-        found.skipped.append(name)
-        found.damaged += [table for table, fit in fits.items() if not fit]
-    if found.trace.garbled or (TRACE not in found.damaged and not _trace_fits_summary(folder, found.trace.columns)):
-        found.damaged.append(TRACE)
-    if TRACE in found.damaged:
-        found.trace = found.trace.up_to(found.saved.step if found.saved else -1)
-    found.damaged += stored.damaged_outputs(folder)
-    return found
+        scan.skipped.append(name)
+        scan.damaged += [table for table, fit in fits.items() if not fit]
+    if scan.trace.garbled or (TRACE not in scan.damaged and not _trace_fits_summary(folder, scan.trace.columns)):
+        scan.damaged.append(TRACE)
+    if TRACE in scan.damaged:
+        scan.trace = scan.trace.up_to(scan.saved.step if scan.saved else -1)
+    scan.damaged += stored.damaged_outputs(folder)
+    return scan
 
 
 def _trace_fits(folder: Path, columns: dict[str, Array], saved: Saved, row_steps: int | None) -> bool:
+    """Return whether the trace is whole up to the checkpoint's step.
+
+    A checkpoint of version 0.1.0 has no checksums, so for it only missing rows can be found.
+    """
     if not columns or columns["step"][0] != 0:
         return False
     if saved.trace_checksums:
-        found = tables.checksums(columns, saved.step)
-        withdrawn = {"gap", "certificate"} if np.isnan(columns["gap"]).all() else set()  # with the optimum
-        changed = {name for name, value in saved.trace_checksums.items() if found.get(name) != value}
+        checksums = tables.checksums(columns, saved.step)
+        # Withdrawing the optimum rewrites these two columns from the first row on.
+        withdrawn = {"gap", "certificate"} if np.isnan(columns["gap"]).all() else set()
+        changed = {name for name, value in saved.trace_checksums.items() if checksums.get(name) != value}
         return not changed or ("gap" in changed and changed <= withdrawn)
     steps = columns["step"]
     if saved.step <= steps[-1]:
@@ -120,6 +130,7 @@ def _trace_fits(folder: Path, columns: dict[str, Array], saved: Saved, row_steps
 
 
 def _trace_fits_summary(folder: Path, columns: dict[str, Array]) -> bool:
+    """Return whether the trace has all the rows that the summary expects, if there is a sound summary."""
     try:
         summary = read_checked(folder / SUMMARY, Summary)
     except DamageError:
@@ -128,6 +139,7 @@ def _trace_fits_summary(folder: Path, columns: dict[str, Array]) -> bool:
 
 
 def _log_fits(path: Path, saved: Saved) -> bool:
+    """Return whether the log of messages is whole up to the checkpoint's step."""
     if not saved.logged_bytes:
         return True
     try:

@@ -21,101 +21,187 @@ _ENDINGS = {
 
 
 def resume_command(folder: Path) -> str:
+    """Return the shell command that goes on with the run or the sweep in a folder."""
     return f"netopt resume {shlex.quote(str(folder))}"
 
 
 @dataclass(frozen=True, eq=False, repr=False)
 class Result(RunData):
-    """The outcome of a run. Under `mpirun` every rank gets the same one; `rank` tells them apart."""
+    """The outcome of a run, as `solve`, `run`, `resume` and `load` return it.
+
+    Printing it shows how the run ended, its figures and its notes. Under `mpirun` every rank gets the whole result.
+
+    Attributes
+    ----------
+    x : numpy.ndarray
+        The solution, of the shape (N,), or (N, n) for blocks. `x[i]` belongs to `names[i]`.
+    names : sequence
+        What each row of `x` stands for: a node, a generator, a feature or a state.
+    nodes : sequence
+        The graph's nodes, in its order.
+    status : str
+        "converged"; "budget" if the run used up its epochs, steps or seconds, or settled short of its goal; "diverged";
+        or "interrupted". A folder whose run has not ended loads as "unfinished".
+    steps : int
+        The number of steps taken. Where all nodes act at once, a step is a round.
+    objective : float or None
+        The objective at `x`, or None if it is not finite.
+    optimum : float or None
+        The optimal value, or None where it is not known.
+    gap : float or None
+        (objective − optimum) / (first objective − optimum). Without an optimum it is None, and
+        `summary["certificate"]` takes its place.
+    feasibility : float or None
+        The largest violation of the constraint, or the nodes' largest disagreement.
+    trace : mapping of str to numpy.ndarray
+        The columns of trace.csv: "step", "epoch", "objective", "gap", "feasibility", "edge_messages", "seconds",
+        "gradients", and any that the problem, the method or the links add. `Record` says how often a row is taken.
+    bounds : mapping of str to numpy.ndarray
+        The theoretical bounds that apply, by name, each with a value for every row of the trace.
+    summary : mapping
+        The content of summary.json, whose keys docs/running.md lists.
+    messages : numpy.ndarray or None
+        With `Record(messages=True)`, a row of step, source and target for each message, the last two as positions in
+        `nodes`. With links, a fourth column is 1 for a message that was lost.
+    notes : tuple of str
+        What was done to the input, and warnings about it or about the run.
+    folder : pathlib.Path or None
+        The folder that holds the run's files, if any were written.
+    rank : int
+        The MPI rank that holds this copy. Print or save only where it is 0.
+
+    Examples
+    --------
+    Minimise the sum of (x_i − c_i)² / 2 with x summing to 0. The answer is c less its mean, which costs 3 × 3² / 2.
+
+    >>> import networkx as nx
+    >>> import netopt
+    >>> cost = netopt.Quadratic(a=[1, 1, 1], c=[1, 2, 6])
+    >>> result = netopt.solve(nx.path_graph("abc"), cost, stop=netopt.Stop(gap=1e-10))
+    >>> result.status, round(result.optimum, 6)
+    ('converged', 13.5)
+    >>> dict(zip(result.names, result.x.round(3).tolist()))
+    {'a': -2.0, 'b': -1.0, 'c': 3.0}
+    """
 
     def plot(self, ax: Any = None, *, label: str | None = None, graph: str | None = None, **options: Any) -> Any:
-        """Draw on `ax` or on a new figure, and return the matplotlib axes.
+        """Draw the run's convergence, or its graph.
 
-        It takes the options of `netopt.plot`. With `graph`, it draws that, coloured by "rank", "price" or "visits".
+        Parameters
+        ----------
+        ax : matplotlib.axes.Axes, optional
+            The axes to draw on, for instance those of an earlier plot. By default a new pyplot figure is made.
+        label : str, optional
+            The curve's name in the legend.
+        graph : {"rank", "price", "visits"}, optional
+            Draw the graph instead, with each node coloured by its MPI rank, by its last price or estimate, or by the
+            steps that it took part in. The graph may have up to 500 nodes.
+        **options
+            `x`, `y`, `bounds` and `log_x`, as for `netopt.plot`. They have no effect with `graph`.
+
+        Returns
+        -------
+        matplotlib.axes.Axes
+            The axes that were drawn on. `ax.figure.savefig("gap.png")` writes the picture.
+
+        Raises
+        ------
+        InputError
+            If an option is none of its choices, or the run does not have what is to be drawn.
+
+        Examples
+        --------
+        >>> import networkx as nx
+        >>> import netopt
+        >>> result = netopt.solve(nx.cycle_graph(4), netopt.Quadratic.random(4), stop=netopt.Stop(epochs=3))
+        >>> ax = result.plot(label="RCD", x="steps")
+        >>> ax.lines[0].get_xdata().tolist()
+        [0.0, 4.0, 8.0, 12.0]
         """
         if graph:
-            return drawing.draw_graph(self._sketch, graph, ax)
+            return drawing.draw_graph(self._snapshot, graph, ax)
         return plots.convergence({str(label or ""): [self]}, ax, **options)
 
     def __repr__(self) -> str:
         return f"<Result: {self.status} after {counted(self.steps, 'step')}, objective {self.objective}>"
 
     def __str__(self) -> str:
-        return "\n".join([self._outcome(), *(f"Note: {note}" for note in self.notes)])
+        return "\n".join([self._outcome_text(), *(f"Note: {note}" for note in self.notes)])
 
-    def _outcome(self) -> str:
-        facts = self.summary
+    def _outcome_text(self) -> str:
+        """Return a line on how the run ended, and a table of its figures."""
+        summary = self.summary
         if self.status == "unfinished":
             return f"Not ended. The last row of the trace is at step {self.steps:,}."
-        effort = f"{self._length()}, in {facts['solve_seconds']:.3g} s on {counted(facts['ranks'], 'rank')}"
-        rows = self._divergence() if self.status == "diverged" else self._accuracy() | self._constraints()
-        rows["messages"] = self._traffic()
-        if "bytes" in facts:
-            rows["simulated"] = f"{facts['simulated_seconds']:.4g} s, and {counted(facts['bytes'], 'byte')}"
+        effort = f"{self._length_text()}, in {summary['solve_seconds']:.3g} s on {counted(summary['ranks'], 'rank')}"
+        rows = self._divergence_rows() if self.status == "diverged" else self._accuracy_rows() | self._constraint_rows()
+        rows["messages"] = self._messages_text()
+        if "bytes" in summary:
+            rows["simulated"] = f"{summary['simulated_seconds']:.4g} s, and {counted(summary['bytes'], 'byte')}"
         if self.status == "interrupted" and self.folder:
             rows["to go on"] = resume_command(self.folder)
         if self.folder:
             rows["results"] = str(self.folder)
         lines = [f"  {name:<12}{text}" for name, text in rows.items()]
-        ending = "Settled short of its goal" if facts.get("settled") else _ENDINGS[self.status]
+        ending = "Settled short of its goal" if summary.get("settled") else _ENDINGS[self.status]
         return "\n".join([f"{ending} after {effort}.", *lines])
 
-    def _length(self) -> str:
+    def _length_text(self) -> str:
         if self.summary["epoch_steps"] < self.summary["nodes"]:
             return counted(self.steps, "round")
         epochs = f"{self.summary['epochs']:,.1f}".removesuffix(".0")
         return f"{counted(self.steps, 'step')} ({epochs} {'epoch' if epochs == '1' else 'epochs'})"
 
-    def _traffic(self) -> str:
-        facts = self.summary
-        text = f"{facts['edge_messages']:,} along edges"
-        if facts.get("lost_messages"):
-            text += f", {facts['lost_messages']:,} of them lost"
-        elif "hops" in facts and facts["hops"] != facts["edge_messages"]:
-            text += f", {facts['hops']:,} of them hops of a token"
-        if facts["ranks"] > 1:
-            text += f"; those between ranks went in {counted(facts['mpi_messages'], 'MPI message')}"
+    def _messages_text(self) -> str:
+        summary = self.summary
+        text = f"{summary['edge_messages']:,} along edges"
+        if summary.get("lost_messages"):
+            text += f", {summary['lost_messages']:,} of them lost"
+        elif "hops" in summary and summary["hops"] != summary["edge_messages"]:
+            text += f", {summary['hops']:,} of them hops of a token"
+        if summary["ranks"] > 1:
+            text += f"; those between ranks went in {counted(summary['mpi_messages'], 'MPI message')}"
         return text
 
-    def _divergence(self) -> dict[str, str]:
+    def _divergence_rows(self) -> dict[str, str]:
         end = "stopped being finite" if self.objective is None else f"rose to {self.objective:.3g}"
         return {"objective": f"began at {self.trace['objective'][0]:.6g} and {end}", "remedy": DIVERGENCE_REMEDY}
 
-    def _accuracy(self) -> dict[str, str]:
-        facts = self.summary
+    def _accuracy_rows(self) -> dict[str, str]:
+        summary = self.summary
         if self.optimum is None:
             rows = {
                 "objective": f"{self.objective:.10g} (no optimum is known)",
-                "certificate": f"the {facts['certificate_of']} is {facts['certificate']:.3g} of its first size",
+                "certificate": f"the {summary['certificate_of']} is {summary['certificate']:.3g} of its first size",
             }
-            if facts["certificate_of"] == "duality gap":
-                rows["certificate"] = f"the duality gap shows that the gap is at most {facts['certificate']:.3g}"
+            if summary["certificate_of"] == "duality gap":
+                rows["certificate"] = f"the duality gap shows that the gap is at most {summary['certificate']:.3g}"
         else:
             rows = {
                 "objective": f"{self.objective:.10g} (the optimum is {self.optimum:.10g})",
                 "gap": f"{self.gap:.3g} of what it was at the start",
             }
-        if "price" in facts:
-            price = facts["price"]
-            error = facts["error"]
+        if "price" in summary:
+            price = summary["price"]
+            error = summary["error"]
             rows["price"] = "none, since no generator can move" if price is None else f"{price:.8g} per MWh"
             if error:
                 rows["price"] += f"; the generators' marginal costs differ by {error:.2g} of it"
-        elif "error" in facts:
-            rows["values"] = f"each is within {facts['error']:.2g} of the true one"
+        elif "error" in summary:
+            rows["values"] = f"each is within {summary['error']:.2g} of the true one"
         return rows
 
-    def _constraints(self) -> dict[str, str]:
-        facts = self.summary
+    def _constraint_rows(self) -> dict[str, str]:
+        summary = self.summary
         rows = {}
-        if "overuse" in facts:
-            rows["resources"] = f"the largest overuse is {facts['overuse']:.3g}; a larger beta lowers it"
-        x_are_estimates = "dual_gap" in facts or facts["certificate_of"] == "disagreement"
+        if "overuse" in summary:
+            rows["resources"] = f"the largest overuse is {summary['overuse']:.3g}; a larger beta lowers it"
+        x_are_estimates = "dual_gap" in summary or summary["certificate_of"] == "disagreement"
         if x_are_estimates and len(self.x):  # a report loads no x
             mean = some([f"{value:.8g}" for value in np.atleast_1d(self.x.mean(axis=0))])
             rows["estimates"] = f"{mean}; they differ by up to {self.feasibility:.2g}"
-        elif x_are_estimates or facts.get("feasibility_of") == "agreement":
+        elif x_are_estimates or summary.get("feasibility_of") == "agreement":
             rows["agreement"] = f"the nodes' estimates differ by up to {self.feasibility:.2g}"
-        elif "hops" not in facts:
+        elif "hops" not in summary:
             rows["constraint"] = f"met to within {self.feasibility:.2g}"
         return rows

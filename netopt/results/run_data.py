@@ -28,32 +28,39 @@ class RunData:
     messages: Array | None
     #: What was done to the input, and warnings about it.
     notes: tuple[str, ...]
+    #: The folder that holds the run's files, if any were written.
     folder: Path | None
+    #: The MPI rank that holds this copy.
     rank: int = 0
-    _sketch: Mapping[str, Any] | None = None
+    #: The content of graph.json, which only a small graph has.
+    _snapshot: Mapping[str, Any] | None = None
 
     @property
     def status(self) -> str:
-        """`converged`, `budget`, `diverged` or `interrupted`; `unfinished` in a folder whose run has not ended."""
+        """How the run ended: `converged`, `budget`, `diverged` or `interrupted`, or in a folder `unfinished`."""
         return self.summary["status"]
 
     @property
     def steps(self) -> int:
+        """The number of steps taken."""
         return self.summary["steps"]
 
     @property
     def objective(self) -> float | None:
+        """The objective at `x`, or None if it is not finite."""
         return self.summary["objective"]
 
     @property
     def optimum(self) -> float | None:
+        """The optimal value, or None where it is not known."""
         return self.summary["optimum"]
 
     @property
     def gap(self) -> float | None:
-        """(objective − optimum) / (first objective − optimum), or None where no optimum is known."""
+        """The share (objective − optimum) / (first objective − optimum), or None where no optimum is known."""
         return self.summary["gap"]
 
     @property
     def feasibility(self) -> float | None:
+        """The largest violation of the constraint, or the nodes' largest disagreement."""
         return self.summary["feasibility"]

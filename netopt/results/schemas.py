@@ -12,25 +12,35 @@ _Edge = Annotated[list[NonNegativeInt], Field(min_length=2, max_length=2)]
 
 
 class Schema(BaseModel):
+    """The base of the schemas. They only check a file, whose values stay plain dicts and lists."""
+
     model_config = ConfigDict(strict=True, defer_build=True)
 
 
 class Origin(Schema):
+    """The content of origin.json."""
+
     settings: dict[str, Any] = Field(min_length=1)
     files: dict[str, str]
 
 
 class SettlingState(Schema):
+    """The part of a checkpoint that tells whether the run still comes nearer to its goal."""
+
     since: NonNegativeInt
     marks: list[float]
 
 
 class StoppingState(Schema):
+    """The stopping rule's part of a checkpoint."""
+
     withdrawn_at: NonNegativeInt | None
     settling: SettlingState
 
 
 class CheckpointHeader(Schema):
+    """The JSON header of a checkpoint. `checkpoint.Saved` explains the keys."""
+
     step: NonNegativeInt
     seconds: float
     counts: dict[str, NonNegativeInt]
@@ -47,6 +57,8 @@ class CheckpointHeader(Schema):
 
 
 class Summary(Schema):
+    """The content of summary.json."""
+
     status: Literal["converged", "budget", "diverged", "interrupted"]
     steps: NonNegativeInt
     epochs: float
@@ -71,25 +83,30 @@ class Summary(Schema):
     solution_checksum: int | None = None
 
 
-class _Outline(Schema):
-    all_nodes: PositiveInt
+class _DrawnGraph(Schema):
+    """What graph.json and replay.json share: the nodes and edges to draw."""
+
+    all_nodes: PositiveInt  # the size of the whole graph, of which `nodes` may be a part
     nodes: list[str]
     ranks: list[NonNegativeInt]
     complete: bool
     edges: list[_Edge]
-    shade: str
+    shade: str  # the name of what `values` holds
     values: list[float | None] | None
 
     @model_validator(mode="after")
     def _fits_its_nodes(self) -> Self:
         count = len(self.nodes)
-        lengths = {len(self.ranks), count if self.values is None else len(self.values)}
-        if lengths != {count} or any(max(edge) >= count for edge in self.edges):
+        values_fit = self.values is None or len(self.values) == count
+        edges_fit = all(max(edge) < count for edge in self.edges)
+        if not (len(self.ranks) == count and values_fit and edges_fit):
             raise ValueError("does not fit the nodes")
         return self
 
 
-class Sketch(_Outline):
+class GraphSnapshot(_DrawnGraph):
+    """The content of graph.json: a small graph, with each node's value and visits at the end of the run."""
+
     nodes: list[str] = Field(min_length=1)
     values: list[float | None]
     visits: list[int]
@@ -101,13 +118,17 @@ class Sketch(_Outline):
         return self
 
 
-class Replay(_Outline):
+class Replay(_DrawnGraph):
+    """The content of replay.json: the first messages, and the changes that they made to the nodes' values."""
+
     steps: NonNegativeInt
     messages: list[Annotated[list[int], Field(min_length=3)]]
     changes: list[Annotated[list[float | None], Field(min_length=3)]]
 
 
 class _ListedRun(Schema):
+    """One run in sweep.json."""
+
     folder: str = Field(pattern=r"^[0-9][^/\\\x00]{0,200}$")
     settings: dict[str, Any]
     repeat: NonNegativeInt
@@ -115,6 +136,8 @@ class _ListedRun(Schema):
 
 
 class SweepList(Schema):
+    """The content of sweep.json."""
+
     runs: list[_ListedRun] = Field(min_length=1)
 
 

@@ -2,61 +2,48 @@
 
 import re
 from collections.abc import Iterable, Sequence
-from typing import NamedTuple
 
 import numpy as np
 
 from netopt.arrays import Array
 from netopt.errors import InputError, choose_from
 from netopt.inputs.settings import plain_name
+from netopt.results.columns import AXES
 from netopt.results.run_data import RunData
 
-
-class Axis(NamedTuple):
-    column: str  # of the trace
-    label: str  # in a plot
-    heading: str | None = None  # in a comparison for people, if it is shown there
-    format: str = ",.0f"
-
-
-AXES = {
-    "epochs": Axis("epoch", "Epochs", "Epochs", ",.1f"),
-    "steps": Axis("step", "Steps", "Steps"),
-    "gradients": Axis("gradients", "Gradients evaluated", "Gradients"),
-    "messages": Axis("edge_messages", "Messages along edges", "Messages"),
-    "seconds": Axis("seconds", "Seconds", "Seconds", ".3g"),
-    "bytes": Axis("bytes", "Bytes along edges", "Bytes"),
-    "lost_messages": Axis("lost_messages", "Lost messages"),
-    "simulated_seconds": Axis("simulated_seconds", "Simulated seconds", "Simulated s", ".4g"),
-}
+#: The measure that a bound is on, where its name does not show that.
 _BOUNDED = {
     "sun_theorem_1": "squared_gradient",
     "nng_theorem_5_1_distance": "distance",
     "nng_theorem_5_1_objective": "gap",
 }
 _SOURCES = {"nng": "NNG", "fxy": "FXY", "sun": "SSXY", "lecture": "Lecture"}
-_MOST_POINTS = 1500
+_MOST_POINTS = 1500  # evenly spaced points of a curve
+_EARLY_POINTS = 200  # further points, for a logarithmic x axis
 
 
 def axis_named(name: str) -> str:
+    """Return the key in `AXES` of an axis as a user wrote it, which may be singular or begin with 'edge_'."""
     plain = plain_name(name).removeprefix("edge_")
-    if found := next((axis for axis in AXES if plain in (axis, axis[:-1])), None):
-        return found
+    for axis in AXES:
+        if plain in (axis, axis[:-1]):
+            return axis
     raise InputError(f"The x axis cannot be {name!r}. {choose_from(plain, AXES)}")
 
 
 def axes_of(results: Iterable[RunData]) -> list[str]:
-    """Those that all of them have."""
+    """Return the axes that all the results have. Gradients are always one, since they can be estimated."""
     traces = [result.trace for result in results]
     return [name for name, axis in AXES.items() if name == "gradients" or all(axis.column in trace for trace in traces)]
 
 
 def counts_gradients(result: RunData) -> bool:
-    """Whether the trace has a count of gradients. If not, `along` estimates them from the steps."""
+    """Return whether the trace has a count of gradients. If not, `x_values` estimates them from the steps."""
     return "gradients" in result.trace and not np.isnan(result.trace["gradients"]).any()
 
 
-def along(result: RunData, axis: str) -> Array:
+def x_values(result: RunData, axis: str) -> Array:
+    """Return the run's effort on an axis, at each row of its trace."""
     if axis not in axes_of([result]):
         raise InputError(
             f"{result.folder or 'A run'} has no {axis}. Give its config a section links, and run it again."
@@ -66,8 +53,11 @@ def along(result: RunData, axis: str) -> Array:
     return result.trace[AXES[axis].column].astype(float)
 
 
-def heights(result: RunData, measure: str) -> Array:
-    """The gap is the certificate where no optimum is known. It counts by its size, since it may cross 0."""
+def y_values(result: RunData, measure: str) -> Array:
+    """Return a measure of the run, such as its gap, at each row of its trace.
+
+    The gap is the certificate where no optimum is known. It counts by its size, since it may cross 0.
+    """
     trace = result.trace
     if measure == "gap":
         return trace["certificate"] if "certificate" in trace else abs(trace["gap"])
@@ -80,18 +70,22 @@ def heights(result: RunData, measure: str) -> Array:
 
 
 def bounds_on(result: RunData, measure: str) -> dict[str, Array]:
-    """In the units of `heights`."""
+    """Return the run's bounds on a measure, in the units of `y_values`."""
     first = abs(result.trace["objective"][0] - (result.optimum or 0.0)) if measure == "gap" else 1.0
-    usual = "dual_gap" if "dual_gap" in result.trace else "gap"
-    return {
-        name: values / first
-        for name, values in result.bounds.items()
-        if first and _BOUNDED.get(name, "dual_gap" if name.endswith("_dual") else usual) == measure
-    }
+    if not first:
+        return {}
+    return {name: values / first for name, values in result.bounds.items() if _bounded_by(name, result) == measure}
+
+
+def _bounded_by(bound: str, result: RunData) -> str:
+    """Return the measure that a bound is on."""
+    if bound in _BOUNDED:
+        return _BOUNDED[bound]
+    return "dual_gap" if bound.endswith("_dual") or "dual_gap" in result.trace else "gap"
 
 
 def bound_title(name: str) -> str:
-    """'nng_theorem_3_1' is 'NNG Theorem 3.1', and 'fxy_8' is 'FXY (8)'."""
+    """Return a bound's title: 'NNG Theorem 3.1' for 'nng_theorem_3_1', and 'FXY (8)' for 'fxy_8'."""
     found = re.match(r"(?P<source>[a-z]+)(?P<theorem>_theorem)?_(?P<number>\d+(_\d+)*)(?P<markov>_markov)?", name)
     if not found or found["source"] not in _SOURCES:
         return name.replace("_", " ").capitalize()
@@ -102,8 +96,12 @@ def bound_title(name: str) -> str:
 
 
 def on_one_grid(xs: Sequence[Array], ys: Sequence[Array]) -> tuple[Array, Array]:
-    """Points up to the end of the median run, and a row of values for each run. One that has ended keeps its last."""
-    median = xs[int(np.argsort([x[-1] for x in xs])[len(xs) // 2])]
+    """Return common x values for several runs, and a row of y values for each.
+
+    The x values are those of the run of median length. A run that has ended before keeps its last y.
+    """
+    by_length = np.argsort([x[-1] for x in xs])
+    median = xs[int(by_length[len(xs) // 2])]
     kept = _thinned(len(median))
     grid = median[kept]
     if len(xs) == 1:
@@ -113,16 +111,16 @@ def on_one_grid(xs: Sequence[Array], ys: Sequence[Array]) -> tuple[Array, Array]
 
 
 def _thinned(count: int) -> Array:
-    """The rows to draw: evenly spaced ones, and more of the first, for a logarithmic axis."""
+    """Return the rows to draw: evenly spaced ones, and more of the first, for a logarithmic axis."""
     if count <= _MOST_POINTS:
         return np.arange(count)
-    early = np.geomspace(1, count - 1, 200)
+    early = np.geomspace(1, count - 1, _EARLY_POINTS)
     even = np.linspace(0, count - 1, _MOST_POINTS)
     return np.unique(np.r_[early, even].round().astype(int))
 
 
 def first_row_within(result: RunData, gap: float) -> int | None:
-    """The row from which the run stays within the gap."""
-    outside = np.flatnonzero(~(heights(result, "gap") <= gap))
+    """Return the row from which the run stays within the gap, or None if it ends outside."""
+    outside = np.flatnonzero(~(y_values(result, "gap") <= gap))
     row = int(outside[-1]) + 1 if len(outside) else 0
     return row if row < len(result.trace["step"]) else None

@@ -27,15 +27,17 @@ from netopt.results.folder import (
     run_folder,
 )
 from netopt.results.result import Result
-from netopt.results.schemas import Replay, Sketch, Summary, SweepList, read_checked
+from netopt.results.schemas import GraphSnapshot, Replay, Summary, SweepList, read_checked
 from netopt.results.sweep import NO_RESULT, Sweep, SweepRun
 
 
 def load(folder: Path, whole: bool = True) -> Result | Sweep:
-    """Unless `whole`, without the solution and the messages, which may be large."""
-    if listed := read_checked(folder / SWEEP, SweepList):
+    """Load a run or a sweep. Unless `whole`, leave out the solution and the messages, which may be large."""
+    listed = read_checked(folder / SWEEP, SweepList)
+    if listed:
         return Sweep([load_run_of(folder, entry, whole) for entry in listed["runs"]], folder)
-    if result := _load_run(folder, whole):
+    result = _load_run(folder, whole)
+    if result:
         return result
     if (folder / RUNS).exists() and (folder / ORIGIN).exists():
         raise DamageError.of(folder / SWEEP)
@@ -44,10 +46,15 @@ def load(folder: Path, whole: bool = True) -> Result | Sweep:
 
 
 def groups_of(sources: Any) -> dict[str, list[Result]]:
-    """Results by label, from a result, a sweep or a folder, a list of those, or a mapping from labels to either."""
+    """Return results by label, from a result, a sweep or a folder, a list of those, or a mapping from labels to either.
+
+    A single run is labelled by its method if all the methods differ, and otherwise by its folder.
+    """
     if isinstance(sources, Mapping):
-        return {str(label): [*chain(*groups_of(runs).values())] for label, runs in sources.items()}
-    found = [_opened(source) for source in (sources if isinstance(sources, list | tuple) else [sources])]
+        return {str(label): list(chain.from_iterable(groups_of(runs).values())) for label, runs in sources.items()}
+    if not isinstance(sources, list | tuple):
+        sources = [sources]
+    found = [_opened(source) for source in sources]
     methods = [source.summary["method"] for source in found if isinstance(source, Result)]
     by_method = all(methods) and len(set(methods)) == len(methods)
     names = [source.folder.resolve().name if source.folder else "" for source in found]
@@ -66,12 +73,14 @@ def groups_of(sources: Any) -> dict[str, list[Result]]:
 
 
 def _opened(source: Any) -> Result | Sweep:
+    """Return a result or a sweep as it is, or load it from its folder."""
     if not isinstance(source, Result | Sweep | str | PathLike):
         raise InputError(f"{quoted(source)} is no run. Pass a result, a sweep, or the path of a folder.")
     return source if isinstance(source, Result | Sweep) else load(Path(source), whole=False)
 
 
 def load_run_of(sweep: Path, entry: dict[str, Any], whole: bool) -> SweepRun:
+    """Load the run that an entry of sweep.json names. It has a result only if it has ended."""
     folder = run_folder(sweep, entry["folder"])
     error = (folder / ERROR).read_text("utf-8", "replace").strip() if (folder / ERROR).is_file() else None
     result = _load_run(folder, whole) if (folder / SUMMARY).exists() else None
@@ -79,6 +88,7 @@ def load_run_of(sweep: Path, entry: dict[str, Any], whole: bool) -> SweepRun:
 
 
 def _load_run(folder: Path, whole: bool) -> Result | None:
+    """Load one run, and refuse a damaged file. Return None if the trace has no row."""
     table = tables.read_trace(folder / TRACE)
     trace = table.columns
     stored = read_checked(folder / SUMMARY, Summary)
@@ -86,27 +96,35 @@ def _load_run(folder: Path, whole: bool) -> Result | None:
         raise DamageError.of(folder / TRACE)
     if not trace:
         return None
-    sketch = _read_sketch(folder, stored or {})
+    snapshot = _read_snapshot(folder, stored or {})
     bounds = _read_bounds(folder, stored) if stored else {}
     if any(len(column) != len(trace["step"]) for column in bounds.values()):
         raise DamageError.of(folder / BOUNDS)
     names, x = _read_solution(folder, stored) if stored and whole else ([], np.empty(0))
-    summary = _completed(stored or _so_far(trace), trace)
+    summary = _with_missing_keys(stored or _unfinished_summary(trace), trace)
     if "gradients" in summary:  # a run that an earlier release began has no such column
         trace.setdefault("gradients", np.full(len(trace["step"]), np.nan))
-    nodes: Sequence[Hashable] = sketch["nodes"] if sketch else range(summary["nodes"])
-    if not sketch and len(names) == len(nodes) and "hops" not in summary and "price" not in summary:
-        nodes = names  # the solution's rows are nodes, and neither features nor generators
+    nodes = _node_names(snapshot, names, summary)
     messages = None
     if whole and stored and ((folder / MESSAGES).exists() or MESSAGES in stored.get("rows", {})):
         messages, nodes = tables.read_messages(folder / MESSAGES, nodes)
         _require_rows(folder / MESSAGES, len(messages), stored)
-    result = Result(x, names, nodes, trace, bounds, summary, messages, tuple(summary["notes"]), folder, _sketch=sketch)
+    notes = tuple(summary["notes"])
+    result = Result(x, names, nodes, trace, bounds, summary, messages, notes, folder, _snapshot=snapshot)
     try:
         str(result)  # which keys a summary needs depends on its run, and its text uses them
     except (KeyError, TypeError, ValueError):
         raise DamageError.of(folder / SUMMARY) from None
     return result
+
+
+def _node_names(snapshot: Mapping[str, Any] | None, names: list[str], summary: Mapping[str, Any]) -> Sequence[Hashable]:
+    """Return the nodes' names from graph.json, or from the solution's `names`, or else their numbers."""
+    if snapshot:
+        return snapshot["nodes"]
+    if len(names) == summary["nodes"] and "hops" not in summary and "price" not in summary:
+        return names  # the solution's rows are nodes, and neither features nor generators
+    return range(summary["nodes"])
 
 
 def has_all_rows(trace: Mapping[str, Array], summary: Mapping[str, Any]) -> bool:
@@ -128,7 +146,7 @@ def damaged_outputs(folder: Path) -> list[str]:
         damaged.append(SUMMARY)
     readers: dict[str, Callable[[Path, Mapping[str, Any]], Any]] = {
         REPLAY: lambda *_: read_replay(folder),
-        GRAPH: _read_sketch,
+        GRAPH: _read_snapshot,
     }
     if summary:
         readers |= {SOLUTION: _read_solution, BOUNDS: _read_bounds}
@@ -141,13 +159,14 @@ def damaged_outputs(folder: Path) -> list[str]:
 
 
 def read_replay(folder: Path) -> dict[str, Any] | None:
+    """Read replay.json. Return None where there is none."""
     return read_checked(folder / REPLAY, Replay)
 
 
-def _read_sketch(folder: Path, summary: Mapping[str, Any]) -> dict[str, Any] | None:
-    sketch = read_checked(folder / GRAPH, Sketch)
-    _require_rows(folder / GRAPH, len(sketch["nodes"]) if sketch else 0, summary)
-    return sketch
+def _read_snapshot(folder: Path, summary: Mapping[str, Any]) -> dict[str, Any] | None:
+    snapshot = read_checked(folder / GRAPH, GraphSnapshot)
+    _require_rows(folder / GRAPH, len(snapshot["nodes"]) if snapshot else 0, summary)
+    return snapshot
 
 
 def _read_bounds(folder: Path, summary: Mapping[str, Any]) -> dict[str, Array]:
@@ -171,21 +190,24 @@ def _read_solution(folder: Path, summary: Mapping[str, Any]) -> tuple[list[str],
 
 
 def _require_rows(path: Path, rows: int, summary: Mapping[str, Any]) -> None:
-    """Summaries of version 0.1.0 have no counts of rows."""
+    """Refuse a file with another number of rows than the summary gives. Those of version 0.1.0 give none."""
     if rows != summary.get("rows", {}).get(path.name, rows):
         raise DamageError.of(path)
 
 
-def _so_far(trace: dict[str, Any]) -> dict[str, Any]:
-    """For a run that goes on, or was killed."""
+def _unfinished_summary(trace: dict[str, Any]) -> dict[str, Any]:
+    """Return a summary from the last row of the trace, for a run that goes on or was killed."""
     last = {name: None if np.isnan(column[-1]) else column[-1].item() for name, column in trace.items()}
     epoch_steps = round(last["step"] / last["epoch"]) if last["epoch"] else 1
     known = {"steps": last["step"], "epochs": last["epoch"], "solve_seconds": last["seconds"], "nodes": epoch_steps}
     return {"status": "unfinished", "optimum": None, "ranks": None, **last, **known}
 
 
-def _completed(summary: dict[str, Any], trace: dict[str, Any]) -> dict[str, Any]:
-    """With the keys that earlier releases did not write. Their RCD steps sent 2(τ − 1) messages for τ gradients."""
+def _with_missing_keys(summary: dict[str, Any], trace: dict[str, Any]) -> dict[str, Any]:
+    """Return a summary with the keys that earlier releases did not write.
+
+    Their RCD steps sent 2(τ − 1) messages for τ gradients.
+    """
     of_rcd = "hops" not in summary and summary["status"] != "unfinished" and summary["steps"]
     return {
         "method": None,

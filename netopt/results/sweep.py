@@ -8,62 +8,70 @@ from typing import Any, NamedTuple
 
 from netopt.errors import InputError, counted, some
 from netopt.inputs.cells import as_cell
+from netopt.inputs.csv_files import csv_writer
 from netopt.results import plots
-from netopt.results.files import csv_writer, replacing
+from netopt.results.files import replacing
 from netopt.results.result import Result, resume_command
 
 NO_RESULT = "No run has a result to show. See runs.csv for why, or go on with netopt resume."
+#: The keys of each run's summary that runs.csv has.
 _COLUMNS = ("steps", "epochs", "objective", "optimum", "gap", "feasibility", "edge_messages", "solve_seconds", "ranks")
 _WITH_LINKS = ("lost_messages", "bytes", "simulated_seconds")
 _ENDINGS = {"budget": "used up the budget", "pending": "not done"}
 _MOST_NOTES = 8
 _SYMBOLS = {"tau": "τ", "lambda": "λ", "alpha": "α"}
-_UNSAID = ("kind", "probabilities", "chain", "file", "class")  # their values speak for themselves
+_LABELLED_BY_VALUE = ("kind", "probabilities", "chain", "file", "class")  # a label gives no name for these keys
 
 
 class SweepRun(NamedTuple):
+    """One run of a sweep."""
+
+    #: The name of the run's folder.
     name: str
     #: The swept keys, with this run's values.
     settings: Mapping[str, Any]
+    #: Which repeat of these settings the run is, from 0.
     repeat: int
     seed: int
     #: None for a run that failed, or has not ended.
     result: Result | None = None
+    #: The message or the traceback of a run that failed.
     error: str | None = None
 
     @property
     def status(self) -> str:
-        """That of the result, or `failed` or `pending`."""
+        """The status of the result, or `failed` or `pending` where there is none."""
         if self.result:
             return self.result.status
         return "failed" if self.error else "pending"
 
     @property
     def label(self) -> str:
-        """Runs that differ only in a seed have the same."""
+        """The swept settings in words. Runs that differ only in a seed have the same label."""
         return label_of({key: value for key, value in self.settings.items() if not key.endswith("seed")})
 
 
-def label_of(settings: Mapping[str, Any], plainly: bool = False) -> str:
-    """`plainly` spells out the symbols."""
+def label_of(settings: Mapping[str, Any], spelt_out: bool = False) -> str:
+    """Return settings as a short label, such as 'rcd, τ = 2', or 'rcd, tau = 2' if `spelt_out`."""
     parts = []
     for key, value in settings.items():
         name = key.rpartition(".")[2]
         if isinstance(value, Mapping):
-            parts.append(label_of(value, plainly) or f"no {name}")
-        elif name in _UNSAID and isinstance(value, str):
+            parts.append(label_of(value, spelt_out) or f"no {name}")
+        elif name in _LABELLED_BY_VALUE and isinstance(value, str):
             parts.append(value)
         else:
-            parts.append(f"{name if plainly else _SYMBOLS.get(name, name)} = {_written(value)}")
+            shown = name if spelt_out else _SYMBOLS.get(name, name)
+            parts.append(f"{shown} = {_as_in_config(value)}")
     return ", ".join(parts)
 
 
-def _written(value: Any) -> str:
-    """As a config would have it."""
+def _as_in_config(value: Any) -> str:
+    """Return a value as a config would have it."""
     if isinstance(value, Mapping):
-        return "{" + ", ".join(f"{key}: {_written(item)}" for key, item in value.items()) + "}"
+        return "{" + ", ".join(f"{key}: {_as_in_config(item)}" for key, item in value.items()) + "}"
     if isinstance(value, list):
-        return "[" + ", ".join(map(_written, value)) + "]"
+        return "[" + ", ".join(map(_as_in_config, value)) + "]"
     if isinstance(value, bool):
         return str(value).lower()
     return "null" if value is None else str(value)
@@ -71,7 +79,36 @@ def _written(value: Any) -> str:
 
 @dataclass(frozen=True, eq=False, repr=False)
 class Sweep:
-    """The runs of a sweep, in the order of its config."""
+    """The runs of a config that has `sweep` or `repeats`, as `run`, `resume` and `load` return them.
+
+    A run that fails or diverges is marked, and the others finish. Printing the sweep shows how its runs ended.
+
+    Attributes
+    ----------
+    runs : sequence
+        The runs, in the order of the config. Each has a `name`, which is that of its folder; `settings`, the swept keys
+        with its values, and a `label` made of them; its `repeat`, from 0, and its `seed`; a `result`, or None if it
+        failed or has not ended; an `error`, the text of a failure; and a `status`, which is that of the result, or
+        "failed" or "pending".
+    groups : dict of str to list of Result
+        The results by label. Each list holds the runs that differ only in a seed.
+    interrupted : bool
+        Whether any run was interrupted, or is pending.
+    folder : pathlib.Path or None
+        The folder that holds runs.csv and a sub-folder for each run, if any files were written.
+    rank : int
+        The MPI rank that holds this copy. Print or save only where it is 0.
+
+    Examples
+    --------
+    >>> import netopt
+    >>> config = {"graph": {"kind": "ring", "nodes": 6}, "problem": {"kind": "quadratic"}, "stop": {"epochs": 2}}
+    >>> sweep = netopt.run(config, {"sweep": {"method.tau": [2, 3]}, "repeats": 2})
+    >>> [(run.label, run.seed) for run in sweep.runs]
+    [('τ = 2', 0), ('τ = 2', 1), ('τ = 3', 0), ('τ = 3', 1)]
+    >>> [result.steps for result in sweep.groups["τ = 3"]]
+    [12, 12]
+    """
 
     runs: Sequence[SweepRun]
     folder: Path | None
@@ -88,10 +125,40 @@ class Sweep:
 
     @property
     def interrupted(self) -> bool:
+        """Whether any run was interrupted, or has not been made yet."""
         return any(run.status in ("interrupted", "pending") for run in self.runs)
 
     def plot(self, ax: Any = None, **options: Any) -> Any:
-        """As `netopt.plot`."""
+        """Draw the convergence of the runs, with a curve for each label.
+
+        A curve is the median of the runs that differ only in a seed. Its band holds all of them, or from ten on the
+        middle 80%.
+
+        Parameters
+        ----------
+        ax : matplotlib.axes.Axes, optional
+            The axes to draw on. By default a new pyplot figure is made.
+        **options
+            `x`, `y`, `bounds` and `log_x`, as for `netopt.plot`.
+
+        Returns
+        -------
+        matplotlib.axes.Axes
+            The axes that were drawn on.
+
+        Raises
+        ------
+        InputError
+            If no run has a result, an option is none of its choices, or a run does not have what is to be drawn.
+
+        Examples
+        --------
+        >>> import netopt
+        >>> config = {"graph": {"kind": "ring", "nodes": 6}, "problem": {"kind": "quadratic"}, "stop": {"epochs": 2}}
+        >>> ax = netopt.run(config, {"sweep": {"method.tau": [2, 3]}}).plot(bounds="none")
+        >>> [line.get_label() for line in ax.lines]
+        ['τ = 2', 'τ = 3']
+        """
         if not self.groups:
             raise InputError(NO_RESULT)
         return plots.convergence(self.groups, ax, **options)
@@ -100,10 +167,10 @@ class Sweep:
         return f"<Sweep of {counted(len(self.runs), 'run')}>"
 
     def __str__(self) -> str:
-        tally = Counter(map(_ending_of, self.runs))
-        counts = ", ".join(f"{count:,} {ending}" for ending, count in tally.items())
+        endings = Counter(map(_ending_of, self.runs))
+        counts = ", ".join(f"{count:,} {ending}" for ending, count in endings.items())
         lines = [f"{counted(len(self.runs), 'run')}: {counts}."]
-        first_with: dict[str, str] = {}  # each error is told once
+        first_with: dict[str, str] = {}  # the first run with each error, which is shown once
         for run in self.runs:
             if run.error:
                 first_with.setdefault(run.error.splitlines()[-1], run.name)
@@ -119,11 +186,13 @@ class Sweep:
         """Return a line for each of the first few different notes, with the runs that have it."""
         runs_with: dict[str, list[str]] = {}
         for run in self.runs:
-            for note in run.result.notes if run.result else ():
+            notes = run.result.notes if run.result else ()
+            for note in notes:
                 runs_with.setdefault(note, []).append(run.name)
         lines = []
         for note, names in list(runs_with.items())[:_MOST_NOTES]:
-            lines.append(f"  Note on {'all runs' if len(names) == len(self.runs) else some(names, 2)}: {note}")
+            which = "all runs" if len(names) == len(self.runs) else some(names, 2)
+            lines.append(f"  Note on {which}: {note}")
         if len(runs_with) > _MOST_NOTES:
             lines.append(f"  The runs' summaries have {counted(len(runs_with) - _MOST_NOTES, 'further note')}.")
         return lines
@@ -136,14 +205,17 @@ def _ending_of(run: SweepRun) -> str:
 
 
 def write_runs(path: Path, runs: Sequence[SweepRun]) -> None:
-    keys = [key for key in dict.fromkeys(key for run in runs for key in run.settings) if key != "seed"]
+    """Write runs.csv, with a row for each run of a sweep."""
+    swept = dict.fromkeys(key for run in runs for key in run.settings)
+    keys = [key for key in swept if key != "seed"]
     with_links = any(run.result and "bytes" in run.result.summary for run in runs)
     columns = _COLUMNS + _WITH_LINKS if with_links else _COLUMNS
     with replacing(path) as file:
         writer = csv_writer(file)
         writer.writerow(["run", *map(as_cell, keys), "repeat", "seed", "status", *columns, "error"])
         for run in runs:
-            settings = [as_cell(_written(run.settings[key])) if key in run.settings else "" for key in keys]
-            figures = [run.result and run.result.summary.get(column) for column in columns]
-            error = run.error and as_cell(run.error.splitlines()[-1])
+            settings = [as_cell(_as_in_config(run.settings[key])) if key in run.settings else "" for key in keys]
+            summary = run.result.summary if run.result else {}
+            figures = [summary.get(column) for column in columns]
+            error = as_cell(run.error.splitlines()[-1]) if run.error else None
             writer.writerow([run.name, *settings, run.repeat, run.seed, run.status, *figures, error])

@@ -17,22 +17,26 @@ from netopt.arrays import Array, pieces
 from netopt.inputs.cells import as_cell, by_name, from_cell
 from netopt.inputs.csv_files import csv_writer, long_cells
 from netopt.problems.layout import Layout
+from netopt.results.columns import COUNTS, NONNEGATIVE, REQUIRED
 from netopt.results.files import DamageError, open_text, replacing
 
-COUNTS = ("step", "edge_messages", "lost_messages", "bytes", "gradients")
-_OF_EVERY_TRACE = {"step", "epoch", "objective", "gap", "feasibility", "edge_messages", "seconds"}
-_LOG_HEADERS = (["step", "source", "target"], ["step", "source", "target", "lost"])
+#: The header of messages.csv, without and with links.
+MESSAGE_COLUMNS = ("step", "source", "target")
+MESSAGE_COLUMNS_WITH_LINKS = (*MESSAGE_COLUMNS, "lost")
+_LOG_HEADERS = (list(MESSAGE_COLUMNS), list(MESSAGE_COLUMNS_WITH_LINKS))
+_INT64_LIMIT = 2.0**63
 
 
 class Trace(NamedTuple):
     """The sound rows at the beginning of a table of numbers."""
 
-    columns: dict[str, Array]  # none if there is no row
-    data: bytes  # the header and those rows, as netopt writes them
-    garbled: bool = False  # whether other lines follow
-    resaved: bool = False  # whether the file has them with CR LF or a byte order mark
+    columns: dict[str, Array]  # empty if there is no row
+    data: bytes  # the header and the sound rows, as netopt writes them
+    garbled: bool = False  # whether unsound lines follow
+    resaved: bool = False  # whether the file has CR LF or a byte order mark
 
     def up_to(self, step: int) -> "Trace":
+        """Return the rows up to and including a step."""
         rows = int(np.searchsorted(self.columns["step"], step, side="right")) if self.columns else 0
         if not rows:
             return self._replace(columns={}, data=b"")
@@ -41,25 +45,31 @@ class Trace(NamedTuple):
 
 
 def line_of(numbers: Iterable[float]) -> str:
+    """Return a line of CSV with the numbers at full precision, and an empty cell for each NaN."""
     return ",".join(map(repr, numbers)).replace("nan", "") + "\n"
 
 
 def cells_of(names: Sequence[Hashable]) -> Sequence[Any]:
+    """Return names as cells that a spreadsheet does not run as formulas."""
     return names if isinstance(names, range) else [as_cell(name) for name in names]
 
 
 def as_columns(names: Sequence[str], rows: Any) -> dict[str, Array]:
+    """Return rows of numbers, nested or end to end, as columns by name. Counts become integers."""
     table = np.array(rows, float).reshape(-1, len(names)).T
-    return {
-        name: column.astype(np.int64 if name in COUNTS and np.isfinite(column).all() else np.float64)
-        for name, column in zip(names, table, strict=True)
-    }
+    columns = {}
+    for name, column in zip(names, table, strict=True):
+        whole = name in COUNTS and np.isfinite(column).all()
+        columns[name] = column.astype(np.int64 if whole else np.float64)
+    return columns
 
 
 def write_columns(path: Path, columns: Mapping[str, Array]) -> None:
+    """Write a table of numbers atomically."""
     with replacing(path) as file:
         file.write(",".join(columns) + "\n")
-        file.writelines(map(line_of, zip(*(column.tolist() for column in columns.values()), strict=True)))
+        rows = zip(*(column.tolist() for column in columns.values()), strict=True)
+        file.writelines(map(line_of, rows))
 
 
 def checksums(columns: Mapping[str, Array], step: int) -> dict[str, int]:
@@ -78,8 +88,11 @@ def checksum_of(values: Array) -> int:
 
 
 def read_trace(path: Path) -> Trace:
+    """Read the sound rows of trace.csv. One that lacks a required column has none."""
     trace = read_numbers(path)
-    return trace if not trace.columns or trace.columns.keys() >= _OF_EVERY_TRACE else Trace({}, b"", garbled=True)
+    if trace.columns and not trace.columns.keys() >= REQUIRED:
+        return Trace({}, b"", garbled=True)
+    return trace
 
 
 def read_numbers(path: Path) -> Trace:
@@ -92,14 +105,25 @@ def read_numbers(path: Path) -> Trace:
         return Trace({}, b"", garbled=True)
     data = stored.removeprefix(codecs.BOM_UTF8).replace(b"\r\n", b"\n")
     resaved = len(data) != len(stored)
-    data = data[: data.partition(b"\0")[0].rfind(b"\n") + 1]
-    if (columns := _parsed(data)) is not None:
+    data = data.partition(b"\0")[0]
+    data = data[: data.rfind(b"\n") + 1]
+    columns = _parsed(data)
+    if columns is not None:
         return Trace(columns, data if columns else b"", resaved=resaved)
-    lines = data.splitlines(keepends=True)
-    unsound = bisect.bisect(range(len(lines) + 1), False, key=lambda count: _parsed(b"".join(lines[:count])) is None)
-    data = b"".join(lines[: unsound - 1])
+    data = _sound_beginning(data)
     columns = _parsed(data) or {}
     return Trace(columns, data if columns else b"", garbled=True, resaved=resaved)
+
+
+def _sound_beginning(data: bytes) -> bytes:
+    """Return the lines of a table before the first that is not sound, which is found by bisection."""
+    lines = data.splitlines(keepends=True)
+
+    def has_unsound_line(count: int) -> bool:
+        return _parsed(b"".join(lines[:count])) is None
+
+    least_count = bisect.bisect(range(len(lines) + 1), False, key=has_unsound_line)
+    return b"".join(lines[: least_count - 1])
 
 
 def _parsed(data: bytes) -> dict[str, Array] | None:
@@ -114,6 +138,7 @@ def _parsed(data: bytes) -> dict[str, Array] | None:
         return {}
     if b"\n\n" in data or b"\r" in data:
         return None
+    # An empty cell is a NaN. One pass fills only every other cell of several empty ones in a row.
     filled = body.replace(",,", ",nan,").replace(",,", ",nan,").replace(",\n", ",nan\n")
     try:
         rows = np.loadtxt(io.StringIO(filled), delimiter=",", ndmin=2, comments=None)
@@ -121,12 +146,14 @@ def _parsed(data: bytes) -> dict[str, Array] | None:
         return None
     if rows.shape[1] != len(names):
         return None
-    counts = rows[:, [name in (*COUNTS, "epoch", "seconds") for name in names]]
-    sound = ((counts >= 0) & (counts < 2.0**63)).all() and (np.diff(rows[:, 0]) > 0).all()
-    return as_columns(names, rows) if sound else None
+    nonnegative = rows[:, [name in NONNEGATIVE for name in names]]
+    in_range = ((nonnegative >= 0) & (nonnegative < _INT64_LIMIT)).all()
+    steps_rise = (np.diff(rows[:, 0]) > 0).all()
+    return as_columns(names, rows) if in_range and steps_rise else None
 
 
 def write_solution(path: Path, layout: Layout, x: Array) -> None:
+    """Write solution.csv, with a row for each name of the layout."""
     name, value = layout.header
     header = [value] if x.ndim == 1 else [f"{value}{k + 1}" for k in range(x.shape[1])]
     with replacing(path) as file:
@@ -134,15 +161,17 @@ def write_solution(path: Path, layout: Layout, x: Array) -> None:
         writer.writerow([name, *layout.labels, *header])
         for part in pieces(len(x)):
             texts = [cells_of(column[part]) for column in (layout.names, *layout.labels.values())]
-            writer.writerows(zip(*texts, *x[part].reshape(-1, len(header)).T.tolist(), strict=True))
+            values = x[part].reshape(-1, len(header)).T.tolist()
+            writer.writerows(zip(*texts, *values, strict=True))
 
 
 def read_solution(path: Path) -> tuple[list[str], Array]:
+    """Return the names and the values in solution.csv, and refuse a damaged file."""
     try:
         _require_last_line(path)
         with open_text(path, "r") as file, long_cells():
             header, *rows = csv.reader(file, strict=True)
-        first = 2 if header[1] == "bus" else 1
+        first = 2 if header[1] == "bus" else 1  # the first column of numbers
         in_blocks = header[-1][-1].isdigit()
         x = np.array([row[first:] for row in rows], float)
         if x.shape[1] != len(header) - first:
@@ -153,7 +182,10 @@ def read_solution(path: Path) -> tuple[list[str], Array]:
 
 
 def _require_last_line(path: Path) -> None:
-    """A number that is cut short is still a number, so only the line's ending shows that it is whole."""
+    """Raise `ValueError` unless the file ends with a line ending.
+
+    A number that is cut short is still a number, so only the line's ending shows that it is whole.
+    """
     with open(path, "rb") as file:
         file.seek(-1, os.SEEK_END)
         if file.read() != b"\n":
@@ -161,7 +193,10 @@ def _require_last_line(path: Path) -> None:
 
 
 def read_messages(path: Path, nodes: Sequence[Hashable]) -> tuple[Array, list[Hashable]]:
-    """Rows of step, source and target, and the nodes that these count: those given, and then any others."""
+    """Return the rows of messages.csv, with nodes as positions in a list of names, and that list.
+
+    The list has the given `nodes`, and then any others that the file names.
+    """
     position = by_name(nodes)
 
     def numbers(row: list[str]) -> tuple[int, ...]:
@@ -196,7 +231,8 @@ def count_messages(path: Path, size: int) -> int | None:
             if not left:
                 return
 
-    count = last_step = 0
+    count = 0
+    last_step = 0
     try:
         with open(path, "rb") as file, long_cells():
             text = lines(file)

@@ -1,0 +1,56 @@
+"""The columns of the trace that need special treatment, and those that a plot can have as its x axis.
+
+A row of the trace is made in `engine/driver.py`. A new column of floats needs no entry here: it is written, loaded,
+checked on a resume and plotted by `-y` like any other. Add it to `COLUMNS` only if it is a count, or differs between
+two runs with one seed, and to `AXES` to offer it as an x axis.
+"""
+
+from typing import NamedTuple
+
+
+class Column(NamedTuple):
+    """How a column of the trace differs from an optional column of floats."""
+
+    required: bool = False  # a trace without it is damaged, so this is only for columns that every release wrote
+    count: bool = False  # it holds whole numbers of 0 or more, and is loaded as integers
+    nonnegative: bool = False  # a row with a negative or missing value is damaged
+    reproducible: bool = True  # a resumed run must give the stored values again
+
+
+COLUMNS = {
+    "step": Column(required=True, count=True),
+    "epoch": Column(required=True, nonnegative=True),
+    "objective": Column(required=True),
+    "gap": Column(required=True),
+    "feasibility": Column(required=True),
+    "edge_messages": Column(required=True, count=True),
+    "seconds": Column(required=True, nonnegative=True, reproducible=False),
+    "lost_messages": Column(count=True),
+    "bytes": Column(count=True),
+    "gradients": Column(count=True),
+}
+REQUIRED = {name for name, column in COLUMNS.items() if column.required}
+COUNTS = {name for name, column in COLUMNS.items() if column.count}
+NONNEGATIVE = {name for name, column in COLUMNS.items() if column.count or column.nonnegative}
+NOT_REPRODUCIBLE = {name for name, column in COLUMNS.items() if not column.reproducible}
+
+
+class Axis(NamedTuple):
+    """A measure of effort, against which runs are plotted and compared."""
+
+    column: str  # the trace's column
+    label: str  # the label in a plot
+    heading: str | None = None  # the heading in a printed comparison; None leaves it out there
+    format: str = ",.0f"  # the format of its numbers in a printed comparison
+
+
+AXES = {
+    "epochs": Axis("epoch", "Epochs", "Epochs", ",.1f"),
+    "steps": Axis("step", "Steps", "Steps"),
+    "gradients": Axis("gradients", "Gradients evaluated", "Gradients"),
+    "messages": Axis("edge_messages", "Messages along edges", "Messages"),
+    "seconds": Axis("seconds", "Seconds", "Seconds", ".3g"),
+    "bytes": Axis("bytes", "Bytes along edges", "Bytes"),
+    "lost_messages": Axis("lost_messages", "Lost messages"),
+    "simulated_seconds": Axis("simulated_seconds", "Simulated seconds", "Simulated s", ".4g"),
+}
