@@ -15,7 +15,9 @@ if TYPE_CHECKING:
 if _environment.launched():
     _environment.use_one_thread()
 
+#: The names that `netopt.public` provides, which is imported when the first of them is used.
 _LAZY = (
+    # Functions
     "solve",
     "run",
     "resume",
@@ -27,12 +29,14 @@ _LAZY = (
     "plot",
     "compare",
     "report",
+    # Results, and the settings of a run
     "Result",
     "Sweep",
     "Stop",
     "Record",
     "Checkpoint",
     "Links",
+    # Problems over the nodes' own costs
     "Allocation",
     "Cost",
     "Quadratic",
@@ -40,10 +44,12 @@ _LAZY = (
     "Dispatch",
     "Consensus",
     "Projection",
+    # Methods for allocation
     "RCD",
     "AcceleratedRCD",
     "ProjectedGradient",
     "CenterFree",
+    # Problems over data, and other composite problems
     "Ridge",
     "Logistic",
     "SVM",
@@ -52,6 +58,7 @@ _LAZY = (
     "PolicyEvaluation",
     "ResourcePenalty",
     "Smooth",
+    # Coordinate methods
     "MCBCD",
     "MCDCA",
     "EmpiricalMCDCA",
@@ -59,6 +66,7 @@ _LAZY = (
     "RandomBCD",
     "GreedyCD",
     "AcceleratedBCD",
+    # Methods for consensus
     "DGD",
     "EXTRA",
     "PGEXTRA",
@@ -67,6 +75,7 @@ _LAZY = (
     "PushSum",
     "PushDIGing",
     "Gossip",
+    # Base classes of a user's own method
     "RoundMethod",
     "PathMethod",
     "WalkMethod",

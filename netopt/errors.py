@@ -3,13 +3,28 @@
 import difflib
 from collections.abc import Iterable, Sequence
 
+_LEAST_ROUNDED = 10**12  # a count from here on is written with an exponent
+
 
 class InputError(ValueError):
-    """Bad input. The message names the key or the file and line, the cause and the remedy."""
+    """The error for bad input: a setting, a file or an argument that netopt cannot use.
+
+    The message names the key or the file and line, the cause and the remedy. It is a `ValueError`. Under `mpirun`
+    every rank raises it, and the command line prints its message and exits with the status 2.
+
+    Examples
+    --------
+    >>> import netopt
+    >>> try:
+    ...     netopt.Stop(epochs=-1)
+    ... except netopt.InputError as error:
+    ...     print(error)
+    stop.epochs cannot be -1. Set it to a number of epochs, 0 or more.
+    """
 
 
 class OutputError(OSError):
-    """Results could not be written. The message names the file, the cause and the remedy."""
+    """The error for results that could not be written. The message names the file, the cause and the remedy."""
 
 
 def nearest(given: str, known: Iterable[str]) -> str | None:
@@ -20,7 +35,8 @@ def nearest(given: str, known: Iterable[str]) -> str | None:
 def choose_from(given: str, known: Iterable[str]) -> str:
     """Return the remedy for an unknown name: the nearest known one, and all the choices."""
     names = list(known)
-    guess = f"Did you mean {meant}? " if (meant := nearest(given, names)) else ""
+    meant = nearest(given, names)
+    guess = f"Did you mean {meant}? " if meant else ""
     return f"{guess}Choose from: {', '.join(names)}."
 
 
@@ -37,7 +53,7 @@ def counted(number: int, noun: str) -> str:
 
 def rounded_count(number: int) -> str:
     """Write a count in full if it is short: '1,200', '3.40e+15'."""
-    return f"{number:,}" if number < 10**12 else f"{number:.2e}"
+    return f"{number:,}" if number < _LEAST_ROUNDED else f"{number:.2e}"
 
 
 def quoted(value: object, most: int = 40) -> str:

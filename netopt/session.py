@@ -1,4 +1,7 @@
-"""One run, for the command line and for Python alike: from an experiment to a job, and from a job to a result."""
+"""One run, for the command line and for Python alike: from an experiment to a job, and from a job to a result.
+
+Every rank calls `job_of`, `run` and `execute`.
+"""
 
 import contextlib
 import math
@@ -12,6 +15,7 @@ from netopt.config.experiment import CHANGEABLE, Experiment, fixed_settings
 from netopt.engine.driver import Driver
 from netopt.engine.job import Job, Options, prepare
 from netopt.engine.resuming import Resumption
+from netopt.engine.schedule import ENDLESS
 from netopt.errors import InputError, counted
 from netopt.mpi.signals import StopRequest
 from netopt.mpi.world import World
@@ -24,38 +28,46 @@ from netopt.results.progress import Lines, Progress
 from netopt.results.recorder import Recorder
 from netopt.results.recovery import FolderScan, scan_folder
 from netopt.results.result import Result
+from netopt.results.tables import MESSAGE_COLUMNS, MESSAGE_COLUMNS_WITH_LINKS
 
 
 @dataclass(frozen=True)
 class Output:
-    """Who follows a run, and may stop it."""
+    """Where a run shows its progress, what it keeps for its caller, and how it is asked to stop."""
 
-    screen: Lines | None = None
-    keep_messages: bool = True  # in the result
-    request: StopRequest = field(default_factory=StopRequest)
-    show: Callable[[Progress], None] | None = None  # in place of the screen's
-    said: set[str] = field(default_factory=set)
+    screen: Lines | None = None  # None prints nothing
+    keep_messages: bool = True  # whether the result holds the logged messages, and a sweep its runs' solutions
+    request: StopRequest = field(default_factory=StopRequest)  # the stop signals that have arrived
+    show: Callable[[Progress], None] | None = None  # takes the progress in place of the screen
+    said: set[str] = field(default_factory=set)  # the texts that have been printed
 
     @property
-    def showing(self) -> Callable[[Progress], None] | None:
-        return self.show or (self.screen.show if self.screen else None)
+    def on_progress(self) -> Callable[[Progress], None] | None:
+        """The function that shows progress, or None if nothing does."""
+        if self.show:
+            return self.show
+        return self.screen.show if self.screen else None
 
     def say(self, text: str) -> None:
+        """Print a text, if there is a screen."""
         if self.screen:
             self.screen.say(text)
             self.said.add(text)
 
     def close(self) -> None:
+        """Remove the progress bar, if there is one."""
         if self.screen:
             self.screen.close()
 
 
 def job_of(world: World, experiment: Experiment) -> Job:
+    """Build an experiment's graph and problem, and return this rank's part of the run."""
     with experiment.document.naming_lines():
         return prepare(world, experiment.build, experiment.options)
 
 
 def run(world: World, experiment: Experiment, destination: Destination | None, output: Output) -> Result | None:
+    """Run an experiment. Return its result on rank 0, and None on the other ranks."""
     with world.agreeing():
         if destination and world.rank == 0:
             destination.check(experiment.files().values(), experiment.document.path)
@@ -67,44 +79,59 @@ def run(world: World, experiment: Experiment, destination: Destination | None, o
 
 
 def execute(job: Job, experiment: Experiment | None, destination: Destination | None, output: Output) -> Result | None:
-    """Rank 0 writes the folder, talks to the screen, and alone gets the result."""
+    """Run a job, or go on with it. Return its result on rank 0, and None on the other ranks.
+
+    Rank 0 alone writes the folder and prints. `experiment` is None for a job that `netopt.solve` made.
+    """
     world = job.world
     driver = Driver(job, to_folder=destination is not None)
     with contextlib.ExitStack() as stack:
-        recorder = show = found = None
+        # Rank 0 locks the folder and looks at what it holds.
+        scan = None
         origin: dict[str, Any] = {}
         with world.agreeing(long_wait=bool(destination and destination.resume)):
             if world.rank == 0 and destination:
                 origin = _origin(job, experiment)
-                found = _survey(stack.enter_context(destination.claim()), origin, job, experiment)
-        saved, evidence = world.from_root((found.saved, found.evidence()) if found else (None, None))
+                folder = stack.enter_context(destination.claim())
+                scan = _checked_scan(folder, origin, job, experiment)
+
+        # All ranks restore the checkpoint, if there is one. The run can still be refused with nothing changed.
+        saved, evidence = world.from_root((scan.saved, scan.evidence()) if scan else (None, None))
         notes: list[str] = []
         first_figures: Fingerprint = {}
         if destination and evidence:
             resumption = Resumption(job, driver.objective)
             first_figures = resumption.first_figures
             notes += resumption.restore(destination.path, saved, evidence, driver.restore)
+
+        # Rank 0 begins to write.
+        recorder = None
         with world.agreeing():
+            if scan:
+                notes += _prepare_folder(scan, origin, job, experiment)
             if world.rank == 0:
-                notes += _open(found, origin, job, experiment) if found else []
-                logged = _logged(job.options)
-                recorder = Recorder(found, job.network.names, logged, output.keep_messages, first_figures)
-                stack.enter_context(recorder).notes += notes
+                columns = _message_columns(job.options)
+                recorder = Recorder(scan, job.network.names, columns, output.keep_messages, first_figures)
+                stack.enter_context(recorder)
+                recorder.notes += notes
+
+        show = None
         if world.rank == 0:
             _introduce(job, saved, (*job.notes, *notes), output)
-            show = output.showing
+            show = output.on_progress
             stack.callback(output.close)
         return driver.run(recorder, show, output.request, saved)
 
 
-def _logged(options: Options) -> tuple[str, ...]:
-    """The columns of the log of messages, if there is one."""
+def _message_columns(options: Options) -> tuple[str, ...]:
+    """Return the columns of the log of messages, or none if there is no log."""
     if not options.record.messages:
         return ()
-    return ("step", "source", "target", "lost") if options.links else ("step", "source", "target")
+    return MESSAGE_COLUMNS_WITH_LINKS if options.links else MESSAGE_COLUMNS
 
 
 def _introduce(job: Job, saved: Saved | None, notes: tuple[str, ...], output: Output) -> None:
+    """Print the notes, and a line on what is about to run."""
     for note in notes:
         output.say(f"Note: {note}")
     size = f"{job.network.nodes:,} nodes and {counted(job.network.edges, 'edge')}"
@@ -113,34 +140,35 @@ def _introduce(job: Job, saved: Saved | None, notes: tuple[str, ...], output: Ou
 
 
 def _origin(job: Job, experiment: Experiment | None) -> dict[str, Any]:
+    """Return the record of all that fixes the job's steps."""
     if experiment is None:
         return origin_of({**fixed_settings(job.options), **job.digests}, {})
     settings = fixed_settings(job.options, experiment.graph, experiment.problem)
     return origin_of({**settings, "graph": job.digests["graph"]}, experiment.files())
 
 
-def _survey(folder: Path, origin: dict[str, Any], job: Job, experiment: Experiment | None) -> FolderScan:
-    """Make sure that whatever the folder holds has this run's settings and files, and write nothing."""
+def _checked_scan(folder: Path, origin: dict[str, Any], job: Job, experiment: Experiment | None) -> FolderScan:
+    """Scan the folder, and refuse it unless what it holds has the settings and files of this run. Write nothing."""
     stored = read_origin(folder)
     if stored:
         require_same_origin(folder, stored, origin, experiment.files() if experiment else {})
-    row_steps = math.ceil(min(job.options.record.every * job.simulation.epoch, 2**62))
-    found = scan_folder(folder, digest_of(stored or origin), row_steps)
-    vouched_for = stored or found.saved or (experiment and _is_config_of(folder, experiment.document))
-    if (folder / TRACE).exists() and not vouched_for:
+    row_steps = math.ceil(min(job.options.record.every * job.simulation.epoch, ENDLESS))
+    scan = scan_folder(folder, digest_of(stored or origin), row_steps)
+    known_to_fit = stored or scan.saved or (experiment and _is_config_of(folder, experiment.document))
+    if (folder / TRACE).exists() and not known_to_fit:
         raise InputError(
             f"{folder / ORIGIN} is missing or damaged, so only its own {CONFIG} is known to fit the folder. Use netopt "
             f"resume, and set nothing but {', '.join(CHANGEABLE)}. Or start a new run in another folder."
         )
-    return found
+    return scan
 
 
-def _open(found: FolderScan, origin: dict[str, Any], job: Job, experiment: Experiment | None) -> list[str]:
-    """Repair the folder, write what the run is, and return notes on the repairs."""
-    folder = found.folder
+def _prepare_folder(scan: FolderScan, origin: dict[str, Any], job: Job, experiment: Experiment | None) -> list[str]:
+    """Write the run's origin and config, repair the folder, and return notes on the repairs."""
+    folder = scan.folder
     notes = []
     if not read_origin(folder):
-        if (folder / TRACE).exists() and not found.saved:
+        if (folder / TRACE).exists() and not scan.saved:
             notes.append(
                 f"{folder} has no checkpoint, nor a record of its input. The run repeats its steps from the start."
             )
@@ -148,17 +176,17 @@ def _open(found: FolderScan, origin: dict[str, Any], job: Job, experiment: Exper
     if experiment:
         keep_frames(folder, experiment.files().values())
         write_text(folder / CONFIG, experiment.as_yaml(job.options, folder))
-    return notes + found.repair()
+    return notes + scan.repair()
 
 
 def _is_config_of(folder: Path, document: Document) -> bool:
-    """The folder's own, with no override that changes a step."""
+    """Return whether a config is the folder's own, with no override that changes a step."""
     own = document.path is not None and document.path.resolve() == (folder / CONFIG).resolve()
     return own and all(is_within(key, CHANGEABLE) for key in document.overridden)
 
 
 def config_in(folder: Path) -> Path:
-    """Of a run or a sweep that is to go on."""
+    """Return the path of the config in the folder of a run or a sweep that is to go on."""
     if (folder / CONFIG).is_file() and holds_result(folder):
         return folder / CONFIG
     if (folder / ORIGIN).exists():

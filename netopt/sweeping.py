@@ -1,4 +1,4 @@
-"""Running a sweep: its runs are dealt in turn to groups of ranks, and each has a folder of its own."""
+"""Running a sweep: its runs are assigned in turn to groups of ranks, and each has a folder of its own."""
 
 import contextlib
 import gc
@@ -7,8 +7,8 @@ import itertools
 import re
 import time
 import traceback
-from collections.abc import Callable
 from dataclasses import replace
+from functools import partial
 from pathlib import Path
 from typing import Any, NamedTuple
 
@@ -43,9 +43,20 @@ from netopt.results.stored import load_run_of
 from netopt.results.sweep import Sweep, SweepRun, label_of, write_runs
 from netopt.session import Output
 
+_LONGEST_NAME = 60  # letters in the name of a run's folder, before the number of its repeat
+
+
+class _DueRun(NamedTuple):
+    """A run that is still to be made, or to be finished."""
+
+    place: int  # the position among the sweep's runs
+    name: str  # the name of the run's folder
+
 
 class _Outcome(NamedTuple):
-    place: int  # among the sweep's runs
+    """The result of a run, or the text of its failure."""
+
+    place: int  # the position among the sweep's runs
     result: Result | None
     error: str | None
 
@@ -53,56 +64,60 @@ class _Outcome(NamedTuple):
 def run(
     world: World, plan: Experiment | Study, destination: Destination | None, output: Output
 ) -> Result | Sweep | None:
-    """Run a config of either kind. Rank 0 gets the outcome."""
+    """Run a single experiment or a sweep. Return the outcome on rank 0, and None on the other ranks."""
     if isinstance(plan, Experiment):
         return session.run(world, plan, destination, output)
     with contextlib.ExitStack() as stack:
         folder = None
-        runs = _listed(plan)
+        runs = _pending_runs(plan)
         with world.agreeing():
             if destination and world.rank == 0:
-                folder = stack.enter_context(_going_on(plan, destination).claim())
-                for old in runs if destination.overwrite else ():
-                    if holds_result(folder / old.name):
-                        clear_run(folder / old.name)
-                runs = _open(folder, plan, runs, output)
+                folder = stack.enter_context(_checked_destination(plan, destination).claim())
+                if destination.overwrite:
+                    _clear_runs(folder, runs)
+                runs = _prepare_folder(folder, plan, runs, output)
         stack.enter_context(handling_stop_signals(output.request))
-        due = [(k, run.name) for k, run in enumerate(runs) if _is_due(run)]
+        due = [_DueRun(place, run.name) for place, run in enumerate(runs) if _is_due(run)]
         folder, due = world.from_root((folder, due))
         group, groups = world.place_among_groups(plan.ranks_per_run)
         if world.rank == 0:
-            output.say(_parallelism(len(runs), len(due), groups))
+            output.say(_introduction(len(runs), len(due), groups))
             stack.callback(output.close)
         outcomes = _run_share(world, plan, due[group::groups], folder, output)
         world.meet(long_wait=True)
-        for k, result, error in itertools.chain(*world.gather(outcomes)):
-            runs[k] = runs[k]._replace(result=result, error=error)
+        for place, result, error in itertools.chain(*world.gather(outcomes)):
+            runs[place] = runs[place]._replace(result=result, error=error)
         with world.agreeing():
             if folder and world.rank == 0:
                 write_runs(folder / RUNS, runs)
     return Sweep(runs, folder) if world.rank == 0 else None
 
 
-def _parallelism(runs: int, due: int, groups: int) -> str:
+def _introduction(runs: int, due: int, groups: int) -> str:
     done = f", of which {runs - due:,} are done" if due < runs else ""
-    dealt = f", dealt to {groups} groups of ranks" if groups > 1 else ""
-    return f"A sweep of {counted(runs, 'run')}{done}{dealt}."
+    divided = f", divided among {groups} groups of ranks" if groups > 1 else ""
+    return f"A sweep of {counted(runs, 'run')}{done}{divided}."
 
 
-def _listed(plan: Study) -> list[SweepRun]:
+def _pending_runs(plan: Study) -> list[SweepRun]:
+    """Return all the sweep's runs without results, each named by its number and its settings."""
     runs = []
     digits = len(str(len(plan.runs())))
     for number, ((settings, experiment), repeat) in enumerate(plan.runs(), start=1):
-        words = re.findall(r"[a-z0-9.]+", label_of(settings, spelt_out=True).lower().replace("e-", "em"))
-        name = "-".join([f"{number:0{digits}}", *words])[:60].rstrip("-.")
+        label = label_of(settings, spelt_out=True).lower().replace("e-", "em")  # 1e-06 stays one word
+        words = re.findall(r"[a-z0-9.]+", label)
+        name = "-".join([f"{number:0{digits}}", *words])[:_LONGEST_NAME].rstrip("-.")
         if plan.repeats > 1:
             name += f"-r{repeat}"
         runs.append(SweepRun(name, as_plain(settings), repeat, experiment.options.seed + repeat))
     return runs
 
 
-def _going_on(plan: Study, destination: Destination) -> Destination:
-    """The command that began a sweep also takes it up again."""
+def _checked_destination(plan: Study, destination: Destination) -> Destination:
+    """Check the destination and return it. It is set to resume if it holds this very sweep.
+
+    So the command that began a sweep also takes it up again.
+    """
     config = destination.path / CONFIG
     text = plan.as_yaml(destination.path)
     if not (destination.numbered or destination.overwrite) and (destination.path / SWEEP).exists():
@@ -112,25 +127,32 @@ def _going_on(plan: Study, destination: Destination) -> Destination:
     return destination
 
 
+def _clear_runs(folder: Path, runs: list[SweepRun]) -> None:
+    """Remove any earlier results from the folders that these runs will write."""
+    for run in runs:
+        if holds_result(folder / run.name):
+            clear_run(folder / run.name)
+
+
 def _is_due(run: SweepRun) -> bool:
     return run.result is None or run.status == "interrupted"
 
 
-def _open(folder: Path, plan: Study, runs: list[SweepRun], output: Output) -> list[SweepRun]:
-    """Write what the sweep is, and return its runs as far as they have come."""
+def _prepare_folder(folder: Path, plan: Study, runs: list[SweepRun], output: Output) -> list[SweepRun]:
+    """Write the sweep's origin, config and list of runs, and return its runs as far as they have come."""
     text = plan.as_yaml(folder)
     began = holds_result(folder)
     same_config = (folder / CONFIG).is_file() and (folder / CONFIG).read_text("utf-8", "replace") == text
-    origin_lost = _keep_origin(folder, plan, may_replace=same_config or not began, output=output) and began
+    wrote_origin = _keep_origin(folder, plan, may_replace=same_config or not began, output=output)
     entries = _entries(folder, runs, output)
     if began and not same_config:
-        for entry in entries:  # the ends have moved, so no run is known to be over
+        for entry in entries:  # `stop` may have changed, so no run is known to be over
             (run_folder(folder, entry["folder"]) / SUMMARY).unlink(missing_ok=True)
     keep_frames(folder, plan.files())
     write_text(folder / CONFIG, text)
     write_json(folder / SWEEP, {"runs": entries})
-    runs = [_as_far_as_sound(folder, entry, output.keep_messages) for entry in entries]
-    if origin_lost:  # each run then checks its own
+    runs = [_load_if_sound(folder, entry, output.keep_messages) for entry in entries]
+    if began and wrote_origin:  # the origin was lost, so each run must check its own
         runs = [run._replace(result=None) for run in runs]
     if began and any(map(_is_due, runs)):
         remove_derived(folder)
@@ -139,14 +161,15 @@ def _open(folder: Path, plan: Study, runs: list[SweepRun], output: Output) -> li
 
 
 def _keep_origin(folder: Path, plan: Study, may_replace: bool, output: Output) -> bool:
-    """Refuse a change of the sweep, or else record what it is. Return whether it had to be recorded."""
+    """Refuse a sweep that differs from its stored origin, or write one if there is none. Return whether it wrote."""
     digest = hashlib.sha256()
     for _, experiment in plan.variants:
         settings = fixed_settings(experiment.options, experiment.graph, experiment.problem, defaults=False)
         digest.update(repr(as_plain(settings)).encode())
     files = {f"file {k + 1}": file for k, file in enumerate(plan.files())}
     origin = origin_of({"sweep": [digest.hexdigest(), plan.repeats]}, files)
-    if stored := read_origin(folder):
+    stored = read_origin(folder)
+    if stored:
         require_same_origin(folder, stored, origin, files)
         return False
     if not may_replace:
@@ -163,15 +186,17 @@ def _entries(folder: Path, runs: list[SweepRun], output: Output) -> list[dict[st
     """Return the stored list of the runs, whose folders keep their names, or a new one."""
     fresh = [{"folder": run.name, "settings": run.settings, "repeat": run.repeat, "seed": run.seed} for run in runs]
     with contextlib.suppress(DamageError):
-        entries: list[dict[str, Any]] = (read_checked(folder / SWEEP, SweepList) or {"runs": fresh})["runs"]
-        if len(entries) == len({entry["folder"] for entry in entries}) == len(fresh):
+        stored = read_checked(folder / SWEEP, SweepList)
+        entries: list[dict[str, Any]] = stored["runs"] if stored else fresh
+        names = {entry["folder"] for entry in entries}
+        if len(entries) == len(names) == len(fresh):
             return entries
     aside = set_aside(folder / SWEEP)
     output.say(f"Note: {folder / SWEEP} is damaged, and is kept as {aside.name}. The sweep writes it anew.")
     return fresh
 
 
-def _as_far_as_sound(sweep: Path, entry: dict[str, Any], whole: bool) -> SweepRun:
+def _load_if_sound(sweep: Path, entry: dict[str, Any], whole: bool) -> SweepRun:
     """Load a run. One with a damaged folder counts as not done, so that its own resume repairs it or says why not."""
     folder = run_folder(sweep, entry["folder"])
     with contextlib.suppress(InputError):
@@ -181,46 +206,47 @@ def _as_far_as_sound(sweep: Path, entry: dict[str, Any], whole: bool) -> SweepRu
     return SweepRun(entry["folder"], entry["settings"], entry["repeat"], entry["seed"])
 
 
-def _run_share(
-    world: World, plan: Study, mine: list[tuple[int, str]], folder: Path | None, output: Output
-) -> list[_Outcome]:
-    """`mine` has the places and names of this group's runs. Its first rank gets the outcomes."""
+def _run_share(world: World, plan: Study, mine: list[_DueRun], folder: Path | None, output: Output) -> list[_Outcome]:
+    """Make the runs of this rank's group, one after another. Return their outcomes on the group's first rank."""
     outcomes = []
-    listed = plan.runs()
+    all_runs = plan.runs()
     began = time.perf_counter()
 
-    def showing(turn: int) -> Callable[[Progress], None] | None:
-        def show(progress: Progress) -> None:
-            share = (turn + progress.share) / len(mine)
-            title = f"run {mine[turn][0] + 1:,} of {len(listed):,}, "
-            if shown := output.showing:
-                shown(progress._replace(share=share, seconds=time.perf_counter() - began, title=title))
-
-        return show if world.rank == 0 else None
+    def show(done: int, progress: Progress) -> None:
+        """Show a run's progress as that of the group, which has `done` runs behind it."""
+        if output.on_progress:
+            share = (done + progress.share) / len(mine)
+            title = f"run {mine[done].place + 1:,} of {len(all_runs):,}, "
+            output.on_progress(progress._replace(share=share, seconds=time.perf_counter() - began, title=title))
 
     with world.groups(plan.ranks_per_run) as group:
-        for turn, (k, name) in enumerate(mine):
+        for done, (place, name) in enumerate(mine):
             gc.collect(1)  # the last run's arrays, which the command's rare collections would leave to pile up
             if any(group.all_gather(bool(output.request.signals))):
                 break
-            (_, experiment), repeat = listed[k]
-            quiet = replace(output, screen=None, show=showing(turn))
-            result, error = _attempt(group, experiment.repeated(repeat), folder and run_folder(folder, name), quiet)
+            variant, repeat = all_runs[place]
+            own_folder = run_folder(folder, name) if folder else None
+            quiet = replace(output, screen=None, show=partial(show, done) if world.rank == 0 else None)
+            result, error = _attempt(group, variant.experiment.repeated(repeat), own_folder, quiet)
             if group.rank == 0:
-                outcomes.append(_Outcome(k, result, error))
+                outcomes.append(_Outcome(place, result, error))
     return outcomes
 
 
 def _attempt(
     group: World, experiment: Experiment, folder: Path | None, output: Output
 ) -> tuple[Result | None, str | None]:
+    """Make one run, and return its result and None, or None and the text of its failure.
+
+    An exception that the group's other ranks do not know of is raised, since they would wait for ever.
+    """
     try:
         result = session.run(group, experiment, Destination(folder, resume=True) if folder else None, output)
     except Exception as error:
         if group.size > 1 and not getattr(error, "agreed", False):
             raise
-        plain = isinstance(error, InputError | OutputError)
-        text = str(error) if plain else "".join(traceback.format_exception(error)).strip()
+        explained = isinstance(error, InputError | OutputError)
+        text = str(error) if explained else "".join(traceback.format_exception(error)).strip()
         if folder and group.rank == 0:
             with contextlib.suppress(OSError):
                 folder.mkdir(exist_ok=True)

@@ -1,4 +1,7 @@
-"""The command line. The numerical packages are imported only by the command that needs them."""
+"""The command line. The numerical packages are imported only by the command that needs them.
+
+Each command is a function that returns the exit status. Its docstring is the text of its `--help`.
+"""
 
 import io
 import sys
@@ -8,7 +11,7 @@ from typing import Annotated
 import typer
 
 from netopt.cli import inspecting, running, showing
-from netopt.cli.common import BAD_INPUT, FAILED, INTERRUPTED, complain
+from netopt.cli.common import BAD_INPUT, FAILED, INTERRUPTED, print_error
 from netopt.errors import InputError, OutputError
 from netopt.version import __version__
 
@@ -47,20 +50,21 @@ def main(arguments: Sequence[str]) -> int:
         if isinstance(stream, io.TextIOWrapper):
             stream.reconfigure(errors="backslashreplace")
     try:
-        return int(app(list(arguments) or ["--help"], prog_name="netopt", standalone_mode=False) or 0)
+        status = app(list(arguments) or ["--help"], prog_name="netopt", standalone_mode=False)
+        return int(status or 0)
     except InputError as error:
-        complain(str(error))
+        print_error(str(error))
         return BAD_INPUT
     except OutputError as error:
-        complain(str(error))
+        print_error(str(error))
         return FAILED
     except MemoryError as error:  # the estimates that refuse a run beforehand are on the low side
-        complain(f"The memory has run out ({str(error) or 'MemoryError'}). Use a smaller problem, or more memory.")
+        print_error(f"The memory has run out ({str(error) or 'MemoryError'}). Use a smaller problem, or more memory.")
         return FAILED
     except (KeyboardInterrupt, typer.Abort):
         return INTERRUPTED
     except Exception as error:
         if not hasattr(error, "format_message"):  # the mark of a usage error, whose class Typer does not export
             raise
-        complain(f"{error.format_message()} See netopt --help.")
+        print_error(f"{error.format_message()} See netopt --help.")
         return BAD_INPUT

@@ -6,7 +6,7 @@ from typing import Annotated
 
 import typer
 
-from netopt.cli.common import FAILED, Config, Overrides, announce_compiling, complain, plan_from
+from netopt.cli.common import FAILED, Config, Overrides, announce_compiling, print_error, plan_from
 from netopt.errors import InputError
 from netopt.mpi.environment import announced_rank
 from netopt.mpi.world import World
@@ -54,18 +54,18 @@ def design(
         screen = Lines()
         with waiting() as say:
             plan = plan_from(world, config, overrides)
-            found = inspection.design(world, plan, lambda name: say(f"Solving for {name}"))
+            choices = inspection.design(world, plan, lambda name: say(f"Solving for {name}"))
         if world.rank == 0 and as_json:
-            screen.say(json.dumps(dict(found), indent=2, allow_nan=False))
-            for name, reason in found.left_out.items():
-                complain(f"{name} is left out: {reason}.")
+            screen.say(json.dumps(dict(choices), indent=2, allow_nan=False))
+            for name, reason in choices.left_out.items():
+                print_error(f"{name} is left out: {reason}.")
         elif world.rank == 0:
-            screen.say(str(found))
+            screen.say(str(choices))
         with world.agreeing():
             if save and world.rank == 0:
-                found.save(save, choice, overwrite=overwrite)
+                choices.save(save, choice, overwrite=overwrite)
                 if not as_json:
-                    screen.say(f"Saved {choice or found.recommended} to {save}, which method.file reads.")
+                    screen.say(f"Saved {choice or choices.recommended} to {save}, which method.file reads.")
     return 0
 
 

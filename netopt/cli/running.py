@@ -10,7 +10,7 @@ from typing import TYPE_CHECKING, Annotated
 import typer
 
 from netopt.cli import common
-from netopt.cli.common import Config, Folder, Overrides, complain
+from netopt.cli.common import Config, Folder, Overrides, print_error
 from netopt.errors import InputError
 from netopt.mpi.environment import FEED_VARIABLE, launched
 from netopt.mpi.launcher import launch
@@ -24,7 +24,7 @@ if TYPE_CHECKING:
     from netopt.results.sweep import Sweep
     from netopt.session import Output
 
-#: The first that any run of a sweep has decides.
+#: The exit status by the status of a run. For a sweep, the first of these that any run has decides.
 _EXIT_STATUS = {
     "interrupted": common.INTERRUPTED,
     "pending": common.INTERRUPTED,
@@ -51,7 +51,8 @@ def run(
     numbered = not (out or overwrite or resume)
     destination = Destination(out or Path("runs", config.stem), overwrite, numbered, resume)
     if _starts_ranks(ranks):
-        return _on_ranks(ranks, ["run", *_flags(overwrite=overwrite, resume=resume, out=out)], overrides, config)
+        flags = _flags(overwrite=overwrite, resume=resume, out=out)
+        return _on_ranks(ranks, ["run", *flags], overrides, config)
     with _started() as (world, output):
         return _run(world, config, overrides, destination, output)
 
@@ -87,38 +88,43 @@ def reproduce(
 
         with world.agreeing():
             names = papers.chosen(name, one=show or config is not None)
-            changes = common.parsed(overrides)
+            changes = common.parse_overrides(overrides)
         for each in names:
             if show:
                 text = papers.config_of(each).read_text("utf-8").rstrip()
             else:
-                found = papers.reproduce(world, each, config, changes, out, output, own_ranks=ranks is None)
-                text = f"{found}\n"
+                verdicts = papers.reproduce(world, each, config, changes, out, output, own_ranks=ranks is None)
+                text = f"{verdicts}\n"
             if world.rank == 0:
                 output.say(text)
     return 0
 
 
 def _starts_ranks(ranks: int | None) -> bool:
+    """Return whether `-n` asks for ranks to be started. Refuse it under a launcher."""
     if ranks and launched():
         raise InputError("-n starts ranks, but a launcher has started them already. Leave out -n, or the launcher.")
     return bool(ranks and ranks > 1)
 
 
 def _flags(**options: bool | Path | None) -> list[str]:
-    """Those that are given, as they were typed."""
+    """Return the options that are given, as they were typed."""
     return [f"--{name}" if value is True else f"--{name}={value}" for name, value in options.items() if value]
 
 
-def _on_ranks(ranks: int | None, arguments: list[str], overrides: list[str] | None, last: object) -> int:
+def _on_ranks(ranks: int | None, arguments: list[str], overrides: list[str] | None, operand: object) -> int:
+    """Run a command again on ranks that are started for it, show its output, and return its exit status."""
     with contextlib.closing(display(launched=False)) as screen:
         settings = [f"--set={text}" for text in overrides or ()]
-        return launch(ranks or 1, [*arguments, *settings, "--", str(last)], screen.relay)
+        return launch(ranks or 1, [*arguments, *settings, "--", str(operand)], screen.relay)
 
 
 @contextlib.contextmanager
 def _started() -> Iterator[tuple[World, "Output"]]:
-    """A batch system's warning may come at any time. MPI takes the signal when it starts, so it is claimed twice."""
+    """Start MPI if there are several ranks, warn of faults in the set-up, and yield the world and the output.
+
+    A batch system's warning may come at any time. MPI takes the signal when it starts, so it is claimed twice.
+    """
     request = StopRequest()
     screen: Lines = Feed() if os.environ.get(FEED_VARIABLE) else display(launched())
     with (
@@ -131,19 +137,22 @@ def _started() -> Iterator[tuple[World, "Output"]]:
         from netopt.session import Output
 
         for note in warnings_at_start(world):
-            complain(note)
+            print_error(note)
         common.announce_compiling(world, screen)
         yield world, Output(screen, keep_messages=False, request=request)
 
 
 def _run(world: World, config: Path, overrides: list[str] | None, destination: Destination, output: "Output") -> int:
+    """Run a config, print its outcome, and return the exit status on every rank."""
     from netopt import sweeping
 
     outcome = sweeping.run(world, common.plan_from(world, config, overrides), destination, output)
-    return world.from_root(_conclude(outcome, output) if outcome else None)
+    status = _print_outcome(outcome, output) if outcome else None
+    return world.from_root(status)
 
 
-def _conclude(outcome: "Result | Sweep", output: "Output") -> int:
+def _print_outcome(outcome: "Result | Sweep", output: "Output") -> int:
+    """Print how a run or a sweep ended, and return the exit status."""
     from netopt.results.comparison import compare
     from netopt.results.result import DIVERGENCE_REMEDY, Result
 
@@ -151,12 +160,12 @@ def _conclude(outcome: "Result | Sweep", output: "Output") -> int:
         new_notes = tuple(note for note in outcome.notes if f"Note: {note}" not in output.said)
         output.say(str(replace(outcome, notes=new_notes)))
         if outcome.status == "diverged":
-            complain(f"The run diverged: {DIVERGENCE_REMEDY}.")
+            print_error(f"The run diverged: {DIVERGENCE_REMEDY}.")
         return _EXIT_STATUS.get(outcome.status, 0)
     output.say(str(outcome))
     if outcome.groups and not outcome.interrupted:
         output.say(str(compare(outcome.groups)))
     statuses = {run.status for run in outcome.runs}
     if statuses & {"failed", "diverged"}:
-        complain("Some runs failed or diverged. runs.csv says which.")
+        print_error("Some runs failed or diverged. runs.csv says which.")
     return next((code for status, code in _EXIT_STATUS.items() if status in statuses), 0)

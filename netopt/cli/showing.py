@@ -13,12 +13,12 @@ from netopt.results.progress import Lines
 if TYPE_CHECKING:
     from netopt.results.comparison import Comparison
 
-_AXES = "epochs, steps, gradients, messages or seconds; with links, also bytes, lost-messages or simulated-seconds."
+_X_HELP = "epochs, steps, gradients, messages or seconds; with links, also bytes, lost-messages or simulated-seconds."
 
 
 def plot(
     folders: Annotated[list[Path], typer.Argument(metavar="DIR...", help="Runs or sweeps.", show_default=False)],
-    x: Annotated[str, typer.Option("-x", "--x", metavar="AXIS", help=_AXES)] = "epochs",
+    x: Annotated[str, typer.Option("-x", "--x", metavar="AXIS", help=_X_HELP)] = "epochs",
     y: Annotated[str, typer.Option("-y", "--y", metavar="COLUMN", help="A column of the trace.")] = "gap",
     bounds: Annotated[str, typer.Option(metavar="WHICH", help="The dashed bounds: best, all or none.")] = "best",
     log_x: Annotated[bool, typer.Option("--log-x", help="Make the x axis logarithmic.")] = False,
@@ -30,7 +30,7 @@ def plot(
     out: Annotated[Path | None, typer.Option(metavar="FILE", help="The picture. By default in the first DIR.")] = None,
 ) -> int:
     """Plot the convergence of runs or sweeps, and compare them in a table as text, CSV and LaTeX."""
-    if announced_rank():
+    if announced_rank() != 0:
         return 0
     from netopt.results import comparison, drawing, plots, stored
 
@@ -38,7 +38,8 @@ def plot(
     figure = plots.new_figure()
     table = None
     if graph:
-        drawing.draw_graph(next(iter(groups.values()))[0]._snapshot, graph.lower(), figure.subplots())
+        first_run = next(iter(groups.values()))[0]
+        drawing.draw_graph(first_run._snapshot, graph.lower(), figure.subplots())
         name = f"graph_by_{graph.lower()}"
     else:
         table = comparison.compare(groups, gap)
@@ -57,6 +58,7 @@ def plot(
 
 
 def _plot_name(x: str, y: str) -> str:
+    """Return a plot's default name, without its ending. `results/derived.py` knows a plot by it."""
     from netopt.results.series import axis_named
 
     name = "convergence" if y == "gap" else f"convergence_{y}"
@@ -64,7 +66,7 @@ def _plot_name(x: str, y: str) -> str:
 
 
 def _write_table(table: "Comparison", folder: Path, stem: str) -> list[str]:
-    """Return the names of the files."""
+    """Write a comparison as text, CSV and LaTeX, and return the names of the files."""
     from netopt.results.files import write_text
 
     texts = {f"{stem}.txt": f"{table}\n", f"{stem}.csv": table.as_csv(), f"{stem}.tex": table.as_latex()}
@@ -75,7 +77,7 @@ def _write_table(table: "Comparison", folder: Path, stem: str) -> list[str]:
 
 def report(folder: Folder) -> int:
     """Write DIR/report.html: one file that works offline, with a replay of the messages."""
-    if not announced_rank():
+    if announced_rank() == 0:
         from netopt.results.report import write_report
 
         Lines().say(f"Wrote {write_report(folder)}")

@@ -18,18 +18,20 @@ Source = str | os.PathLike[str] | Mapping[str, Any]
 
 @dataclass(frozen=True)
 class Document:
+    """The values of a config, with the file and the lines that they came from."""
+
     values: dict[str, Any]
-    path: Path | None = None
-    lines: Mapping[str, int] = field(default_factory=dict)  # of the keys that still stand as in the file
-    overridden: tuple[str, ...] = ()
+    path: Path | None = None  # None for a config that was given as a mapping
+    lines: Mapping[str, int] = field(default_factory=dict)  # the line of each dotted key that is still as in the file
+    overridden: tuple[str, ...] = ()  # the dotted keys that overrides have set
 
     @property
     def base(self) -> Path:
-        """The folder that its paths start from."""
+        """The folder that the config's paths start from."""
         return self.path.parent if self.path else Path()
 
     def with_values(self, overrides: Mapping[str, Any]) -> "Document":
-        """With these values at their dotted keys."""
+        """Return a copy with these values at their dotted keys."""
         values = copy.deepcopy(self.values)
         keys = [_override(values, written, value) for written, value in overrides.items()]
         lines = {known: line for known, line in self.lines.items() if not is_within(known, keys)}
@@ -47,6 +49,7 @@ class Document:
 
 
 def read(source: Source, overrides: Mapping[str, Any] | None = None) -> Document:
+    """Read a config from a file or a mapping, and apply the `overrides`."""
     if isinstance(source, Mapping):
         return Document(strict_yaml.with_plain_keys(source)).with_values(overrides or {})
     path = Path(source)
@@ -63,19 +66,20 @@ def read(source: Source, overrides: Mapping[str, Any] | None = None) -> Document
 
 
 def is_within(key: str, sections: Iterable[str]) -> bool:
-    """Whether a dotted key is one of these, or lies in one."""
+    """Return whether a dotted key is one of the `sections`, or lies in one."""
     return any(f"{key}.".startswith(f"{section}.") for section in sections)
 
 
 def parse_override(text: str) -> tuple[str, Any]:
-    """The key and the value of `--set KEY=VALUE`."""
+    """Return the key and the value of `--set KEY=VALUE`."""
     key, equals, value = text.partition("=")
     if not equals or not key.strip():
         raise InputError(f"--set {quoted(text)} is not of the form KEY=VALUE. Write, for instance, --set method.tau=7.")
     try:
-        return key.strip(), strict_yaml.parse(value, plain_name(key))[0]
+        parsed, _ = strict_yaml.parse(value, plain_name(key))
     except strict_yaml.YamlError as error:
         raise InputError(f"--set {key}: {error}") from None
+    return key.strip(), parsed
 
 
 def _override(values: dict[str, Any], written: str, value: Any) -> str:

@@ -1,4 +1,4 @@
-"""An experiment as a config describes it."""
+"""The config of one run: validating its sections, building its graph and problem, and writing it out again."""
 
 import os
 from collections.abc import Mapping
@@ -40,14 +40,17 @@ PROBLEMS: dict[str, type[ProblemSource]] = {
     "policy_evaluation": PolicySource,
     "resource_penalty": ResourceSource,
 }
+#: The keys that concern a sweep as a whole, and no single run.
 STUDY_KEYS = ("sweep", "repeats", "ranks_per_run")
-#: What a run may be resumed with, since it changes no step.
+#: The keys that may change when a run is resumed, since they change no step.
 CHANGEABLE = ("stop", "checkpoint", "record.every", "record.replay", "graph.partition", "ranks_per_run")
 _KIND_KEYS = ("kind", "file")  # either says what a section is
 _GRAPH_FORMS = "a mapping, such as {kind: ring, nodes: 20} or {file: edges.csv}"
 
 
 class Sections(Settings):
+    """The top level of a config. Each section's own keys are validated later, by the class of its kind."""
+
     seed: Whole = Field(default=0, ge=0, description=SEED)
     graph: dict[str, Any] | None = Field(default=None, description=_GRAPH_FORMS)
     problem: dict[str, Any] = Field(description="a mapping, such as {kind: xiao_boyd}")
@@ -63,18 +66,26 @@ class Sections(Settings):
 
 @dataclass(frozen=True)
 class Experiment:
+    """The validated config of one run. Its graph and its problem are described, and not yet built."""
+
     graph: GraphSource
     problem: ProblemSource
     options: Options
     document: Document
 
     def files(self) -> dict[str, InputFile]:
-        """By their dotted keys."""
+        """Return the input files by their dotted keys."""
         sections = {"graph": self.graph, "problem": self.problem, "method": self.options.method}
-        return {f"{name}.{key}": file for name, section in sections.items() for key, file in _files(section).items()}
+        files = {}
+        for name, section in sections.items():
+            files |= {f"{name}.{key}": file for key, file in _files(section).items()}
+        return files
 
     def repeated(self, repeat: int) -> "Experiment":
-        """With other draws, on the same instance. A drawn chain belongs to that."""
+        """Return this experiment with the seed of a repeat: other draws, on the same instance.
+
+        A Markov chain that was drawn at random belongs to the instance, and so keeps its seed.
+        """
         method = self.options.method
         seed = self.options.seed
         if repeat and isinstance(method, dict):
@@ -84,7 +95,8 @@ class Experiment:
         return replace(self, options=replace(self.options, method=method, seed=seed + repeat))
 
     def build(self) -> tuple[Network, Problem]:
-        if not self.graph.kind:
+        """Read or generate the graph and the problem, and return them."""
+        if not self.graph.kind:  # the problem brings its own graph
             problem = self.problem.build(None)
             if self.problem.takes_graph:
                 return problem._network(self.graph.component == "largest"), problem
@@ -95,14 +107,16 @@ class Experiment:
         return network, self.problem.build(network)
 
     def as_yaml(self, options: Options, folder: Path) -> str:
-        """The config with the defaults that `options` has settled, and paths that resolve from `folder`."""
+        """Return the config with the defaults that `options` has settled, and paths that resolve from `folder`."""
         sections: dict[str, Any] = {"seed": options.seed}
         of_options = [options.method, options.links, options.stop, options.record, options.checkpoint]
         for settings in filter(None, [self.graph, self.problem, *of_options]):
             assert isinstance(settings, Settings)
             values = settings.model_dump(by_alias=True, exclude_none=True)
             values |= {key: seen_from(folder, file) for key, file in _files(settings).items()}
-            sections[settings.section] = {"kind": values["kind"], **values} if "kind" in values else values
+            if "kind" in values:
+                values = {"kind": values["kind"], **values}  # so that it comes first
+            sections[settings.section] = values
         if not self.graph.kind:
             keys = {"partition", "component"} if self.problem.takes_graph else {"partition"}
             sections["graph"] = self.graph.model_dump(include=keys)
@@ -110,7 +124,10 @@ class Experiment:
 
 
 def fixed_settings(options: Options, *sections: Settings, defaults: bool = True) -> dict[str, Any]:
-    """All that fixes a run's steps, by dotted key, other than files."""
+    """Return all the settings that fix a run's steps, by dotted key, other than files.
+
+    `sections` are those beside the `options`, such as the graph's. Unless `defaults`, default values are left out.
+    """
     settings: dict[str, Any] = {"seed": options.seed, "links": "given" if options.links else None}
     for section in filter(None, [*sections, options.method, options.record, options.links]):
         if isinstance(section, Settings):
@@ -129,6 +146,7 @@ def load(source: Source, overrides: Mapping[str, Any] | None = None) -> Experime
 
 
 def experiment_of(document: Document) -> Experiment:
+    """Validate the config of one run. An error about a key names the key's line."""
     with document.naming_lines():
         return _validate(document)
 
@@ -141,14 +159,16 @@ def _validate(document: Document) -> Experiment:
     options = Options(
         method=_method_for(problem, top.method, base),
         seed=top.seed,
-        stop=Stop(**top.stop or {}),
-        record=Record(**top.record or {}),
+        stop=Stop(**(top.stop or {})),
+        record=Record(**(top.record or {})),
         links=None if top.links is None else Links(**_without_nulls(top.links)),
-        checkpoint=Checkpoint(**top.checkpoint or {}),
+        checkpoint=Checkpoint(**(top.checkpoint or {})),
         partition=graph.partition,
         directed=graph.directed,
     )
-    return Experiment(_settled(graph, top.seed, base), _settled(problem, top.seed, base), options, document)
+    graph = _with_seed_and_paths(graph, top.seed, base)
+    problem = _with_seed_and_paths(problem, top.seed, base)
+    return Experiment(graph, problem, options, document)
 
 
 def _without_nulls(section: dict[str, Any] | None) -> dict[str, Any]:
@@ -156,32 +176,40 @@ def _without_nulls(section: dict[str, Any] | None) -> dict[str, Any]:
 
 
 def _method_for(problem: ProblemSource, given: dict[str, Any] | None, base: Path) -> Method | dict[str, Any]:
+    """Return the settings of the section `method`, or its values if the problem's default method is to take them."""
     values = _without_nulls(given)
     if "kind" in values or isinstance(problem, PathSource):
         method = _of_kind("method", METHODS, {"kind": "rcd", **values})
         return method.model_copy(update=_resolved(method, base))
     # The kind waits for the problem to be built. It will walk on a chain, whose settings say which values are files.
     of_chain = {key: value for key, value in values.items() if key in OnChain.model_fields}
-    chain = OnChain(**of_chain) if of_chain else None
-    return {**values, **_files(chain), **_resolved(chain, base)} if chain else values
+    if not of_chain:
+        return values
+    chain = OnChain(**of_chain)
+    return {**values, **_files(chain), **_resolved(chain, base)}
 
 
 def _graph_for(problem: ProblemSource, given: dict[str, Any] | None) -> GraphSource:
+    """Return the settings of the section `graph`, which have no kind where the problem brings its own graph."""
     values = _without_nulls(given)
     if problem.takes_graph and not values.keys() & _KIND_KEYS:
         return GraphSource(**values)
     if problem.has_graph and not problem.takes_graph:
-        if extra := [key for key in values if key not in ("partition", "seed")]:
+        extra = [key for key in values if key not in ("partition", "seed")]
+        if extra:
             key = f"graph.{extra[0]}"
             message = f"{key} has no effect, since the graph of {problem.kind} is its transitions. Remove it."
             raise SettingError(message, key)
         return GraphSource(**values)
     if given is None:
         raise SettingError(f"graph is missing. Set it to {_GRAPH_FORMS}.", "graph")
-    return _of_kind("graph", GRAPHS, {"kind": "file", **values} if "file" in values else values)
+    if "file" in values:
+        values = {"kind": "file", **values}
+    return _of_kind("graph", GRAPHS, values)
 
 
 def _of_kind(section: str, kinds: Mapping[str, type[S]], values: dict[str, Any]) -> S:
+    """Validate a section by the class that its `kind` names among `kinds`."""
     kind = plain_name(values.get("kind"))
     if not isinstance(kind, str) or kind not in kinds:
         alike = [name for name in values if nearest(name, _KIND_KEYS)]
@@ -195,24 +223,30 @@ def _of_kind(section: str, kinds: Mapping[str, type[S]], values: dict[str, Any])
     return kinds[kind](**{**values, "kind": kind})
 
 
-def _settled(settings: S, seed: int, base: Path) -> S:
-    """With the top seed where the section has none, and with its paths taken from the config's folder."""
+def _with_seed_and_paths(settings: S, seed: int, base: Path) -> S:
+    """Return a section with the top seed where it has none, and with its paths taken from the config's folder."""
     own_seed = getattr(settings, "seed", None)
     return settings.model_copy(update={"seed": seed if own_seed is None else own_seed, **_resolved(settings, base)})
 
 
 def _resolved(settings: Settings, base: Path) -> dict[str, Path]:
+    """Return a section's paths by key, each taken from the folder `base`."""
     return {key: base / os.path.expanduser(file) for key, file in _files(settings).items() if isinstance(file, Path)}
 
 
 def _files(settings: Settings | dict[str, Any]) -> dict[str, InputFile]:
+    """Return a section's input files by key."""
     return {key: value for key, value in dict(settings).items() if isinstance(value, InputFile)}
 
 
 def seen_from(folder: Path, file: InputFile) -> str:
-    """Relative within one tree, so that the tree can move; absolute otherwise. A frame is kept in the folder."""
+    """Return the path by which a config in `folder` names a file.
+
+    It is relative within one tree, so that the tree can move, and absolute otherwise. A frame is kept in the folder.
+    """
     if isinstance(file, Frame):
         return file.name
     folder = folder.resolve()
     file = file.resolve()
-    return os.path.relpath(file, folder) if folder.parts[:2] == file.parts[:2] else str(file)
+    in_one_tree = folder.parts[:2] == file.parts[:2]
+    return os.path.relpath(file, folder) if in_one_tree else str(file)

@@ -1,4 +1,4 @@
-"""YAML without its traps: 1e-6 is a number, 010 is ten, `no` is text, and a repeated key is refused."""
+"""YAML without its surprises: 1e-6 is a number, 010 is ten, `no` is text, and a repeated key is refused."""
 
 import copy
 import re
@@ -18,7 +18,8 @@ _MOST_BYTES = 2**26
 _MOST_VALUES = 2_000_000  # once aliases are expanded
 _VALUE_LENGTH = 64  # a text counts as one more value for so many characters
 _LONGEST_KEY = 1024
-_DEEPEST = 30
+_LONGEST_WHOLE = 99  # characters; a longer whole number is read as a float
+_DEEPEST = 30  # levels of nesting
 _VERBATIM = ("problem.parameters", "method.parameters")  # the keys below them are the user's own
 _WORDS = {"": None, "~": None, "null": None, "true": True, "false": False}
 _WHOLE = re.compile(r"[+-]?[0-9]+(_[0-9]+)*")
@@ -29,12 +30,15 @@ _TO_A_TABLE = "Put large data in a table."
 
 
 class YamlError(Exception):
+    """A fault in the text, with its line. The caller adds the name of the file or the option."""
+
     def __init__(self, line: int, message: str) -> None:
         super().__init__(message)
         self.line = line
 
 
 def parse_file(path: Path) -> tuple[Any, dict[str, int]]:
+    """Return the value of a YAML file, and the line of each dotted key in it."""
     data = read_bytes(path)
     if len(data) > _MOST_BYTES:
         sizes = f"holds {in_units(len(data))}, and a config may hold {in_units(_MOST_BYTES)}"
@@ -43,9 +47,10 @@ def parse_file(path: Path) -> tuple[Any, dict[str, int]]:
 
 
 def parse(text: str, key: str = "") -> tuple[Any, dict[str, int]]:
-    """The value of a document that stands at the dotted `key`, and the line of each key in it."""
+    """Return the value of a document that stands at the dotted `key`, and the line of each dotted key in it."""
     bare = re.sub("#.*", "", text)  # PyYAML takes a minute to reach the limit, and a count of separators does not
-    if (values := max(bare.count(",") + bare.count("- "), bare.count(": "))) > _MOST_VALUES:
+    values = max(bare.count(",") + bare.count("- "), bare.count(": "))
+    if values > _MOST_VALUES:
         raise YamlError(1, f"there are about {values:,} values, and the limit is {_MOST_VALUES:,}. {_TO_A_TABLE}")
     if "\u00a0" in text:
         text = _PASTED_SPACES.sub(lambda spaces: " " * len(spaces[0]), text)
@@ -61,15 +66,18 @@ def parse(text: str, key: str = "") -> tuple[Any, dict[str, int]]:
         line = text.count("\n", 0, error.position) + 1
         raise YamlError(line, "there is a control character. Remove it.") from None
     builder = _Builder()
-    return None if root is None else builder.build(root, key), builder.lines
+    value = None if root is None else builder.build(root, key)
+    return value, builder.lines
 
 
 class _Composer(yaml.BaseLoader):
-    """Keeps the limits as it goes, and measures an alias without expanding it."""
+    """A loader that keeps the limits on size and depth as it goes, and measures an alias without expanding it."""
 
     def __init__(self, text: str) -> None:
         super().__init__(text)
-        self._values = self._depth = self._deepest = 0
+        self._values = 0  # the values so far, with aliases expanded
+        self._depth = 0  # the level of the current node
+        self._deepest = 0  # the deepest level within the current node
         self._extents: dict[str, tuple[int, int]] = {}  # each anchor's values and levels
 
     def fetch_more_tokens(self) -> None:
@@ -89,8 +97,10 @@ class _Composer(yaml.BaseLoader):
         values = 1 + len(getattr(event, "value", "")) // _VALUE_LENGTH
         levels = 0
         if is_alias and event.anchor in self.anchors:
-            values, levels = self._extents.get(event.anchor, (1, _DEEPEST + 1))  # or else it holds itself
-        self._values += values - (isinstance(parent, yaml.MappingNode) and index is None)  # a key is no value
+            # An anchor that has no extent yet holds its own alias, and so is endlessly deep.
+            values, levels = self._extents.get(event.anchor, (1, _DEEPEST + 1))
+        is_key = isinstance(parent, yaml.MappingNode) and index is None
+        self._values += values - 1 if is_key else values  # a key is no value
         self._deepest = self._depth + levels
         if self._deepest > _DEEPEST:
             raise YamlError(line, _TOO_DEEP)
@@ -107,17 +117,21 @@ class _Composer(yaml.BaseLoader):
 
 
 class _Builder:
+    """The maker of plain Python values from PyYAML's nodes."""
+
     def __init__(self) -> None:
-        self.lines: dict[str, int] = {}
+        self.lines: dict[str, int] = {}  # the line of each dotted key
 
     def build(self, node: yaml.Node, key: str) -> Any:
+        """Return the value of the node at a dotted key."""
         if not re.fullmatch(r"tag:yaml.org,2002:(str|seq|map)", node.tag):
             raise YamlError(node.start_mark.line + 1, f"the tag {quoted(node.tag)} is not read. Remove it.")
         if isinstance(node, yaml.MappingNode):
             return self._merged(node, key) | dict(self._entries(node, key))
         if isinstance(node, yaml.SequenceNode):
             return [self.build(item, key) for item in node.value]
-        return node.value if getattr(node, "style", None) else _scalar(node.value)
+        is_quoted = getattr(node, "style", None)
+        return node.value if is_quoted else _scalar(node.value)
 
     def _merged(self, node: yaml.MappingNode, key: str) -> dict[str, Any]:
         """Return the entries that a mapping takes from others through `<<`. Of several, the earlier counts."""
@@ -133,6 +147,7 @@ class _Builder:
         return entries
 
     def _entries(self, node: yaml.MappingNode, parent: str) -> Iterator[tuple[str, Any]]:
+        """Yield the name and the value of each of a mapping's own entries, and refuse the usual slips."""
         seen: dict[str, int] = {}
         for name_node, value in node.value:
             if _is_merge_key(name_node):
@@ -150,7 +165,8 @@ class _Builder:
                 raise YamlError(line, f"{quoted(name_node.value)} lacks a space after the colon. Add one.")
             if name.isdigit() and value.value == "":
                 raise YamlError(line, "a comma splits a number here. Write it like 10000 or 0.5.")
-            seen[name] = self.lines[key] = line
+            seen[name] = line
+            self.lines[key] = line
             yield name, self.build(value, key)
 
 
@@ -159,7 +175,7 @@ def _is_merge_key(node: yaml.Node) -> bool:
 
 
 def key_name(parent: str, name: str) -> str:
-    """The plain spelling of a name, which in a sweep may be dotted, below the dotted key `parent`."""
+    """Return the plain spelling of a name, which in a sweep may be dotted, below the dotted key `parent`."""
     if _is_verbatim(parent):
         return name
     head, dot, rest = name.partition(".")
@@ -168,11 +184,12 @@ def key_name(parent: str, name: str) -> str:
 
 
 def _is_verbatim(parent: str) -> bool:
+    """Return whether the keys below `parent` are the user's own, and keep their spelling."""
     return parent.removeprefix("sweep.").startswith(_VERBATIM)
 
 
 def with_plain_keys(given: Any, parent: str = "", depth: int = 0) -> Any:
-    """A copy of a config that was given in Python, with its keys as `parse` would have them."""
+    """Return a copy of a config that was given in Python, with its keys as `parse` would have them."""
     if depth > _DEEPEST:
         raise SettingError(f"In {quoted(parent)}, {_TOO_DEEP}", parent)
     if _is_verbatim(parent) or not isinstance(given, Mapping):
@@ -188,15 +205,16 @@ def with_plain_keys(given: Any, parent: str = "", depth: int = 0) -> Any:
 
 
 def _scalar(text: str) -> Any:
+    """Return what an unquoted text stands for: None, a bool, a number, or itself."""
     if text.lower() in _WORDS:
         return _WORDS[text.lower()]
-    if len(text) < 100 and _WHOLE.fullmatch(text):
+    if len(text) <= _LONGEST_WHOLE and _WHOLE.fullmatch(text):
         return int(text)
     return float(text) if _FLOAT.fullmatch(text) else text
 
 
 class _Dumper(yaml.SafeDumper):
-    """Quotes the text that `parse` would take for something else."""
+    """A dumper that quotes the text that `parse` would take for something else."""
 
     def _represent_text(self, text: str) -> yaml.Node:
         style = None if _scalar(text) == text and text != "<<" else "'"
@@ -205,7 +223,7 @@ class _Dumper(yaml.SafeDumper):
         return self.represent_scalar("tag:yaml.org,2002:str", text, style)
 
     def _represent_other(self, value: Any) -> yaml.Node:
-        """What a config that was given as a dict may hold."""
+        """Represent a frame, a NumPy value or a path, which a config that was given as a dict may hold."""
         if is_frame(value):
             return self.represent_data(Frame(value).name)
         if hasattr(value, "tolist"):
@@ -222,5 +240,6 @@ _Dumper.add_multi_representer(object, _Dumper._represent_other)
 
 
 def dump(values: Any) -> str:
+    """Return values as YAML that `parse` reads back alike."""
     text = yaml.dump(values, Dumper=_Dumper, sort_keys=False, allow_unicode=True, default_flow_style=None, width=110)
     return text.replace("\u00a0", "\\_")  # which `parse` does not take for a pasted space

@@ -1,4 +1,4 @@
-"""`sweep` and `repeats`: the runs of one config."""
+"""A config with `sweep` or `repeats`, and the runs that it stands for."""
 
 import itertools
 import math
@@ -19,41 +19,51 @@ MOST_RUNS = 100_000
 
 
 class Variant(NamedTuple):
-    """One value of each swept key."""
+    """The experiment that has one value of each swept key."""
 
-    settings: dict[str, Any]
+    settings: dict[str, Any]  # the swept keys, with this variant's values
     experiment: Experiment
 
 
 @dataclass(frozen=True)
 class Study:
+    """The validated config of a sweep. Running it gives a `Sweep`."""
+
     document: Document
     variants: list[Variant]
-    repeats: int
+    repeats: int  # the runs of each variant, which differ in their seeds
     ranks_per_run: int
 
     def runs(self) -> list[tuple[Variant, int]]:
+        """Return each run's variant and the number of its repeat, from 0."""
         return list(itertools.product(self.variants, range(self.repeats)))
 
     def files(self) -> list[InputFile]:
-        return list(dict.fromkeys(file for _, experiment in self.variants for file in experiment.files().values()))
+        """Return the input files of all the variants, each once."""
+        files = (file for variant in self.variants for file in variant.experiment.files().values())
+        return list(dict.fromkeys(files))
 
     def as_yaml(self, folder: Path) -> str:
-        """As it was given, with paths that resolve from `folder`."""
+        """Return the config as it was given, with paths that resolve from `folder`."""
         moved = {}
         for _, experiment in self.variants:
             for key, file in experiment.files().items():
                 section, name = key.split(".")
-                moved[name, str(experiment.document.values[section][name])] = seen_from(folder, file)
+                written = str(experiment.document.values[section][name])
+                moved[name, written] = seen_from(folder, file)
         return strict_yaml.dump(_with_paths(self.document.values, "", moved))
 
 
 def plan_of(document: Document) -> Experiment | Study:
-    """Validate a config, and every run of it."""
+    """Validate a config and every run of it. Return a `Study` if it has `sweep` or `repeats`."""
     with document.naming_lines():
-        top = Sections(problem={}, **{key: document.values[key] for key in STUDY_KEYS if key in document.values})
-        axes = _overridden(dict(_axes(top.sweep or {}, "")), document)
-        if (count := math.prod(map(len, axes.values())) * (top.repeats or 1)) > MOST_RUNS:
+        of_study = {key: document.values[key] for key in STUDY_KEYS if key in document.values}
+        top = Sections(problem={}, **of_study)
+        axes = dict(_axes(top.sweep or {}, ""))
+        axes = _with_overrides(axes, document)
+        repeats = top.repeats or 1
+        count = math.prod(map(len, axes.values())) * repeats
+        if count > MOST_RUNS:
             message = f"The sweep has {count:,} runs, and the limit is {MOST_RUNS:,}. List fewer values, or repeats."
             raise SettingError(message, "sweep" if axes else "repeats")
     if not axes and top.repeats is None:
@@ -61,11 +71,14 @@ def plan_of(document: Document) -> Experiment | Study:
     variants = [_variant(document, dict(zip(axes, row, strict=True))) for row in itertools.product(*axes.values())]
     if top.sweep:
         document = replace(document, values={**document.values, "sweep": axes})
-    return Study(document, variants, top.repeats or 1, top.ranks_per_run or 1)
+    return Study(document, variants, repeats, top.ranks_per_run or 1)
 
 
-def _overridden(axes: dict[str, list[Any]], document: Document) -> dict[str, list[Any]]:
-    """An override fixes a swept key. One within a swept section would be lost, so it becomes an axis of one value."""
+def _with_overrides(axes: dict[str, list[Any]], document: Document) -> dict[str, list[Any]]:
+    """Return the axes without the keys that an override fixes.
+
+    An override within a swept section would be lost, so it becomes an axis of one value.
+    """
     axes = {key: values for key, values in axes.items() if not is_within(key, document.overridden)}
     for key in document.overridden:
         if is_within(key, axes):
@@ -74,6 +87,7 @@ def _overridden(axes: dict[str, list[Any]], document: Document) -> dict[str, lis
 
 
 def _axes(sweep: Mapping[str, Any], parent: str) -> Iterator[tuple[str, list[Any]]]:
+    """Yield each axis of a sweep: a dotted key, and the list of its values."""
     for name, values in sweep.items():
         key = dotted(parent, name)
         values = values.tolist() if hasattr(values, "tolist") else values
@@ -89,27 +103,35 @@ def _axes(sweep: Mapping[str, Any], parent: str) -> Iterator[tuple[str, list[Any
 
 
 def _variant(document: Document, settings: dict[str, Any]) -> Variant:
-    """Whole sections are replaced first, so that a key within one still counts."""
+    """Validate the config with these values of the swept keys."""
+    # Whole sections are replaced first, so that a key within one still counts.
+    outermost_first = sorted(settings, key=lambda key: key.count("."))
     try:
-        changed = document.with_values(dict(sorted(settings.items(), key=lambda item: item[0].count("."))))
+        changed = document.with_values({key: settings[key] for key in outermost_first})
         return Variant(settings, experiment_of(changed))
     except SettingError as error:
         if error.key in document.lines and not is_within(error.key, settings):
-            raise
+            raise  # the fault is in a line of the file, which the error names
         raise in_variant(settings, error) from None
 
 
 def in_variant(settings: Mapping[str, Any], error: InputError) -> InputError:
+    """Return an error that also says which settings of a sweep it arose with."""
     return InputError(f"In the sweep's run with {label_of(settings, spelt_out=True)}: {error}") if settings else error
 
 
 def _value_at(values: Any, key: str) -> Any:
+    """Return the value at a dotted key, or None if there is none."""
     for name in key.split("."):
         values = values.get(name) if isinstance(values, dict) else None
     return values
 
 
 def _with_paths(values: Any, name: str, moved: Mapping[tuple[str, str], str]) -> Any:
+    """Return a copy of the `values` below the key `name`, with their paths replaced.
+
+    `moved` gives the new path, by the last part of a key and the path as it was written.
+    """
     if isinstance(values, Mapping):
         return {key: _with_paths(item, str(key).rpartition(".")[2], moved) for key, item in values.items()}
     if isinstance(values, list | tuple):

@@ -1,4 +1,4 @@
-"""When a run records, when it saves and when it stops."""
+"""The settings that say when a run stops, records and saves, and the steps that follow from them."""
 
 import math
 from fractions import Fraction
@@ -8,16 +8,48 @@ from pydantic import Field
 
 from netopt.inputs.settings import Number, SettingError, Settings, Whole
 
-DEFAULT_TARGET = 1e-6
-MOST_LOGGED = 500_000_000  # messages
-_ENDLESS = 2**62
+DEFAULT_TARGET = 1e-6  # the gap or the error at which a run ends that was given no end
+MOST_LOGGED = 500_000_000  # the most messages in a run's log
+ENDLESS = 2**62  # a number of steps that no run reaches
+_SMALL_GAP = 1e-4
+_LARGEST_DENOMINATOR = 10**6  # of a number of steps that was given in epochs
 
 
 class Stop(Settings):
-    """A run ends at whichever of these comes first. An epoch is as many steps as there are nodes, or one round.
+    """The conditions that end a run. It ends at whichever of them comes first.
 
-    With none, it ends at a gap of 1e-6, or in dispatch and policy evaluation at an `error` of 1e-6. Without a budget,
-    it gets a generous one.
+    `gap` and `error` are goals, and `epochs`, `steps` and `seconds` are budgets. With none of them, a run ends at a
+    gap of 1e-6, or in dispatch and policy evaluation at an `error` of 1e-6. Without a budget, it gets a generous one.
+
+    Parameters
+    ----------
+    gap : float, optional
+        End once (objective − optimum) / (first objective − optimum) is this small. Where no optimum is known, it
+        applies to a certificate. docs/convergence.md says what else a converged run must meet.
+    error : float, optional
+        End once the error is this small. Only dispatch, and policy evaluation with a lambda of 0, measure one.
+    epochs : float, optional
+        The most epochs. An epoch is as many steps as there are nodes, or one round where all nodes act at once.
+    steps : int, optional
+        The most steps.
+    seconds : float, optional
+        The most seconds of solving, without reading and compiling. It makes the result depend on the machine.
+
+    Raises
+    ------
+    InputError
+        If a value is out of its range.
+
+    Examples
+    --------
+    Three epochs on five nodes are 15 steps, so a budget of 12 steps ends the run first.
+
+    >>> import networkx as nx
+    >>> import netopt
+    >>> stop = netopt.Stop(epochs=3, steps=12)
+    >>> result = netopt.solve(nx.cycle_graph(5), netopt.Quadratic.random(5), stop=stop)
+    >>> result.status, result.steps
+    ('budget', 12)
     """
 
     section: ClassVar[str] = "stop"
@@ -30,9 +62,32 @@ class Stop(Settings):
 
 
 class Record(Settings):
-    """`every` is the epochs between rows of the trace. `messages` logs every message from node to node.
+    """The settings of what a run records: its trace, its messages and its replay. None of them changes a step.
 
-    `replay` is about how many of the first messages a run's folder keeps for its report.
+    Parameters
+    ----------
+    every : float, default 1
+        The epochs between rows of the trace. A run is tested against its goal at each row.
+    messages : bool, default False
+        Whether to log every message from node to node, in `Result.messages` and in messages.csv.
+    replay : int, default 3000
+        About how many of the first messages a run's folder keeps for its report, from 0 to a million.
+
+    Raises
+    ------
+    InputError
+        If a value is out of its range.
+
+    Examples
+    --------
+    Half an epoch on four nodes is two steps, and each step of RCD on a pair sends two messages.
+
+    >>> import networkx as nx
+    >>> import netopt
+    >>> record = netopt.Record(every=0.5, messages=True)
+    >>> result = netopt.solve(nx.cycle_graph(4), netopt.Quadratic.random(4), stop=netopt.Stop(steps=6), record=record)
+    >>> result.trace["step"].tolist(), len(result.messages)
+    ([0, 2, 4, 6], 12)
     """
 
     section: ClassVar[str] = "record"
@@ -45,7 +100,34 @@ class Record(Settings):
 
 
 class Checkpoint(Settings):
-    """A run that writes a folder saves its state every so many `seconds`, and when it ends."""
+    """The setting of how often a run that writes a folder saves its state.
+
+    It also saves when it is stopped and when it ends. A resume gives the result of an unbroken run, on any number of
+    ranks.
+
+    Parameters
+    ----------
+    seconds : float, default 60
+        The seconds between checkpoints. With 0, the run saves whenever it pauses for a row of the trace.
+
+    Raises
+    ------
+    InputError
+        If `seconds` is negative.
+
+    Examples
+    --------
+    >>> import networkx as nx
+    >>> import netopt
+    >>> graph = nx.cycle_graph(4)
+    >>> cost = netopt.Quadratic.random(4)
+    >>> often = netopt.Checkpoint(seconds=5)
+    >>> begun = netopt.solve(graph, cost, stop=netopt.Stop(steps=4), checkpoint=often, out="run")
+    >>> resumed = netopt.solve(graph, cost, stop=netopt.Stop(steps=8), checkpoint=often, out="run", resume=True)
+    >>> unbroken = netopt.solve(graph, cost, stop=netopt.Stop(steps=8))
+    >>> resumed.x.tolist() == unbroken.x.tolist()
+    True
+    """
 
     section: ClassVar[str] = "checkpoint"
 
@@ -53,12 +135,17 @@ class Checkpoint(Settings):
 
 
 def with_defaults(stop: Stop, nodes: int, bounds_error: bool, most_epochs: int) -> Stop:
+    """Return `stop` with the default budget if it has none, and then also with the default goal if it has none.
+
+    `bounds_error` says whether the problem measures an error. If it does not, `stop.error` is refused.
+    """
     if stop.error and not bounds_error:
         message = "stop.error is for dispatch, and for policy evaluation with a lambda of 0. Use stop.gap."
         raise SettingError(message, "stop.error")
-    if (stop.epochs, stop.steps, stop.seconds) != (None, None, None):
+    if _has_budget(stop):
         return stop
-    target = {} if stop.gap or stop.error else {"error" if bounds_error else "gap": DEFAULT_TARGET}
+    measure = "error" if bounds_error else "gap"
+    target = {} if stop.gap or stop.error else {measure: DEFAULT_TARGET}
     return stop.model_copy(update={**target, "epochs": default_epochs(nodes, most_epochs)})
 
 
@@ -68,17 +155,26 @@ def default_epochs(nodes: int, most_epochs: int) -> float:
 
 
 def aims_low(stop: Stop) -> bool:
-    return stop.gap < 1e-4 if stop.gap else (stop.epochs, stop.steps, stop.seconds) == (None, None, None)
+    """Return whether the run aims at a small gap, as it also does with neither a gap nor a budget."""
+    return stop.gap < _SMALL_GAP if stop.gap else not _has_budget(stop)
+
+
+def _has_budget(stop: Stop) -> bool:
+    return (stop.epochs, stop.steps, stop.seconds) != (None, None, None)
 
 
 def logged_steps(record: Record, messages_a_step: float) -> int:
-    """The messages of the steps before this one are logged."""
-    return int(MOST_LOGGED / messages_a_step) * record.messages
+    """Return the number of steps, from the first on, whose messages are logged."""
+    return int(MOST_LOGGED / messages_a_step) if record.messages else 0
 
 
 def require_short_log(stop: Stop, record: Record, epoch: int, messages_a_step: float) -> None:
-    """Refuse a run that is sure to pass the limit. Any other may end sooner, and its log is cut if it does not."""
-    steps = 1 if stop.gap or stop.error or stop.seconds else Schedule(stop, record, epoch).last_step
+    """Refuse a run whose log of messages is sure to pass the limit.
+
+    Any other run may end sooner, and its log is cut if it does not.
+    """
+    may_end_sooner = stop.gap or stop.error or stop.seconds
+    steps = 1 if may_end_sooner else Schedule(stop, record, epoch).last_step
     if record.messages and steps > logged_steps(record, messages_a_step):
         raise SettingError(
             f"record.messages would log about {steps * messages_a_step:.2g} messages, and the limit is "
@@ -88,18 +184,29 @@ def require_short_log(stop: Stop, record: Record, epoch: int, messages_a_step: f
 
 
 def _in_steps(epochs: float, epoch: int) -> Fraction:
-    """Exactly, and as it was meant: 0.1 epochs of 30 nodes are 3 steps, whatever the float's last bit."""
-    return (Fraction(epochs) * epoch).limit_denominator(10**6)
+    """Return a number of epochs in steps, where one epoch has `epoch` steps.
+
+    It is exact, and as it was meant: 0.1 epochs of 30 nodes are 3 steps, whatever the float's last bit.
+    """
+    return (Fraction(epochs) * epoch).limit_denominator(_LARGEST_DENOMINATOR)
 
 
 class Schedule:
     """The steps at which the ranks pause for a row of the trace. All ranks work them out alike."""
 
     def __init__(self, stop: Stop, record: Record, epoch: int) -> None:
-        budgets = [_ENDLESS, stop.steps, None if stop.epochs is None else math.ceil(_in_steps(stop.epochs, epoch))]
-        self.last_step = min(steps for steps in budgets if steps is not None)
-        self._steps, self._rows = max(_in_steps(record.every, epoch), Fraction(1)).as_integer_ratio()
+        #: The step at which the budget of steps or epochs is used up.
+        self.last_step = ENDLESS
+        if stop.steps is not None:
+            self.last_step = min(self.last_step, stop.steps)
+        if stop.epochs is not None:
+            self.last_step = min(self.last_step, math.ceil(_in_steps(stop.epochs, epoch)))
+        # There are `_rows` rows in every `_steps` steps, and at most one in a step.
+        interval = max(_in_steps(record.every, epoch), Fraction(1))
+        self._steps, self._rows = interval.as_integer_ratio()
 
     def pause_after(self, step: int) -> int:
-        row = step * self._rows // self._steps + 1
-        return min(-(-row * self._steps // self._rows), self.last_step)
+        """Return the first step after this one that has a row, or the last step if that comes first."""
+        next_row = step * self._rows // self._steps + 1
+        row_step = -(-next_row * self._steps // self._rows)  # rounded up
+        return min(row_step, self.last_step)

@@ -1,4 +1,4 @@
-"""The papers' experiments: a config for each, and a reading of its runs that draws them and judges the claims."""
+"""The papers' experiments: a config for each, and a function that draws its runs and judges the paper's claims."""
 
 import tempfile
 from collections.abc import Callable, Mapping
@@ -21,6 +21,7 @@ from netopt.results.files import write_text
 from netopt.results.sweep import Sweep, SweepRun, label_of
 from netopt.session import Output
 
+#: For each experiment, the function that draws its runs and judges its claims. Its config is NAME.yaml here.
 EXPERIMENTS: dict[str, Callable[[PaperRuns], Findings]] = {
     "nng-figure1": nng.figure_1,
     "nng-figure2": nng.figure_2,
@@ -28,20 +29,25 @@ EXPERIMENTS: dict[str, Callable[[PaperRuns], Findings]] = {
     "fxy-bounds": fxy.bounds,
     "ssxy-figure1": ssxy.figure_1,
 }
-_TIMED = "nng-figure1"  # its runs take turns, each on all ranks, or on as many as it has nodes in a step
+#: The experiment that is timed. Its runs are made one after another, each on all ranks, or on τ ranks of its own.
+_TIMED = "nng-figure1"
+_INTERRUPTED = 130  # the exit status of a run that Ctrl-C stopped
 
 
 def chosen(name: str, one: bool) -> list[str]:
+    """Return the names of the experiments that a user's `name` stands for. If `one` is needed, refuse "all"."""
     name = plain_name(name).replace("_", "-")
     if name == "all" and not one:
         return list(EXPERIMENTS)
     if name not in EXPERIMENTS:
         cause = "Name one experiment here, not all" if name == "all" else f"There is no experiment {name!r}"
-        raise InputError(f"{cause}. {choose_from(name, EXPERIMENTS if one else [*EXPERIMENTS, 'all'])}")
+        choices = list(EXPERIMENTS) if one else [*EXPERIMENTS, "all"]
+        raise InputError(f"{cause}. {choose_from(name, choices)}")
     return [name]
 
 
 def config_of(name: str) -> Path:
+    """Return the path of an experiment's own config."""
     return Path(__file__).with_name(f"{name}.yaml")
 
 
@@ -54,39 +60,46 @@ def reproduce(
     output: Output,
     own_ranks: bool,
 ) -> str:
-    """Write the picture, its numbers and the verdicts, and return the last. With `own_ranks` it may start ranks."""
+    """Run an experiment, write its picture, its numbers and its verdicts into `out`, and return the verdicts.
+
+    `config` replaces the experiment's own. With `own_ranks`, the timed experiment may start ranks for its runs.
+    """
     with world.agreeing():
         document = read(config or config_of(name), overrides)
-        study = plan_of(document.with_values({"repeats": document.values.get("repeats") or 1}))
+        repeats = document.values.get("repeats") or 1  # with this key, even a single run is a sweep
+        study = plan_of(document.with_values({"repeats": repeats}))
         assert isinstance(study, Study)
         if world.rank == 0:
-            _make(out)
+            _make_folder(out)
             output.say(f"{name}: running")
     changes = [f"The config is {config}."] if config else []
     if overrides:
         changes.append(f"Changed: {label_of(overrides, spelt_out=True)}.")
     starts_ranks = name == _TIMED and own_ranks and not launched()
     if starts_ranks and _has_mpi():
-        sweep: Any = _each_on_own_ranks(study, out, output)
+        sweep: Any = _run_each_on_own_ranks(study, out, output)
     else:
         if starts_ranks:
             changes.append("Every run had one rank, since there is no MPI here; see netopt doctor.")
         if name == _TIMED:
             study = replace(study, ranks_per_run=world.size)
-        quiet = Output(keep_messages=False, request=output.request, show=output.showing)
+        quiet = Output(keep_messages=False, request=output.request, show=output.on_progress)
         sweep = sweeping.run(world, study, None, quiet)
-    if world.from_root(sweep and sweep.interrupted):
+    if world.from_root(sweep is not None and sweep.interrupted):
         raise KeyboardInterrupt
     text = None
     with world.agreeing(long_wait=True):
         if sweep:
-            if failed := next((run for run in sweep.runs if run.error), None):
-                raise InputError(f"The run {failed.name} of {name} failed: {failed.error}")
-            text = EXPERIMENTS[name](PaperRuns(study, sweep)).write(out / name, changes)
+            for run in sweep.runs:
+                if run.error:
+                    raise InputError(f"The run {run.name} of {name} failed: {run.error}")
+            findings = EXPERIMENTS[name](PaperRuns(study, sweep))
+            text = findings.write(out / name, changes)
     return world.from_root(text)
 
 
-def _make(out: Path) -> None:
+def _make_folder(out: Path) -> None:
+    """Make the folder for the pictures, and refuse one that cannot be written."""
     try:
         out.mkdir(parents=True, exist_ok=True)
         tempfile.TemporaryFile(dir=out).close()
@@ -101,15 +114,18 @@ def _has_mpi() -> bool:
         return False
 
 
-def _each_on_own_ranks(study: Study, out: Path, output: Output) -> Sweep:
+def _run_each_on_own_ranks(study: Study, out: Path, output: Output) -> Sweep:
+    """Make each run as a command of its own, on as many ranks as it has nodes in a step."""
     runs = []
     for (settings, experiment), repeat in study.runs():
-        experiment, ranks = experiment.repeated(repeat), getattr(experiment.options.method, "tau", 1)
+        experiment = experiment.repeated(repeat)
+        ranks = getattr(experiment.options.method, "tau", 1)
         with tempfile.TemporaryDirectory(prefix=".netopt-", dir=out) as work:  # where every host sees it
-            write_text(config := Path(work, "run.yaml"), experiment.as_yaml(experiment.options, Path(work)))
+            config = Path(work, "run.yaml")
+            write_text(config, experiment.as_yaml(experiment.options, Path(work)))
             output.say(f"  {label_of(settings) or experiment.options.method}, on {ranks} ranks")
             status = launch(ranks, ["run", str(config), f"--out={work}/out", "--set=record.replay=0"], lambda _: None)
-            if status == 130:
+            if status == _INTERRUPTED:
                 raise KeyboardInterrupt
             result: Any = stored.load(Path(work, "out"), whole=False) if status == 0 else None
         error = None if result else f"it ended with the status {status}."

@@ -1,4 +1,4 @@
-"""What the reading of an experiment is given, and what it gives back."""
+"""The runs of a paper's experiment, and the findings that are drawn from them."""
 
 import textwrap
 from collections.abc import Mapping, Sequence
@@ -14,56 +14,75 @@ from netopt.results.files import replacing, write_text
 from netopt.results.result import Result
 from netopt.results.sweep import Sweep
 
+_VERDICTS = {True: "Holds.", False: "Does not hold.", None: "Not tested."}
+_TEXT_WIDTH = 100  # letters
+
 
 class PaperRuns(NamedTuple):
+    """An experiment's config, and the runs that it gave."""
+
     study: Study
     sweep: Sweep
 
     def runs(self) -> list[tuple[Any, Result]]:
-        """Each run's method as the config gives it, and its result."""
+        """Return each run's method as the config gives it, and its result."""
         pairs = zip(self.study.runs(), self.sweep.runs, strict=True)
         return [(variant.experiment.options.method, run.result) for (variant, _), run in pairs if run.result]
 
     def require(self, fits: object, what: str) -> None:
+        """Refuse a changed config that no longer `fits` the experiment, and say `what` it needs."""
         if not fits:
             raise InputError(f"This experiment needs {what}. Set that back, or use netopt run and netopt plot.")
 
 
 class Claim(NamedTuple):
-    said: str
-    measured: str
+    """A claim of a paper, beside what was measured."""
+
+    said: str  # what the paper says
+    measured: str  # what the runs gave
     holds: bool | None  # None where a changed config does not test it
 
 
 class Findings(NamedTuple):
-    source: str
-    figure: Any
-    numbers: Sequence[Mapping[str, Any]]
+    """An experiment's picture, numbers and judged claims."""
+
+    source: str  # the paper, and the part of it
+    figure: Any  # a matplotlib figure
+    numbers: Sequence[Mapping[str, Any]]  # the figure's data, as rows of a table
     claims: Sequence[Claim]
     remarks: Sequence[str] = ()
 
     def verdict(self) -> str:
+        """Return the verdict on all the claims together."""
         tested = {claim.holds for claim in self.claims} - {None}
         if True in tested:
             return "holds in part" if False in tested else "holds"
         return "does not hold" if tested else "not tested"
 
     def write(self, stem: Path, changes: Sequence[str]) -> str:
-        """Return the text, with the names of the files."""
+        """Write the picture, the numbers and the verdicts to files named `stem`. Return the verdicts and the names.
+
+        `changes` say how the experiment differed from its own config.
+        """
         lines = [f"{self.source}: {self.verdict()}."]
         for said, measured, holds in self.claims:
-            verdict = {True: "Holds.", False: "Does not hold.", None: "Not tested."}[holds]
-            lines += [_entry("Claim", said), _entry("Measured", f"{measured} {verdict}".strip())]
-        text = "\n".join([*lines, *(_entry("Note", remark) for remark in (*self.remarks, *changes))])
+            lines.append(_entry("Claim", said))
+            lines.append(_entry("Measured", f"{measured} {_VERDICTS[holds]}".strip()))
+        lines += [_entry("Note", remark) for remark in (*self.remarks, *changes)]
+        text = "\n".join(lines)
         plots.save(self.figure, stem.with_suffix(".png"))
         with replacing(stem.with_suffix(".csv")) as file:
             writer = csv_writer(file)
             writer.writerow(self.numbers[0])
-            writer.writerows([as_cell(v) if isinstance(v, str) else v for v in row.values()] for row in self.numbers)
+            for row in self.numbers:
+                writer.writerow([as_cell(value) if isinstance(value, str) else value for value in row.values()])
         write_text(stem.with_suffix(".txt"), text + "\n")
         return f"{text}\n{_entry('Files', f'{stem}.png, .csv and .txt')}"
 
 
 def _entry(name: str, text: str) -> str:
+    """Return a wrapped paragraph, with its name in the margin."""
     head = f"  {name:<10}"
-    return textwrap.fill(text, 100, initial_indent=head, subsequent_indent=" " * len(head), break_on_hyphens=False)
+    return textwrap.fill(
+        text, _TEXT_WIDTH, initial_indent=head, subsequent_indent=" " * len(head), break_on_hyphens=False
+    )

@@ -12,23 +12,24 @@ from netopt.session import job_of
 from netopt.theory import rcd_bounds
 from netopt.theory.rcd_bounds import RISK, Rates, RcdConstants
 
+#: The names of the bounds by their numbers in the paper: convex and strongly convex, then the two earlier ones.
 _ON_THE_MEAN = {8: "fxy_8", 9: "fxy_9", 13: "nng_theorem_3_1", 14: "nng_theorem_3_2"}
 _LIKELY = {11: "fxy_11", 12: "fxy_12", 15: "fxy_15", 16: "fxy_16"}
 _ROUNDING = 1e-12
 
 
-def bounds(evidence: PaperRuns) -> Findings:
-    results = [result for _, result in evidence.runs()]
+def bounds(paper: PaperRuns) -> Findings:
+    """Set the mean and a quantile of the runs' gaps beside the bounds (8) to (16)."""
+    results = [result for _, result in paper.runs()]
     steps = results[0].trace["step"]
-    evidence.require(len(evidence.study.variants) == 1, "repeats, and no sweep")
-    evidence.require(
-        len(steps) > 1 and all(len(run.trace["step"]) == len(steps) for run in results), "a budget, no gap"
-    )
-    evidence.require(
+    paper.require(len(paper.study.variants) == 1, "repeats, and no sweep")
+    equally_long = all(len(run.trace["step"]) == len(steps) for run in results)
+    paper.require(len(steps) > 1 and equally_long, "a budget, no gap")
+    paper.require(
         "fxy_9" in results[0].bounds and results[0].summary["step_gradients"] == 2,
         "rcd with tau 2 and Lipschitz probabilities, on a complete graph with strongly convex costs",
     )
-    simulation: Any = job_of(World(alone=True), evidence.study.variants[0].experiment).simulation
+    simulation: Any = job_of(World(alone=True), paper.study.variants[0].experiment).simulation
     curves = _as_printed(simulation.rcd_constants, steps)
     gaps = np.array([run.trace["gap"] for run in results])
     mean = gaps.mean(axis=0)
@@ -46,7 +47,8 @@ def bounds(evidence: PaperRuns) -> Findings:
     left.set(title="Bounds on the mean", ylabel="Gap to the optimum, relative to the start")
     right.set(title=f"Bounds that hold in {1 - RISK:.0%} of runs")
     figure.suptitle(f"RCD-2 on {results[0].summary['nodes']:,} nodes, and the bounds by Fang, Xu and Ying's numbers")
-    columns = {"step": steps, "mean": mean, "quantile": quantile, **{f"bound_{n}": curves[n] for n in curves}}
+    columns = {"step": steps, "mean": mean, "quantile": quantile}
+    columns |= {f"bound_{number}": curve for number, curve in curves.items()}
     numbers = [{name: values[row].item() for name, values in columns.items()} for row in range(1, len(steps))]
     remarks = [
         "R², the size of the level set, is replaced by an upper bound, which keeps every theorem true.",
@@ -58,37 +60,43 @@ def bounds(evidence: PaperRuns) -> Findings:
 
 
 def _as_printed(rcd_constants: RcdConstants, steps: Array) -> dict[int, Array]:
-    """As shares of the first gap. A run's own bounds take the exact σ_G, where the paper takes μ / (N − 1)."""
+    """Return the bounds as the paper prints them, by number, as shares of the first gap.
+
+    A run's own bounds take the exact σ_G, where the paper takes μ / (N − 1).
+    """
     assert rcd_constants.convexity is not None and rcd_constants.first_gap is not None
     others = len(rcd_constants.lipschitz) - 1
     mu = float((rcd_constants.convexity / rcd_constants.lipschitz).min())
     radius = min(rcd_constants.squared_radius(rcd_constants.lipschitz), 2 * rcd_constants.first_gap / mu)
-    found = rcd_bounds.general(rcd_constants, Rates(1.0, mu / others, others * radius)) | rcd_bounds.complete(
-        rcd_constants, 2
-    )
+    rates = Rates(1.0, mu / others, others * radius)
+    found = rcd_bounds.general(rcd_constants, rates) | rcd_bounds.complete(rcd_constants, 2)
     named = {number: found[name] for number, name in (_ON_THE_MEAN | _LIKELY).items()}
     return {number: bound(steps) / rcd_constants.first_gap for number, bound in named.items() if callable(bound)}
 
 
 def _below(said: str, gaps: Array, curves: dict[int, Array], numbers: dict[int, str]) -> Claim:
+    """Judge the claim that the gaps stay below the bounds with these numbers."""
     shares = {n: np.nanmax(gaps[1:] / (curves[n][1:] + _ROUNDING)) for n in numbers if n in curves}
     listed = ", ".join(f"{share:.2g} of ({n})" for n, share in shares.items())
     return Claim(said, f"After the start it reaches at most {listed}.", bool(max(shares.values()) <= 1))
 
 
 def _sharper(said: str, curves: dict[int, Array], *pairs: tuple[int, int]) -> Claim:
-    factors = {pair: curves[pair[1]][-1] / curves[pair[0]][-1] for pair in pairs if pair[0] in curves}
+    """Judge the claim that, of each pair of bounds, the first is the lower at the last step."""
+    factors = {(new, old): curves[old][-1] / curves[new][-1] for new, old in pairs if new in curves}
     listed = ", and ".join(f"({old}) is {factor:.3g} times ({new})" for (new, old), factor in factors.items())
     return Claim(said, f"At the last step, {listed}.", bool(min(factors.values()) > 1))
 
 
 def _draw(ax: Any, steps: Array, gaps: Array, label: str, curves: dict[int, Array], numbers: dict[int, str]) -> None:
-    """A bound and the earlier one that it improves on share a colour."""
+    """Draw the gaps and their bounds. A bound and the earlier one that it improves on share a colour."""
     ax.plot(steps, gaps, color="black", linewidth=2, label=label)
     for place, number in enumerate(numbers):
         if number in curves:
             earlier, strongly = divmod(place, 2)
-            kind = ("strongly convex" if strongly else "convex") + (", the earlier bound" if earlier else "")
+            kind = "strongly convex" if strongly else "convex"
+            if earlier:
+                kind += ", the earlier bound"
             dashes = (1.5, 1.5) if earlier else (5, 2)
             ax.plot(steps, curves[number], color=plots.COLOURS[strongly], dashes=dashes, label=f"({number}): {kind}")
     ax.set_yscale("log", nonpositive="mask")

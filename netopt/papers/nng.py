@@ -1,7 +1,7 @@
 """The three figures of Necoara, Nesterov and Glineur."""
 
 import math
-from collections.abc import Mapping, Sequence
+from collections.abc import Mapping
 from typing import Any
 
 import numpy as np
@@ -23,27 +23,30 @@ _NAMES = {
     "center_free": "Centre-free",
     "projected_gradient": "Projected gradient",
 }
-_LINEAR = 0.8  # of the speed-up that the theory gives
+_LINEAR = 0.8  # the share of the theory's speed-up that counts as proportional
 
 
-def _target(evidence: PaperRuns) -> float:
-    return evidence.study.variants[0].experiment.options.stop.gap or compare(evidence.sweep.groups).gap
+def _target_gap(paper: PaperRuns) -> float:
+    """Return the config's `stop.gap`, or else a gap that the runs have in common."""
+    return paper.study.variants[0].experiment.options.stop.gap or compare(paper.sweep.groups).gap
 
 
-def figure_1(evidence: PaperRuns) -> Findings:
+def figure_1(paper: PaperRuns) -> Findings:
+    """Compare the steps that RCD-τ takes to the gap for several τ."""
     by_tau: dict[int, list[Result]] = {}
-    for method, result in evidence.runs():
-        evidence.require(hasattr(method, "tau"), "a method that has a tau")
+    for method, result in paper.runs():
+        paper.require(hasattr(method, "tau"), "a method that has a tau")
         by_tau.setdefault(method.tau, []).append(result)
     by_tau = dict(sorted(by_tau.items()))
-    gap = _target(evidence)
+    gap = _target_gap(paper)
     rows = compare({str(tau): runs for tau, runs in by_tau.items()}, gap).rows
     steps = {tau: rows[str(tau)]["steps"] or math.inf for tau in by_tau}
     ranks = {tau: runs[0].summary["ranks"] for tau, runs in by_tau.items()}
     labelled = {f"τ = {tau}: {_effort(rows[str(tau)], ranks[tau])}": runs for tau, runs in by_tau.items()}
     figure = plots.new_figure()
     ax = plots.convergence(labelled, figure.subplots(), bounds="none")
-    ax.set_title(f"RCD-τ on {by_tau[min(by_tau)][0].summary['nodes']:,} nodes, with τ of them in each step")
+    nodes = by_tau[min(by_tau)][0].summary["nodes"]
+    ax.set_title(f"RCD-τ on {nodes:,} nodes, with τ of them in each step")
     claim = _speed_up(steps, f"To a gap of {gap:g}, {'; '.join(labelled)}. ")
     most = max(ranks.values())
     cores = allowed_cores().bit_count()
@@ -52,24 +55,27 @@ def figure_1(evidence: PaperRuns) -> Findings:
         "The paper's section 3.3 gives the speed-up as τ. Its own (15) gives τ − 1, which the claim is held to.",
         f"Fewer steps need not take less time: a step is far less work than a message between ranks{crowding}.",
     ]
-    columns = ("step", "epoch", "gap", "seconds")
-    numbers = [
-        {"tau": tau, "ranks": ranks[tau], **{name: run.trace[name][row].item() for name in columns}}
-        for tau, runs in by_tau.items()
-        for run in runs
-        for row in range(len(run.trace["step"]))
-    ]
+    numbers = []
+    for tau, runs in by_tau.items():
+        for run in runs:
+            numbers += [{"tau": tau, "ranks": ranks[tau], **row} for row in _trace_rows(run)]
     return Findings(_SOURCE.format(1), figure, numbers, [claim], remarks)
 
 
+def _trace_rows(run: Result) -> list[dict[str, float]]:
+    columns = ("step", "epoch", "gap", "seconds")
+    return [{name: run.trace[name][row].item() for name in columns} for row in range(len(run.trace["step"]))]
+
+
 def _effort(row: Mapping[str, Any], ranks: int) -> str:
+    """Return the steps and the time of a row of a comparison, in words."""
     if not row["steps"]:
         return "the gap was not reached"
     return f"{row['steps']:,.0f} steps, {row['seconds']:.2g} s on {counted(ranks, 'rank')}"
 
 
 def _speed_up(steps: Mapping[int, float], efforts: str) -> Claim:
-    """From each τ's steps to the gap, against those of the least τ."""
+    """Judge the claim of a linear speed-up, from each τ's steps to the gap against those of the least τ."""
     said = "Updating more nodes in a step cuts the steps substantially, in proportion to their number."
     least, *others = sorted(steps)
     if not others or math.isinf(steps[least]):
@@ -80,41 +86,43 @@ def _speed_up(steps: Mapping[int, float], efforts: str) -> Claim:
     return Claim(said, f"{efforts}That is {listed} times fewer steps than τ = {least}.", holds)
 
 
-def figure_2(evidence: PaperRuns) -> Findings:
-    race = _Race(evidence)
+def figure_2(paper: PaperRuns) -> Findings:
+    """Compare RCD's choices of probabilities."""
+    epochs = _EpochsToGap(paper)
     claims = [
-        race.claim("The probabilities from (21) converge faster than uniform ones.", "max_lambda2", "uniform"),
-        race.claim("They also converge faster than the Lipschitz ones (14).", "max_lambda2", "lipschitz"),
+        epochs.claim("The probabilities from (21) converge faster than uniform ones.", "max_lambda2", "uniform"),
+        epochs.claim("They also converge faster than the Lipschitz ones (14).", "max_lambda2", "lipschitz"),
     ]
-    return race.findings(2, claims, "The choice of probabilities")
+    return epochs.findings(2, claims, "The choice of probabilities")
 
 
-def figure_3(evidence: PaperRuns) -> Findings:
-    race = _Race(evidence)
+def figure_3(paper: PaperRuns) -> Findings:
+    """Compare RCD with projected gradient and the centre-free method."""
+    epochs = _EpochsToGap(paper)
     claims = [
-        race.claim("RCD with (14) beats projected gradient.", "lipschitz", "projected_gradient"),
-        race.claim("It beats the centre-free method with Metropolis weights.", "lipschitz", "center_free"),
-        race.claim("It beats RCD with uniform probabilities.", "lipschitz", "uniform"),
+        epochs.claim("RCD with (14) beats projected gradient.", "lipschitz", "projected_gradient"),
+        epochs.claim("It beats the centre-free method with Metropolis weights.", "lipschitz", "center_free"),
+        epochs.claim("It beats RCD with uniform probabilities.", "lipschitz", "uniform"),
     ]
     fairness = "An epoch of RCD takes 2N gradients, and a round of the other two N. The paper compares by epochs too."
-    return race.findings(3, claims, "RCD against the baselines", fairness)
+    return epochs.findings(3, claims, "RCD against the baselines", fairness)
 
 
-def _rival(method: Any, result: Result) -> str:
-    """RCD goes by its probabilities, a baseline by its kind, and any other method by its title."""
+def _method_key(method: Any, result: Result) -> str:
+    """Return the name that a run is grouped by: RCD's probabilities, a baseline's kind, or any other's title."""
     kind = getattr(method, "kind", "")
     return getattr(method, "probabilities", None) or (kind if kind in _NAMES else result.summary["method"])
 
 
-class _Race:
+class _EpochsToGap:
     """The epochs that each method takes to the gap, instance by instance."""
 
-    def __init__(self, evidence: PaperRuns) -> None:
+    def __init__(self, paper: PaperRuns) -> None:
         self._runs: dict[str, list[Result]] = {}
-        for method, result in evidence.runs():
-            self._runs.setdefault(_rival(method, result), []).append(result)
-        evidence.require(len(set(map(len, self._runs.values()))) == 1, "as many runs of each method")
-        self._gap = _target(evidence)
+        for method, result in paper.runs():
+            self._runs.setdefault(_method_key(method, result), []).append(result)
+        paper.require(len(set(map(len, self._runs.values()))) == 1, "as many runs of each method")
+        self._gap = _target_gap(paper)
         self._epochs = {key: np.array([self._epochs_of(run) for run in runs]) for key, runs in self._runs.items()}
 
     def _epochs_of(self, run: Result) -> float:
@@ -122,6 +130,7 @@ class _Race:
         return math.inf if row is None else float(run.trace["epoch"][row])
 
     def claim(self, said: str, faster: str, slower: str) -> Claim:
+        """Judge the claim that one method is ahead of another on most instances, and in the median."""
         if not {faster, slower} <= self._epochs.keys():
             return Claim(said, "", None)
         first = self._epochs[faster]
@@ -131,9 +140,11 @@ class _Race:
             f"Ahead on {wins} of {counted(len(first), 'instance')}, with a median of {np.median(first):g} epochs "
             f"against {np.median(second):g}."
         )
-        return Claim(said, measured, bool(2 * wins > len(first) and np.median(first) < np.median(second)))
+        holds = 2 * wins > len(first) and np.median(first) < np.median(second)
+        return Claim(said, measured, bool(holds))
 
     def findings(self, number: int, claims: list[Claim], title: str, *remarks: str) -> Findings:
+        """Draw the paper's figure of this number, and return it with the claims."""
         repaired = self.claim("", "max_sigma", "lipschitz")
         notes = [
             f"A claim holds if the method reaches a gap of {self._gap:g} first on most instances, and in the median."
@@ -145,7 +156,8 @@ class _Race:
         curves, spread = figure.subplots(1, 2, width_ratios=(3, 2))
         plots.convergence(named, curves, bounds="none").set_ylim(self._gap, 2)
         _draw_spread(spread, dict(zip(named, self._epochs.values(), strict=True)), self._gap)
-        figure.suptitle(f"{title}, on {next(iter(named.values()))[0].summary['nodes']:,} nodes")
+        first_run = next(iter(named.values()))[0]
+        figure.suptitle(f"{title}, on {first_run.summary['nodes']:,} nodes")
         numbers = [
             {"method": key, "instance": instance, "gap": self._gap, "epochs": value if value < math.inf else None}
             for key, epochs in self._epochs.items()
@@ -155,11 +167,12 @@ class _Race:
 
 
 def _draw_spread(ax: Any, epochs: Mapping[str, Array], gap: float) -> None:
+    """Draw a row for each method, with a dot for each instance's epochs and a bar at their median."""
     from matplotlib.ticker import LogLocator, NullFormatter
 
-    colours: Sequence[str] = plots.COLOURS * len(epochs)
     for row, values in enumerate(epochs.values()):
-        ax.scatter(values, row + np.linspace(-0.2, 0.2, len(values)), s=12, color=colours[row], alpha=0.8)
+        colour = plots.COLOURS[row % len(plots.COLOURS)]
+        ax.scatter(values, row + np.linspace(-0.2, 0.2, len(values)), s=12, color=colour, alpha=0.8)
         ax.plot([np.median(values)] * 2, [row - 0.33, row + 0.33], color="black", linewidth=1.5)
     ax.set_xscale("log")
     ax.xaxis.set(major_locator=LogLocator(subs=(1, 2, 5)), major_formatter="{x:g}", minor_formatter=NullFormatter())

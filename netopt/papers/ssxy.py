@@ -9,24 +9,30 @@ from netopt.papers.findings import Claim, Findings, PaperRuns
 from netopt.results import plots, series
 
 _SAME_RATE = 0.25  # the most that the two powers of k may differ by
-_LAST_SHARE = 0.1  # of the samples, from which on the rates are fitted
+_LAST_SHARE = 0.1  # the rates are fitted from this share of the most samples on
+_LEAST_GAP = 1e-300  # stands in for a gap of 0, which has no logarithm
 
 
 class _Curve(NamedTuple):
-    k: Array
+    """The duality gaps of one method's runs, against k."""
+
+    k: Array  # the samples, which are as many as the steps
     gaps: Array  # a row for each run
 
     def median(self) -> Array:
         return np.median(self.gaps, axis=0)
 
     def power(self, start: float) -> float:
-        """Of k, fitted to the median from `start` on, or to its last two points."""
+        """Return the power of k that fits the median from `start` on, or its last two points."""
         late = self.k >= min(start, self.k[max(len(self.k) - 2, 0)])
-        return float(np.polyfit(np.log(self.k[late]), np.log(self.median()[late].clip(1e-300)), 1)[0])
+        gaps = self.median()[late].clip(_LEAST_GAP)
+        slope, _ = np.polyfit(np.log(self.k[late]), np.log(gaps), 1)
+        return float(slope)
 
 
-def figure_1(evidence: PaperRuns) -> Findings:
-    walked, sampled = _walked_and_sampled(evidence)
+def figure_1(paper: PaperRuns) -> Findings:
+    """Compare the rates at which the duality gap falls for empirical MC-DCA and for SDCA."""
+    walked, sampled = _walked_and_sampled(paper)
     figure = plots.new_figure()
     ax = figure.subplots()
     plots.draw_curve(ax, *walked, "Empirical MC-DCA: one run, which learns as it samples", marked=False)
@@ -57,18 +63,20 @@ def figure_1(evidence: PaperRuns) -> Findings:
     return Findings("Sun, Sun, Xu and Yin, Figure 1", figure, numbers, [claim], remarks)
 
 
-def _walked_and_sampled(evidence: PaperRuns) -> tuple[_Curve, _Curve]:
-    """MC-DCA's gaps along its runs, and SDCA's after as many steps as it took samples."""
+def _walked_and_sampled(paper: PaperRuns) -> tuple[_Curve, _Curve]:
+    """Return MC-DCA's gaps along its runs, and SDCA's after as many steps as it took samples."""
     walks = []
-    sampled = dict[int, list[float]]()
-    for method, result in evidence.runs():
-        if (kind := getattr(method, "kind", "")) == "empirical_mc_dca":
+    sampled: dict[int, list[float]] = {}
+    for method, result in paper.runs():
+        kind = getattr(method, "kind", "")
+        if kind == "empirical_mc_dca":
             walks.append(result.trace)
         elif kind == "sdca" and method.samples in result.trace["step"]:
             row = np.searchsorted(result.trace["step"], method.samples)
             sampled.setdefault(method.samples, []).append(result.trace["duality_gap"][row])
-    evidence.require(walks and len(sampled) > 1, "empirical_mc_dca, and sdca with two numbers of samples that are rows")
-    evidence.require(len(set(map(len, sampled.values()))) == 1, "as many runs for each number of samples")
+    paper.require(walks and len(sampled) > 1, "empirical_mc_dca, and sdca with two numbers of samples that are rows")
+    paper.require(len(set(map(len, sampled.values()))) == 1, "as many runs for each number of samples")
     steps, gaps = series.on_one_grid([walk["step"][1:] for walk in walks], [walk["duality_gap"][1:] for walk in walks])
     counts = sorted(sampled)
-    return _Curve(steps, gaps), _Curve(np.array(counts), np.array([sampled[count] for count in counts]).T)
+    sampled_gaps = np.array([sampled[count] for count in counts]).T
+    return _Curve(steps, gaps), _Curve(np.array(counts), sampled_gaps)

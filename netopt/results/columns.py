@@ -12,26 +12,26 @@ class Column(NamedTuple):
     """How a column of the trace differs from an optional column of floats."""
 
     required: bool = False  # a trace without it is damaged, so this is only for columns that every release wrote
-    count: bool = False  # it holds whole numbers of 0 or more, and is loaded as integers
+    is_count: bool = False  # it holds whole numbers of 0 or more, and is loaded as integers
     nonnegative: bool = False  # a row with a negative or missing value is damaged
     reproducible: bool = True  # a resumed run must give the stored values again
 
 
 COLUMNS = {
-    "step": Column(required=True, count=True),
+    "step": Column(required=True, is_count=True),
     "epoch": Column(required=True, nonnegative=True),
     "objective": Column(required=True),
     "gap": Column(required=True),
     "feasibility": Column(required=True),
-    "edge_messages": Column(required=True, count=True),
+    "edge_messages": Column(required=True, is_count=True),
     "seconds": Column(required=True, nonnegative=True, reproducible=False),
-    "lost_messages": Column(count=True),
-    "bytes": Column(count=True),
-    "gradients": Column(count=True),
+    "lost_messages": Column(is_count=True),
+    "bytes": Column(is_count=True),
+    "gradients": Column(is_count=True),
 }
 REQUIRED = {name for name, column in COLUMNS.items() if column.required}
-COUNTS = {name for name, column in COLUMNS.items() if column.count}
-NONNEGATIVE = {name for name, column in COLUMNS.items() if column.count or column.nonnegative}
+COUNTS = {name for name, column in COLUMNS.items() if column.is_count}
+NONNEGATIVE = {name for name, column in COLUMNS.items() if column.is_count or column.nonnegative}
 NOT_REPRODUCIBLE = {name for name, column in COLUMNS.items() if not column.reproducible}
 
 

@@ -157,7 +157,7 @@ def test_a_run_begun_without_a_count_gets_none(tmp_path, with_checkpoint):
         for result in (resumed, netopt.load(folder)):
             assert np.isnan(result.trace["gradients"]).all() and len(result.trace["gradients"]) > 5
             estimate = result.trace["step"] * old.summary["step_gradients"]
-            assert (series.along(result, "gradients") == estimate).all()
+            assert (series.x_values(result, "gradients") == estimate).all()
         assert json.loads((folder / "summary.json").read_text())["gradients"] is None
         assert (folder / "trace.csv").read_bytes().startswith(before)
         assert list(rows_of(folder / "trace.csv")[-1]) == list(old.trace)
