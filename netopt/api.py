@@ -1,4 +1,4 @@
-"""netopt from Python. Under `mpirun`, every rank makes the same call."""
+"""The public functions of netopt. Under `mpirun`, every rank makes the same call."""
 
 import inspect
 import os
@@ -43,6 +43,8 @@ PathLike = str | os.PathLike[str]
 
 
 class _Arguments(Settings):
+    """The plain arguments of `solve`, which are validated as the same keys of a config are."""
+
     seed: Whole = Field(ge=0, description=SEED)
     partition: Annotated[Scheme, choice]
 
@@ -64,13 +66,65 @@ def solve(
     progress: bool = False,
     comm: Any = None,
 ) -> Result:
-    """Solve a problem over a connected networkx graph.
+    """Solve a problem over a network, with messages only along its edges.
 
-    Arrays in the problem and in the result follow the order of `graph.nodes`. A bare cost stands for
-    `Allocation(cost)`, whose x sum to 0. Without a method, the problem gets its default one.
+    Arrays in the problem and in the result follow the order of `graph.nodes`. Under `mpirun` every rank makes the
+    same call, and the seed fixes the result on any number of ranks.
 
-    Files are written only if `out` names a folder. With `resume`, a run that this call began there goes on.
-    `comm` is an mpi4py communicator; by default the run takes all ranks that the launcher started.
+    Parameters
+    ----------
+    graph : networkx.Graph or None
+        A connected graph. It is None for a problem that brings its own, as `Dispatch` and `PolicyEvaluation` do.
+    problem : problem or cost
+        A problem, such as `Allocation`, `Consensus` or `Ridge`. A bare cost stands for `Allocation(cost)`, whose x sum
+        to 0.
+    method : method, optional
+        A method, such as `RCD(tau=3)`, or an instance of your own. By default the problem gets its usual one.
+    seed : int, default 0
+        The seed of the run's random draws, such as its paths and its lost messages.
+    stop : Stop, optional
+        When the run ends. By default that is at a gap of 1e-6, or for some problems at such an error.
+    record : Record, optional
+        What the run records. By default that is a row of the trace for each epoch.
+    partition : {"auto", "metis", "blocks"}, default "auto"
+        How the nodes are assigned to ranks: by METIS, or in blocks of consecutive nodes. It never changes the result.
+    links : Links, optional
+        The faults and the speed of the links. By default every message arrives as it was sent.
+    checkpoint : Checkpoint, optional
+        How often the run saves its state in `out`. By default that is every minute.
+    out : str or path, optional
+        The folder for the results and the checkpoints. By default nothing is written.
+    overwrite : bool, default False
+        Whether to replace an earlier result in `out`.
+    resume : bool, default False
+        Whether to go on with a run that the same call began in `out`, if there is one. `stop` may differ.
+    progress : bool, default False
+        Whether to print the notes and the progress, as the command line does.
+    comm : mpi4py.MPI.Comm, optional
+        The ranks to use. By default they are all that the launcher started.
+
+    Returns
+    -------
+    Result
+        The solution, the trace and the summary, on every rank. A run that diverges returns with that status.
+
+    Raises
+    ------
+    InputError
+        If the graph, the problem, a setting or the folder cannot be used. This comes before the first step.
+    KeyboardInterrupt
+        If Ctrl-C or a signal stopped the run. The files are written first.
+
+    Examples
+    --------
+    Share a total of 7 among three nodes with the costs a_i x_i² / 2. The best shares are in proportion to 1 / a_i.
+
+    >>> import networkx as nx
+    >>> import netopt
+    >>> problem = netopt.Allocation(netopt.Quadratic(a=[1, 2, 4], c=[0, 0, 0]), total=7)
+    >>> result = netopt.solve(nx.path_graph(3), problem, netopt.RCD(tau=2), stop=netopt.Stop(gap=1e-10))
+    >>> result.status, result.x.round(3).tolist()
+    ('converged', [4.0, 2.0, 1.0])
     """
     destination = _destination(out, overwrite, resume)
     with World(comm) as world:
@@ -88,7 +142,8 @@ def solve(
             if destination and world.rank == 0:
                 destination.check()
         job = prepare(world, lambda: _input(graph, problem), options, digested=destination is not None)
-        result = _share(world, session.execute(job, None, destination, _output(progress)))
+        on_root = session.execute(job, None, destination, _output(progress))
+        result = _on_every_rank(world, on_root)
     return _unless_interrupted(result)
 
 
@@ -102,31 +157,167 @@ def run(
     progress: bool = False,
     comm: Any = None,
 ) -> Any:
-    """Run a config, given as a path or a dict. `overrides` is `--set`, as in `{"method.tau": 7}`.
+    """Run the experiment or the sweep that a config describes, as `netopt run` does.
 
-    It returns a `Result`, or a `Sweep` if the config has `sweep` or `repeats`.
+    Parameters
+    ----------
+    config : str, path or mapping
+        A YAML file, or its content as a dict. docs/config.md lists the keys.
+    overrides : mapping, optional
+        Values to set at dotted keys, as `--set` does, such as `{"method.tau": 7}`.
+    out : str or path, optional
+        The folder for the results and the checkpoints. By default nothing is written.
+    overwrite : bool, default False
+        Whether to replace an earlier result in `out`.
+    resume : bool, default False
+        Whether to go on, if `out` holds this run already.
+    progress : bool, default False
+        Whether to print the notes and the progress, as the command line does.
+    comm : mpi4py.MPI.Comm, optional
+        The ranks to use. By default they are all that the launcher started.
+
+    Returns
+    -------
+    Result or Sweep
+        A `Sweep` if the config has `sweep` or `repeats`, and otherwise a `Result`. Every rank gets it.
+
+    Raises
+    ------
+    InputError
+        If the config, a file that it names or the folder cannot be used.
+    KeyboardInterrupt
+        If Ctrl-C or a signal stopped the run. The files are written first.
+
+    Examples
+    --------
+    Two epochs on six nodes are 12 steps, and each step on a path of three nodes sends four messages.
+
+    >>> import netopt
+    >>> config = {"graph": {"kind": "ring", "nodes": 6}, "problem": {"kind": "quadratic"}, "stop": {"epochs": 2}}
+    >>> result = netopt.run(config, {"method.tau": 3})
+    >>> result.steps, result.summary["edge_messages"]
+    (12, 48)
     """
     destination = _destination(out, overwrite, resume)
     with World(comm) as world:
-        outcome = _share(world, sweeping.run(world, _plan(world, config, overrides), destination, _output(progress)))
+        plan = _plan(world, config, overrides)
+        on_root = sweeping.run(world, plan, destination, _output(progress))
+        outcome = _on_every_rank(world, on_root)
     return _unless_interrupted(outcome)
 
 
 def resume(
     folder: PathLike, overrides: Mapping[str, Any] | None = None, *, progress: bool = False, comm: Any = None
 ) -> Any:
-    """Go on with the run or the sweep that `run` began in a folder. `{"stop.epochs": 500}` extends a finished one."""
+    """Go on with the run or the sweep that `run` began in a folder, from its last checkpoint.
+
+    The result is that of an unbroken run, on any number of ranks. Damaged files are repaired. A run that `solve`
+    began has no config, and goes on by the same call with `resume=True`.
+
+    Parameters
+    ----------
+    folder : str or path
+        The folder of the run or the sweep.
+    overrides : mapping, optional
+        Values to set at dotted keys. `{"stop.epochs": 500}` extends a finished run. Only keys that change no step may
+        be set: `stop`, `checkpoint`, `record.every`, `record.replay`, `graph.partition` and `ranks_per_run`.
+    progress : bool, default False
+        Whether to print the notes and the progress, as the command line does.
+    comm : mpi4py.MPI.Comm, optional
+        The ranks to use. By default they are all that the launcher started.
+
+    Returns
+    -------
+    Result or Sweep
+        The outcome of the whole run or sweep, as `run` returns it.
+
+    Raises
+    ------
+    InputError
+        If the folder holds no such run, or a setting or an input file has changed. The folder then stays as it was.
+
+    Examples
+    --------
+    >>> import netopt
+    >>> config = {"graph": {"kind": "ring", "nodes": 6}, "problem": {"kind": "quadratic"}, "stop": {"epochs": 2}}
+    >>> netopt.run(config, out="ring").steps
+    12
+    >>> netopt.resume("ring", {"stop.epochs": 4}).trace["step"].tolist()
+    [0, 6, 12, 18, 24]
+    """
     return run(session.config_in(Path(folder)), overrides, out=folder, resume=True, progress=progress, comm=comm)
 
 
 def check(config: Source, overrides: Mapping[str, Any] | None = None, *, comm: Any = None) -> dict[str, Any]:
-    """Validate a config and return what `netopt check --json` prints."""
+    """Validate a config and describe its graph, problem and method, without taking a step or writing a result.
+
+    Parameters
+    ----------
+    config : str, path or mapping
+        A YAML file, or its content as a dict. docs/config.md lists the keys.
+    overrides : mapping, optional
+        Values to set at dotted keys, as `--set` does, such as `{"method.tau": 7}`.
+    comm : mpi4py.MPI.Comm, optional
+        The ranks to use. By default they are all that the launcher started.
+
+    Returns
+    -------
+    dict
+        What `netopt check --json` prints, such as "nodes", "edges", "optimum", "method", "stop", "bounds" and "notes".
+        For a sweep every setting is checked, the facts are those of the first, and "runs" is the number of runs.
+
+    Raises
+    ------
+    InputError
+        If the config, or a file that it names, cannot be used.
+
+    Examples
+    --------
+    >>> import netopt
+    >>> facts = netopt.check({"graph": {"kind": "petersen"}, "problem": {"kind": "quadratic"}})
+    >>> facts["nodes"], facts["edges"], facts["max_degree"]
+    (10, 15, 3)
+    """
     with World(comm) as world:
         return inspection.check(world, _plan(world, config, overrides))
 
 
 def design(config: Source, overrides: Mapping[str, Any] | None = None, *, comm: Any = None) -> Design:
-    """Compare RCD's probabilities for a config. The result maps each choice to what `netopt design --json` prints."""
+    """Compare the choices of RCD's probabilities for a config's problem, the optimal ones among them.
+
+    It takes the config's `method.tau` and `stop.gap`, and runs no step. docs/theory.md explains the figures.
+
+    Parameters
+    ----------
+    config : str, path or mapping
+        A YAML file, or its content as a dict. docs/config.md lists the keys.
+    overrides : mapping, optional
+        Values to set at dotted keys, as `--set` does, such as `{"method.tau": 7}`.
+    comm : mpi4py.MPI.Comm, optional
+        The ranks to use. By default they are all that the launcher started.
+
+    Returns
+    -------
+    Design
+        A mapping from each choice to what `netopt design --json` prints, such as its "lambda2", its "sigma_g" and the
+        "steps" that guarantee the gap. It prints as a table. `recommended` names the best choice, `left_out` has the
+        reason for each that is missing, and `save(file, choice)` writes one for `RCD(file=…)`.
+
+    Raises
+    ------
+    InputError
+        If the config cannot be used, or its problem is not an allocation without limits on x.
+
+    Examples
+    --------
+    With equal costs on a complete graph, uniform pairs have the rate σ_G = 1 / (N − 1).
+
+    >>> import netopt
+    >>> problem = {"kind": "quadratic", "a": [1, 1, 1, 1, 1], "c": [1, 2, 3, 4, 5]}
+    >>> choices = netopt.design({"graph": {"kind": "complete", "nodes": 5}, "problem": problem})
+    >>> round(choices["uniform"]["sigma_g"], 6)
+    0.25
+    """
     with World(comm) as world:
         return inspection.design(world, _plan(world, config, overrides), lambda name: None)
 
@@ -134,7 +325,36 @@ def design(config: Source, overrides: Mapping[str, Any] | None = None, *, comm: 
 def reproduce(
     name: str, overrides: Mapping[str, Any] | None = None, *, out: PathLike = "figures", comm: Any = None
 ) -> str:
-    """Redo one paper's experiment on the caller's ranks. Write its files, and return the claims and verdicts."""
+    """Redo one paper's experiment on the caller's ranks, and set its claims beside what was measured.
+
+    Parameters
+    ----------
+    name : {"nng-figure1", "nng-figure2", "nng-figure3", "fxy-bounds", "ssxy-figure1"}
+        The experiment. `netopt reproduce NAME --print-config` prints its config.
+    overrides : mapping, optional
+        Values to set at dotted keys, as `--set` does, such as `{"method.tau": 7}`.
+    out : str or path, default "figures"
+        The folder for NAME.png, the picture; NAME.csv, its numbers; and NAME.txt, the verdicts.
+    comm : mpi4py.MPI.Comm, optional
+        The ranks to use. By default they are all that the launcher started.
+
+    Returns
+    -------
+    str
+        The claims, the measurements and the verdicts, with the names of the files.
+
+    Raises
+    ------
+    InputError
+        If there is no such experiment, the overrides do not fit it, or the folder cannot be written.
+
+    Examples
+    --------
+    >>> import netopt
+    >>> verdicts = netopt.reproduce("fxy-bounds", {"repeats": 3})
+    >>> verdicts.splitlines()[0]
+    'Fang, Xu and Ying, the bounds (8) to (16): holds.'
+    """
     from netopt import papers
 
     (name,) = papers.chosen(name, one=True)
@@ -143,28 +363,148 @@ def reproduce(
 
 
 def load(folder: PathLike) -> Any:
-    """The `Result` or the `Sweep` in a folder. Names come back as text."""
+    """Load the run or the sweep in a folder, whether it has ended or not.
+
+    Parameters
+    ----------
+    folder : str or path
+        A folder that `solve`, `run` or the command line wrote.
+
+    Returns
+    -------
+    Result or Sweep
+        What the folder holds. Names come back as text. A run that has not ended has the status "unfinished", its trace
+        so far, and no solution.
+
+    Raises
+    ------
+    InputError
+        If the folder holds no run, or a file of it is damaged. `resume` repairs that.
+
+    Examples
+    --------
+    >>> import netopt
+    >>> config = {"graph": {"kind": "ring", "nodes": 6}, "problem": {"kind": "quadratic"}, "stop": {"epochs": 2}}
+    >>> result = netopt.run(config, out="ring")
+    >>> loaded = netopt.load("ring")
+    >>> loaded.names, loaded.x.tolist() == result.x.tolist()
+    (['0', '1', '2', '3', '4', '5'], True)
+    """
     return stored.load(Path(folder))
 
 
 def plot(
     runs: Any, ax: Any = None, *, x: str = "epochs", y: str = "gap", bounds: str = "best", log_x: bool = False
 ) -> Any:
-    """Draw the convergence of runs, and return the matplotlib axes.
+    """Draw the convergence of runs, as `netopt plot` does.
 
-    `runs` is a result, a sweep or a folder, a list of those, or a mapping from labels to either.
-    The other keywords are those of the command `netopt plot`.
+    Runs that share a label give one curve, their median, in a band. Runs that cannot fairly be ranked get a warning
+    above the plot.
+
+    Parameters
+    ----------
+    runs : Result, Sweep, str, path, list or mapping
+        A result, a sweep or a folder, a list of those, or a mapping from labels to either.
+    ax : matplotlib.axes.Axes, optional
+        The axes to draw on. By default a new pyplot figure is made.
+    x : str, default "epochs"
+        The x axis: "epochs", "steps", "gradients", "messages" or "seconds", and with links also "bytes",
+        "lost_messages" or "simulated_seconds".
+    y : str, default "gap"
+        A column of the trace. The gap is drawn by its size, and is the certificate where no optimum is known.
+    bounds : {"best", "all", "none"}, default "best"
+        The theoretical bounds to draw, as dashed lines. "best" is the lowest on the mean, if it comes near the curve.
+    log_x : bool, default False
+        Whether the x axis is logarithmic.
+
+    Returns
+    -------
+    matplotlib.axes.Axes
+        The axes that were drawn on. `ax.figure.savefig("gap.png")` writes the picture.
+
+    Raises
+    ------
+    InputError
+        If an option is none of its choices, a folder cannot be loaded, or a run does not have what is to be drawn.
+
+    Examples
+    --------
+    >>> import netopt
+    >>> config = {"graph": {"kind": "ring", "nodes": 6}, "problem": {"kind": "quadratic"}, "stop": {"epochs": 2}}
+    >>> runs = {"pairs": netopt.run(config), "triples": netopt.run(config, {"method.tau": 3})}
+    >>> ax = netopt.plot(runs, x="messages", bounds="none")
+    >>> {line.get_label(): line.get_xdata().tolist() for line in ax.lines}
+    {'pairs': [0.0, 12.0, 24.0], 'triples': [0.0, 24.0, 48.0]}
     """
     return plots.convergence(stored.groups_of(runs), ax, x=x, y=y, bounds=bounds, log_x=log_x)
 
 
 def compare(runs: Any, gap: float | None = None) -> comparison.Comparison:
-    """The effort that `runs`, as for `plot`, took to reach a gap. It has `rows`, `as_csv()` and `as_latex()`."""
+    """Tabulate the effort that runs took to reach a gap, and to stay within it.
+
+    Parameters
+    ----------
+    runs : Result, Sweep, str, path, list or mapping
+        A result, a sweep or a folder, a list of those, or a mapping from labels to either.
+    gap : float, optional
+        The gap to compare at. By default it is the least power of ten, from 0.1 down to 1e-12, that all the converged
+        runs reach.
+
+    Returns
+    -------
+    Comparison
+        A table that prints as text, and has `as_csv()` and `as_latex()`. `rows` has, for each label, its "runs", how
+        many "reached" the `gap`, and their median effort on each x axis of `plot`. A run that did not reach the gap
+        counts as endless, so a median may be None. `warnings` says why the runs cannot fairly be ranked, if they cannot.
+
+    Raises
+    ------
+    InputError
+        If `gap` is not above 0, or a folder cannot be loaded.
+
+    Examples
+    --------
+    On two nodes with quadratic costs, one step of RCD, of two messages, reaches the optimum.
+
+    >>> import networkx as nx
+    >>> import netopt
+    >>> result = netopt.solve(nx.path_graph(2), netopt.Quadratic.random(2), record=netopt.Record(every=0.5))
+    >>> row = netopt.compare({"RCD": result}, gap=1e-6).rows["RCD"]
+    >>> row["steps"], row["messages"]
+    (1.0, 2.0)
+    """
     return comparison.compare(stored.groups_of(runs), gap)
 
 
 def report(folder: PathLike) -> Path:
-    """Write the folder's report.html, and return its path."""
+    """Write report.html into the folder of a run or a sweep.
+
+    It is one file that works offline, with the outcome, the settings, the convergence plot and a replay of the first
+    messages. Nothing is run again.
+
+    Parameters
+    ----------
+    folder : str or path
+        A folder that `solve`, `run` or the command line wrote.
+
+    Returns
+    -------
+    pathlib.Path
+        The path of the report.
+
+    Raises
+    ------
+    InputError
+        If the folder holds no run, or a file of it is damaged.
+
+    Examples
+    --------
+    >>> import netopt
+    >>> config = {"graph": {"kind": "ring", "nodes": 6}, "problem": {"kind": "quadratic"}, "stop": {"epochs": 2}}
+    >>> result = netopt.run(config, out="ring")
+    >>> netopt.report("ring").as_posix()
+    'ring/report.html'
+    """
     from netopt.results.report import write_report
 
     return write_report(Path(folder))
@@ -180,10 +520,43 @@ def read_graph(
     target: str | int | None = None,
     encoding: str | None = None,
 ) -> Any:
-    """Read a graph file, or a pandas frame, into a simple undirected `networkx.Graph`.
+    r"""Read a graph file, or a pandas frame, into a simple undirected `networkx.Graph`.
 
     The keywords are the keys of a config's section `graph`, and the nodes are a config's, in the same order. What a run
     would note of how the file was read, such as another layout that it may have, is given as a warning.
+
+    Parameters
+    ----------
+    path : str, path or pandas.DataFrame
+        The file, which may be compressed, or a frame.
+    format : str, default "auto"
+        The format, such as "edge_list". By default it is told from the file. docs/files.md lists the formats.
+    component : {"all", "largest"}, default "all"
+        Whether to keep the whole graph, or only its largest connected component.
+    names : {"id", "label"}, default "id"
+        Whether nodes are named by their ids or by their labels, in a format that has both.
+    source, target : str or int, optional
+        In a table of edges, the names of the columns in which each edge begins and ends.
+    encoding : str, optional
+        The encoding of a text file, such as "latin-1". By default it is told from the file.
+
+    Returns
+    -------
+    networkx.Graph
+        The graph, without loops, repeated edges or directions.
+
+    Raises
+    ------
+    InputError
+        If the file cannot be read as a graph. The message names the cause, and the line if there is one.
+
+    Examples
+    --------
+    >>> from pathlib import Path
+    >>> import netopt
+    >>> _ = Path("roads.csv").write_text("source,target\nAyr,Bath\nBath,Cork\n")
+    >>> list(netopt.read_graph("roads.csv").edges)
+    [('Ayr', 'Bath'), ('Bath', 'Cork')]
     """
     keys: dict[str, Any] = {"format": format, "component": component, "names": names, "encoding": encoding}
     file = GraphFile(file=path, source=source, target=target, **keys)
@@ -195,19 +568,22 @@ def read_graph(
 
 
 def _input(graph: Any, given: Problem | BuiltIn | Cost) -> tuple[Network, Problem]:
+    """Return the network and the problem that the arguments of `solve` stand for."""
     if _takes_one_argument(getattr(given, "value", None)):
         raise InputError("The cost's value takes x alone, as an f of all blocks does. Pass netopt.Smooth(f).")
     problem = given if isinstance(given, PathProblem | TokenProblem) else Allocation(given)
-    if (graph is None or isinstance(problem, TokenProblem)) and (own := problem._network()):
+    own_network = problem._network() if graph is None or isinstance(problem, TokenProblem) else None
+    if own_network:
         if graph is not None:
             raise InputError("The graph of a PolicyEvaluation is its transitions. Pass None for the graph.")
-        return own, problem
+        return own_network, problem
     if not hasattr(graph, "is_directed"):
         raise InputError(f"graph is {quoted(graph)}. Pass a networkx graph; netopt.read_graph reads a file or a frame.")
     return from_records(records_of(graph), "The graph", None), problem
 
 
 def _method(given: Method | Custom | None) -> Method | dict[str, Any]:
+    """Return the settings of a method, or an empty dict for the problem's default one."""
     if isinstance(given, Custom):
         return OwnMethod.around(given)
     if given is not None and not isinstance(given, Method):
@@ -220,6 +596,7 @@ def _takes_one_argument(method: Any) -> bool:
 
 
 def _plan(world: World, config: Source, overrides: Mapping[str, Any] | None) -> Experiment | Study:
+    """Read and validate a config on every rank."""
     with world.agreeing():
         return plan_of(read(config, overrides))
 
@@ -235,17 +612,22 @@ def _destination(out: PathLike | None, overwrite: bool, resume: bool) -> Destina
 
 
 def _settings(kind: type[S], given: S | None) -> S:
+    """Return the given settings, or the defaults for None. Refuse an object of another class."""
     if given is not None and not isinstance(given, kind):
         raise InputError(f"{kind.section} is {quoted(given)}. Pass a netopt.{kind.__name__}(…).")
     return kind() if given is None else given
 
 
-def _share(world: World, outcome: Any) -> Any:
+def _on_every_rank(world: World, outcome: Any) -> Any:
+    """Return rank 0's result or sweep on every rank, marked with that rank."""
     return replace(world.from_root(outcome), rank=world.rank)
 
 
 def _unless_interrupted(outcome: Any) -> Any:
-    """The files are written by now. A script that loops over runs must still end on Ctrl-C."""
+    """Return the outcome, or raise `KeyboardInterrupt` if it was interrupted.
+
+    The files are written by now. A script that loops over runs must still end on Ctrl-C.
+    """
     interrupted = outcome.status == "interrupted" if isinstance(outcome, Result) else outcome.interrupted
     if interrupted:
         raise KeyboardInterrupt

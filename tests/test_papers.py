@@ -34,10 +34,8 @@ def test_a_verdict_follows_the_runs(tmp_path):
     """On this one instance, the paper's order does hold."""
     texts = [netopt.reproduce("nng-figure2", {"sweep.seed": [seed]}, out=tmp_path) for seed in (0, 1)]
     assert [verdict(text) for text in texts] == ["does not hold.", "holds."]
-    assert (
-        verdict(netopt.reproduce("nng-figure2", {"seed": 0, "method.probabilities": "uniform"}, out=tmp_path))
-        == "not tested."
-    )
+    one_method = netopt.reproduce("nng-figure2", {"seed": 0, "method.probabilities": "uniform"}, out=tmp_path)
+    assert verdict(one_method) == "not tested."
 
 
 def test_the_bounds_lie_above_the_runs_and_follow_the_papers_formulas(tmp_path):
@@ -55,9 +53,11 @@ def test_a_printed_config_can_be_changed_and_run_on_ranks(write, tmp_path, comma
     text = command("reproduce", "SSXY_figure1", "--print-config")[1]
     config = write("mine.yaml", text.replace("repeats: 20", "repeats: 4"))
     done = netopt_command("reproduce", "ssxy-figure1", "--config", config, "-n", 2, "--out", tmp_path / "out")
-    assert done.returncode == 0 and "mine.yaml" in done.stdout, done.stderr
+    assert done.returncode == 0, done.stderr
+    assert "mine.yaml" in done.stdout, done.stderr
     ends = {row["method"]: float(row["median_duality_gap"]) for row in rows_of(tmp_path / "out/ssxy-figure1.csv")}
-    assert 0.2 < ends["sdca"] / ends["empirical_mc_dca"] < 5 and ends["sdca"] < 1e-3
+    assert 0.2 < ends["sdca"] / ends["empirical_mc_dca"] < 5
+    assert ends["sdca"] < 1e-3
 
 
 @pytest.mark.parametrize(
@@ -71,4 +71,5 @@ def test_a_printed_config_can_be_changed_and_run_on_ranks(write, tmp_path, comma
 )
 def test_bad_requests_are_refused(command, arguments, message):
     status, _, error = command("reproduce", *arguments)
-    assert status == 2 and message in error
+    assert status == 2
+    assert message in error

@@ -22,15 +22,15 @@ def test_keys_are_crossed_and_each_run_is_the_single_run_of_its_settings(write, 
         assert (netopt.run(config, alone).x == run.result.x).all()
         assert (netopt.run(tmp_path / "out" / row["run"] / "config.yaml").x == run.result.x).all()
         assert float(row["objective"]) == run.result.objective
-    assert list(sweep.groups)[1] == "τ = 2, total = 1.5" and list(netopt.load(tmp_path / "out").groups) == list(
-        sweep.groups
-    )
+    assert list(sweep.groups)[1] == "τ = 2, total = 1.5"
+    assert list(netopt.load(tmp_path / "out").groups) == list(sweep.groups)
 
 
 def test_repeats_keep_the_instance_and_a_drawn_chain(write):
     text = "graph: {kind: complete, nodes: 6}\nproblem: {kind: ridge, weights: stationary}\nmethod: {chain: skewed}\n"
     results = [run.result for run in netopt.run(write("c.yaml", text + "stop: {steps: 9}\nrepeats: 3")).runs]
-    assert len({result.optimum for result in results}) == 1 and len({result.objective for result in results}) == 3
+    assert len({result.optimum for result in results}) == 1
+    assert len({result.objective for result in results}) == 3
 
 
 def test_whole_methods_are_swept_and_an_override_wins(write):
@@ -63,8 +63,10 @@ def test_runs_that_fail_or_diverge_are_marked_and_the_others_finish(write, tmp_p
     config = write("c.yaml", text + "sweep: {problem.parameters.Fault: [raises, steep, refused, none]}")
     done = netopt_command("run", config, "--out", tmp_path / "out", ranks=ranks)
     rows = rows_of(tmp_path / "out/runs.csv")
-    assert done.returncode == 1 and [row["status"] for row in rows] == ["failed", "diverged", "failed", "budget"]
-    assert rows[0]["error"] == "ZeroDivisionError: =gave up" and "Lipschitz" in rows[2]["error"]
+    assert done.returncode == 1
+    assert [row["status"] for row in rows] == ["failed", "diverged", "failed", "budget"]
+    assert rows[0]["error"] == "ZeroDivisionError: =gave up"
+    assert "Lipschitz" in rows[2]["error"]
     assert rows[3]["ranks"] == ("3" if group == 2 else "1")
     alone = netopt.run(tmp_path / "out" / rows[3]["run"] / "config.yaml", out=tmp_path / "alone")
     assert outcome_in(alone.folder) == outcome_in(tmp_path / "out" / rows[3]["run"])
@@ -124,4 +126,5 @@ def test_a_bad_sweep_is_refused_before_any_run(write, tmp_path, text, message):
 def test_check_tries_every_setting(write, command):
     assert "a sweep of 4 runs" in command("check", write("c.yaml", BASE + "sweep: {method.tau: [2, 3]}\nrepeats: 2"))[1]
     status, _, error = command("check", write("c.yaml", BASE + "sweep: {method.tau: [2, 13]}"))
-    assert status == 2 and "run with tau = 13" in error
+    assert status == 2
+    assert "run with tau = 13" in error

@@ -6,7 +6,7 @@ from typing import Annotated
 
 import typer
 
-from netopt.cli.common import FAILED, Config, Overrides, announce_compiling, print_error, plan_from
+from netopt.cli.common import FAILED, Config, Overrides, announce_compiling, plan_from, print_error
 from netopt.errors import InputError
 from netopt.mpi.environment import announced_rank
 from netopt.mpi.world import World

@@ -25,7 +25,8 @@ def test_names_ignore_case_and_dashes_and_counts_take_exponents(write):
     text = "Graph: {Kind: Random-Tree, NODES: 1e2}\nproblem: {kind: Xiao-Boyd}\nstop: {steps: 1e5}\nseed: 010\n"
     experiment = load(write("c.yaml", text + "method: {probabilities: Walk}\nrecord: {messages: no}"))
     assert (experiment.graph.nodes, experiment.options.stop.steps, experiment.options.seed) == (100, 100_000, 10)
-    assert experiment.options.method.probabilities == "walk" and experiment.options.record.messages is False
+    assert experiment.options.method.probabilities == "walk"
+    assert experiment.options.record.messages is False
 
 
 def test_seeds_default_to_the_top_one_and_overrides_reach_any_key(write):
@@ -48,7 +49,8 @@ def test_a_methods_files_are_found_alike_with_and_without_its_kind(write, tmp_pa
 
 def test_a_dict_is_left_as_it_was():
     config = {"graph": {"kind": "ring", "nodes": 8}, "problem": {"kind": "xiao_boyd"}}
-    assert netopt.check(config, {"graph.nodes": 9})["nodes"] == 9 and config["graph"]["nodes"] == 8
+    assert netopt.check(config, {"graph.nodes": 9})["nodes"] == 9
+    assert config["graph"]["nodes"] == 8
 
 
 @pytest.mark.parametrize(

@@ -37,18 +37,10 @@ def test_a_config_comes_back(write, nodes, gap, spell, writer, form):
     config = respelt(config, spell)
     found = load(write("c.yaml", form.save(writer(config))) if writer else config)
     method = found.options.method
-    assert (found.graph.kind, found.problem.kind, method.kind, method.chain) == (
-        "random_tree",
-        "elastic_net",
-        "mc_dca",
-        "lazy",
-    )
-    assert (found.graph.nodes, method.merge_every, found.problem.lambda_, found.options.stop.gap) == (
-        nodes,
-        nodes,
-        gap,
-        gap,
-    )
+    assert (found.graph.kind, found.graph.nodes) == ("random_tree", nodes)
+    assert (found.problem.kind, found.problem.lambda_) == ("elastic_net", gap)
+    assert (method.kind, method.merge_every, method.chain) == ("mc_dca", nodes, "lazy")
+    assert found.options.stop.gap == gap
 
 
 scalars = st.none() | st.booleans() | st.integers() | st.floats(allow_nan=False, allow_infinity=False) | st.text()
@@ -105,11 +97,14 @@ def names_in(annotation):
 def test_every_name_of_every_setting_ignores_case_and_dashes():
     required = {"nodes": 4, "file": "f"}
     models = [experiment.GraphFile, *experiment.PROBLEMS.values(), *experiment.METHODS.values()]
-    cases = [
-        (m, key, name) for m in models for key, field in m.model_fields.items() for name in names_in(field.annotation)
-    ]
+    cases = []
+    for model in models:
+        for key, field in model.model_fields.items():
+            cases += [(model, key, name) for name in names_in(field.annotation)]
     assert len(cases) > 50
-    for model, key, name in (case for case in cases if case[1] != "kind"):
+    for model, key, name in cases:
+        if key == "kind":
+            continue
         values = {k: v for k, v in required.items() if k in model.model_fields and model.model_fields[k].is_required()}
         assert getattr(model(**values, **{key: name.upper().replace("_", "-")}), key) == name
 
@@ -140,7 +135,8 @@ def test_words_and_numbers_that_yaml_1_1_changes_are_kept():
     assert strict_yaml.parse("tol: 1e-6\nname: no\nseed: 010")[0] == {"tol": 1e-6, "name": "no", "seed": 10}
     for steps in ("1e5", "1.0e5"):
         found = load(BASE, dict([parse_override(f"stop.steps={steps}")])).options.stop.steps
-        assert found == 100_000 and isinstance(found, int)
+        assert found == 100_000
+        assert isinstance(found, int)
 
 
 def test_spaces_pasted_from_a_web_page_are_spaces():

@@ -22,14 +22,25 @@ CONFIG = {
     "checkpoint": {"seconds": 0},
 }
 LONGER = {"stop.epochs": 8}
-RUN_FILES = ["trace.csv", "messages.csv", "solution.csv", "bounds.csv", "summary.json", "origin.json", "graph.json"]
-RUN_FILES += ["replay.json", "config.yaml", "checkpoint.npz", "checkpoint.previous.npz"]
+RUN_FILES = [
+    "trace.csv",
+    "messages.csv",
+    "solution.csv",
+    "bounds.csv",
+    "summary.json",
+    "origin.json",
+    "graph.json",
+    "replay.json",
+    "config.yaml",
+    "checkpoint.npz",
+    "checkpoint.previous.npz",
+]
 SWEEP_FILES = ["sweep.json", "runs.csv", "origin.json", "config.yaml"]
 STORED = Path(__file__).with_name("stored")
 
 
 def damaged_versions(name, data):
-    """Return each by its kind. None stands for a missing file."""
+    """Return damaged copies of a file's bytes, by the kind of damage. None stands for a missing file."""
     versions = {
         "missing": None,
         "empty": b"",
@@ -105,7 +116,8 @@ def test_a_damaged_run_is_named_when_opened_and_whole_when_resumed(sound, tmp_pa
         errors = show(folder)
         unread = name.startswith(("checkpoint", "origin", "config"))
         harmless = (name in ("summary.json", "replay.json") and data is None) or unread
-        assert bool(errors) != harmless and all(name in error for error in errors), kind
+        assert bool(errors) != harmless, kind
+        assert all(name in error for error in errors), kind
         if name == "config.yaml":
             with contextlib.suppress(InputError):
                 netopt.resume(folder, LONGER)
@@ -113,7 +125,8 @@ def test_a_damaged_run_is_named_when_opened_and_whole_when_resumed(sound, tmp_pa
         else:
             result = netopt.resume(folder, LONGER)
         assert outcome_without_notes(folder) == outcome_without_notes(sound / "longer"), kind
-        assert len(result.messages) == 80 and not show(folder), kind
+        assert len(result.messages) == 80, kind
+        assert not show(folder), kind
         if data is not None and name not in ("config.yaml", "checkpoint.previous.npz"):
             assert any(name in note for note in result.notes), kind
             assert netopt.load(folder).notes == result.notes
@@ -141,7 +154,8 @@ def test_a_run_beyond_repair_does_not_block_its_sweep(sound, tmp_path):
     for name in ("origin.json", "checkpoint.npz", "checkpoint.previous.npz"):
         (folder / "1-r0" / name).write_text("?")
     lost, other = netopt.resume(folder, LONGER).runs
-    assert "origin.json is missing or damaged" in lost.error and other.result.steps == 40
+    assert "origin.json is missing or damaged" in lost.error
+    assert other.result.steps == 40
 
 
 @pytest.mark.parametrize("name", ["summary.json", "graph.json", "replay.json", "origin.json", "sweep.json"])
@@ -194,7 +208,8 @@ def test_a_trace_saved_again_by_an_editor_gives_the_clean_result(sound, tmp_path
     data = (folder / "trace.csv").read_bytes()
     put(folder / "trace.csv", b"\xef\xbb\xbf" + data.replace(b"\n", b"\r\n"))
     assert not netopt.resume(folder, LONGER).notes
-    assert (folder / "trace.csv").read_bytes().startswith(data) and outcome_in(folder) == outcome_in(sound / "longer")
+    assert (folder / "trace.csv").read_bytes().startswith(data)
+    assert outcome_in(folder) == outcome_in(sound / "longer")
 
 
 @pytest.mark.parametrize("name", ["trace.csv", "messages.csv", "solution.csv"])
@@ -205,5 +220,6 @@ def test_a_damaged_folder_of_an_earlier_release_is_named_and_mended(tmp_path, na
     with pytest.raises(InputError, match=name):
         netopt.load(folder)
     result = netopt.resume(folder)
-    assert result.trace["step"].tolist() == [0, 6, 12, 18, 24] and len(netopt.load(folder).x) == 6
+    assert result.trace["step"].tolist() == [0, 6, 12, 18, 24]
+    assert len(netopt.load(folder).x) == 6
     assert (folder / "messages.csv").read_bytes() == (STORED / "rcd/messages.csv").read_bytes()

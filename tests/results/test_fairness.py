@@ -21,7 +21,8 @@ def test_a_sweep_of_methods_that_keep_and_drop_the_constraint_warns_in_every_out
     status, printed, _ = command("run", write("mixed.yaml", MIXED), "--out", "mixed")
     assert status == 0
     assert WARNING in printed
-    assert "allocation, optimum" in printed and "sum of costs, optimum" in printed
+    assert "allocation, optimum" in printed
+    assert "sum of costs, optimum" in printed
 
     assert command("plot", "mixed", "--format", "svg")[0] == 0
     assert command("report", "mixed")[0] == 0

@@ -13,6 +13,13 @@ from netopt import InputError
 from netopt.results.progress import Lines, Progress
 
 RING = "graph: {kind: ring, nodes: 6}\nproblem: {kind: xiao_boyd}\n"
+TOO_STEEP = """
+class Steep:
+    def __init__(self, names): pass
+    def value(self, nodes, x): return (x - nodes) ** 2
+    def gradient(self, nodes, x): return 2 * (x - nodes)
+    def lipschitz(self, nodes): return 0.01
+"""
 
 
 def contents(folder):
@@ -56,8 +63,10 @@ def test_the_saved_config_is_complete_and_gives_the_same_result(write, tmp_path,
 
 def test_a_folder_of_format_1_still_gives_its_result():
     folder = Path(__file__).with_name("format_1")
-    result, stored = netopt.run(folder / "config.yaml"), json.loads((folder / "summary.json").read_text())
-    assert set(stored) <= set(result.summary) and result.steps == stored["steps"]
+    result = netopt.run(folder / "config.yaml")
+    stored = json.loads((folder / "summary.json").read_text())
+    assert set(stored) <= set(result.summary)
+    assert result.steps == stored["steps"]
     assert result.x == pytest.approx([float(row["x"]) for row in rows_of(folder / "solution.csv")], abs=1e-12)
 
 
@@ -65,7 +74,8 @@ def test_names_stay_text_and_a_solution_serves_as_a_start(write, tmp_path, comma
     write("edges.csv", 'source,target\n=1+1,"a, ""b"""\n=1+1,-5\n-5,@é\n')
     config = write("c.yaml", "graph: {file: edges.csv}\nproblem: {kind: quadratic}\nrecord: {messages: true}")
     assert command("run", config, "--out", "out")[0] == 0
-    solution, names = rows_of(tmp_path / "out/solution.csv"), ["'=1+1", 'a, "b"', "-5", "'@é"]
+    solution = rows_of(tmp_path / "out/solution.csv")
+    names = ["'=1+1", 'a, "b"', "-5", "'@é"]
     assert [row["node"] for row in solution] == names
     assert {row["source"] for row in rows_of(tmp_path / "out/messages.csv")} == set(names)
     again = netopt.run(config, {"problem.start": "out/solution.csv", "stop.steps": 0})
@@ -78,13 +88,16 @@ def test_an_earlier_result_goes_only_when_asked_and_only_for_a_good_run(write, t
     write("out/notes.txt", "mine")
     before = contents(tmp_path / "out")
     status, _, error = command("run", config, "--out", "out")
-    assert status == 2 and "--overwrite" in error
+    assert status == 2
+    assert "--overwrite" in error
     assert command("run", config, "--out", "out", "--overwrite", "--set", "method.tau=9")[0] == 2
     assert command("run", config, "--out", "out", "--overwrite", "--set", "problem.start=out/solution.csv")[0] == 2
     assert contents(tmp_path / "out") == before
     assert command("run", config, "--out", "out", "--overwrite", "--set", "seed=1")[0] == 0
     after = contents(tmp_path / "out")
-    assert after["solution.csv"] != before["solution.csv"] and "messages.csv" not in after and "notes.txt" in after
+    assert after["solution.csv"] != before["solution.csv"]
+    assert "messages.csv" not in after
+    assert "notes.txt" in after
 
 
 def test_without_out_each_run_gets_a_new_folder(write, tmp_path, command):
@@ -96,7 +109,9 @@ def test_without_out_each_run_gets_a_new_folder(write, tmp_path, command):
 def test_the_users_own_config_is_never_replaced(write, command):
     config = write("config.yaml", RING)
     status, _, error = command("run", config, "--out", ".", "--overwrite")
-    assert status == 2 and "is an input" in error and config.read_text() == RING
+    assert status == 2
+    assert "is an input" in error
+    assert config.read_text() == RING
 
 
 @pytest.mark.parametrize("out", ["c.yaml", "c.yaml/below"])
@@ -106,16 +121,14 @@ def test_a_folder_that_cannot_be_made_is_bad_input(write, tmp_path, out):
 
 
 def test_a_diverged_run_says_so_in_strict_json_and_in_its_status(write, tmp_path, command):
-    methods = (
-        "value = lambda s, i, x: (x - i) ** 2\n gradient = lambda s, i, x: 2 * (x - i)\n lipschitz = lambda s, i: 0.01"
-    )
-    write("costs.py", f"class Steep:\n __init__ = lambda s, names: None\n {methods}")
+    write("costs.py", TOO_STEEP)
     config = write("c.yaml", RING.replace("xiao_boyd", "python, file: costs.py") + "record: {every: 200}")
     with np.errstate(all="ignore"):
         status, out, error = command("run", config, "--out", "out")
     summary = json.loads((tmp_path / "out/summary.json").read_text(), parse_constant=pytest.fail)
     assert (status, summary["status"], summary["objective"]) == (3, "diverged", None)
-    assert "Diverged" in out and "diverged" in error
+    assert "Diverged" in out
+    assert "diverged" in error
 
 
 def test_check_describes_and_writes_nothing(write, tmp_path, command):
@@ -123,7 +136,8 @@ def test_check_describes_and_writes_nothing(write, tmp_path, command):
     status, out, _ = command("check", config, "--json")
     facts = json.loads(out)
     assert (status, facts["nodes"], facts["edges"], facts["components"]) == (0, 6, 6, 1)
-    assert f"{facts['optimum']:.10g}" in command("check", config)[1] and os.listdir(tmp_path) == ["c.yaml"]
+    assert f"{facts['optimum']:.10g}" in command("check", config)[1]
+    assert os.listdir(tmp_path) == ["c.yaml"]
 
 
 def test_a_batch_log_gets_few_plain_lines(capsys):
@@ -131,7 +145,8 @@ def test_a_batch_log_gets_few_plain_lines(capsys):
     for tenth in range(3000):
         screen.show(Progress(tenth / 3000, tenth, "gap", 0.5, tenth / 10))
     lines = capsys.readouterr().out.splitlines()
-    assert lines[0] == "  1%  epoch 20, gap 5.00e-01, 2 s" and len(lines) == 9
+    assert lines[0] == "  1%  epoch 20, gap 5.00e-01, 2 s"
+    assert len(lines) == 9
 
 
 @pytest.mark.launches
@@ -145,20 +160,23 @@ def test_a_terminal_gets_a_bar(write, tmp_path, ranks):
     with open(master, "rb") as file:
         shown = file.read().decode()
     os.close(terminal)
-    assert "━" in shown and "Used up the budget" in shown
+    assert "━" in shown
+    assert "Used up the budget" in shown
 
 
 def test_the_plot_shows_the_gap(write):
     matplotlib.use("Agg")
     result = netopt.run(write("c.yaml", RING))
     ax = result.plot(label="ring")
-    assert (ax.lines[0].get_ydata() == result.trace["gap"]).all() and ax.get_yscale() == "log"
+    assert (ax.lines[0].get_ydata() == result.trace["gap"]).all()
+    assert ax.get_yscale() == "log"
 
 
 def test_a_run_outlives_the_reader_of_its_log(write, tmp_path):
     with started([*NETOPT, "run", write("c.yaml", RING), "--out", tmp_path / "out"]) as process:
         process.stdout.close()
-        assert process.wait(TIMEOUT) == 0 and (tmp_path / "out/summary.json").exists()
+        assert process.wait(TIMEOUT) == 0
+        assert (tmp_path / "out/summary.json").exists()
 
 
 def test_numpy_values_in_a_dict_are_saved(write, tmp_path):

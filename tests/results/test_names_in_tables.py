@@ -32,9 +32,12 @@ def test_a_run_with_awkward_names_loads_and_resumes(tmp_path):
     assert not result.notes
     assert names_in((tmp_path / "solution.csv").read_bytes().decode(), 0) == NAMES
     senders = names_in((tmp_path / "messages.csv").read_bytes().decode(), 1)
-    assert senders == [NAMES[node] for node in result.messages[:, 1]] and len(senders) == 130
+    assert senders == [NAMES[node] for node in result.messages[:, 1]]
+    assert len(senders) == 130
     loaded = netopt.load(tmp_path)
-    assert loaded.names == NAMES and (loaded.x == result.x).all() and (loaded.messages == result.messages).all()
+    assert loaded.names == NAMES
+    assert (loaded.x == result.x).all()
+    assert (loaded.messages == result.messages).all()
     assert names_in(netopt.compare(dict.fromkeys(NAMES, result)).as_csv(), 0) == NAMES
 
 

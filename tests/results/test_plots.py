@@ -26,7 +26,8 @@ def ax():
 def test_each_axis_holds_what_it_names(ax, x, column, factor):
     result = netopt.run(CONFIG, {"method.tau": 3})
     line = result.plot(ax, x=x).lines[0]
-    assert (line.get_xdata() == factor * result.trace[column]).all() and x in ax.get_xlabel().lower()
+    assert (line.get_xdata() == factor * result.trace[column]).all()
+    assert x in ax.get_xlabel().lower()
 
 
 def test_repeats_give_their_median_in_a_band_under_a_dashed_bound(ax):
@@ -37,15 +38,18 @@ def test_repeats_give_their_median_in_a_band_under_a_dashed_bound(ax):
     median, bound = sweep.plot(ax).lines
     assert (median.get_ydata() == np.median(gaps, axis=0)).all()
     assert set(ax.collections[0].get_paths()[0].vertices[:, 1]) == {*gaps.min(axis=0), *gaps.max(axis=0)}
-    assert bound.is_dashed() and bound.get_ydata()[-1] == pytest.approx(theorem[-1])
+    assert bound.is_dashed()
+    assert bound.get_ydata()[-1] == pytest.approx(theorem[-1])
 
 
 def test_the_table_gives_the_first_row_within_the_gap():
     sweep = netopt.run(CONFIG, {"sweep": {"method.tau": [2, 5]}})
-    table, trace = netopt.compare(sweep, gap=1e-9), sweep.runs[1].result.trace
+    table = netopt.compare(sweep, gap=1e-9)
+    trace = sweep.runs[1].result.trace
     step = trace["step"][np.argmax(trace["gap"] <= 1e-9)]
     assert (table.rows["τ = 5"]["steps"], table.rows["τ = 5"]["messages"]) == (step, 8 * step)
-    assert table.rows["τ = 2"]["steps"] is None and r"$\tau$ = 2 & -- & " in table.as_latex()
+    assert table.rows["τ = 2"]["steps"] is None
+    assert r"$\tau$ = 2 & -- & " in table.as_latex()
 
 
 def test_the_command_writes_pictures_and_tables_with_names_as_text(tmp_path, command):
@@ -82,4 +86,5 @@ def test_the_graph_is_coloured_by_its_prices_and_visits(ax):
 def test_bad_requests_are_refused(command, arguments, message):
     netopt.run(CONFIG, out="out")
     status, _, error = command("plot", *arguments)
-    assert status == 2 and message in error
+    assert status == 2
+    assert message in error

@@ -27,10 +27,17 @@ def browser():
 
 @contextlib.contextmanager
 def opened(browser, folder):
-    page, faults, address = browser.new_page(), [], netopt.report(folder).as_uri()
+    address = netopt.report(folder).as_uri()
+    page = browser.new_page()
+    faults = []
+
+    def note_if_foreign(request):
+        if not request.url.startswith(("data:", address)):
+            faults.append(request.url)
+
     page.on("console", lambda message: faults.append(message.text))
     page.on("pageerror", faults.append)
-    page.on("request", lambda request: request.url.startswith(("data:", address)) or faults.append(request.url))
+    page.on("request", note_if_foreign)
     page.goto(address)
     yield page
     assert faults == []
@@ -49,14 +56,13 @@ def arrows(page):
     ("problem", "method"), [("xiao_boyd", {"tau": 3}), ("ridge", {}), ("xiao_boyd", {"kind": "center_free"})]
 )
 def test_each_step_of_the_replay_shows_the_logged_messages(browser, write, tmp_path, problem, method):
-    write(
-        "edges.csv",
-        "source,target\n" + "".join(f"{a},{b}\n" for a, b in zip(NAMES, NAMES[1:] + NAMES[:1], strict=True)),
-    )
+    ring = zip(NAMES, NAMES[1:] + NAMES[:1], strict=True)
+    write("edges.csv", "source,target\n" + "".join(f"{a},{b}\n" for a, b in ring))
     graph = {"file": "edges.csv", "partition": "blocks"}
     settings = {"graph": graph, "problem": {"kind": problem}, "method": method, "stop": {"steps": 40}}
     run_into(tmp_path / "out", write("c.yaml", json.dumps({**settings, "record": {"messages": True}})), ranks=2)
-    log, rank = rows_of(tmp_path / "out/messages.csv"), {name: place > 2 for place, name in enumerate(NAMES)}
+    log = rows_of(tmp_path / "out/messages.csv")
+    rank = {name: place > 2 for place, name in enumerate(NAMES)}
 
     def logged(step):
         pairs = [(row["source"], row["target"]) for row in log if row["step"] == str(step)]
@@ -71,8 +77,10 @@ def test_each_step_of_the_replay_shows_the_logged_messages(browser, write, tmp_p
         page.select_option("#speed", "200")
         page.click("#play")
         page.get_by_text("Step 39:").wait_for()
-        assert arrows(page) == logged(39) and page.locator("#names text").all_text_contents() == [n[:24] for n in NAMES]
-        assert page.locator("img").count() == 1 and page.locator("b").count() == 0
+        assert arrows(page) == logged(39)
+        assert page.locator("#names text").all_text_contents() == [n[:24] for n in NAMES]
+        assert page.locator("img").count() == 1
+        assert page.locator("b").count() == 0
 
 
 def test_a_large_run_is_capped_and_says_so_and_needs_no_flag(browser, tmp_path):
@@ -85,8 +93,11 @@ def test_a_large_run_is_capped_and_says_so_and_needs_no_flag(browser, tmp_path):
     first = netopt.run(config, {"record.messages": True}).messages[:2, 1:].astype(str).tolist()
     with opened(browser, tmp_path) as page:
         text = page.inner_text("body")
-        assert "the first 100 of 3,200 steps" in text and "of 1,600 nodes" in text and "kind: grid" in text
-        assert [arrow[:2] for arrow in arrows(page)] == first and page.locator("#nodes circle").count() <= 200
+        assert "the first 100 of 3,200 steps" in text
+        assert "of 1,600 nodes" in text
+        assert "kind: grid" in text
+        assert [arrow[:2] for arrow in arrows(page)] == first
+        assert page.locator("#nodes circle").count() <= 200
 
 
 def test_the_report_of_a_consensus_run_says_how_far_the_estimates_differ(tmp_path):
