@@ -455,7 +455,7 @@ def compare(runs: Any, gap: float | None = None) -> comparison.Comparison:
     Comparison
         A table that prints as text, and has `as_csv()` and `as_latex()`. `rows` has, for each label, its "runs", how
         many "reached" the `gap`, and their median effort on each x axis of `plot`. A run that did not reach the gap
-        counts as endless, so a median may be None. `warnings` says why the runs cannot fairly be ranked, if they cannot.
+        counts as endless, so a median may be None. `warnings` has any reasons why the runs cannot fairly be ranked.
 
     Raises
     ------
@@ -543,7 +543,7 @@ def read_graph(
     Returns
     -------
     networkx.Graph
-        The graph, without loops, repeated edges or directions.
+        The graph, without loops, repeated edges or directions. Its edges keep the file's attributes.
 
     Raises
     ------

@@ -76,7 +76,7 @@ class Experiment:
     def files(self) -> dict[str, InputFile]:
         """Return the input files by their dotted keys."""
         sections = {"graph": self.graph, "problem": self.problem, "method": self.options.method}
-        files = {}
+        files: dict[str, InputFile] = {}
         for name, section in sections.items():
             files |= {f"{name}.{key}": file for key, file in _files(section).items()}
         return files
