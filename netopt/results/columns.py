@@ -8,7 +8,7 @@ two runs with one seed, and to `AXES` to offer it as an x axis.
 from typing import NamedTuple
 
 
-class Column(NamedTuple):
+class TraceColumn(NamedTuple):
     """How a column of the trace differs from an optional column of floats."""
 
     required: bool = False  # a trace without it is damaged, so this is only for columns that every release wrote
@@ -18,16 +18,16 @@ class Column(NamedTuple):
 
 
 COLUMNS = {
-    "step": Column(required=True, is_count=True),
-    "epoch": Column(required=True, nonnegative=True),
-    "objective": Column(required=True),
-    "gap": Column(required=True),
-    "feasibility": Column(required=True),
-    "edge_messages": Column(required=True, is_count=True),
-    "seconds": Column(required=True, nonnegative=True, reproducible=False),
-    "lost_messages": Column(is_count=True),
-    "bytes": Column(is_count=True),
-    "gradients": Column(is_count=True),
+    "step": TraceColumn(required=True, is_count=True),
+    "epoch": TraceColumn(required=True, nonnegative=True),
+    "objective": TraceColumn(required=True),
+    "gap": TraceColumn(required=True),
+    "feasibility": TraceColumn(required=True),
+    "edge_messages": TraceColumn(required=True, is_count=True),
+    "seconds": TraceColumn(required=True, nonnegative=True, reproducible=False),
+    "lost_messages": TraceColumn(is_count=True),
+    "bytes": TraceColumn(is_count=True),
+    "gradients": TraceColumn(is_count=True),
 }
 REQUIRED = {name for name, column in COLUMNS.items() if column.required}
 COUNTS = {name for name, column in COLUMNS.items() if column.is_count}
