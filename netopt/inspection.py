@@ -21,14 +21,18 @@ from netopt.theory.bounds import Bounds
 
 
 def first_of(plan: Experiment | Study) -> Experiment:
+    """Return a config's experiment, or the first of its sweep."""
     return plan.variants[0].experiment if isinstance(plan, Study) else plan
 
 
 def check(world: World, plan: Experiment | Study) -> dict[str, Any]:
-    """The facts that `netopt check` gives. Those of a sweep are its first run's, once all are known to be sound."""
+    """Return the facts that `netopt check` gives.
+
+    Those of a sweep are its first run's, once the graph and the problem of every setting have been built.
+    """
     if isinstance(plan, Experiment):
         return _describe(job_of(world, plan))
-    for settings, experiment in reversed(plan.variants):
+    for settings, experiment in reversed(plan.variants):  # so that the job that is left is the first
         try:
             job = job_of(world, experiment)
         except InputError as error:
@@ -38,6 +42,7 @@ def check(world: World, plan: Experiment | Study) -> dict[str, Any]:
 
 
 def _describe(job: Job) -> dict[str, Any]:
+    """Return the facts of a job's graph, problem and method, on every rank."""
     network = job.network
     simulation = job.simulation
     facts = simulation.facts(job.options.stop.gap or DEFAULT_TARGET)
@@ -62,6 +67,7 @@ def _describe(job: Job) -> dict[str, Any]:
 
 
 def _bound_names(bounds: Bounds) -> dict[str, Any]:
+    """Return the names of the bounds that apply, and the reason for each that does not."""
     return {
         "bounds": [name for name, bound in bounds.items() if callable(bound)],
         "bounds_left_out": {name: reason for name, reason in bounds.items() if isinstance(reason, str)},
@@ -69,7 +75,10 @@ def _bound_names(bounds: Bounds) -> dict[str, Any]:
 
 
 def design(world: World, plan: Experiment | Study, say: Callable[[str], None]) -> Design:
-    """Compare the probabilities for a config's problem, with its `tau` and `routed`. `say` hears of each program."""
+    """Compare RCD's probabilities for a config's problem, with its `tau` and `routed`.
+
+    `say` is called with the name of each choice that needs a solver, before it is solved for.
+    """
     experiment = first_of(plan)
     with world.agreeing():
         if not isinstance(experiment.problem, PathSource):
@@ -78,6 +87,7 @@ def design(world: World, plan: Experiment | Study, say: Callable[[str], None]) -
             )
         given = experiment.options.method
         keys = given.model_dump(exclude={"kind"}, exclude_unset=True) if isinstance(given, OnPaths) else {}
+        # A designed choice is left out, since each is solved for below.
         method = RCD(**{key: value for key, value in keys.items() if value not in DESIGNED})
     job = job_of(world, replace(experiment, options=replace(experiment.options, method=method)))
     simulation = job.simulation
