@@ -21,7 +21,7 @@ from netopt.methods.coordinate.chain_settings import OnChain
 from netopt.network.families import FAMILIES
 from netopt.network.graph import Network
 from netopt.network.sources import GraphFile, GraphSource
-from netopt.problems.composite.learning import LEARNING
+from netopt.problems.losses.catalogue import LOSS_OF_KIND
 from netopt.problems.sections.allocation import PathSource, ProblemSource, PythonSource, QuadraticSource, XiaoBoydSource
 from netopt.problems.sections.applications import ConsensusSource, DispatchSource, ProjectionSource
 from netopt.problems.sections.composite import LearningSource, PolicySource, ResourceSource
@@ -36,7 +36,7 @@ PROBLEMS: dict[str, type[ProblemSource]] = {
     "dispatch": DispatchSource,
     "consensus": ConsensusSource,
     "projection": ProjectionSource,
-    **dict.fromkeys(LEARNING, LearningSource),
+    **dict.fromkeys(LOSS_OF_KIND, LearningSource),
     "policy_evaluation": PolicySource,
     "resource_penalty": ResourceSource,
 }

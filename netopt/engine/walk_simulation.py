@@ -9,7 +9,6 @@ from netopt.arrays import Array
 from netopt.compiled.exact import ROUNDING
 from netopt.engine import parallelism
 from netopt.engine.simulation import Conditions, StepCost
-from netopt.engine.token_metrics import metrics_of
 from netopt.engine.tokens import Walks
 from netopt.language.computed_once import ComputedOnce
 from netopt.language.token_methods import TokenContext, TokenMethod, TokenPlan
@@ -27,6 +26,7 @@ from netopt.network.graph import Network
 from netopt.network.partition import Partition
 from netopt.problems.composite import reference
 from netopt.problems.composite.problem import Composite
+from netopt.problems.composite.token_metrics import metrics_of
 from netopt.problems.fingerprints import Fingerprint, own_function_figures
 from netopt.problems.metrics import Baseline, Reading
 from netopt.sampling.chains import Chain

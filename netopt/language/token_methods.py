@@ -11,6 +11,7 @@ from netopt.inputs.settings import Settings
 from netopt.language.computed_once import ComputedOnce
 from netopt.language.rules import Rule
 from netopt.network.graph import Network
+from netopt.problems.composite.iterates import Iterate
 from netopt.problems.composite.problem import Composite
 from netopt.problems.composite.reference import Reference
 from netopt.sampling.chains import Chain
@@ -47,6 +48,9 @@ class TokenState(Protocol):
 
     def kept(self) -> dict[str, tuple[Array, Array]]:
         """All arrays that visits change, each with the places of its entries among those of all ranks."""
+
+    def iterate(self) -> Iterate:
+        """Return what this rank's nodes hold, for the problem to score."""
 
 
 @dataclass(frozen=True)

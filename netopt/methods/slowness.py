@@ -8,7 +8,7 @@ import numpy as np
 from netopt.network.graph import Network
 from netopt.network.routes import spanning_tree
 from netopt.problems.certificates import column_curvatures
-from netopt.problems.composite.problem import HINGE, Composite
+from netopt.problems.composite.problem import Composite
 
 _MOST_CONDITION = 1e5  # a gap of 1e-6 then takes more than a million epochs
 _FEWEST_NODES, _MOST_NODES = 2000, 10**6  # a smaller graph is never too long, and a larger one is slow to search
@@ -27,7 +27,7 @@ def of_dual_method(title: str, problem: Composite) -> list[str]:
     if condition <= _MOST_CONDITION:
         return []
     remedy = "Set problem.standardize to true, or raise problem.lambda."
-    if problem.loss != HINGE and not problem.by_visits:
+    if problem.loss.smooth and not problem.by_visits:
         remedy = "Set method.kind to mc_bcd, which does not depend on their units, or problem.standardize to true."
     return [f"{title} may need more than {condition:.0e} epochs, since the features are large beside lambda. {remedy}"]
 

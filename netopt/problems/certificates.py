@@ -14,7 +14,7 @@ import numpy as np
 
 from netopt.arrays import Array
 from netopt.compiled.exact import ROUNDING
-from netopt.problems.composite.problem import SQUARED, Composite
+from netopt.problems.composite.problem import Composite
 from netopt.problems.penalties import L1, Penalty, convex_prox
 
 DUALITY_GAP = "duality gap"
@@ -70,7 +70,7 @@ def column_curvatures(problem: Composite) -> Array:
 
 def geometry_of(problem: Composite, curvatures: Array) -> Geometry:
     own_convexity = problem.own._convexity if problem.own else 0.0
-    is_lasso = problem.own is None and problem.loss == SQUARED and problem.penalty.kind == L1
+    is_lasso = problem.own is None and problem.loss.quadratic and problem.penalty.kind == L1
     from_rows = np.maximum(curvatures - problem.ridge, 0) / np.maximum(curvatures, _FLAT)
     data_sizes = from_rows * np.sum(problem.weights * problem.targets**2) + problem.ridge * problem.centre**2
     return Geometry(curvatures, problem.ridge + own_convexity, problem.penalty, is_lasso, data_sizes)

@@ -18,9 +18,10 @@ from netopt.inputs.settings import Whole, choice
 from netopt.language.token_methods import TokenContext, TokenMethod, TokenPlan, TokenRoute
 from netopt.methods.coordinate import primal
 from netopt.methods.coordinate.guarantees import on_primal
-from netopt.methods.coordinate.primal import Columns, Objective, PrimalState, block_gradient, push, why_not_convex
+from netopt.methods.coordinate.primal import Columns, PrimalState, push, why_not_convex
 from netopt.problems.composite import reference
 from netopt.problems.composite.blocks import fetch_block
+from netopt.problems.composite.objective import Objective, block_gradient
 from netopt.problems.composite.problem import Composite
 from netopt.problems.penalties import prox
 from netopt.sampling import chains
@@ -135,7 +136,7 @@ class AcceleratedBCD(TokenMethod):
 
     def plan(self, context: TokenContext) -> TokenPlan:
         columns = Columns(context)
-        holding = columns.deal.sizes() > 0
+        holding = columns.split.sizes() > 0
         constants = columns.block_constants[columns.holders]
         blocks = int(holding.sum())
         restart = self.restart

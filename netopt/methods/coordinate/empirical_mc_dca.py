@@ -6,7 +6,7 @@ from netopt.language.token_methods import TokenContext, TokenPlan
 from netopt.methods.coordinate import dual
 from netopt.methods.coordinate.chain_settings import Walking
 from netopt.methods.coordinate.row_weights import ESTIMATED, by_node, counting_chain, require_same_weights, weighed
-from netopt.problems.composite.problem import SQUARED, Composite
+from netopt.problems.composite.problem import Composite
 
 
 class EmpiricalMCDCA(Walking):
@@ -21,13 +21,15 @@ class EmpiricalMCDCA(Walking):
     def why_unsuitable(cls, problem: Composite) -> str | None:
         if problem.transitions is not None:
             return "a policy's rows have no weights to estimate"
-        return dual.why_unsuitable(problem) or (None if problem.loss == SQUARED else "it needs a strongly convex loss")
+        if reason := dual.why_unsuitable(problem):
+            return reason
+        return None if problem.loss.strongly_convex else "it needs a strongly convex loss"
 
     def plan(self, context: TokenContext) -> TokenPlan:
         rows = dual.DualRows(context)
-        deal = rows.deal
-        method, chain = self.chain_for(context, deal.sizes(), rows.constants, counting_chain(context.problem))
-        problem = weighed(context, deal, chain)
-        require_same_weights(problem, by_node(chain.stationary, deal, context))
+        split = rows.split
+        method, chain = self.chain_for(context, split.sizes(), rows.constants, counting_chain(context.problem))
+        problem = weighed(context, split, chain)
+        require_same_weights(problem, by_node(chain.stationary, split, context))
         state = dual.DualState(problem, rows, self.tokens, counting=True)
         return TokenPlan(method, problem, state, self.travel(context.network, chain), ESTIMATED)

@@ -28,6 +28,6 @@ class GreedyCD(TokenMethod):
     def plan(self, context: TokenContext) -> TokenPlan:
         columns = Columns(context)
         largest = float(columns.block_constants.max()) or 1.0
-        bounds = partial(token_bounds.greedy, constant=largest, blocks=int(np.count_nonzero(columns.deal.sizes())))
+        bounds = partial(token_bounds.greedy, constant=largest, blocks=int(np.count_nonzero(columns.split.sizes())))
         state = BcdState(columns, np.full(context.problem.size, 1 / largest))
         return TokenPlan(self, context.problem, state, TokenRoute(None), on_primal(context.problem, bounds))

@@ -7,14 +7,13 @@ import numpy as np
 from netopt.arrays import Array
 from netopt.language.token_methods import BoundsFromOptimum
 from netopt.problems.composite import reference
-from netopt.problems.composite.problem import HINGE, LOGISTIC, SQUARED, Composite, Deal
+from netopt.problems.composite.problem import Composite, Split
 from netopt.problems.composite.reference import Reference
 from netopt.theory.bounds import Bounds
 from netopt.theory.token_bounds import SUN, CoordinateConstants
 
 _ALL = "all bounds"
 _TOO_LARGE = "they need the optimum, and a problem small enough for dense algebra"
-_CONJUGATE_CURVATURE = {SQUARED: 1.0, LOGISTIC: 4.0, HINGE: 0.0}  # the least
 
 
 def none(reason: str, names: tuple[str, ...] = (_ALL,)) -> BoundsFromOptimum:
@@ -32,13 +31,13 @@ def on_primal(problem: Composite, theorems: Callable[[CoordinateConstants], Boun
 
 
 def on_dual(
-    problem: Composite, deal: Deal, theorems: Callable[[CoordinateConstants, Array], Bounds]
+    problem: Composite, split: Split, theorems: Callable[[CoordinateConstants, Array], Bounds]
 ) -> BoundsFromOptimum:
     """Bounds on the optimum less the dual objective, which starts at 0.
 
     `theorems` also gets each row's Lipschitz constant in λ g*(v), the part of the dual that couples the rows.
     """
-    if deal.sizes().max() > 1 or not problem.ridge:
+    if split.sizes().max() > 1 or not problem.ridge:
         return none("on the dual they are for one row a node, and a lambda above 0")
 
     def bounds(solved: Reference | None, first: float) -> Bounds:
@@ -47,7 +46,7 @@ def on_dual(
             return {_ALL: _TOO_LARGE}
         weights = np.broadcast_to(problem.weights, rows)
         coupling = (problem.matrix @ problem.matrix.T).toarray() * np.outer(weights, weights) / problem.ridge
-        own = np.diag(_CONJUGATE_CURVATURE[problem.loss] * weights)
+        own = np.diag(problem.loss.conjugate_curvature * weights)
         known = CoordinateConstants(solved.value, own + coupling, own + coupling * problem.penalty.absent, None)
         found = theorems(known, coupling.diagonal())
         return {f"{name}_dual": bound for name, bound in found.items() if name != SUN[0]}  # its gradient is not traced

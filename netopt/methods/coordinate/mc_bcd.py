@@ -20,8 +20,9 @@ from netopt.inputs.settings import Number, SettingError, choice
 from netopt.language.token_methods import TokenContext, TokenPlan
 from netopt.methods.coordinate import guarantees, primal
 from netopt.methods.coordinate.chain_settings import Walking
-from netopt.methods.coordinate.primal import Columns, Objective, PrimalState, block_gradient, partial_derivative, push
+from netopt.methods.coordinate.primal import Columns, PrimalState, push
 from netopt.problems.composite.blocks import fetch_block
+from netopt.problems.composite.objective import Objective, block_gradient, partial_derivative
 from netopt.problems.composite.problem import Composite
 from netopt.problems.penalties import prox
 from netopt.sampling.chains import Chain
@@ -139,7 +140,7 @@ class MCBCD(Walking):
         constants = columns.block_constants[columns.holders] if together else columns.constants
         steps, notes = self._steps(problem, constants)
         totals = np.bincount(columns.holders, columns.constants, context.network.nodes)
-        method, chain = self.chain_for(context, columns.deal.sizes(), totals)
+        method, chain = self.chain_for(context, columns.split.sizes(), totals)
 
         kind = get_args(NoiseKind).index(self.noise_kind)
         noise = GradientNoise(self.noise, self.noise_decay, kind, stream_key(context.seed, "noise"))
@@ -152,7 +153,7 @@ class MCBCD(Walking):
         self, columns: Columns, chain: Chain, steps: Array, constants: Array, together: bool
     ) -> guarantees.BoundsFromOptimum:
         problem = columns.problem
-        widest = int(columns.deal.sizes().max())
+        widest = int(columns.split.sizes().max())
         reach = float((steps * constants).max())
         unmet = {
             "it is for a smooth objective": not problem.penalty.absent,

@@ -8,7 +8,7 @@ from netopt.language.token_methods import TokenContext, TokenPlan
 from netopt.methods.coordinate import dual, guarantees
 from netopt.methods.coordinate.chain_settings import Walking
 from netopt.methods.coordinate.row_weights import weighed
-from netopt.problems.composite.problem import SQUARED, Composite
+from netopt.problems.composite.problem import Composite
 from netopt.sampling import chains
 from netopt.theory import token_bounds
 from netopt.theory.bounds import Bounds
@@ -28,12 +28,12 @@ class MCDCA(Walking):
 
     def plan(self, context: TokenContext) -> TokenPlan:
         rows = dual.DualRows(context)
-        deal = rows.deal
-        method, chain = self.chain_for(context, deal.sizes(), rows.constants)
-        problem = weighed(context, deal, chain)
+        split = rows.split
+        method, chain = self.chain_for(context, split.sizes(), rows.constants)
+        problem = weighed(context, split, chain)
         state = dual.DualState(problem, rows, self.tokens)
-        if self.tokens == 1 and problem.loss == SQUARED and problem.penalty.absent:
-            guarantee = guarantees.on_dual(problem, deal, partial(_sun, chain))
+        if self.tokens == 1 and problem.loss.quadratic and problem.penalty.absent:
+            guarantee = guarantees.on_dual(problem, split, partial(_sun, chain))
         else:
             guarantee = guarantees.none("they are for one token, and the smooth dual of ridge")
         return TokenPlan(method, problem, state, self.travel(context.network, chain), guarantee)

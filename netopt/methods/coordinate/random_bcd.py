@@ -53,9 +53,9 @@ class RandomBCD(TokenMethod):
         method = self.model_copy(update={"dual": on_dual})
         if on_dual:
             rows = dual.DualRows(context)
-            return drawn_plan(method, problem, rows, self._shares(rows.constants, rows.deal.sizes()))
+            return drawn_plan(method, problem, rows, self._shares(rows.constants, rows.split.sizes()))
         columns = Columns(context)
-        chain = chains.independent(self._shares(columns.block_constants, columns.deal.sizes()))
+        chain = chains.independent(self._shares(columns.block_constants, columns.split.sizes()))
         constants = columns.block_constants[columns.holders]
         theorems = partial(
             token_bounds.randomised, constants=constants, probabilities=chain.stationary[columns.holders]

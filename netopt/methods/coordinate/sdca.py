@@ -40,21 +40,21 @@ class SDCA(OnChain):
     def plan(self, context: TokenContext) -> TokenPlan:
         rows = dual.DualRows(context)
         problem = context.problem
-        deal = rows.deal
+        split = rows.split
         if not (problem.by_visits or self.samples):
             self._refuse_a_chain()
-            return drawn_plan(self, problem, rows, 1.0 * (deal.sizes() > 0))
+            return drawn_plan(self, problem, rows, 1.0 * (split.sizes() > 0))
 
-        method, chain = self.chain_for(context, deal.sizes(), rows.constants, counting_chain(problem))
-        problem = weighed(context, deal, chain)
+        method, chain = self.chain_for(context, split.sizes(), rows.constants, counting_chain(problem))
+        problem = weighed(context, split, chain)
         if not self.samples:
             return drawn_plan(method, problem, rows, chain.stationary)
         if reason := EmpiricalMCDCA.why_unsuitable(problem):
             raise SettingError(f"method.samples cannot serve here: {reason}. Remove it.", "method.samples")
-        require_same_weights(problem, by_node(chain.stationary, deal, context))
+        require_same_weights(problem, by_node(chain.stationary, split, context))
         start = self.start_node(context.network)
         shares = visit_counts(context.network, chain, context.seed, start, self.samples) / self.samples
-        state = dual.DualState(problem, rows, believed=by_node(shares, deal, context))
+        state = dual.DualState(problem, rows, believed=by_node(shares, split, context))
         return TokenPlan(method, problem, state, TokenRoute(chains.independent(shares)), ESTIMATED)
 
     def _refuse_a_chain(self) -> None:

@@ -7,7 +7,7 @@ import numpy as np
 from netopt.arrays import Array, Sparse
 from netopt.compiled.jit import at, inline, kernel
 from netopt.compiled.native import prefetch
-from netopt.problems.composite.problem import Deal
+from netopt.problems.composite.problem import Split
 from netopt.theory.expected_step import one_thread
 
 _EXACT_BLOCK = 300
@@ -24,11 +24,11 @@ class Blocks(NamedTuple):
     values: Array
 
 
-def take(vectors: Sparse, deal: Deal, nodes: Array) -> Blocks:
+def take(vectors: Sparse, split: Split, nodes: Array) -> Blocks:
     """The blocks of `nodes`, from a CSR matrix with a row for each item. All of it, in order, is not copied."""
-    sizes = deal.sizes()[nodes]
+    sizes = split.sizes()[nodes]
     first = np.concatenate([[0], sizes.cumsum()])
-    items = deal.order[np.repeat(deal.bounds[nodes] - first[:-1], sizes) + np.arange(first[-1])]
+    items = split.order[np.repeat(split.bounds[nodes] - first[:-1], sizes) + np.arange(first[-1])]
     if not np.array_equal(items, np.arange(vectors.shape[0])):
         vectors = vectors[items]
     indices = vectors.indices.astype(np.int32, copy=False).view(np.uint32)
@@ -41,12 +41,12 @@ def squared_norms(vectors: Sparse) -> Array:
     return norms
 
 
-def block_norms(vectors: Sparse, deal: Deal, norms: Array) -> Array:
+def block_norms(vectors: Sparse, split: Split, norms: Array) -> Array:
     """The squared spectral norm of each node's vectors; for large blocks, an upper bound on it."""
-    result = np.bincount(deal.holders(), norms, minlength=len(deal.bounds) - 1)
+    result = np.bincount(split.holders(), norms, minlength=len(split.bounds) - 1)
     with one_thread():
-        for node in np.flatnonzero((deal.sizes() > 1) & (result > 0)):
-            block = vectors[deal.order[deal.bounds[node] : deal.bounds[node + 1]]]
+        for node in np.flatnonzero((split.sizes() > 1) & (result > 0)):
+            block = vectors[split.order[split.bounds[node] : split.bounds[node + 1]]]
             if block.shape[0] <= _EXACT_BLOCK:
                 largest = np.linalg.eigvalsh((block @ block.T).toarray())[-1]
             else:

@@ -8,7 +8,7 @@ import numpy as np
 
 from netopt.arrays import Array
 from netopt.problems.certificates import GradientCertificate, Point, column_curvatures, geometry_of
-from netopt.problems.composite.problem import SQUARED, Composite
+from netopt.problems.composite.problem import Composite
 
 #: The share of the first gap by which the solution may miss the optimum.
 ACCURACY = 1e-14
@@ -18,7 +18,7 @@ _MOST_RESTARTS = 5
 
 
 def applies_to(problem: Composite) -> bool:
-    is_least_squares = problem.own is None and problem.loss == SQUARED and problem.penalty.absent
+    is_least_squares = problem.own is None and problem.loss.quadratic and problem.penalty.absent
     return is_least_squares and bool(np.min(problem.ridge) > 0)
 
 

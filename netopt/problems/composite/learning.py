@@ -2,7 +2,7 @@
 
 from collections.abc import Hashable, Sequence
 from functools import partial
-from typing import Annotated, Any, ClassVar, Literal
+from typing import Annotated, Any, Literal
 
 import numpy as np
 from numpy.typing import ArrayLike
@@ -15,21 +15,13 @@ from netopt.inputs.memory import require_memory
 from netopt.inputs.settings import SEED, Number, SettingError, Whole, choice
 from netopt.network.graph import Network
 from netopt.problems.composite.blocks import scale_entries
-from netopt.problems.composite.problem import (
-    HINGE,
-    LOGISTIC,
-    SQUARED,
-    Composite,
-    Deal,
-    TokenProblem,
-    in_blocks,
-    sparse_matrix,
-)
+from netopt.problems.composite.problem import Composite, Split, TokenProblem, in_blocks, sparse_matrix
 from netopt.problems.costs import finite_array
 from netopt.problems.datasets.arrays import from_python
 from netopt.problems.datasets.dataset import TableOptions
 from netopt.problems.datasets.labels import Label, signs
 from netopt.problems.layout import Layout
+from netopt.problems.losses.catalogue import LOSS_OF_KIND
 from netopt.problems.penalties import PenaltySettings
 
 KAPPA = 0.5
@@ -65,15 +57,15 @@ class Learning(TokenProblem):
     the rows with a missing value. A classifier's `positive` is the label that counts as +1, against all others.
     """
 
-    _kind: ClassVar[str]
-    _loss: ClassVar[int] = SQUARED
+    _kind: str  # a key of LOSS_OF_KIND
 
     def __init__(
         self, features: Any, targets: ArrayLike, *, names: Sequence[Hashable] | None = None, **options: Any
     ) -> None:
         self._settings = settings = LearningSettings(**options)
+        self._loss = LOSS_OF_KIND[self._kind]
         self._dense = not hasattr(features, "tocsr")
-        reading = TableOptions(self._loss != SQUARED, categories=settings.categories, missing=settings.missing)
+        reading = TableOptions(self._loss.takes_labels, categories=settings.categories, missing=settings.missing)
         data = from_python(features, targets, _column_names(features, targets, names), reading)
         self._matrix = sparse_matrix("features", data.features, by_columns=self._kind == "lasso")  # it has no dual
         self._names = data.names or ()
@@ -111,7 +103,7 @@ class Learning(TokenProblem):
         if settings.standardize:
             matrix, means, scales = _standardized(matrix, centre=settings.intercept and self._dense)
         if settings.intercept:
-            level = float(targets.mean()) if self._loss == SQUARED else 0.0
+            level = 0.0 if self._loss.takes_labels else float(targets.mean())
             ones = csr_array(np.ones((rows, 1))).asformat(matrix.format)
             matrix = hstack([matrix, ones], format=matrix.format)
             targets = targets - level
@@ -132,7 +124,7 @@ class Learning(TokenProblem):
             1 / rows,
             ridge=self._ridge,
             penalty=self._penalty,
-            deal=partial(_deal, settings, targets),
+            split=partial(_split, settings, targets),
             by_visits=settings.weights == "stationary",
             notes=tuple(self._notes),
         )
@@ -188,7 +180,7 @@ def _restore(means: Array, scales: Array, level: float, intercept: bool, x: Arra
     return np.append(weights, x[-1] + level - (weights * means).sum())
 
 
-def _deal(settings: LearningSettings, targets: Array, items: int, nodes: int, of_rows: bool) -> Deal:
+def _split(settings: LearningSettings, targets: Array, items: int, nodes: int, of_rows: bool) -> Split:
     rng = np.random.default_rng([settings.seed or 0, 3])
     if settings.split != "label":
         return in_blocks(rng.permutation(items) if settings.split == "random" else np.arange(items), nodes)
@@ -205,7 +197,7 @@ def _deal(settings: LearningSettings, targets: Array, items: int, nodes: int, of
         members = classes == label
         holders[members] = rng.choice(nodes, members.sum(), p=rng.dirichlet(np.full(nodes, settings.concentration)))
     sizes = np.bincount(holders, minlength=nodes)
-    return Deal(np.argsort(holders, kind="stable"), np.concatenate([[0], sizes.cumsum()]))
+    return Split(np.argsort(holders, kind="stable"), np.concatenate([[0], sizes.cumsum()]))
 
 
 class Ridge(Learning):
@@ -218,14 +210,12 @@ class Logistic(Learning):
     """(1/n) Σ ln(1 + exp(−y_r a_r · w)) + (λ/2) ‖w‖², with y = +1 for `positive`, or the larger of two labels."""
 
     _kind = "logistic"
-    _loss = LOGISTIC
 
 
 class SVM(Learning):
     """(1/n) Σ max(0, 1 − y_r a_r · w) + (λ/2) ‖w‖², with y = +1 for `positive`, or the larger of two labels."""
 
     _kind = "svm"
-    _loss = HINGE
 
 
 class Lasso(Learning):
@@ -238,6 +228,3 @@ class ElasticNet(Learning):
     """(1/n) Σ ½ (a_r · w − b_r)² + λ (½ ‖w‖² + `kappa` ‖w‖₁)"""
 
     _kind = "elastic_net"
-
-
-LEARNING = {problem._kind: problem for problem in (Ridge, Logistic, SVM, Lasso, ElasticNet)}

@@ -18,9 +18,10 @@ from netopt.inputs.settings import SEED, Number, Settings, Whole
 from netopt.inputs.tables import read_table
 from netopt.network.graph import EdgeRecords, Network, from_records
 from netopt.network.readers.node_names import records_from_names
-from netopt.problems.composite.problem import SQUARED, Composite, TokenProblem, sparse_matrix
+from netopt.problems.composite.problem import Composite, TokenProblem, sparse_matrix
 from netopt.problems.costs import finite_array
 from netopt.problems.layout import Layout
+from netopt.problems.losses.squared import SquaredLoss
 from netopt.sampling.chains import normalised
 
 Simulator = Callable[[Any, np.random.Generator], tuple[Hashable, float]]
@@ -121,7 +122,7 @@ class PolicyEvaluation(TokenProblem):
             "policy_evaluation",
             Layout(("state", "value"), self._states, (states,)),
             matrix,
-            SQUARED,
+            SquaredLoss(),
             self._rewards,
             1 / states,
             ridge=self._settings.lambda_,

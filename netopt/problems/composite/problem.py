@@ -2,7 +2,7 @@
 
     minimise  Σ_r weight_r · loss(m_r · x, target_r)  +  Σ_j ½ ridge_j (x_j − centre_j)²  +  f(x)  +  Σ_j h(x_j)
 
-Dual methods deal the rows m_r to the nodes, and primal methods the columns.
+Dual methods give the rows m_r to the nodes, and primal methods the columns.
 """
 
 from collections.abc import Callable
@@ -16,14 +16,13 @@ from netopt.errors import InputError
 from netopt.network.graph import Network
 from netopt.problems.costs import finite_array
 from netopt.problems.layout import Layout
+from netopt.problems.losses.base import Loss
 from netopt.problems.penalties import Penalty
 
-#: ½ (z − b)², ln(1 + exp(−y z)), max(0, 1 − y z), and ½ max(z − b, 0)².
-SQUARED, LOGISTIC, HINGE, EXCESS = range(4)
 _ENTRIES_AT_ONCE = 2**18
 
 
-class Deal(NamedTuple):
+class Split(NamedTuple):
     """Node i holds the items `order[bounds[i] : bounds[i + 1]]`."""
 
     order: Array
@@ -39,13 +38,13 @@ class Deal(NamedTuple):
         return holders
 
 
-def in_blocks(order: Array, nodes: int) -> Deal:
+def in_blocks(order: Array, nodes: int) -> Split:
     sizes = np.full(nodes, len(order) // nodes)
     sizes[: len(order) % nodes] += 1
-    return Deal(order, np.concatenate([[0], sizes.cumsum()]))
+    return Split(order, np.concatenate([[0], sizes.cumsum()]))
 
 
-def consecutive(items: int, nodes: int, of_rows: bool) -> Deal:
+def consecutive(items: int, nodes: int, of_rows: bool) -> Split:
     return in_blocks(np.arange(items), nodes)
 
 
@@ -54,14 +53,14 @@ class Composite:
     kind: str
     layout: Layout
     matrix: Sparse  # CSR or CSC
-    loss: int
+    loss: Loss
     targets: Array
     weights: Array | float
     ridge: Array | float = 0.0
     centre: Array | float = 0.0
     penalty: Penalty = field(default_factory=Penalty)
     own: Any = None  # the `Smooth` that gives f
-    deal: Callable[[int, int, bool], Deal] = consecutive
+    split: Callable[[int, int, bool], Split] = consecutive
     by_visits: bool = False  # the weights are to be the chain's stationary distribution
     transitions: Sparse = None  # of a policy
     discount: float = 0.0
@@ -77,7 +76,7 @@ class Composite:
 
     def curvature_bound(self) -> Array | float:
         """The most that each row's term can curve."""
-        return self.weights * (0.25 if self.loss == LOGISTIC else 1.0)
+        return self.weights * self.loss.curvature_bound
 
 
 class TokenProblem:

@@ -11,7 +11,7 @@ import numpy as np
 
 from netopt.arrays import Array
 from netopt.problems.composite import large_ridge
-from netopt.problems.composite.problem import EXCESS, HINGE, LOGISTIC, SQUARED, Composite
+from netopt.problems.composite.problem import Composite
 from netopt.problems.penalties import L1
 
 #: Larger problems go without, unless they are ridge regressions, and their runs stop on a certificate.
@@ -29,14 +29,6 @@ class Reference(NamedTuple):
 
 def is_small(problem: Composite) -> bool:
     return problem.size <= MOST_VARIABLES and problem.size * problem.matrix.shape[0] <= MOST_ENTRIES
-
-
-def loss_values(loss: int, z: Array, targets: Array | float) -> Array:
-    if loss == LOGISTIC:
-        return np.logaddexp(0, -targets * z)
-    if loss == HINGE:
-        return np.maximum(0, 1 - targets * z)
-    return 0.5 * (np.maximum(z - targets, 0) if loss == EXCESS else z - targets) ** 2
 
 
 def solve(problem: Composite) -> Reference | None:
@@ -61,7 +53,7 @@ def hessian_bounds(problem: Composite) -> tuple[Array | None, Array | None]:
     dense = problem.matrix.toarray()
     diagonal = np.diag(np.broadcast_to(problem.ridge, problem.size))
     upper = diagonal + (dense.T * problem.curvature_bound()) @ dense
-    lower = upper if problem.loss == SQUARED else diagonal
+    lower = upper if problem.loss.quadratic else diagonal
     if problem.own is None:
         return upper, lower
     most = problem.own._settings.smoothness
@@ -81,22 +73,16 @@ class _Newton:
 
     def _value(self, x: Array) -> float:
         problem = self._problem
-        losses = problem.weights * loss_values(problem.loss, self._matrix @ x, problem.targets)
+        arguments = problem.loss.argument(self._matrix @ x, problem.targets)
+        losses = problem.weights * problem.loss.values(arguments)
         return float(losses.sum() + (0.5 * problem.ridge * (x - problem.centre) ** 2 + self._l1 * abs(x)).sum())
 
     def _rows(self, z: Array) -> tuple[Array, Array]:
         """The first two derivatives of each row's term."""
         loss = self._problem.loss
-        b = self._problem.targets
-        weights = self._problem.weights
-        if loss == LOGISTIC:
-            share = 1 / (1 + np.exp(b * z))
-            return -weights * b * share, weights * share * (1 - share)
-        if loss == HINGE:
-            root = np.hypot(1 - b * z, self._blur)
-            return -weights * b * (1 + (1 - b * z) / root) / 2, weights * self._blur**2 / (2 * root**3)
-        active = z > b if loss == EXCESS else np.ones(len(z))
-        return weights * active * (z - b), weights * active
+        targets = self._problem.targets
+        slopes, curvatures = loss.derivatives(loss.argument(z, targets), self._problem.weights, self._blur)
+        return loss.chain_rule(slopes, targets), curvatures
 
     def _variables(self, x: Array) -> tuple[Array, Array]:
         """The first two derivatives of each variable's own terms."""
@@ -141,7 +127,7 @@ class _Newton:
         margin = min(1.0, (h.upper - h.lower) / 4)
         x = np.clip(start, h.lower + margin, h.upper - margin)
         promise = np.inf
-        kinked = self._l1 or h.boxed or self._problem.loss == HINGE
+        kinked = self._l1 or h.boxed or not self._problem.loss.smooth
         for blur in 10.0 ** -np.arange(0 if kinked else 12, 13):
             self._blur = blur
             for _ in range(100):

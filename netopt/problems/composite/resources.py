@@ -11,10 +11,11 @@ from pydantic import Field
 from netopt.errors import InputError, quoted
 from netopt.inputs.settings import Number, Settings
 from netopt.network.graph import Network
-from netopt.problems.composite.problem import EXCESS, Composite, TokenProblem, sparse_matrix
+from netopt.problems.composite.problem import Composite, TokenProblem, sparse_matrix
 from netopt.problems.composite.smooth import Smooth
 from netopt.problems.costs import finite_array
 from netopt.problems.layout import Layout
+from netopt.problems.losses.excess import ExcessLoss
 from netopt.problems.quadratic import Quadratic
 
 
@@ -55,11 +56,11 @@ class ResourcePenalty(TokenProblem):
                 raise InputError(f"The costs are for {cost._size:,} nodes. Give one for each of the {network.nodes:,}.")
             centre, ridge = (block.ravel() for block in cost._parameters(np.arange(network.nodes)))
             layout = Layout(("node", "x"), network.names, cost.c.shape)
-            base = Composite("", layout, None, EXCESS, capacity, 1.0, ridge=ridge, centre=centre)
+            base = Composite("", layout, None, ExcessLoss(), capacity, 1.0, ridge=ridge, centre=centre)
         if self._usage.shape[1] != (variables := math.prod(base.layout.shape)):
             raise InputError(
                 f"usage has {self._usage.shape[1]:,} columns. Give one for each of the {variables:,} variables."
             )
         return replace(
-            base, kind="resource_penalty", matrix=self._usage, loss=EXCESS, targets=capacity, weights=self._beta
+            base, kind="resource_penalty", matrix=self._usage, loss=ExcessLoss(), targets=capacity, weights=self._beta
         )

@@ -13,9 +13,10 @@ from netopt.compiled.callbacks import Guard, float_viewer
 from netopt.errors import InputError, quoted
 from netopt.inputs.settings import Number
 from netopt.network.graph import Network
-from netopt.problems.composite.problem import SQUARED, Composite, TokenProblem
+from netopt.problems.composite.problem import Composite, TokenProblem
 from netopt.problems.costs import block_shape, finite_array
 from netopt.problems.layout import Layout
+from netopt.problems.losses.squared import SquaredLoss
 from netopt.problems.penalties import PenaltySettings
 
 
@@ -57,7 +58,7 @@ class Smooth(TokenProblem):
             raise InputError(f"start has the shape {self.start.shape}. Give it {shape}: one entry for each node.")
         matrix = csc_array((0, math.prod(shape)))
         layout = Layout(("node", "x"), network.names, shape)
-        return Composite("smooth", layout, matrix, SQUARED, np.empty(0), 1.0, penalty=self._penalty, own=self)
+        return Composite("smooth", layout, matrix, SquaredLoss(), np.empty(0), 1.0, penalty=self._penalty, own=self)
 
 
 class OwnFunction:

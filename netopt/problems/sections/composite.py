@@ -11,13 +11,14 @@ from netopt.inputs.memory import require_memory
 from netopt.inputs.settings import SEED, Number, SettingError, TableFile, Whole
 from netopt.network.graph import Network
 from netopt.problems import quadratic
-from netopt.problems.composite.learning import KAPPA, LEARNING, LearningSettings
+from netopt.problems.composite.learning import KAPPA, Learning, LearningSettings
 from netopt.problems.composite.policy import PolicyEvaluation, PolicySettings, read_policy
-from netopt.problems.composite.problem import SQUARED, TokenProblem
+from netopt.problems.composite.problem import TokenProblem
 from netopt.problems.composite.resources import ResourcePenalty, ResourceSettings
 from netopt.problems.datasets import read_dataset
 from netopt.problems.datasets.dataset import Dataset
 from netopt.problems.datasets.generated import generate
+from netopt.problems.losses.catalogue import LOSS_OF_KIND
 from netopt.problems.sections.allocation import ProblemSource, naming_keys, require_curvature
 
 _GENERATED = {"rows": 200, "features": 20, "density": 1.0, "noise": 0.1}
@@ -27,6 +28,16 @@ _MOST_ENTRIES = 5 * 10**8
 _USAGE_BYTES = 18
 
 Size = Annotated[Whole | None, Field(ge=1, le=10**8, description="a whole number from 1 to 100,000,000")]
+
+
+class _ConfiguredLearning(Learning):
+    """A learning problem of any kind, on data that a config has read or generated."""
+
+    def __init__(self, kind: str, data: Dataset, options: dict[str, Any]) -> None:
+        self._kind = kind
+        super().__init__(data.features, data.targets, names=data.names, **options)
+        self._notes = [*data.notes, *self._notes]
+        self._dense |= data.one_hot
 
 
 class LearningSource(LearningSettings, ProblemSource):
@@ -48,18 +59,14 @@ class LearningSource(LearningSettings, ProblemSource):
         return self.model_copy(update={key: value for key, value in defaults.items() if getattr(self, key) is None})
 
     def build(self, network: Network) -> TokenProblem:
-        problem = LEARNING[self.kind]
-        data = self._data(labelled=problem._loss != SQUARED)
+        data = self._data(labelled=LOSS_OF_KIND[self.kind].takes_labels)
         options = self.model_dump(by_alias=True, include=set(LearningSettings.model_fields) - set(_OF_READING))
         try:
-            built = problem(data.features, data.targets, names=data.names, **options)
+            return _ConfiguredLearning(self.kind, data, options)
         except InputError as error:
             if isinstance(error, SettingError) or self.file is None:
                 raise
             raise InputError(f"{self.file}: {str(error)[0].lower()}{str(error)[1:]}") from None
-        built._notes = [*data.notes, *built._notes]
-        built._dense |= data.one_hot
-        return built
 
     def _data(self, labelled: bool) -> Dataset:
         if self.file:

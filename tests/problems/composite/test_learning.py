@@ -87,10 +87,10 @@ def test_sparse_data_is_scaled_and_not_centred():
 def test_a_split_by_label_is_uneven_and_changes_no_optimum():
     rows, _, labels = random_data(600)
     problem = Logistic(rows, labels, split="label", concentration=0.1)
-    deal = problem._composite(Network(range(10))).deal(600, 10, True)
-    holders = deal.holders()
+    split = problem._composite(Network(range(10))).split(600, 10, True)
+    holders = split.holders()
     purity = abs(np.bincount(holders, labels, 10)).sum() / 600
-    assert sorted(deal.order) == list(range(600)) and deal.sizes().max() > 120 and purity > 0.6
+    assert sorted(split.order) == list(range(600)) and split.sizes().max() > 120 and purity > 0.6
     graph = nx.petersen_graph()
     for uneven in (problem, Logistic(rows, labels, split="random")):
         assert netopt.solve(graph, uneven, stop=Stop(gap=1e-11)).x == pytest.approx(
