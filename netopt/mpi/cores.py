@@ -1,4 +1,7 @@
-"""The cores that ranks may run on, and whether there are enough. A set of cores is a mask, with a bit for each."""
+"""The cores that ranks may run on, and whether there are enough.
+
+A set of cores is a mask, with a bit for each core.
+"""
 
 import functools
 import operator
@@ -21,12 +24,19 @@ def count_cores(masks: Sequence[int]) -> int:
 
 
 def too_few_cores(masks: Sequence[int]) -> bool:
-    """Whether ranks with these masks outnumber their cores: all of them, or those confined to one rank's mask."""
+    """Return whether ranks with these masks outnumber their cores.
+
+    That may hold for all of them together, or for those that are confined to one rank's mask.
+    """
     if len(masks) > count_cores(masks):
         return True
-    return any(sum(other | mask == mask for other in masks) > mask.bit_count() for mask in set(masks))
+    for mask in set(masks):
+        confined_ranks = sum((other | mask) == mask for other in masks)
+        if confined_ranks > mask.bit_count():
+            return True
+    return False
 
 
 def oversubscribed() -> bool:
-    """Whether the launcher put more ranks on this host than it has cores, counting those of other communicators."""
+    """Return whether the launcher put more ranks on this host than it has cores, in all communicators together."""
     return announced_host_size() > (os.cpu_count() or 1)

@@ -1,5 +1,6 @@
-"""Whether this machine is set up to run well: all checks for `netopt doctor`, and the quick ones for each start."""
+"""Checks of this machine's set-up: all of them for `netopt doctor`, and the quick ones at each start."""
 
+import itertools
 import os
 import socket
 import subprocess
@@ -15,33 +16,46 @@ from netopt.version import __version__
 
 _TRIAL = "from mpi4py import MPI; import os; os.write(1, b'<%d>' % MPI.COMM_WORLD.allreduce(1))"
 _TRIAL_SECONDS = 30
+_MOST_QUOTED = 200  # characters of a failed trial's output
 
 
 class Finding(NamedTuple):
+    """The outcome of one check."""
+
     subject: str
-    sound: bool
-    text: str
+    sound: bool  # the check passed
+    text: str  # what was found, or the fault and its remedy
 
 
 def examine() -> list[Finding]:
+    """Run all checks of `netopt doctor`."""
     findings = [Finding("netopt", True, f"{__version__}, on Python {sys.version.split()[0]} at {sys.executable}")]
-    findings.append(_found("MPI library", _library))
-    if findings[-1].sound and launched():
-        findings.append(_found("launcher", _this_launch))
-    elif findings[-1].sound:
-        findings.append(_found("launcher", _trial_launch))
-        findings.append(_found("your mpirun", _launcher_on_path))
+    library = _run_check("MPI library", _library)
+    findings.append(library)
+    if library.sound and launched():
+        findings.append(_run_check("launcher", _this_launch))
+    elif library.sound:
+        findings.append(_run_check("launcher", _trial_launch))
+        findings.append(_run_check("your mpirun", _launcher_on_path))
     cores = os.cpu_count() or 1
-    return [*findings, _found("BLAS threads", lambda: _threads(cores, cores)), _found("kernel cache", _cache)]
+    findings.append(_run_check("BLAS threads", lambda: _threads(ranks=cores, cores=cores)))
+    findings.append(_run_check("kernel cache", _cache))
+    return findings
 
 
 def warnings_at_start(world: World) -> list[str]:
-    """Rank 0 gets them. A missing library and a foreign launcher have been refused by then."""
-    found = world.gather([_found("", lambda: _threads(world.host_ranks, world.host_cores)), _found("", _cache)])
-    return list(dict.fromkeys(text for findings in found for _, sound, text in findings if not sound))
+    """Run the quick checks on all ranks, and return their distinct faults on rank 0.
+
+    The call is collective. A missing library and another MPI's launcher have been refused before it.
+    """
+    threads = _run_check("BLAS threads", lambda: _threads(world.host_ranks, world.host_cores))
+    cache = _run_check("kernel cache", _cache)
+    findings = itertools.chain.from_iterable(world.gather([threads, cache]))
+    return list(dict.fromkeys(finding.text for finding in findings if not finding.sound))
 
 
-def _found(subject: str, check: Callable[[], str]) -> Finding:
+def _run_check(subject: str, check: Callable[[], str]) -> Finding:
+    """Run a check, which returns what it found or raises an `InputError`."""
     try:
         return Finding(subject, True, check())
     except InputError as fault:
@@ -49,16 +63,19 @@ def _found(subject: str, check: Callable[[], str]) -> Finding:
 
 
 def _library() -> str:
+    """Check that an MPI library loads."""
     return version_of(load_mpi(initialise=launched()))
 
 
 def _this_launch() -> str:
+    """Check that the ranks that are running this command see each other."""
     with World() as world:
         hosts = set(world.all_gather(socket.gethostname()))
         return f"it matches: {counted(world.size, 'rank')} on {counted(len(hosts), 'host')} see each other"
 
 
 def _trial_launch() -> str:
+    """Check that the launcher can start two ranks that see each other."""
     launcher = find_launcher()
     command = [launcher, "-n", "2", sys.executable, "-c", _TRIAL]
     environment = launch_environment()
@@ -72,14 +89,17 @@ def _trial_launch() -> str:
             output = f"no answer in {_TRIAL_SECONDS} s"
     if output.count("<2>") != 2:
         raise InputError(
-            f"{launcher} could not start two ranks that see each other ({' '.join(output.split())[:200]}). "
+            f"{launcher} could not start two ranks that see each other ({' '.join(output.split())[:_MOST_QUOTED]}). "
             "On a cluster, try inside a job; elsewhere, make a new environment with netopt's mpich extra."
         )
     return f"{launcher} matches it, and started two ranks that see each other"
 
 
 def _launcher_on_path() -> str:
-    """`-n` finds the right one by itself, so another MPI's is no fault."""
+    """Say whether the mpirun on the PATH belongs to the library.
+
+    Another MPI's is no fault, since `netopt run -n` finds the right one by itself.
+    """
     found = launchers(("mpirun",), os.get_exec_path())
     if not found:
         return "there is none on the PATH; netopt run -n needs none"
@@ -101,6 +121,7 @@ def _threads(ranks: int, cores: int) -> str:
 
 
 def _cache() -> str:
+    """Check that compiled kernels can be stored."""
     from netopt.compiled import cache
 
     if (folder := cache.folder()) is None:
@@ -109,4 +130,6 @@ def _cache() -> str:
             "Set NUMBA_CACHE_DIR to a folder of your own."
         )
     preferred = cache.preferred_root()
-    return str(folder.parent) + f", since {preferred} is not writable" * (preferred != folder.parent)
+    if preferred == folder.parent:
+        return str(folder.parent)
+    return f"{folder.parent}, since {preferred} is not writable"

@@ -1,4 +1,4 @@
-"""What a process knows before MPI starts: what its launcher has told it, its threads, and the MPI library."""
+"""What a process knows before MPI starts: its launcher's variables, its threads, and the MPI library."""
 
 import os
 import sys
@@ -14,19 +14,26 @@ _HOST_SIZE_VARIABLES = ("OMPI_COMM_WORLD_LOCAL_SIZE", "MPI_LOCALNRANKS")
 #: An mpiexec sets or changes at least one of these.
 _MPI_VARIABLES = {*_SIZE_VARIABLES, *_RANK_VARIABLES, *_HOST_SIZE_VARIABLES, "PMI_FD", "PMIX_NAMESPACE"}
 
+#: Set for the ranks of `netopt run -n`, which then print their progress as lines for the launching process to show.
+FEED_VARIABLE = "NETOPT_FEED"
+#: The start of each such line of progress.
+FEED = "@progress "
+
 
 def _number_in(variables: tuple[str, ...]) -> int | None:
+    """Return the value of the first of these environment variables that holds a whole number."""
     values = (os.environ.get(name, "") for name in variables)
     return next((int(value) for value in values if value.isdigit()), None)
 
 
 def announced_rank() -> int:
-    """This process's rank as its launcher tells it, for speaking once before MPI has started."""
+    """Return this process's rank according to its launcher, so that only one rank prints before MPI has started."""
     in_step = ("SLURM_PROCID",) if "SLURM_STEP_NUM_TASKS" in os.environ else ()
     return _number_in(_RANK_VARIABLES + in_step) or 0
 
 
 def announced_size() -> int | None:
+    """Return the number of ranks according to the launcher, or None if no launcher says."""
     return _number_in((*_SIZE_VARIABLES, "SLURM_STEP_NUM_TASKS"))
 
 
@@ -36,15 +43,17 @@ def announced_host_size() -> int:
 
 
 def launched() -> bool:
-    """Whether this process may be one of several that a launcher started."""
+    """Return whether this process may be one of several that a launcher started."""
     if in_slurm_shell():
         return False
     size = announced_size()
-    return size > 1 if size is not None else _number_in(_RANK_VARIABLES) is not None
+    if size is not None:
+        return size > 1
+    return _number_in(_RANK_VARIABLES) is not None
 
 
 def in_slurm_shell() -> bool:
-    """Whether this process was started from the shell of `srun --pty`, with no launcher in between.
+    """Return whether this process was started from the shell of `srun --pty`, with no launcher in between.
 
     That shell is task 0 of a job step, so its commands inherit the variables of a rank. A launcher started there
     passes SLURM_PTY_PORT on. But the tasks of a further `srun` have no terminal, and `mpiexec` sets other variables.
@@ -58,13 +67,16 @@ def in_slurm_shell() -> bool:
         if not os.readlink(f"/proc/{task}/fd/0").startswith("/dev/pts/"):
             return False
         entries = os.fsdecode(Path(f"/proc/{task}/environ").read_bytes()).split("\0")
-    except OSError:  # the task is out of sight, as from inside a container
+    except OSError:  # the task cannot be seen, as from inside a container
         entries = []
     return all(f"{name}={os.environ[name]}" in entries for name in _MPI_VARIABLES if name in os.environ)
 
 
 def use_one_thread() -> None:
-    """Or every rank starts a BLAS thread for every core. A number that the user has set still counts."""
+    """Limit BLAS to one thread, unless the user has set a number.
+
+    Otherwise every rank would start a BLAS thread for every core.
+    """
     if "numpy" in sys.modules and not any(name in os.environ for name in THREAD_VARIABLES):
         from threadpoolctl import threadpool_limits
 
@@ -73,6 +85,7 @@ def use_one_thread() -> None:
 
 
 def load_mpi(initialise: bool = True) -> Any:
+    """Return the module `mpi4py.MPI`, or refuse a system that has no MPI library."""
     if not hasattr(os, "sched_yield"):
         raise InputError("Several ranks need a POSIX system. Run on one rank, or on Windows use WSL.")
     try:
@@ -90,9 +103,6 @@ def load_mpi(initialise: bool = True) -> Any:
 
 
 def version_of(mpi: Any) -> str:
+    """Return the name and version of the library behind `mpi4py.MPI`, such as 'MPICH 4.3.0'."""
     vendor, numbers = mpi.get_vendor()
     return f"{vendor} {'.'.join(map(str, numbers))}"
-
-
-FEED = "@progress "
-FEED_VARIABLE = "NETOPT_FEED"

@@ -20,20 +20,25 @@ PERMISSIONS = {
     "OMPI_ALLOW_RUN_AS_ROOT": "1",
     "OMPI_ALLOW_RUN_AS_ROOT_CONFIRM": "1",
 }
-_OPEN_MPI_WORDS = ("OpenRTE", "Open MPI", "PRRTE")
+#: One of these is in the output of `mpiexec --version` from any release of Open MPI.
+_OPEN_MPI_NAMES = ("OpenRTE", "Open MPI", "PRRTE")
+_VERSION_SECONDS = 20
+_SIGNALLED_STATUS = 128  # a shell gives this plus the signal's number as the status of a killed process
 
 
 def launchers(names: Sequence[str], folders: Sequence[str]) -> list[str]:
-    return [path for folder in folders for name in names if (path := shutil.which(name, path=folder))]
+    """Return the programs with these names in these folders, folder by folder."""
+    paths = [shutil.which(name, path=folder) for folder in folders for name in names]
+    return [path for path in paths if path]
 
 
 def is_open_mpi(launcher: str) -> bool | None:
-    """None for a launcher that does not answer."""
+    """Return whether a launcher is Open MPI's, or None if it does not answer."""
     try:
-        answer = subprocess.run([launcher, "--version"], capture_output=True, text=True, timeout=20)
+        answer = subprocess.run([launcher, "--version"], capture_output=True, text=True, timeout=_VERSION_SECONDS)
     except (OSError, subprocess.TimeoutExpired):
         return None
-    return any(word in answer.stdout + answer.stderr for word in _OPEN_MPI_WORDS)
+    return any(name in answer.stdout + answer.stderr for name in _OPEN_MPI_NAMES)
 
 
 def _vendor() -> str:
@@ -49,7 +54,7 @@ def _abort_signal() -> int:
 
 
 def find_launcher() -> str:
-    """The first mpiexec, in this environment and then on the PATH, that belongs to the library."""
+    """Return the first mpiexec that belongs to the library, looking in this environment and then on the PATH."""
     vendor = _vendor()
     names = ("mpiexec", "mpiexec.openmpi" if vendor == "Open MPI" else "mpiexec.hydra", "mpirun")
     found = launchers(names, [sysconfig.get_path("scripts"), *os.get_exec_path()])
@@ -85,21 +90,22 @@ def launch(ranks: int, arguments: Sequence[str], relay: Callable[[str], None]) -
         errors="replace",
         start_new_session=True,  # or the terminal signals it too, and Open MPI kills the ranks before they have saved
     )
-    signals = _SignalForwarder(process)
-    with _killed_with_this_process(process.pid), handling_stop_signals(signals, _forwarded_signals()), process:
+    forwarder = _SignalForwarder(process)
+    with _killed_with_this_process(process.pid), handling_stop_signals(forwarder, _forwarded_signals()), process:
         try:
             for line in process.stdout or ():
-                signals.stepping = signals.stepping or line.startswith(FEED)
-                if not signals.cancelled:
+                if line.startswith(FEED):
+                    forwarder.stepping = True
+                if not forwarder.cancelled:
                     with contextlib.suppress(OSError):  # the terminal has hung up, and the ranks still have to save
                         relay(line.rstrip("\r\n"))
         except BaseException:
             process.terminate()
             raise
         status = process.wait()
-    if signals.cancelled:
+    if forwarder.cancelled:
         raise KeyboardInterrupt
-    return status if status >= 0 else 128 - status
+    return status if status >= 0 else _SIGNALLED_STATUS - status
 
 
 def _forwarded_signals() -> list[int]:
@@ -109,14 +115,17 @@ def _forwarded_signals() -> list[int]:
 
 
 class _SignalForwarder:
-    """Passes a request to stop on to the launcher as SIGUSR1, the one signal that all launchers hand to the ranks."""
+    """A signal handler that passes a request to stop on to the launcher.
+
+    It sends SIGUSR1, the one signal that all launchers hand to the ranks.
+    """
 
     def __init__(self, launcher: subprocess.Popen[str]) -> None:
         self._launcher = launcher
-        self._interrupted = False
-        self._aborted = False
-        self.stepping = False
-        self.cancelled = False
+        self._interrupted = False  # Ctrl-C has been pressed
+        self._aborted = False  # the launcher has been told to end its ranks at once
+        self.stepping = False  # the ranks have reported progress, and so have something to save
+        self.cancelled = False  # the ranks are being ended without saving
 
     def __call__(self, number: int) -> None:
         if self._aborted:  # on a further signal, Open MPI would exit before it has ended the ranks
@@ -132,7 +141,8 @@ class _SignalForwarder:
         else:  # before the first step nothing is lost
             self.cancelled = True
             self._launcher.terminate()
-        self._interrupted = self._interrupted or number == signal.SIGINT
+        if number == signal.SIGINT:
+            self._interrupted = True
 
     def _suspend(self) -> None:
         """Pass Ctrl-Z on, and stop this process until the shell continues it."""

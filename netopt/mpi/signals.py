@@ -12,19 +12,26 @@ STOP_SIGNALS = (signal.SIGINT, signal.SIGTERM, *WARNING_SIGNALS)
 
 @contextlib.contextmanager
 def handling_stop_signals(handle: Callable[[int], None], numbers: Sequence[int] = STOP_SIGNALS) -> Iterator[None]:
-    """Only the main thread can handle signals; in another, nothing changes."""
-    before = {}
+    """Call `handle` with the number of each of these signals that arrives within the block.
+
+    Only the main thread can handle signals; in another, nothing changes.
+    """
+    previous_handlers = {}
     if threading.current_thread() is threading.main_thread():
-        before = {number: signal.signal(number, lambda number, _: handle(number)) for number in numbers}
+        for number in numbers:
+            previous_handlers[number] = signal.signal(number, lambda received, _: handle(received))
     try:
         yield
     finally:
-        for number, handler in before.items():
+        for number, handler in previous_handlers.items():
             signal.signal(number, signal.SIG_DFL if handler is None else handler)
 
 
 class StopRequest:
-    """A second Ctrl-C does not wait."""
+    """A signal handler that records the signals, so that the run can stop when it next looks.
+
+    A second Ctrl-C does not wait for that, and raises `KeyboardInterrupt`.
+    """
 
     def __init__(self) -> None:
         self.signals: set[int] = set()
@@ -35,5 +42,5 @@ class StopRequest:
         self.signals.add(number)
 
 
-#: What the command heard before a run began.
+#: The signals that the command received before a run began.
 EARLY = StopRequest()

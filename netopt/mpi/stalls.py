@@ -1,4 +1,4 @@
-"""Reporting a long wait for other ranks, with the ranks that are awaited."""
+"""Reporting a long wait for other ranks, and finding the ranks that are missing from a collective."""
 
 import math
 import os
@@ -10,61 +10,77 @@ from typing import Any
 from netopt.errors import some
 
 _STALL_SECONDS = 30.0
-_CALL, _ANSWER = 1, 2  # tags; data has 0
-_TO_ANSWER = 1.0  # seconds
+_LEAST_STALL_SECONDS = 0.1
+#: Tags of messages. Data messages have the tag 0.
+_PING = 1
+_REPLY = 2
+_REPLY_SECONDS = 1.0  # a rank that has not replied to a ping after so long is missing
+_STAGGERED_RANKS = 10  # up to this rank, each pings later than the one before
+_RANKS_LISTED = 10
 
 
 def stall_seconds() -> float:
-    """The seconds after which a wait is first reported."""
+    """Return the seconds after which a wait is first reported."""
     try:
-        return max(float(os.environ["NETOPT_PATIENCE"]), 0.1)
+        return max(float(os.environ["NETOPT_PATIENCE"]), _LEAST_STALL_SECONDS)
     except (KeyError, ValueError):
         return _STALL_SECONDS
 
 
 def report_wait(rank: int, seconds: float, awaited: Sequence[int]) -> None:
+    """Say on stderr that `rank` has waited so long for the `awaited` ranks."""
+    ranks = "ranks" if len(awaited) > 1 else "rank"
     sys.stderr.write(
-        f"netopt: rank {rank} has waited {seconds:.0f} s for rank{'s' * (len(awaited) > 1)} {some(awaited, 10)}, "
+        f"netopt: rank {rank} has waited {seconds:.0f} s for {ranks} {some(awaited, _RANKS_LISTED)}, "
         "which may be busy, stopped or cut off. It goes on waiting.\n"
     )
     sys.stderr.flush()
 
 
 class MissingRanks:
-    """A collective cannot say who is missing. So one of the waiting ranks calls all, and those that wait too answer.
+    """The search for the ranks that keep a collective waiting.
 
-    The lowest rank calls first, and a rank that has been called leaves it to the caller.
+    A collective cannot say who is missing. So one of the waiting ranks pings all others, and those that wait too
+    reply. The lowest rank pings first, and a rank that has been pinged leaves the report to the sender.
     """
 
     def __init__(self, mpi: Any, comm: Any) -> None:
         self._mpi = mpi
         self._comm = comm
-        self._sent: list[Any] = []
+        self._requests: list[Any] = []  # of the pings and replies that this rank has sent
         self.begin(0.0)
 
     def begin(self, since: float) -> None:
+        """Start to follow a wait that began at this time of `time.monotonic`."""
         self._since = since
-        self._called = math.inf
-        self._due = stall_seconds() + min(self._comm.rank, 10) * _TO_ANSWER / 2
+        # Both times are in seconds of waiting.
+        self._pinged_at = math.inf
+        self._next_ping_at = stall_seconds() + min(self._comm.rank, _STAGGERED_RANKS) * _REPLY_SECONDS / 2
 
-    def tend(self) -> None:
-        """Call this now and then during a wait."""
+    def poll(self) -> None:
+        """Reply to pings, send this rank's own when they are due, and report the ranks that did not reply.
+
+        Call it now and then during a wait.
+        """
         comm = self._comm
         waited = time.monotonic() - self._since
-        for caller in self._received(_CALL):
-            self._sent.append(comm.Isend(b"", caller, _ANSWER))
-            self._due = math.inf
-        if waited >= self._due:
-            self._received(_ANSWER)
-            self._sent += [comm.Isend(b"", rank, _CALL) for rank in range(comm.size) if rank != comm.rank]
-            self._called = waited
-            self._due = 2 * waited + _TO_ANSWER
-        if waited >= self._called + _TO_ANSWER:
-            self._called = math.inf
-            if missing := sorted(set(range(comm.size)) - {comm.rank, *self._received(_ANSWER)}):
+        for sender in self._receive(_PING):
+            self._requests.append(comm.Isend(b"", sender, _REPLY))
+            self._next_ping_at = math.inf
+        if waited >= self._next_ping_at:
+            self._receive(_REPLY)  # late ones, to an earlier ping
+            self._requests += [comm.Isend(b"", rank, _PING) for rank in range(comm.size) if rank != comm.rank]
+            self._pinged_at = waited
+            self._next_ping_at = 2 * waited + _REPLY_SECONDS
+        if waited >= self._pinged_at + _REPLY_SECONDS:
+            self._pinged_at = math.inf
+            present = {comm.rank, *self._receive(_REPLY)}
+            missing = [rank for rank in range(comm.size) if rank not in present]
+            if missing:
                 report_wait(comm.rank, waited, missing)
 
-    def _received(self, tag: int) -> list[int]:
+    def _receive(self, tag: int) -> list[int]:
+        """Receive all messages with this tag that have arrived, and return their senders."""
         senders = []
         status = self._mpi.Status()
         while self._comm.Iprobe(self._mpi.ANY_SOURCE, tag, status):
@@ -73,6 +89,7 @@ class MissingRanks:
         return senders
 
     def close(self) -> None:
-        for tag in (_CALL, _ANSWER):
-            self._received(tag)
-        self._mpi.Request.Waitall(self._sent)
+        """Complete all pings and replies, so that the communicator can be freed."""
+        for tag in (_PING, _REPLY):
+            self._receive(tag)
+        self._mpi.Request.Waitall(self._requests)

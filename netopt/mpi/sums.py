@@ -1,4 +1,4 @@
-"""What the ranks report for a row of the trace."""
+"""The sums and counts that the ranks reduce to rank 0 for a row of the trace."""
 
 from typing import NamedTuple
 
@@ -17,7 +17,10 @@ class Counts(NamedTuple):
 
 
 class Sums:
-    """Exact sums over the nodes of all ranks. They travel to rank 0 in one array with the counts."""
+    """`count` exact sums over the nodes of all ranks.
+
+    Each is held as a row of integers in `limbs`. They are sent to rank 0 in one array with the `Counts`.
+    """
 
     def __init__(self, world: World, count: int) -> None:
         self._world = world
@@ -26,12 +29,18 @@ class Sums:
         self._counts = self._integers[count * exact.LIMBS :]
 
     def add(self, terms: Array) -> "Sums":
-        """A row of terms for each sum. They are used up."""
+        """Add a row of `terms` to each sum, and return these sums. `terms` is overwritten."""
         exact.add_rows(terms, self.limbs)
         return self
 
     def report(self, counts: Counts, maxima: Array) -> tuple[list[float], Counts] | None:
-        """Collective. Rank 0 gets the sums and all ranks' counts, and is left with the largest of their `maxima`."""
-        self._counts[0], self._counts[1] = counts
+        """Return the sums and the counts of all ranks on rank 0, and None on the others.
+
+        The call is collective. It also leaves the largest of the ranks' `maxima` in rank 0's array.
+        """
+        self._counts[0] = counts.edge_messages
+        self._counts[1] = counts.gradients
         self._world.report(self._integers, maxima)
-        return None if self._world.rank else (exact.rounded(self.limbs).tolist(), Counts(*self._counts.tolist()))
+        if self._world.rank != 0:
+            return None
+        return exact.rounded(self.limbs).tolist(), Counts(*self._counts.tolist())

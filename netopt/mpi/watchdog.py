@@ -9,9 +9,12 @@ from netopt.mpi.stalls import report_wait, stall_seconds
 from netopt.mpi.transport import Transport, awaited
 from netopt.mpi.world import World
 
+_MOST_SECONDS_BETWEEN_LOOKS = 1.0
+
 
 @contextlib.contextmanager
 def watching(world: World, transport: Transport | None) -> Iterator[None]:
+    """Report each long wait for a data message within the block, from a thread of its own."""
     if transport is None or world.size == 1:
         yield
         return
@@ -26,16 +29,18 @@ def watching(world: World, transport: Transport | None) -> Iterator[None]:
 
 
 def _watch(rank: int, transport: Transport, done: threading.Event) -> None:
-    seen = None
+    """Look at the transport until `done` is set. Report a wait that lasts, and again each time it has doubled."""
+    last_wait = None
     since = 0.0
-    due = 0.0
-    while not done.wait(min(stall_seconds() / 4, 1.0)):
+    next_report = 0.0  # in seconds of waiting
+    while not done.wait(min(stall_seconds() / 4, _MOST_SECONDS_BETWEEN_LOOKS)):
         wait = awaited(transport)
         now = time.monotonic()
-        if wait is None or wait != seen:
-            seen = wait
+        if wait is None or wait != last_wait:
+            last_wait = wait
             since = now
-            due = stall_seconds()
-        elif now - since >= due:
-            report_wait(rank, now - since, [wait[0]])
-            due *= 2
+            next_report = stall_seconds()
+        elif now - since >= next_report:
+            peer, _ = wait
+            report_wait(rank, now - since, [peer])
+            next_report *= 2
