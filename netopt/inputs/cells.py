@@ -13,6 +13,9 @@ from netopt.errors import InputError, quoted
 
 Fault = Callable[[int, str], InputError]  # from a cell's place, and what is wrong with it
 
+#: Floats hold every whole number below this.
+EXACT_BELOW = 2**53
+
 #: A spreadsheet may drop spaces and control characters before it looks at the first sign.
 _FORMULA = re.compile(r"[\t\r]|[\s\x00-\x1f\ufeff]*[=+\-@]")
 

@@ -1,7 +1,7 @@
-"""Graphs by name. Their nodes are 0 … N−1.
+"""The families of graphs that a config can name. Their nodes are 0 … N−1.
 
 Complete graphs, rings, paths, stars and grids come straight from their formulas, so that millions of nodes
-cost little. networkx makes the rest.
+cost little. networkx makes the rest. A new family is a subclass of `Generated`, and a line in `FAMILIES`.
 """
 
 import random
@@ -24,12 +24,15 @@ Probability = Annotated[Number, Field(ge=0, le=1, description="a probability, fr
 
 _NARROW_FROM = 10**6  # nodes, from which on 32-bit offsets are worth compiling kernels for
 _MOST_NETWORKX_EDGES = 20_000_000
+#: The least memory that building a graph takes for each edge.
 _STAR_EDGE_BYTES = 28
 _LATTICE_EDGE_BYTES = 10
 _NETWORKX_EDGE_BYTES = 300
 
 
 class Complete(GraphSource):
+    """The graph with an edge between every two nodes."""
+
     nodes: NodeCount
 
     def build(self) -> Network:
@@ -37,6 +40,8 @@ class Complete(GraphSource):
 
 
 class Ring(GraphSource):
+    """A cycle through all nodes. If it is directed, each node sends to the next."""
+
     nodes: NodeCount
 
     def build(self) -> Network:
@@ -48,6 +53,8 @@ class Ring(GraphSource):
 
 
 class PathGraph(GraphSource):
+    """Nodes in a line, each joined to the next."""
+
     nodes: NodeCount
 
     def build(self) -> Network:
@@ -55,14 +62,15 @@ class PathGraph(GraphSource):
 
 
 class Grid(GraphSource):
-    """Node `r * columns + c` is in row r and column c."""
+    """A rectangular grid, or a torus. Node `r * columns + c` is in row r and column c."""
 
     rows: Count
     columns: Count
     periodic: bool = Field(default=False, description="true for a torus, or false")
 
     def least_nodes(self) -> int:
-        return self.rows * self.columns if self.rows * self.columns <= MAX_NODES else 0  # or `build` refuses it
+        nodes = self.rows * self.columns
+        return nodes if nodes <= MAX_NODES else 0  # `build` refuses a larger grid, and says why
 
     def build(self) -> Network:
         if not 2 <= self.rows * self.columns <= MAX_NODES:
@@ -73,77 +81,86 @@ class Grid(GraphSource):
 
 
 class Star(GraphSource):
-    """Node 0 is the hub."""
+    """A graph in which node 0 is joined to all others, and they to nothing else."""
 
     nodes: NodeCount
 
     def build(self) -> Network:
-        _require_room(self.nodes, _STAR_EDGE_BYTES * (self.nodes - 1))
+        _require_memory_for_graph(self.nodes, _STAR_EDGE_BYTES * (self.nodes - 1))
         leaves = np.arange(1, self.nodes)
         offsets = np.concatenate([[0], np.arange(self.nodes) + len(leaves)])
         return from_csr(range(self.nodes), offsets, np.concatenate([leaves, np.zeros_like(leaves)]))
 
 
-def _require_room(nodes: int, size: int) -> None:
+def _require_memory_for_graph(nodes: int, size: int) -> None:
     require_memory(size, f"A graph of {nodes:,} nodes", "Make it smaller.")
 
 
 def _lattice(rows: int, columns: int, periodic: bool) -> Network:
-    _require_room(rows * columns, _LATTICE_EDGE_BYTES * (2 * rows * columns - rows - columns))
+    """Return a grid, which wraps around at its sides if it is `periodic`. Rings and paths are grids of one row."""
+    _require_memory_for_graph(rows * columns, _LATTICE_EDGE_BYTES * (2 * rows * columns - rows - columns))
     nodes = rows * columns
     filled = 0
     most_arcs = (2 * (rows > 1) + 2 * (columns > 1)) * nodes
     offsets = np.zeros(nodes + 1, np.int32 if nodes >= _NARROW_FROM and most_arcs < 2**31 else np.int64)
     neighbours = np.empty(most_arcs, np.uint32)
     for piece in pieces(nodes):
-        around = _around(np.arange(piece.start, piece.stop), rows, columns, periodic)
-        present = around[around < nodes]
-        offsets[piece.start + 1 : piece.stop + 1] = filled + (around < nodes).sum(axis=1).cumsum()
-        neighbours[filled : filled + len(present)], filled = present, filled + len(present)
-    network = Network(range(nodes), offsets, neighbours[:filled], lattice=(rows, columns))
-    return Network(range(nodes)) if filled == nodes * (nodes - 1) else network
+        around = _lattice_neighbours(np.arange(piece.start, piece.stop), rows, columns, periodic)
+        exists = around < nodes
+        present = around[exists]
+        offsets[piece.start + 1 : piece.stop + 1] = filled + exists.sum(axis=1).cumsum()
+        neighbours[filled : filled + len(present)] = present
+        filled += len(present)
+    if filled == nodes * (nodes - 1):  # the graph is complete
+        return Network(range(nodes))
+    return Network(range(nodes), offsets, neighbours[:filled], lattice=(rows, columns))
 
 
-def _around(node: Array, rows: int, columns: int, periodic: bool) -> Array:
-    """Each node's neighbours in rising order, with a number past the last node for each that is missing."""
-    row, column, sides = *np.divmod(node, columns), []
+def _lattice_neighbours(node: Array, rows: int, columns: int, periodic: bool) -> Array:
+    """Return a row of four neighbours for each node, in rising order. A missing one is a number past the last node."""
+    row, column = np.divmod(node, columns)
+    sides = []
     for place, size, stride, step in (
-        (row, rows, columns, -1),
-        (column, columns, 1, -1),
-        (column, columns, 1, 1),
-        (row, rows, columns, 1),
+        (row, rows, columns, -1),  # above
+        (column, columns, 1, -1),  # left
+        (column, columns, 1, 1),  # right
+        (row, rows, columns, 1),  # below
     ):
         inside = (place + step >= 0) & (place + step < size)
-        beyond = node - step * stride * (size - 1) if periodic and size > 2 else rows * columns
+        wraps_around = periodic and size > 2
+        beyond = node - step * stride * (size - 1) if wraps_around else rows * columns
         sides.append(np.where(inside, node + step * stride, beyond))
-    return np.sort(np.column_stack(sides), axis=1) if periodic else np.column_stack(sides)
+    around = np.column_stack(sides)
+    return np.sort(around, axis=1) if periodic else around
 
 
 class Generated(GraphSource):
     """A family that networkx makes."""
 
     def generate(self, nx: Any, seed: random.Random) -> Any:
+        """Return the networkx graph, given the module `nx`. Raise `nx.NetworkXError` to refuse the settings."""
         raise NotImplementedError
 
-    def about_edges(self) -> float:
-        """Enough to refuse a graph that would exhaust the memory."""
+    def estimated_edges(self) -> float:
+        """Return roughly the number of edges, so that a graph that would exhaust the memory is refused in time."""
         return 0
 
     def least_nodes(self) -> int:
-        too_large = self.about_edges() > _MOST_NETWORKX_EDGES  # then `build` refuses it
+        too_large = self.estimated_edges() > _MOST_NETWORKX_EDGES  # then `build` refuses it, and says why
         return 0 if too_large or self.component == "largest" else super().least_nodes()
 
     def build(self) -> Network:
         import networkx as nx
 
         source = f"the {self.kind} graph"
-        if self.about_edges() > _MOST_NETWORKX_EDGES:
+        edges = self.estimated_edges()
+        if edges > _MOST_NETWORKX_EDGES:
             raise InputError(
-                f"{source} would have about {self.about_edges():.2g} edges, and the limit for this kind is "
+                f"{source} would have about {edges:.2g} edges, and the limit for this kind is "
                 f"{_MOST_NETWORKX_EDGES:,}. Make it smaller, or use a grid, a ring or a complete graph."
             )
-        what = f"The {self.kind} graph, of about {self.about_edges():,.0f} edges,"
-        require_memory(_NETWORKX_EDGE_BYTES * self.about_edges(), what, "Make it smaller.")
+        what = f"The {self.kind} graph, of about {edges:,.0f} edges,"
+        require_memory(_NETWORKX_EDGE_BYTES * edges, what, "Make it smaller.")
         try:
             graph = self.generate(nx, random.Random(self.seed))
         except nx.NetworkXException as error:
@@ -153,10 +170,12 @@ class Generated(GraphSource):
 
 
 class ErdosRenyi(Generated):
+    """A random graph in which each pair of nodes is joined with the same probability."""
+
     nodes: NodeCount
     probability: Probability
 
-    def about_edges(self) -> float:
+    def estimated_edges(self) -> float:
         return self.nodes * (1 + self.probability * self.nodes / 2)
 
     def generate(self, nx: Any, seed: random.Random) -> Any:
@@ -164,10 +183,12 @@ class ErdosRenyi(Generated):
 
 
 class RandomRegular(Generated):
+    """A random graph in which all nodes have the same degree."""
+
     nodes: NodeCount
     degree: Count
 
-    def about_edges(self) -> float:
+    def estimated_edges(self) -> float:
         return self.nodes * self.degree / 2
 
     def generate(self, nx: Any, seed: random.Random) -> Any:
@@ -177,10 +198,12 @@ class RandomRegular(Generated):
 
 
 class BarabasiAlbert(Generated):
+    """A random graph grown by preferential attachment, with `attach` edges for each new node."""
+
     nodes: NodeCount
     attach: Count = 2
 
-    def about_edges(self) -> float:
+    def estimated_edges(self) -> float:
         return max(self.nodes - self.attach, 0) * self.attach
 
     def generate(self, nx: Any, seed: random.Random) -> Any:
@@ -190,11 +213,13 @@ class BarabasiAlbert(Generated):
 
 
 class WattsStrogatz(Generated):
+    """A small world: a ring with `degree` neighbours a node, whose edges are rewired with some probability."""
+
     nodes: NodeCount
     degree: Count = 4
     probability: Probability = 0.1
 
-    def about_edges(self) -> float:
+    def estimated_edges(self) -> float:
         return self.nodes * self.degree / 2
 
     def generate(self, nx: Any, seed: random.Random) -> Any:
@@ -204,48 +229,59 @@ class WattsStrogatz(Generated):
 
 
 class RandomGeometric(Generated):
+    """Random points in the unit square, which are joined if they lie within `radius` of each other."""
+
     nodes: NodeCount
     radius: Number = Field(gt=0, le=2, description="a distance in the unit square, above 0 and at most 2")
 
-    def about_edges(self) -> float:
+    def estimated_edges(self) -> float:
         reach = min(self.radius, 1)
-        near = np.pi * reach**2 - 8 * reach**3 / 3 + reach**4 / 2  # the chance that two points of the square are
+        # The chance that two random points of the square are within reach of each other.
+        near = np.pi * reach**2 - 8 * reach**3 / 3 + reach**4 / 2
         return self.nodes * (1 + near * self.nodes / 2)
 
     def generate(self, nx: Any, seed: random.Random) -> Any:
         return nx.random_geometric_graph(self.nodes, self.radius, seed=seed)
 
 
-class Named(Generated):
+class _Sparse(Generated):
     """A family with an edge or two for each node."""
 
     nodes: NodeCount
 
-    def about_edges(self) -> float:
+    def estimated_edges(self) -> float:
         return self.nodes
 
 
-class RandomTree(Named):
+class RandomTree(_Sparse):
+    """A tree that is drawn uniformly from all trees on these nodes."""
+
     def generate(self, nx: Any, seed: random.Random) -> Any:
         return nx.random_labeled_tree(self.nodes, seed=seed)
 
 
-class BalancedTree(Named):
+class BalancedTree(_Sparse):
+    """A tree that is filled level by level, with up to `branching` children for each node."""
+
     branching: Count = 2
 
     def generate(self, nx: Any, seed: random.Random) -> Any:
         return nx.full_rary_tree(self.branching, self.nodes)
 
 
-class Wheel(Named):
+class Wheel(_Sparse):
+    """A ring, with node 0 as a hub that is joined to all others."""
+
     def generate(self, nx: Any, seed: random.Random) -> Any:
         return nx.wheel_graph(self.nodes)
 
 
 class Hypercube(Generated):
+    """The corners and edges of a cube in `dimension` dimensions."""
+
     dimension: Whole = Field(ge=2, le=20, description="a whole number from 2 to 20")
 
-    def about_edges(self) -> float:
+    def estimated_edges(self) -> float:
         return self.dimension * 2 ** (self.dimension - 1)
 
     def generate(self, nx: Any, seed: random.Random) -> Any:
@@ -253,10 +289,12 @@ class Hypercube(Generated):
 
 
 class CompleteBipartite(Generated):
+    """Two groups of nodes, with an edge from each node of one to each node of the other."""
+
     left: Count
     right: Count
 
-    def about_edges(self) -> float:
+    def estimated_edges(self) -> float:
         return self.left * self.right
 
     def generate(self, nx: Any, seed: random.Random) -> Any:
@@ -264,10 +302,12 @@ class CompleteBipartite(Generated):
 
 
 class Barbell(Generated):
+    """Two cliques of `clique` nodes each, joined through `path` further nodes."""
+
     clique: NodeCount
     path: Whole = Field(default=0, ge=0, le=MAX_NODES, description="a number of nodes, 0 or more")
 
-    def about_edges(self) -> float:
+    def estimated_edges(self) -> float:
         return self.clique**2 + self.path
 
     def generate(self, nx: Any, seed: random.Random) -> Any:
@@ -275,7 +315,9 @@ class Barbell(Generated):
 
 
 class Lollipop(Barbell):
-    def about_edges(self) -> float:
+    """A clique with a tail of `path` nodes."""
+
+    def estimated_edges(self) -> float:
         return self.clique**2 / 2 + self.path
 
     def generate(self, nx: Any, seed: random.Random) -> Any:
@@ -283,15 +325,20 @@ class Lollipop(Barbell):
 
 
 class Petersen(Generated):
+    """The Petersen graph, of 10 nodes and 15 edges."""
+
     def generate(self, nx: Any, seed: random.Random) -> Any:
         return nx.petersen_graph()
 
 
 class KarateClub(Generated):
+    """Zachary's karate club, a social network of 34 nodes and 78 edges."""
+
     def generate(self, nx: Any, seed: random.Random) -> Any:
         return nx.karate_club_graph()
 
 
+#: The families, by the value of `graph.kind`.
 FAMILIES: dict[str, type[GraphSource]] = {
     "complete": Complete,
     "ring": Ring,

@@ -12,6 +12,7 @@ from netopt.errors import InputError, counted, some
 MAX_NODES = 200_000_000
 #: A graph up to this size is stored with a run, for pictures.
 MOST_DRAWN = 500
+#: Part of the note on a graph with directed edges. `with_directions` takes it out again.
 TWO_WAY = "took directed edges as two-way"
 
 _NONE = np.empty(0, np.uint32)
@@ -22,147 +23,158 @@ class EdgeRecords:
     """A graph as its source gave it, with repeats, self-loops, directions and attributes."""
 
     names: Sequence[Hashable]
-    sources: Array  # positions in `names`
-    targets: Array
-    directed: Array  # one flag a record
-    attributes: Mapping[str, Sequence[Any] | Array] = field(default_factory=dict)  # one value a record, or None
-    labels: Sequence[str | None] | None = None  # one a node, in formats that have labels besides ids
+    sources: Array  # the node at which each record begins, as a position in `names`
+    targets: Array  # the node at which each record ends, as a position in `names`
+    directed: Array  # whether each record is marked as one-way
+    attributes: Mapping[str, Sequence[Any] | Array] = field(default_factory=dict)  # each record's value, or None
+    labels: Sequence[str | None] | None = None  # each node's label, in formats that have labels besides ids
     notes: tuple[str, ...] = ()
-    ordered: bool = False  # the format cannot say, and in a directed graph each record goes from its source
+    ordered: bool = False  # the format marks no directions, so if the graph is directed, all records are one-way
 
 
 @dataclass(frozen=True)
 class Network:
     """A simple undirected graph on the nodes 0 … N−1, in CSR form with sorted neighbours.
 
-    A complete graph stores no edges: its `offsets` are empty.
+    Each edge is held as two arcs, one from each end. A complete graph stores no edges: its `offsets` are empty.
     """
 
     names: Sequence[Hashable]
-    offsets: Array = field(default_factory=lambda: _NONE)
-    neighbours: Array = field(default_factory=lambda: _NONE)
-    records: EdgeRecords | None = None
+    offsets: Array = field(default_factory=lambda: _NONE)  # where each node's list begins in `neighbours`
+    neighbours: Array = field(default_factory=lambda: _NONE)  # all nodes' lists of neighbours, end to end
+    records: EdgeRecords | None = None  # the edges as the source gave them
     notes: tuple[str, ...] = ()
     whole: tuple[int, int, int] | None = None  # nodes, edges and components before the largest was taken
     lattice: tuple[int, int] | None = None  # the rows and columns of a grid
-    one_way: "tuple[Network, Network] | None" = None  # where directions are kept, the lists of `outward` and `inward`
+    one_way: "tuple[Network, Network] | None" = None  # `outward` and `inward`, if directions are kept
 
     @property
     def outward(self) -> "Network":
-        """In which a node's neighbours are those that hear from it."""
+        """The network in which a node's neighbours are those that it sends to."""
         return self.one_way[0] if self.one_way else self
 
     @property
     def inward(self) -> "Network":
-        """In which they are those that it hears from."""
+        """The network in which a node's neighbours are those that it receives from."""
         return self.one_way[1] if self.one_way else self
 
     @property
     def nodes(self) -> int:
+        """The number of nodes."""
         return len(self.names)
 
     @property
     def complete(self) -> bool:
+        """Whether every two nodes are neighbours."""
         return len(self.offsets) == 0
 
     @property
     def edges(self) -> int:
+        """The number of edges."""
         return self.nodes * (self.nodes - 1) // 2 if self.complete else len(self.neighbours) // 2
 
     def degrees(self) -> Array:
+        """Return the number of each node's neighbours."""
         if self.complete:
             return np.full(self.nodes, self.nodes - 1)
         return np.diff(self.offsets).astype(np.int64, copy=False)
 
     def top_degree(self) -> int:
+        """Return the largest degree, without an array of all degrees."""
         if self.complete:
             return self.nodes - 1
         return max(int(np.diff(self.offsets[piece.start : piece.stop + 1]).max()) for piece in pieces(self.nodes))
 
     def arcs_from(self, nodes: Array) -> tuple[Array, Array]:
-        """Each of `nodes` once for each of its neighbours, and those neighbours in rising order."""
-        degrees = (
-            np.full(len(nodes), self.nodes - 1) if self.complete else self.offsets[nodes + 1] - self.offsets[nodes]
-        )
+        """Return the tails and the heads of the arcs from `nodes`: node by node, with the heads in rising order."""
+        if self.complete:
+            degrees = np.full(len(nodes), self.nodes - 1)
+        else:
+            degrees = self.offsets[nodes + 1] - self.offsets[nodes]
         tails = np.repeat(nodes, degrees)
-        turns = np.arange(degrees.sum()) - np.repeat(degrees.cumsum() - degrees, degrees)
-        heads = turns + (turns >= tails) if self.complete else self.neighbours[self.offsets[tails] + turns]
+        places = np.arange(degrees.sum()) - np.repeat(degrees.cumsum() - degrees, degrees)  # in each tail's list
+        heads = places + (places >= tails) if self.complete else self.neighbours[self.offsets[tails] + places]
         return tails.astype(np.int64), heads.astype(np.int64)
 
     def arc_numbers(self, nodes: Array) -> Array:
-        """The places of `arcs_from(nodes)` among the arcs from all nodes."""
+        """Return the index of each arc of `arcs_from(nodes)` among the arcs of the whole graph."""
         degrees = self.degrees()
-        own = degrees[nodes]
-        return np.repeat(degrees.cumsum()[nodes] - own.cumsum(), own) + np.arange(own.sum())
+        own_degrees = degrees[nodes]
+        other_arcs_before = degrees.cumsum()[nodes] - own_degrees.cumsum()
+        return np.repeat(other_arcs_before, own_degrees) + np.arange(own_degrees.sum())
 
     def ends_of_records(self) -> tuple[Array, Array]:
-        """As nodes of this graph, or -1 outside its component."""
+        """Return the records' sources and targets as nodes of this graph, with -1 for those outside its component."""
         assert self.records
         position = {name: node for node, name in enumerate(self.names)}
         nodes = np.array([position.get(name, -1) for name in self.records.names])
         return nodes[self.records.sources], nodes[self.records.targets]
 
     def joins(self, first: Array, second: Array) -> Array:
-        """Whether each pair of nodes is an edge."""
+        """Return whether each pair of nodes is an edge."""
         if self.complete:
             return first != second
         arcs = np.repeat(np.arange(self.nodes), self.degrees()) * self.nodes + self.neighbours
         return np.isin(first.astype(np.int64) * self.nodes + second, arcs)
 
     def left_out(self) -> set[Hashable]:
-        """The names of the source's nodes that lie outside the largest component."""
+        """Return the names of the source's nodes that lie outside the largest component."""
         return set(self.records.names) - set(self.names) if self.whole and self.records else set()
 
 
 def from_csr(names: Sequence[Hashable], offsets: Array, neighbours: Array) -> Network:
+    """Return the network with these lists of neighbours, which must be sorted and symmetric."""
     if len(neighbours) == len(names) * (len(names) - 1):
         return Network(names)
     return Network(names, offsets.astype(np.int64, copy=False), neighbours.astype(np.uint32, copy=False))
 
 
 def from_records(records: EdgeRecords, source: str, largest_component: bool | None) -> Network:
-    """Merge repeats, drop self-loops and directions, and make sure that the graph is in one piece.
+    """Return the network of some records: merge repeats, drop self-loops and directions, and see that it is connected.
 
-    `largest_component` is None where the user has no such setting.
+    `source` names the graph in messages. A graph of several components is refused, unless `largest_component` is true.
+    That argument is None where the user has no such setting.
     """
     from scipy.sparse import coo_array
 
     names = records.names
     count = len(records.names)
-    proper = records.sources != records.targets
-    ends = records.sources[proper].astype(np.int32, copy=False), records.targets[proper].astype(np.int32, copy=False)
-    if not proper.any():
+    is_proper = records.sources != records.targets
+    sources = records.sources[is_proper].astype(np.int32, copy=False)
+    targets = records.targets[is_proper].astype(np.int32, copy=False)
+    if not is_proper.any():
         raise InputError(f"{source} has no edge between two nodes, so no node can talk. Add edges.")
-    matrix = coo_array((np.ones(len(ends[0]), bool), ends), shape=(count, count)).tocsr()
+    matrix = coo_array((np.ones(len(sources), bool), (sources, targets)), shape=(count, count)).tocsr()
     matrix = (matrix + matrix.T).tocsr()
     edges = matrix.nnz // 2
-    notes = _merge_notes(records, source, loops=int((~proper).sum()), repeats=len(ends[0]) - edges)
+    notes = _merge_notes(records, source, loops=int((~is_proper).sum()), repeats=len(sources) - edges)
 
-    pieces, piece_of = _components(matrix)
-    if pieces > 1:
-        sizes = np.bincount(piece_of)
+    components, component_of = _components(matrix)
+    whole = None
+    if components > 1:
+        sizes = np.bincount(component_of)
         if not largest_component:
             remedy = "pass one component" if largest_component is None else "set graph.component to largest"
             raise InputError(
                 f"{source} is not connected: its {count:,} nodes and {counted(edges, 'edge')} form "
-                f"{pieces:,} components, of sizes {some(sorted(sizes.tolist(), reverse=True))}. Nothing can "
+                f"{components:,} components, of sizes {some(sorted(sizes.tolist(), reverse=True))}. Nothing can "
                 f"pass between them. Add edges, or {remedy} to run on that alone."
             )
-        kept = np.flatnonzero(piece_of == sizes.argmax())
+        whole = (count, edges, components)
+        kept = np.flatnonzero(component_of == sizes.argmax())
         matrix = matrix[kept][:, kept]
         names = [names[i] for i in kept.tolist()]
-        notes.append(f"{source}: kept the largest of {pieces:,} components, {len(kept):,} of {count:,} nodes.")
+        notes.append(f"{source}: kept the largest of {components:,} components, {len(kept):,} of {count:,} nodes.")
     matrix.sort_indices()
     network = from_csr(names, matrix.indptr, matrix.indices)
-    whole = (count, edges, int(pieces)) if pieces > 1 else None
     return replace(network, records=records, notes=(*records.notes, *notes), whole=whole)
 
 
 def _components(matrix: Any) -> tuple[int, Array]:
-    """Return the number of a symmetric matrix's components, and each node's."""
+    """Return the number of a symmetric matrix's components, and the component of each node."""
     from scipy.sparse import csgraph, csr_array
 
-    # One search tells that a graph is connected. It needs no transpose, and no room for the entries as floats.
+    # One search tells that a graph is connected. It needs no transpose, and no memory for the entries as floats.
     ones = np.broadcast_to(1.0, matrix.nnz)
     graph = csr_array((ones, matrix.indices, matrix.indptr), shape=matrix.shape, copy=False)
     if len(csgraph.breadth_first_order(graph, 0, directed=True, return_predecessors=False)) == matrix.shape[0]:
@@ -172,6 +184,7 @@ def _components(matrix: Any) -> tuple[int, Array]:
 
 
 def _merge_notes(records: EdgeRecords, source: str, loops: int, repeats: int) -> list[str]:
+    """Return a note on how the network differs from its records, if it does."""
     changes = []
     if repeats:
         changes.append(f"merged {counted(repeats, 'repeated or reversed edge')}")
@@ -183,7 +196,7 @@ def _merge_notes(records: EdgeRecords, source: str, loops: int, repeats: int) ->
 
 
 def records_of(graph: Any) -> EdgeRecords:
-    """The records of any networkx graph."""
+    """Return the records of any networkx graph."""
     names = list(graph)
     position = {name: i for i, name in enumerate(names)}
     edges = list(graph.edges(data=True))
@@ -198,7 +211,7 @@ def records_of(graph: Any) -> EdgeRecords:
 
 
 def as_networkx(records: EdgeRecords, largest_component: bool) -> Any:
-    """Of a repeated edge's attributes, the last record's count."""
+    """Return the records as a simple networkx graph. Where an edge is repeated, its last attributes are kept."""
     import networkx as nx
 
     graph = nx.Graph()

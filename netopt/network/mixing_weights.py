@@ -7,7 +7,10 @@ from netopt.network.graph import Network
 
 
 def mixing_weights(network: Network, nodes: Array) -> Array:
-    """Lazy Metropolis weights, for the arcs into `nodes`. Laziness keeps the matrix's eigenvalues positive."""
-    (targets, sources) = network.arcs_from(nodes)
+    """Return the lazy Metropolis weight of each arc into `nodes`.
+
+    Laziness, the factor 1/2, keeps the mixing matrix's eigenvalues positive.
+    """
+    targets, sources = network.arcs_from(nodes)
     degrees = network.degrees()
     return 0.5 / (1 + np.maximum(degrees[targets], degrees[sources]))

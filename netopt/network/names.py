@@ -10,7 +10,7 @@ from netopt.network.graph import Network
 
 
 def nodes_named(network: Network, names: Sequence[Any], key: str) -> list[int]:
-    """The nodes that the setting `key` names."""
+    """Return the nodes with these names, which are the value of the setting `key`. Refuse an unknown name."""
     position = by_name(network.names) if names else {}
     if unknown := [name for name in names if str(name) not in position]:
         message = f"{key} names {quoted(unknown[0])}, which is no node. Use those of the graph: {some(network.names)}."

@@ -1,4 +1,4 @@
-"""Which rank owns which node."""
+"""The partition of a graph: which rank owns which node."""
 
 import functools
 import importlib.util
@@ -15,16 +15,18 @@ Scheme = Literal["auto", "metis", "blocks"]
 
 _FEWEST_FOR_METIS = 4  # nodes a rank; with fewer, METIS leaves ranks empty and prints warnings
 _FEWEST_FOR_TILES = 10_000  # nodes
-_FEW, _MANY = 2000, 10**6  # addresses to look up, and nodes
+#: `Partition.nodes_at` searches if it is given at most so many addresses, in a graph of at least so many nodes.
+_MOST_SEARCHED = 2000
+_FEWEST_FOR_SEARCH = 10**6
 _DENSE = 0.25  # above this share of all possible edges, no cut is much better than another
 _NO_METIS = (
-    "netopt: graph.partition is metis, but pymetis is not installed, so the nodes are dealt to ranks in breadth-first "
-    "order. The result is the same. For METIS, which may need a C++ compiler: pip install pymetis"
+    "netopt: graph.partition is metis, but pymetis is not installed, so the nodes are assigned to ranks in "
+    "breadth-first order. The result is the same. For METIS, which may need a C++ compiler: pip install pymetis"
 )
 
 
 def owners(network: Network, ranks: int, scheme: Scheme) -> Array:
-    """The rank of each node: in tiles on large grids, by METIS on other sparse graphs, else in blocks.
+    """Return the rank of each node: in tiles on large grids, by METIS on other sparse graphs, else in blocks.
 
     Where pymetis is not installed, a breadth-first order stands in for METIS.
     """
@@ -43,13 +45,14 @@ def owners(network: Network, ranks: int, scheme: Scheme) -> Array:
 
 
 def _blocks(items: int, parts: int) -> Array:
+    """Return the part of each item, when they are cut into consecutive blocks of nearly equal size."""
     sizes = np.full(parts, items // parts)
     sizes[: items % parts] += 1
     return np.repeat(np.arange(parts, dtype=np.int16 if parts < 2**15 else np.int32), sizes)
 
 
 def _tiles(rows: int, columns: int, ranks: int) -> Array:
-    """Those with the shortest cuts."""
+    """Return the rank of each node of a grid, in the rectangular tiles that cut the fewest edges."""
     divisors = [count for count in range(1, min(ranks, rows) + 1) if ranks % count == 0]
     bands = min(divisors, key=lambda count: (count - 1) * columns + (ranks // count - 1) * rows)
     tiles = _blocks(ranks, ranks).reshape(bands, -1)
@@ -76,10 +79,10 @@ def _breadth_first(network: Network, ranks: int) -> Array:
     reordered = np.empty_like(blocks)
     reordered[reverse_cuthill_mckee(adjacency, symmetric_mode=True)] = blocks
 
-    def cut(owner: Array) -> int:
+    def cut_arcs(owner: Array) -> int:
         return int(np.count_nonzero(np.repeat(owner, np.diff(network.offsets)) != owner[network.neighbours]))
 
-    return min(blocks, reordered, key=cut)
+    return min(blocks, reordered, key=cut_arcs)
 
 
 class Partition:
@@ -88,8 +91,8 @@ class Partition:
     def __init__(self, owner: Array, ranks: int) -> None:
         self.ranks = ranks
         sizes = sum(np.bincount(owner[piece], minlength=ranks) for piece in pieces(len(owner)))
-        self._starts = np.concatenate([[0], np.cumsum(sizes)])
-        self.shift = int(np.max(sizes)).bit_length()
+        self._starts = np.concatenate([[0], np.cumsum(sizes)])  # where each rank's nodes begin in `_order`
+        self.shift = int(np.max(sizes)).bit_length()  # the bits of an address that hold the row
         if ranks << self.shift > 2**32:
             raise OverflowError("the partition is too uneven; set graph.partition to blocks")
         self.addresses = scattered_zeros(len(owner), np.uint32)
@@ -98,31 +101,39 @@ class Partition:
             order = np.argsort(owner[piece], kind="stable")
             rank = owner[piece][order].astype(np.int64)
             row = filled[rank] + np.arange(len(rank)) - np.searchsorted(rank, rank)
-            self.addresses[piece][order] = rank << self.shift | row
+            self.addresses[piece][order] = (rank << self.shift) | row
             filled += np.bincount(rank, minlength=ranks)
         self._nodes: dict[int, Array] = {}
 
     def owners(self) -> Array:
+        """Return the rank of each node."""
         return (self.addresses >> self.shift).astype(np.int32)
 
     def nodes_of(self, rank: int) -> Array:
-        """A rank's nodes, in rising order."""
+        """Return a rank's nodes, in rising order."""
         if rank not in self._nodes:
-            self._nodes[rank] = self._where(lambda addresses: addresses >> self.shift == rank)
+            self._nodes[rank] = self._where(lambda addresses: (addresses >> self.shift) == rank)
         return self._nodes[rank]
 
     def _where(self, holds: Callable[[Array], Array]) -> Array:
+        """Return the nodes whose addresses pass the test `holds`, in rising order."""
         found = (piece.start + np.flatnonzero(holds(self.addresses[piece])) for piece in pieces(len(self.addresses)))
         return np.concatenate([nodes.astype(np.uint32) for nodes in found])
 
     @functools.cached_property
     def _order(self) -> Array:
+        """All nodes, by rising address."""
         return np.argsort(self.addresses).astype(np.uint32)
 
     def nodes_at(self, addresses: Array) -> Array:
-        """A few are searched for, which spares a large graph the table of all."""
-        if addresses.size > _FEW or len(self.addresses) < _MANY:
-            return self._order[self._starts[addresses >> self.shift] + (addresses & ((1 << self.shift) - 1))]
+        """Return the node at each address.
+
+        A few are searched for, which spares a large graph the table of all.
+        """
+        if addresses.size > _MOST_SEARCHED or len(self.addresses) < _FEWEST_FOR_SEARCH:
+            row_mask = (1 << self.shift) - 1
+            return self._order[self._starts[addresses >> self.shift] + (addresses & row_mask)]
         wanted = np.unique(addresses)
         found = self._where(lambda some: np.isin(some, wanted))
-        return found[np.argsort(self.addresses[found])][np.searchsorted(wanted, addresses)]
+        by_address = found[np.argsort(self.addresses[found])]
+        return by_address[np.searchsorted(wanted, addresses)]

@@ -11,6 +11,8 @@ from netopt.network.readers import Format, read_records
 
 
 class GraphSource(Settings):
+    """The keys that every kind of graph has. A kind adds its own, and `build`."""
+
     section: ClassVar[str] = "graph"
 
     kind: str = ""
@@ -20,14 +22,17 @@ class GraphSource(Settings):
     partition: Annotated[Scheme, choice] = "auto"
 
     def least_nodes(self) -> int:
-        """As far as that is known before the graph is built."""
+        """Return a lower bound on the number of nodes, as far as one is known before the graph is built."""
         return getattr(self, "nodes", 0)
 
     def build(self) -> Network:
+        """Return the graph, or refuse the settings with an `InputError`."""
         raise NotImplementedError
 
 
 class GraphFile(GraphSource):
+    """A graph that is read from a file."""
+
     file: TableFile = Field(description="the path of a graph file")
     encoding: Encoding = None
     format: Annotated[Format, choice] = "auto"
@@ -36,9 +41,11 @@ class GraphFile(GraphSource):
     target: str | Whole | None = Field(default=None, description="the name of the column in which each edge ends")
 
     def records(self) -> EdgeRecords:
+        """Read the file, and return its edges as they are written."""
         return read_records(self.file, self.format, self.names == "label", self.encoding, self._columns())
 
     def _columns(self) -> tuple[str, str] | None:
+        """Return the columns of an edge's two ends, or None if the user has named neither."""
         if self.source is None and self.target is None:
             return None
         if self.format not in ("auto", "edge_list"):

@@ -1,4 +1,10 @@
-"""Graph files. A reader turns a file's text into `EdgeRecords`."""
+"""The readers of graph files. Each turns a file's text into `EdgeRecords`.
+
+`read_records` chooses the reader: by `graph.format`, else by a mark in the text, else by the file's ending. Plain lines
+of names or numbers have no mark, and `layouts` works out what they hold.
+
+A new format is a module with a function `read(path, text)`, its name in `Format`, and a line in `_FORMATS`.
+"""
 
 import re
 from collections import Counter
@@ -26,6 +32,7 @@ from netopt.network.readers import (
 from netopt.network.readers.collect import MAX_EDGES
 from netopt.network.readers.plain_text import PlainText
 
+#: The values of `graph.format`.
 Format = Literal[
     "auto",
     "edge_list",
@@ -40,19 +47,23 @@ Format = Literal[
     "pajek",
     "matpower",
 ]
-_SEARCHED = 20_000  # characters at the top, for a mark
+_SEARCHED = 20_000  # the characters at the top of a file in which a format's mark is looked for
 
 
 class _Format(NamedTuple):
-    read: Callable[[InputFile, str], EdgeRecords]
-    endings: tuple[str, ...] = ()
-    mark: str | None = None  # what shows it in a file's text, which counts before the ending
+    """A format's reader, and how its files are recognised."""
+
+    read: Callable[[InputFile, str], EdgeRecords]  # takes the file's path and its text
+    endings: tuple[str, ...] = ()  # of the names of such files
+    mark: str | None = None  # a regular expression that shows the format in a file's text, whatever the ending
 
 
 def _of_layout(name: str) -> Callable[[InputFile, str], EdgeRecords]:
+    """Return the reader of one of the layouts of plain lines."""
     return lambda path, text: layouts.LAYOUTS[name].read(PlainText(path, text))
 
 
+#: A reader for each value of `Format`. Marks and endings are tried in this order.
 _FORMATS = {
     "matrix_market": _Format(matrix_market.read, (".mtx", ".mm"), r"\A\s*%+\s*MatrixMarket"),
     "graphml": _Format(graphml.read, (".graphml", ".xml"), r"\A\s*<[?!]|<graphml"),
@@ -76,7 +87,11 @@ def read_records(
     encoding: str | None = None,
     columns: tuple[str, str] | None = None,
 ) -> EdgeRecords:
-    """Return the graph in a file. `columns` are those of an edge's two ends, in a table."""
+    """Return the graph in a file.
+
+    With `by_label`, the nodes are named by their labels instead of their ids. `columns` are those of an edge's two
+    ends, in a table.
+    """
     content = _content_of(path, format, encoding)
     if isinstance(content, EdgeRecords):
         if columns:
@@ -85,7 +100,8 @@ def read_records(
     elif columns:
         records = edge_table.read(path, content, *columns)
     else:
-        records = _FORMATS[_format_of(path, content) if format == "auto" else format].read(path, content)
+        name = _format_of(path, content) if format == "auto" else format
+        records = _FORMATS[name].read(path, content)
     if len(records.sources) > MAX_EDGES:
         raise InputError(
             f"{path} has {len(records.sources):,} edges, and the limit is {MAX_EDGES:,}. Use a part of it."
@@ -109,6 +125,7 @@ def _content_of(path: InputFile, format: Format, encoding: str | None) -> str | 
 
 
 def _format_of(path: InputFile, text: str) -> str:
+    """Return the format that a file's text or ending shows, or "auto" for plain lines. Refuse one that is not read."""
     top = text[:_SEARCHED]
     for name, known in _FORMATS.items():
         if known.mark and re.search(known.mark, top, re.IGNORECASE | re.MULTILINE):
@@ -121,11 +138,12 @@ def _format_of(path: InputFile, text: str) -> str:
 
 
 def _labels(path: InputFile, records: EdgeRecords) -> list[str]:
+    """Return the nodes' labels, or refuse them unless each node has one of its own."""
     labels = [label for label in records.labels or () if label]
     if len(labels) < len(records.names):
         raise InputError(f"graph.names is label, but not every node in {path} has one. Set graph.names to id.")
-    label, count = Counter(labels).most_common(1)[0] if labels else ("", 0)
-    if count > 1:
+    if len(set(labels)) < len(labels):
+        label, count = Counter(labels).most_common(1)[0]
         raise InputError(
             f"graph.names is label, but {count} nodes in {path} have the label {quoted(label)}. "
             "Make the labels distinct, or set graph.names to id."

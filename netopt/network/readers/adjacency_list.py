@@ -17,6 +17,7 @@ _WITH_COLON = re.compile(r"([^\s:,;|]+)\s*:(?:\s+(.*))?")
 
 
 def read(plain: PlainText) -> EdgeRecords:
+    """Return the graph in an adjacency list."""
     if _is_multiline(plain):
         return _read_multiline(plain)
     rows = _rows_with_colons(plain) or _rows(plain)
@@ -29,7 +30,10 @@ def read(plain: PlainText) -> EdgeRecords:
 
 
 def fit(plain: PlainText) -> Fit:
-    """Lists repeat no node and no neighbour. They fit if every node has one, and are sure if they are symmetric."""
+    """Return how well the text fits an adjacency list.
+
+    Lists repeat no node and no neighbour. They fit if every node has one, and are sure if they are symmetric.
+    """
     if _is_multiline(plain) or _rows_with_colons(plain):
         return Fit.SURE
     rows = plain.rows()
@@ -51,7 +55,7 @@ def fit(plain: PlainText) -> Fit:
 
 
 def are_symmetric(sources: Array, targets: Array) -> bool:
-    """Whether each arc is there in the other direction too."""
+    """Return whether each arc is there in the other direction too."""
     size = np.int64(max(sources.max(initial=0), targets.max(initial=0))) + 1
     return np.array_equal(np.sort(sources * size + targets), np.sort(targets * size + sources))
 
@@ -62,7 +66,9 @@ def records_of_arcs(
     """Return one record for each edge if all arcs go both ways, and otherwise one for each arc."""
     both_ways = not attributes and are_symmetric(sources, targets)
     if both_ways:
-        sources, targets = sources[sources <= targets], targets[sources <= targets]
+        once = sources <= targets
+        sources = sources[once]
+        targets = targets[once]
     directed = np.zeros(len(sources), bool)
     return EdgeRecords(names, sources, targets, directed, attributes, notes=notes, ordered=not both_ways)
 
@@ -73,7 +79,7 @@ def _are_distinct(values: Array) -> bool:
 
 
 def _are_names(rows: Rows, keys: Array, neighbours: Array) -> bool:
-    """Whether the cells after the second may be names rather than weights, where not every node has a line."""
+    """Return whether the cells after the second may be names rather than weights, where some node has no line."""
     texts = rows.texts(keys)
     if rows.are_numbers(keys).any() and not all(text.isdigit() for text in texts):
         return False
@@ -84,12 +90,15 @@ def _are_names(rows: Rows, keys: Array, neighbours: Array) -> bool:
 def _arcs(rows: Rows, positions: Array) -> tuple[Array, Array, Array]:
     """Return each row's node, and the two ends of each arc, from the `positions` of the cells that are filled."""
     is_head = np.zeros(len(rows.keys), bool)
-    is_head[(rows.widths.cumsum() - rows.widths)[rows.widths > 0]] = True
+    starts = rows.widths.cumsum() - rows.widths
+    is_head[starts[rows.widths > 0]] = True
     is_head = is_head[rows.are_filled(rows.keys)]
     heads = positions[is_head].astype(np.int64)
     if not len(heads):
         return heads, heads, heads
-    return heads, heads[is_head.cumsum() - 1][~is_head], positions[~is_head].astype(np.int64)
+    sources = heads[is_head.cumsum() - 1][~is_head]
+    targets = positions[~is_head].astype(np.int64)
+    return heads, sources, targets
 
 
 def _rows(plain: PlainText) -> Rows:
@@ -110,26 +119,31 @@ def _rows_with_colons(plain: PlainText) -> Rows | None:
         return None
     rows = []
     for number, text in plain.lines:
-        if not (parts := _WITH_COLON.fullmatch(text)):
+        parts = _WITH_COLON.fullmatch(text)
+        if not parts:
             raise fault_at(
                 plain.path, number, f"{quoted(text)} has no colon after its node, as other lines do. Add it."
             )
         neighbours = (parts[2] or "").strip("[] ")
-        rows.append([parts[1], *split_lines([neighbours], "," if "," in neighbours else " ")[0]])
+        delimiter = "," if "," in neighbours else " "
+        rows.append([parts[1], *split_lines([neighbours], delimiter)[0]])
     return Rows.of(rows, [number for number, _ in plain.lines])
 
 
 def _is_multiline(plain: PlainText) -> bool:
-    """Whether a dictionary of attributes follows a single name, in a line below that of a node and its degree."""
+    """Return whether a dictionary of attributes follows a single name, below a line of a node and its degree."""
     return len(plain.top_rows) > 1 and plain.top_rows[0][-1].isdigit() and plain.names_before_dictionary == 1
 
 
 def _read_multiline(plain: PlainText) -> EdgeRecords:
-    """Each node has a line with its name and degree, and then a line for each neighbour, perhaps with a weight."""
+    """Return the graph in networkx's multiline form.
+
+    Each node has a line with its name and degree, and then a line for each neighbour, perhaps with a weight.
+    """
     rows = _rows(plain)
     firsts, seconds = rows.columns(0, 2).T
     second_texts = rows.texts(seconds)
-    head_rows = np.empty(len(rows), np.int64)
+    head_rows = np.empty(len(rows), np.int64)  # for each row, the row of the node whose list it is in
     row = 0
     while row < len(rows):
         degree = second_texts[row]

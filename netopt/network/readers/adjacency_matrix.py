@@ -17,6 +17,8 @@ from netopt.network.readers.plain_text import Fit, PlainText, Rows
 
 _WIDEST_EDGE_LIST = 4  # in the usual ones: two names, a weight and a time
 _MOST_TITLE_ROWS = 10
+_SPARE_CELLS = 10**6  # so many empty cells may always be added, to make short rows as long as the others
+#: The numbers that words among the entries stand for.
 _WORDS = {"true": "1", **dict.fromkeys(("", "false", "nan", "na", "inf", "infinity", "∞", "-"), "0")}
 
 
@@ -24,14 +26,14 @@ class _Square(NamedTuple):
     """One way to take some rows for a matrix."""
 
     entries: Array  # the keys of the cells
-    names: Array | None  # and of the nodes' names
-    lines: Sequence[int]
-    named_twice: bool = False  # above the columns, and beside the rows
+    names: Array | None  # the keys of the nodes' names, if they have any
+    lines: Sequence[int]  # the line of each row
+    named_twice: bool = False  # the names stand both above the columns and beside the rows
     unmatched: str | None = None  # the name of a row that no column has
 
 
 def read(plain: PlainText) -> EdgeRecords:
-    """Return the graph. Nodes without names are numbered from 0."""
+    """Return the graph in a matrix. Nodes without names are numbered from 0."""
     if cross_table.fits(plain):
         return cross_table.read(plain)
     rows = plain.rows()
@@ -53,6 +55,7 @@ def read(plain: PlainText) -> EdgeRecords:
 
 
 def fit(plain: PlainText) -> Fit:
+    """Return how well the text fits an adjacency matrix."""
     if plain.names_before_dictionary:
         return Fit.NONE
     if cross_table.fits(plain):
@@ -93,6 +96,7 @@ def fit_of_entries(matrix: Array) -> Fit:
 
 
 def _fit_of(plain: PlainText, square: _Square) -> Fit:
+    """Return how well one way of taking the rows fits an adjacency matrix."""
     rows = plain.rows()
     size = len(square.entries)
     if square.unmatched is not None:
@@ -114,20 +118,24 @@ def _fit_of(plain: PlainText, square: _Square) -> Fit:
 def _fit_beside_names(matrix: Array, named_twice: bool) -> Fit:
     """Return the fit of a square that leaves over a row or a column. Many small edge lists do, so this asks more."""
     present = matrix != 0
+    has_no_loops = not present.diagonal().any()
+    has_symmetric_zeros = np.array_equal(present, present.T)
     if len(matrix) > _WIDEST_EDGE_LIST:
-        is_plausible = not present.diagonal().any() or np.array_equal(present, present.T)
-        return fit_of_entries(matrix) if is_plausible or named_twice else Fit.NONE
-    if not np.array_equal(present, present.T) or not present.any():
-        return Fit.LIKELY if not present.diagonal().any() else Fit.NONE
+        return fit_of_entries(matrix) if has_no_loops or has_symmetric_zeros or named_twice else Fit.NONE
+    if not has_symmetric_zeros or not present.any():
+        return Fit.LIKELY if has_no_loops else Fit.NONE
     if len(matrix) == 2:
-        return (Fit.SURE if named_twice else Fit.LIKELY) if not present.diagonal().any() else Fit.NONE
+        if not has_no_loops:
+            return Fit.NONE
+        return Fit.SURE if named_twice else Fit.LIKELY
     fit = fit_of_entries(matrix)
-    return fit if np.array_equal(matrix, matrix.T) or not present.diagonal().any() else min(fit, Fit.LIKELY)
+    return fit if has_no_loops or np.array_equal(matrix, matrix.T) else min(fit, Fit.LIKELY)
 
 
 def _squares(rows: Rows) -> Iterator[_Square]:
     """Yield each way in which the rows, below any title, make a square with or without names."""
-    if not 2 <= len(rows) <= rows.widest + _MOST_TITLE_ROWS or len(rows) * rows.widest > 4 * len(rows.keys) + 10**6:
+    is_too_ragged = len(rows) * rows.widest > 4 * len(rows.keys) + _SPARE_CELLS  # padding it would waste the memory
+    if is_too_ragged or not 2 <= len(rows) <= rows.widest + _MOST_TITLE_ROWS:
         return
     title = _title_rows(rows)
     table = rows.columns(0, rows.widest)[title:]
@@ -173,15 +181,17 @@ def _named_twice(rows: Rows, table: Array, above: Array, lines: Sequence[int]) -
     for name, key in zip(row_names, table[:, :1], strict=True):
         if name not in column_of or len(column_of) < len(row_names):
             return _Square(table[:, 1:], table[:, 0], lines, unmatched=rows.texts(key)[0])
-    return _Square(table[:, 1:][:, [column_of[name] for name in row_names]], table[:, 0], lines, named_twice=True)
+    order = [column_of[name] for name in row_names]
+    return _Square(table[:, 1:][:, order], table[:, 0], lines, named_twice=True)
 
 
 def _title_rows(rows: Rows) -> int:
     """Return the number of rows at the top that hold words, and too few cells to name the columns."""
     top = rows.columns(0, rows.widest)[:_MOST_TITLE_ROWS]
     filled = rows.are_filled(top)
-    is_title = (filled & ~rows.are_numbers(top)).any(axis=1) & (filled.sum(axis=1) < max(rows.widths[-1] - 1, 2))
-    return int(np.append(is_title, False).argmin())
+    has_words = (filled & ~rows.are_numbers(top)).any(axis=1)
+    is_short = filled.sum(axis=1) < max(rows.widths[-1] - 1, 2)
+    return int(np.append(has_words & is_short, False).argmin())
 
 
 def _numbers(plain: PlainText, square: _Square) -> Array:
@@ -201,10 +211,12 @@ def _numbers(plain: PlainText, square: _Square) -> Array:
 
 
 def _not_square(plain: PlainText, rows: Rows) -> InputError:
+    """Return the error for rows that make no square."""
     remedy = "Give a row and a column for each node, with their names or without."
     usual = int(np.bincount(rows.widths, minlength=1).argmax())
-    if (odd := rows.widths[1:] != usual).any():
-        row = int(odd.argmax()) + 1
+    is_odd = rows.widths[1:] != usual
+    if is_odd.any():
+        row = int(is_odd.argmax()) + 1
         message = f"this row has {rows.widths[row]:,} cells, and most have {usual:,}. {remedy}"
         return fault_at(plain.path, rows.lines[row], message)
     return InputError(f"{plain.path} has {len(rows):,} rows of {usual:,} cells, and is no square matrix. {remedy}")

@@ -8,6 +8,7 @@ import numpy as np
 
 from netopt.arrays import Array
 from netopt.errors import InputError, some
+from netopt.inputs.cells import EXACT_BELOW
 from netopt.inputs.files import InputFile
 from netopt.network.graph import EdgeRecords
 from netopt.network.readers.adjacency_matrix import fit_of_entries, records_of_matrix
@@ -16,13 +17,13 @@ from netopt.network.readers.node_names import edge_records, nodes_named_by, reco
 from netopt.network.readers.other_formats import refuse_incidence
 from netopt.network.readers.plain_text import Fit
 
+_MOST_EDGE_COLUMNS = 3  # two ends and a weight
 _WANTED = "Save one square matrix, or one array with a row for each edge: its two ends, and perhaps a weight."
 
 
 def read(path: InputFile, arrays: Mapping[str, Any], format: str, first_number: int = 0) -> EdgeRecords:
     """Return the graph in the one array that has rows and columns. A matrix's nodes count from `first_number`."""
-    tables = {name: array for name, array in arrays.items() if array.ndim == 2 and min(array.shape) > 0}
-    tables = {name: array for name, array in tables.items() if array.shape[1] > 1}
+    tables = {name: array for name, array in arrays.items() if _is_table(array)}
     if len(tables) != 1:
         found = f"the arrays {some(list(tables))}" if tables else "no array of rows and columns"
         raise InputError(f"{path} holds {found}. {_WANTED}")
@@ -42,26 +43,33 @@ def read(path: InputFile, arrays: Mapping[str, Any], format: str, first_number: 
     return records_of_matrix(array, range(first_number, first_number + rows))
 
 
+def _is_table(array: Any) -> bool:
+    return array.ndim == 2 and array.shape[0] > 0 and array.shape[1] > 1
+
+
 def _fit(array: Array) -> Fit:
-    if len(array) > 3:  # edges have three columns at most
+    """Return how surely a square array of numbers is a matrix, and no list of edges."""
+    if len(array) > _MOST_EDGE_COLUMNS:
         return Fit.SURE
     fit = fit_of_entries(np.nan_to_num(array.astype(np.float64), posinf=0, neginf=0))
     return Fit.SURE if len(array) == 2 and (fit or array.dtype == bool) else fit
 
 
 def _edges(path: InputFile, array: Array, is_likely_matrix: bool) -> EdgeRecords:
+    """Return the graph in an array with a row or a column for each edge."""
     notes = []
     if is_likely_matrix:
         notes.append(f"{path} is read as edges. If it is an adjacency matrix, set graph.format to adjacency_matrix.")
-    if len(array) == 2 and array.shape[1] > 3:  # a column for each edge, as in PyTorch Geometric
+    if len(array) == 2 and array.shape[1] > _MOST_EDGE_COLUMNS:  # a column for each edge, as in PyTorch Geometric
         array = array.T
     elif array.shape in ((2, 2), (2, 3)):
         notes.append(f"{path}: each of its two rows is taken for an edge. If each column is one, transpose it.")
     ends = array[:, :2]
     attributes: dict[str, Any] = {"weight": array[:, 2]} if array.shape[1] == 3 else {}
-    if array.shape[1] <= 3 and array.dtype.kind == "U" and (ends != "").all():
+    is_narrow = array.shape[1] <= _MOST_EDGE_COLUMNS
+    if is_narrow and array.dtype.kind == "U" and (ends != "").all():
         records = records_from_names(path, ends[:, 0].tolist(), ends[:, 1].tolist(), attributes)
-    elif array.shape[1] <= 3 and array.dtype.kind in "iuf" and (abs(ends) < 2**53).all() and not (ends % 1).any():
+    elif is_narrow and array.dtype.kind in "iuf" and (abs(ends) < EXACT_BELOW).all() and not (ends % 1).any():
         records = edge_records(nodes_named_by(path, ends, None), attributes)
     else:
         rows, columns = array.shape

@@ -1,4 +1,4 @@
-"""Edge lists behind their counts: that of the nodes, and perhaps that of the edges."""
+"""Edge lists that begin with counts: that of the nodes, and perhaps that of the edges."""
 
 from dataclasses import replace
 from typing import NamedTuple
@@ -15,7 +15,9 @@ from netopt.network.readers.plain_text import Fit, PlainText
 
 
 class _Counts(NamedTuple):
-    rows: int  # that they take up
+    """The numbers of nodes and of edges that a file announces."""
+
+    rows: int  # the number of rows that the counts take up
     nodes: int
     edges: int | None
 
@@ -43,7 +45,10 @@ def read(plain: PlainText) -> EdgeRecords:
 
 
 def fit(plain: PlainText) -> Fit:
-    """The counts must be right. They are only likely where they may as well be an edge between two of the nodes."""
+    """Return how well the text fits an edge list that begins with counts.
+
+    The counts must be right. They are only likely where they may as well be an edge between two of the nodes.
+    """
     counts = _counts(plain)
     if counts is None or not _may_count_the_lines(plain, counts.edges):
         return Fit.NONE
@@ -53,12 +58,12 @@ def fit(plain: PlainText) -> Fit:
         return Fit.NONE
     if counts.edges not in (None, len(records.sources)):
         return Fit.NONE
-    numbers = sum(map(bool, plain.top_rows[0]))  # in the first line
+    first_line_cells = sum(map(bool, plain.top_rows[0]))
     if len(records.names) != counts.nodes:
         if _first_number(records, counts.nodes) is None:
             return Fit.NONE
-        return Fit.LIKELY if numbers > 1 or 2 * len(records.names) < counts.nodes else Fit.SURE
-    if numbers != 2 or not {counts.nodes, counts.edges} & set(records.names):
+        return Fit.LIKELY if first_line_cells > 1 or 2 * len(records.names) < counts.nodes else Fit.SURE
+    if first_line_cells != 2 or not {counts.nodes, counts.edges} & set(records.names):
         return Fit.SURE  # as an edge, the line would be a self-loop or apart from the rest
     # A path or a ring that is written from its last node on begins with the edge "n n-1", and n-1 more follow.
     is_dense_enough = len(records.sources) >= counts.nodes
@@ -83,7 +88,7 @@ def _counts(plain: PlainText) -> _Counts | None:
 
 
 def _may_count_the_lines(plain: PlainText, edges: int | None) -> bool:
-    """A quick test, which spares a large file from being split twice."""
+    """Return whether the file has about as many lines as `edges`. That spares a large file from being split twice."""
     return edges is None or 0 < plain.line_count - edges <= plain.top[1][0] + plain.spare_lines()
 
 

@@ -12,7 +12,10 @@ from netopt.network.readers.plain_text import NUMBER, PlainText
 
 
 def fits(plain: PlainText) -> bool:
-    """Whether a word stands in the corner, counts fill the table, and some but not all names are on both sides."""
+    """Return whether the text is a cross table.
+
+    It is if a word stands in the corner, counts fill the table, and some but not all names are on both sides.
+    """
     top = plain.top_rows
     if len(top) < 3 or len(top[0]) < 3 or not top[0][0] or NUMBER.fullmatch(top[0][0]):
         return False

@@ -9,11 +9,13 @@ from netopt.inputs.files import InputFile, fault_at
 from netopt.network.graph import EdgeRecords
 from netopt.network.readers.collect import check_size
 
+#: Any comments, and then the line with the numbers of nodes and of edges.
 MARK = r"\A(?:(?:c\b.*)?\n)*+p[ \t]+(?:edges?|col|sp|max)[ \t]+([0-9]{1,18})[ \t]+([0-9]{1,18})[ \t]*$"
 _EDGE = re.compile(r"([ea])\s+([0-9]{1,18})\s+([0-9]{1,18})(?:\s+(\S+))?")
 
 
 def read(path: InputFile, text: str) -> EdgeRecords:
+    """Return the graph in a DIMACS file. Its nodes are numbered from 1."""
     header = re.match(MARK, text, re.IGNORECASE | re.MULTILINE)
     if header is None:
         raise InputError(f"{path} has no line such as p edge 10 15, so it is not DIMACS. Set graph.format.")
@@ -29,9 +31,10 @@ def read(path: InputFile, text: str) -> EdgeRecords:
         edge = _EDGE.fullmatch(line)
         if not edge or not (1 <= int(edge[2]) <= nodes and 1 <= int(edge[3]) <= nodes):
             raise fault_at(path, number, f"{quoted(line)} is not an edge. Write e and two numbers from 1 to {nodes:,}.")
-        ends.append((int(edge[2]) - 1, int(edge[3]) - 1))
-        directed.append(edge[1] == "a")
-        weights.append(edge[4])
+        letter, source, target, weight = edge.groups()
+        ends.append((int(source) - 1, int(target) - 1))
+        directed.append(letter == "a")
+        weights.append(weight)
     announced = int(header[2])
     if announced not in (len(ends), 2 * len(ends), len(ends) / 2):  # some writers count each edge from both ends
         raise fault_at(

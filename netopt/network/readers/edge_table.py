@@ -26,9 +26,11 @@ _BUSES = (("bus0", "bus1"), ("from_bus", "to_bus"), ("hv_bus", "lv_bus"), ("fbus
 _IN_SERVICE = ("in_service", "active", "status", "br_status")
 
 
-class _Found(NamedTuple):
+class _EdgeColumns(NamedTuple):
+    """A table's header, and the columns in it that hold the edges' ends."""
+
     header: Header
-    aliases: Mapping[str, str]
+    aliases: Mapping[str, str]  # the name that each other heading stands for
     ends: tuple[str, str]  # the names of the two columns
 
 
@@ -42,9 +44,11 @@ def read(path: InputFile, text: str, source: str, target: str) -> EdgeRecords:
     # Any row of numbers could pass for a header of numbers, so that has to be the first.
     header = first if is_number(source) and is_number(target) else find_header(top, ends, {})
     if header and set(ends) <= set(header.names({})):
-        return _records(path, text, _Found(header, {}, ends))
+        return _records(path, text, _EdgeColumns(header, {}, ends))
     headings = list(filter(None, first.headings)) if first else []
-    key, name = ("graph.target", target) if ends[0] in map(plain_name, headings) else ("graph.source", source)
+    has_source = ends[0] in map(plain_name, headings)
+    key = "graph.target" if has_source else "graph.source"
+    name = target if has_source else source
     raise SettingError(f"{key} is {quoted(name)}, which is no column of {path}. {choose_from(name, headings)}", key)
 
 
@@ -55,19 +59,23 @@ def read_if_known(path: InputFile, text: str) -> EdgeRecords | None:
     top = re.sub(r"\A(?:[ \t]*(?:[#%].*)?\n)+", lambda comments: "\n" * comments[0].count("\n"), top)
     if header := find_header(top, _ENDS, _ALIASES):
         pairs = (pair for pair in (_ENDS, *_OTHER_ENDS) if set(pair) <= set(header.names({})))
-        found = _Found(header, {}, pair) if (pair := next(pairs, None)) else _Found(header, _ALIASES, _ENDS)
+        ends = next(pairs, None)
+        found = _EdgeColumns(header, {}, ends) if ends else _EdgeColumns(header, _ALIASES, _ENDS)
         if _joins_numbered_names(text, found) or _is_an_edge(path, text, found):
             return None
         return _with_note_on_header(path, found, _records(path, text, found))
     for buses in _BUSES:
         header = find_header(top, buses, {})
-        if header and not _joins_numbered_names(text, found := _Found(header, {}, buses)):
+        if header is None:
+            continue
+        found = _EdgeColumns(header, {}, buses)
+        if not _joins_numbered_names(text, found):
             return _in_service(path, _records(path, text, found))
     return None
 
 
 def has_unnamed_columns(plain: PlainText) -> bool:
-    """Whether the first line is surely the header that pandas gives unnamed columns, and no edge from 0 to 1.
+    """Return whether the first line is surely the header that pandas gives unnamed columns, and no edge from 0 to 1.
 
     It is if an index comes first, or if the names below it are words.
     """
@@ -81,18 +89,19 @@ def has_unnamed_columns(plain: PlainText) -> bool:
 
 
 def _first_header(plain: PlainText) -> Header | None:
+    """Return the first line that holds anything, taken as a header."""
     if not plain.top:
         return None
     line, _ = plain.top[0]
     return Header(line, plain.delimiter, split_line(plain.text.split("\n")[line - 1], plain.delimiter))
 
 
-def _table(path: InputFile, text: str, found: _Found) -> Table:
+def _table(path: InputFile, text: str, found: _EdgeColumns) -> Table:
     return read_rows(path, text, *found.header, found.aliases)
 
 
-def _is_an_edge(path: InputFile, text: str, found: _Found) -> bool:
-    """Whether edges stand above the header, which is then itself an edge between nodes with the columns' names."""
+def _is_an_edge(path: InputFile, text: str, found: _EdgeColumns) -> bool:
+    """Return whether edges stand above the header, which is then an edge between nodes with the columns' names."""
     header = found.header
     above = [split_line(line, header.delimiter) for line in first_lines(text).split("\n")[: header.line - 1]]
     width = sum(map(bool, header.headings))
@@ -104,8 +113,8 @@ def _is_an_edge(path: InputFile, text: str, found: _Found) -> bool:
     return any(name in nodes for row in edges for name in row[:2])
 
 
-def _joins_numbered_names(text: str, found: _Found) -> bool:
-    """Whether the header is one of the edges between nodes that are themselves called bus0, node1 and so on."""
+def _joins_numbered_names(text: str, found: _EdgeColumns) -> bool:
+    """Return whether the header is one of the edges between nodes that are themselves called bus0, node1 and so on."""
     names = itertools.takewhile(lambda name: not name.startswith(("#", "%", "{")), found.header.names({}))
     words = [name for name in names if name[:1].isalpha()]
     if len(words) != 2 or not all(end[-1].isdigit() for end in found.ends):
@@ -115,7 +124,7 @@ def _joins_numbered_names(text: str, found: _Found) -> bool:
     return any(end in other_lines for end in found.ends)
 
 
-def _with_note_on_header(path: InputFile, found: _Found, records: EdgeRecords) -> EdgeRecords:
+def _with_note_on_header(path: InputFile, found: _EdgeColumns, records: EdgeRecords) -> EdgeRecords:
     """Add a note if the header may be an edge, since it has two cells, and one of them is a node's name."""
     headings = list(filter(None, found.header.headings))
     if len(headings) != 2 or not any(heading in records.names for heading in headings):
@@ -124,7 +133,8 @@ def _with_note_on_header(path: InputFile, found: _Found, records: EdgeRecords) -
     return replace(records, notes=(*records.notes, note))
 
 
-def _records(path: InputFile, text: str, found: _Found) -> EdgeRecords:
+def _records(path: InputFile, text: str, found: _EdgeColumns) -> EdgeRecords:
+    """Return the edges below the header. The other columns become their attributes."""
     if records := _large_records(path, text, found):
         return records
     table = _table(path, text, found)
@@ -132,11 +142,13 @@ def _records(path: InputFile, text: str, found: _Found) -> EdgeRecords:
     return records_from_names(path, table.names(found.ends[0]), table.names(found.ends[1]), others)
 
 
-def _large_records(path: InputFile, text: str, found: _Found) -> EdgeRecords | None:
+def _large_records(path: InputFile, text: str, found: _EdgeColumns) -> EdgeRecords | None:
+    """Return what `_records` does, if the table is large and regular enough to be split at once, or else None."""
     names = found.header.names(found.aliases)
     end_columns = [names.index(end) for end in found.ends]
-    start = start_below(text, found.header)
-    cells = split_large(text, start, found.header.delimiter, end_columns) if len(set(names)) == len(names) else None
+    if len(set(names)) < len(names):
+        return None
+    cells = split_large(text, start_below(text, found.header), found.header.delimiter, end_columns)
     if cells is None or cells.keys.shape[1] != len(names):
         return None
     ends = cells.keys[:, end_columns]

@@ -1,4 +1,4 @@
-"""GML. networkx refuses most real files, for repeated edges or labels; here a node is its id."""
+"""GML files, in which a node is known by its id. networkx refuses most real ones, for repeated edges or labels."""
 
 import html
 import re
@@ -13,6 +13,8 @@ _TOKEN = re.compile(r'"[^"]*"|#.*|[\[\]\n"]|[^\s\[\]"]+')
 
 
 class _Entry(NamedTuple):
+    """A key with its value, which is a text or a list of further entries."""
+
     key: str
     line: int
     text: str | None  # None for a list
@@ -20,6 +22,7 @@ class _Entry(NamedTuple):
 
 
 def read(path: InputFile, text: str) -> EdgeRecords:
+    """Return the one graph in a GML file."""
     graphs = [entry for entry in _parse(path, text) if entry.key.lower() == "graph" and entry.text is None]
     if not graphs:
         raise InputError(f"{path} has no graph [ … ], so it is not GML. Check the file, or set graph.format.")
@@ -30,13 +33,17 @@ def read(path: InputFile, text: str) -> EdgeRecords:
     for entry in graphs[0].entries:
         fields = {_field(item.key): item.text for item in entry.entries if item.text is not None}
         if entry.key.lower() == "node":
-            found.label(found.node(fields.get("id"), entry.line), fields.get("label", ""))
+            name = found.node(fields.get("id"), entry.line)
+            found.label(name, fields.get("label", ""))
         elif entry.key.lower() == "edge":
-            found.edge(fields.pop("source", None), fields.pop("target", None), directed, fields, entry.line)
+            source = fields.pop("source", None)
+            target = fields.pop("target", None)
+            found.edge(source, target, directed, fields, entry.line)
     return found.records()
 
 
 def _field(key: str) -> str:
+    """Return a key in lower case if it is one of GML's own, and otherwise as it is written."""
     return key.lower() if key.lower() in ("id", "label", "source", "target") else key
 
 
@@ -48,8 +55,9 @@ def _unescaped(text: str) -> str:
 
 
 def _parse(path: InputFile, text: str) -> list[_Entry]:
-    stack = [_Entry("", 1, None, [])]
-    key = None
+    """Return the entries at the top level of the file."""
+    stack = [_Entry("", 1, None, [])]  # the lists that are open, of which the first is the whole file
+    key = None  # the key whose value comes next
     line = 1
     for token in _TOKEN.findall(text):
         if token == "\n" or token.startswith("#"):

@@ -1,4 +1,4 @@
-"""GraphML, read with expat, which knows each element's line. networkx refuses mixed directions."""
+"""GraphML files, read with expat, which knows each element's line. networkx refuses mixed directions."""
 
 import re
 from typing import Any, NamedTuple, NoReturn
@@ -10,6 +10,7 @@ from netopt.network.readers.collect import Collector
 
 
 def read(path: InputFile, text: str) -> EdgeRecords:
+    """Return the one graph in a GraphML file."""
     reader = _Reader(path)
     try:
         # The text is decoded already, so its declaration no longer applies, and may follow blank lines.
@@ -21,12 +22,16 @@ def read(path: InputFile, text: str) -> EdgeRecords:
 
 
 class _Element(NamedTuple):
+    """An XML element that is still open."""
+
     tag: str
     attributes: dict[str, str]
     data: dict[str, str]  # from the <data> elements in it
 
 
 class _Reader:
+    """An XML parser, with the handlers that collect nodes and edges in `found`."""
+
     def __init__(self, path: InputFile) -> None:
         self._path = path
         self.found = Collector(path)
@@ -35,11 +40,11 @@ class _Reader:
         self.parser.StartElementHandler = self._start
         self.parser.EndElementHandler = self._end
         self.parser.EntityDeclHandler = lambda *_: self._refuse("XML entities are not read. Write them out.")
-        self._text: list[str] = []
+        self._text: list[str] = []  # the text since the last opening tag, in pieces
         self.parser.CharacterDataHandler = self._text.append
-        self._key_names: dict[str, str] = {}
+        self._key_names: dict[str, str] = {}  # the attribute that each <key> declares, by its id
         self._open: list[_Element] = []
-        self._directed: list[bool] = []  # the default of each open graph
+        self._directed: list[bool] = []  # whether edges are directed by default, in each open graph
         self._graphs = 0
 
     def _refuse(self, message: str) -> NoReturn:
@@ -55,7 +60,8 @@ class _Reader:
             attributes = {}
         data: dict[str, str] = {}
         if tag == "key":
-            self._key_names[attributes.get("id", "")] = attributes.get("attr.name", attributes.get("id", ""))
+            key = attributes.get("id", "")
+            self._key_names[key] = attributes.get("attr.name", key)
         elif tag == "graph":
             if not self._directed:  # a nested graph is part of the outer one
                 self._graphs += 1
@@ -65,12 +71,19 @@ class _Reader:
         elif tag == "node":
             self.found.node(attributes.get("id"), line)
         elif tag == "edge":
-            directed = attributes["directed"] in ("true", "1") if "directed" in attributes else any(self._directed[-1:])
-            self.found.edge(attributes.get("source"), attributes.get("target"), directed, data, line)
+            self.found.edge(
+                attributes.get("source"), attributes.get("target"), self._is_directed(attributes), data, line
+            )
         elif tag == "hyperedge":
             self._refuse("a hyperedge joins more than two nodes. Replace it with edges.")
         self._open.append(_Element(tag, attributes, data))
         self._text.clear()
+
+    def _is_directed(self, edge: dict[str, str]) -> bool:
+        """Return whether an edge with these attributes is directed, by itself or by its graph's default."""
+        if "directed" in edge:
+            return edge["directed"] in ("true", "1")
+        return bool(self._directed) and self._directed[-1]
 
     def _end(self, name: str) -> None:
         tag, attributes, data = self._open.pop()

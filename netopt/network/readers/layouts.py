@@ -1,4 +1,4 @@
-"""Which layout a file of plain lines has, where neither its ending nor graph.format says.
+"""Choosing the layout of a file of plain lines, where neither its ending nor graph.format says which it has.
 
 A strict signature decides. Otherwise the file is an edge list, and a note names any other layout that is likely.
 """
@@ -25,12 +25,14 @@ _EDGE_LIST_ENDINGS = (".edgelist", ".edges", ".el", ".ncol")
 
 
 class TextLayout(NamedTuple):
-    title: str
+    """One way to write a graph as plain lines, other than the edge list."""
+
+    title: str  # what messages call it
     fit: Callable[[PlainText], Fit]
     read: Callable[[PlainText], EdgeRecords]
 
 
-#: By the value of graph.format. Where two are sure, the earlier has the stricter signature.
+#: The layouts, by the value of graph.format. Where two are sure, the earlier has the stricter signature.
 LAYOUTS = {
     "metis": TextLayout("a METIS file", metis.fit, metis.read),
     "counted_edge_list": TextLayout("edges behind a line of counts", counted_edges.fit, counted_edges.read),
@@ -51,11 +53,11 @@ def read(path: InputFile, text: str) -> EdgeRecords:
         ending_disagrees = ending_of(path) in _EDGE_LIST_ENDINGS and name != "counted_edge_list"
         if fits[name] == Fit.SURE and not ending_disagrees:
             return _read_as(name, plain)
-    likely = [name for name in LAYOUTS if fits[name]]
+    likely = [name for name in LAYOUTS if fits[name] != Fit.NONE]
     if edge_table.has_unnamed_columns(plain):
         return _with_notes(edge_table.read(path, text, "0", "1"), _also_fits(path, "a table of edges", likely))
     try:
-        records = edge_list.read_unasked(plain)
+        records = edge_list.read_undeclared(plain)
     except InputError as error:
         best = max(fits, key=fits.__getitem__)
         if fits[best] >= Fit.UNLESS_EDGES:
@@ -70,10 +72,13 @@ def read_edge_list(path: InputFile, text: str) -> EdgeRecords:
     if records := edge_table.read_if_known(path, text):
         return records
     plain = PlainText(path, text)
-    return edge_table.read(path, text, "0", "1") if edge_table.has_unnamed_columns(plain) else edge_list.read(plain)
+    if edge_table.has_unnamed_columns(plain):
+        return edge_table.read(path, text, "0", "1")
+    return edge_list.read(plain)
 
 
 def _read_as(name: str, plain: PlainText) -> EdgeRecords:
+    """Return the graph in the layout `name`, with a note that says so."""
     layout = LAYOUTS[name]
     note = f"{plain.path} is read as {layout.title}."
     if len(plain.top_rows[0]) > 1 and all(len(row) > 1 and all(row[:2]) for row in plain.top_rows):
@@ -86,7 +91,10 @@ def _remedy(name: str) -> str:
 
 
 def _also_fits(path: InputFile, title: str, likely: list[str]) -> list[str]:
-    return [" ".join([f"{path} is read as {title}.", *map(_remedy, likely)])] if likely else []
+    """Return a note on how the file was read, if other layouts are `likely` too."""
+    if not likely:
+        return []
+    return [" ".join([f"{path} is read as {title}.", *map(_remedy, likely)])]
 
 
 def _with_notes(records: EdgeRecords, notes: list[str]) -> EdgeRecords:

@@ -1,4 +1,4 @@
-"""Matrix Market: an entry (i, j) that is not zero is an edge, and nodes are numbered from 1."""
+"""Matrix Market files, in which an entry (i, j) that is not zero is an edge. Nodes are numbered from 1."""
 
 import io
 import re
@@ -24,14 +24,16 @@ _AS_SCIPY_READS = str.maketrans({",": ".", "d": "e", "D": "e", "+": None})
 
 
 def read(path: InputFile, text: str) -> EdgeRecords:
+    """Return the graph in a Matrix Market file, which may lack its banner or have its size in a comment."""
     banner = _BANNER.match(text)
-    kind = banner[1].lower().split() if banner else []
+    kind = banner[1].lower().split() if banner else []  # such as matrix, coordinate, real, general
     if records := _large_records(path, text, kind):
         return records
     lines = list(enumerate(text.split("\n"), start=1))
     body = [(number, " ".join(line.split())) for number, line in lines if line.strip()[:1] not in ("", "%")]
     notes = []
-    if "array" not in kind and (size := _size_in_comment(lines, body)):
+    size = None if "array" in kind else _size_in_comment(lines, body)
+    if size:
         body.insert(0, size)
         notes.append(f"{path}: the matrix's size is taken from the comment in line {size[0]}.")
     if not banner:
@@ -40,9 +42,9 @@ def read(path: InputFile, text: str) -> EdgeRecords:
         notes.append(f"{path} does not begin with %%MatrixMarket, and is read as a {' '.join(kind[1:])} matrix.")
     nodes = _size(path, body, dense="array" in kind)
     matrix = _matrix(path, body, kind)
-    kept = (matrix.data != 0) & (
-        "general" in kind or matrix.row >= matrix.col
-    )  # SciPy has filled in the other triangle
+    kept = matrix.data != 0
+    if "general" not in kind:
+        kept &= matrix.row >= matrix.col  # SciPy has filled in the other triangle
     return replace(_records(nodes, matrix.row[kept], matrix.col[kept], matrix.data[kept], kind), notes=tuple(notes))
 
 
@@ -58,11 +60,14 @@ def _large_records(path: InputFile, text: str, kind: list[str]) -> EdgeRecords |
     if size is None or size[1] != size[2]:
         return None
     nodes = int(size[1])
-    check_size(path, size[0].count("\n"), nodes, int(size[3]))
+    announced = int(size[3])
+    check_size(path, size[0].count("\n"), nodes, announced)
     entries = splitting.split_numbers(text, size.end(), " ", name_columns=(0, 1))
-    if entries is None or entries.shape != (int(size[3]), 2 if "pattern" in kind else 3):
+    has_values = "pattern" not in kind
+    if entries is None or entries.shape != (announced, 3 if has_values else 2):
         return None
-    entries = entries[entries[:, -1] != 0] if entries.shape[1] == 3 else entries
+    if has_values:
+        entries = entries[entries[:, -1] != 0]
     rows = entries[:, 0] - 1
     columns = entries[:, 1] - 1
     if not len(entries) or entries[:, :2].min() < 1 or entries[:, :2].max() > nodes:
@@ -74,10 +79,13 @@ def _large_records(path: InputFile, text: str, kind: list[str]) -> EdgeRecords |
 
 def _size_in_comment(lines: list[tuple[int, str]], body: list[tuple[int, str]]) -> tuple[int, str] | None:
     """Return a size line for a file that has none, from a comment that counts its entries and twice its rows."""
-    first = body[0][1].split() if body else []
-    if not body or (first[0] == first[1 % len(first)] and first[2:] == [str(len(body) - 1)]):
+    if not body:
         return None
-    for number, line in lines[: body[0][0] - 1]:
+    first_number, first_line = body[0]
+    first = first_line.split()
+    if first[2:] == [str(len(body) - 1)] and first[0] == first[1]:  # it is a size line
+        return None
+    for number, line in lines[: first_number - 1]:
         counts = line.strip("% \t").split()
         if len(counts) == 3 and str(len(body)) in counts:
             counts.remove(str(len(body)))
@@ -87,7 +95,10 @@ def _size_in_comment(lines: list[tuple[int, str]], body: list[tuple[int, str]]) 
 
 
 def _matrix(path: InputFile, body: list[tuple[int, str]], kind: list[str]) -> Any:
-    """SciPy reads a tidied copy, so the line in its error is traced back to the file's."""
+    """Return the sparse matrix in `body`, which holds the size and the entries, each with its line.
+
+    SciPy reads a tidied copy, so the line in its error is traced back to the file's.
+    """
     from scipy.io import mmread
     from scipy.sparse import coo_array
 
@@ -99,14 +110,24 @@ def _matrix(path: InputFile, body: list[tuple[int, str]], kind: list[str]) -> An
         return coo_array(mmread(io.BytesIO(tidy.encode())))
     except (ValueError, OverflowError) as error:
         place = re.match(r"Line (\d+): (.*)", str(error))
-        line = body[min(int(place[1]) - 2, len(body) - 1)][0] if place and int(place[1]) > 1 else 1
+        line = 1
+        if place and int(place[1]) > 1:
+            line, _ = body[min(int(place[1]) - 2, len(body) - 1)]  # the copy's line 2 is the body's first
         cause = (place[2] if place else str(error)).rstrip(".")
         raise fault_at(path, line, f"{cause}. Mend the file, or get a whole copy.") from None
 
 
 def _entries(path: InputFile, lines: list[tuple[int, str]], kind: list[str]) -> str:
-    """SciPy reads a number as far as it can, so that 0,5 would be a zero and no edge."""
-    values = 0 if "pattern" in kind else 2 if "complex" in kind else 1
+    """Return the entries as text for SciPy, and refuse a line that is not one.
+
+    SciPy reads a number as far as it can, so that 0,5 would be a zero and no edge.
+    """
+    if "pattern" in kind:
+        values = 0
+    elif "complex" in kind:
+        values = 2
+    else:
+        values = 1
     wanted = [] if "array" in kind else ["row", "column"]
     entry = re.compile(" ".join([r"\+?[0-9]++"] * len(wanted) + [_NUMBER] * values) + "(?: .*)?", re.IGNORECASE)
     for number, line in lines:
@@ -117,11 +138,11 @@ def _entries(path: InputFile, lines: list[tuple[int, str]], kind: list[str]) -> 
 
 
 def _size(path: InputFile, body: list[tuple[int, str]], dense: bool) -> int:
-    """The number of rows, from a size line that is checked before SciPy allocates what it asks for."""
+    """Return the number of rows. The size line is checked here, before SciPy allocates what it asks for."""
     if not body:
         raise InputError(f"{path} ends before the matrix's size. Get a whole copy.")
     line, text = body[0]
-    if not re.fullmatch(r"[0-9]{1,18}( [0-9]{1,18})" + ("" if dense else "{2}"), text):
+    if not re.fullmatch(" ".join(["[0-9]{1,18}"] * (2 if dense else 3)), text):
         wanted = "rows and columns" if dense else "rows, columns and entries"
         remedy = f"Give the numbers of {wanted} before the entries, or set graph.format to edge_list."
         raise fault_at(path, line, f"the size is missing. {remedy}")

@@ -17,6 +17,8 @@ _HEADER = re.compile(r"([0-9]{1,18})\s+([0-9]{1,18})(?:\s+([01]{1,3})(?:\s+([0-9
 
 
 class _Header(NamedTuple):
+    """What the first line of a METIS file announces."""
+
     line: int
     nodes: int
     edges: int
@@ -25,6 +27,7 @@ class _Header(NamedTuple):
 
 
 def read(plain: PlainText) -> EdgeRecords:
+    """Return the graph in a METIS file, or refuse the first line that breaks the format's rules."""
     header = _header(plain)
     if header is None:
         line = plain.top[0][0] if plain.top else 1
@@ -32,24 +35,25 @@ def read(plain: PlainText) -> EdgeRecords:
     check_size(plain.path, header.line, header.nodes, header.edges)
     lines = _node_lines(plain, header)
     rows = [text.split()[header.leading :] for _, text in lines]
-    each = 2 if header.weighted else 1
+    per_neighbour = 2 if header.weighted else 1
     counts = np.array([len(row) for row in rows], np.int64)
 
     def require(fine: Array, nodes: Array, message: str) -> None:
+        """Refuse the first entry that is not `fine`. `nodes` has the node in whose line each entry stands."""
         if not fine.all():
             line, text = lines[nodes[fine.argmin()]]
             raise fault_at(plain.path, line, f"{quoted(text)} {message}")
 
-    require(counts % each == 0, np.arange(len(rows)), "lacks a weight. Give one after each neighbour.")
-    sources = np.repeat(np.arange(len(rows)), counts // each)
-    numbers = _numbers(plain, lines, rows).reshape(-1, each)
+    require(counts % per_neighbour == 0, np.arange(len(rows)), "lacks a weight. Give one after each neighbour.")
+    sources = np.repeat(np.arange(len(rows)), counts // per_neighbour)
+    numbers = _numbers(plain, lines, rows).reshape(-1, per_neighbour)
     neighbours = numbers[:, 0]
     is_node = (neighbours >= 1) & (neighbours <= header.nodes) & (neighbours == np.floor(neighbours))
     require(is_node, sources, f"names no node. Use the numbers from 1 to {header.nodes:,}.")
     targets = neighbours.astype(np.int64) - 1
     require(sources != targets, sources, "has its own node as a neighbour, which METIS forbids. Remove it.")
-    is_returned = np.isin(targets * header.nodes + sources, sources * header.nodes + targets)
-    require(is_returned, sources, "has a neighbour whose line lacks this node. List each edge at both its ends.")
+    is_mutual = np.isin(targets * header.nodes + sources, sources * header.nodes + targets)
+    require(is_mutual, sources, "has a neighbour whose line lacks this node. List each edge at both its ends.")
     if len(sources) != 2 * header.edges:
         message = f"{header.edges:,} edges are announced, and {len(sources) / 2:,.0f} follow. Correct the number."
         raise fault_at(plain.path, header.line, message)
@@ -59,7 +63,10 @@ def read(plain: PlainText) -> EdgeRecords:
 
 
 def fit(plain: PlainText) -> Fit:
-    """A file is sure to be METIS's if it keeps all the rules: the counts are right, and the lists symmetric."""
+    """Return how well the text fits METIS's format.
+
+    It is sure to if it keeps all the rules: the counts are right, and the lists symmetric.
+    """
     header = _header(plain)
     if header is None or not header.edges:
         return Fit.NONE
@@ -75,12 +82,19 @@ def fit(plain: PlainText) -> Fit:
 
 
 def _header(plain: PlainText) -> _Header | None:
-    found = _HEADER.fullmatch(plain.top[0][1]) if plain.top else None
+    """Return the header, or None if the first line is not one."""
+    if not plain.top:
+        return None
+    line, text = plain.top[0]
+    found = _HEADER.fullmatch(text)
     if found is None:
         return None
-    has_size, has_node_weights, has_edge_weights = (flag == "1" for flag in (found[3] or "").zfill(3))
-    leading = has_size + has_node_weights * int(found[4] or 1)
-    return _Header(plain.top[0][0], int(found[1]), int(found[2]), leading, has_edge_weights)
+    nodes, edges, flags, node_weights = found.groups("")
+    has_size, has_node_weights, has_edge_weights = (flag == "1" for flag in flags.zfill(3))
+    leading = 1 if has_size else 0
+    if has_node_weights:
+        leading += int(node_weights or 1)
+    return _Header(line, int(nodes), int(edges), leading, has_edge_weights)
 
 
 def _node_lines(plain: PlainText, header: _Header) -> list[Line]:
@@ -99,6 +113,7 @@ def _node_lines(plain: PlainText, header: _Header) -> list[Line]:
 
 
 def _numbers(plain: PlainText, lines: list[Line], rows: list[list[str]]) -> Array:
+    """Return the cells of all rows as one array, or refuse the first line that holds something other than numbers."""
     try:
         return np.array(list(itertools.chain.from_iterable(rows)), np.float64)
     except ValueError:

@@ -14,13 +14,16 @@ from netopt.inputs.files import InputFile
 from netopt.network.graph import EdgeRecords
 
 _MISSING = re.compile(r"nan?|n/a|null|none|inf|[-?]|#(n/a|[a-z/0]+[!?])", re.IGNORECASE)
-#: In names, one to a line: what `spelling_free` may change, besides letters that are not ASCII.
+#: Finds what `spelling_free` may change in ASCII names, which are given one to a line.
 _LOOSE_SPELLING = re.compile(r"^[+0-9]|[^\S\n]|\.$", re.MULTILINE)
+_MOST_NUMBERS_PER_CELL = 4  # up to this ratio, a table of all numbers up to the largest is small enough
 
 
 class Nodes(NamedTuple):
+    """The distinct nodes that some cells name."""
+
     names: list[Any]
-    positions: Array  # of the node that each cell names, in the shape of the cells
+    positions: Array  # the place in `names` of the node that each cell names, in the shape of the cells
     notes: tuple[str, ...] = ()
 
 
@@ -41,7 +44,7 @@ def nodes_named_by(path: InputFile, keys: Array, words: Sequence[str] | None) ->
 
 
 def keyed(cells: Sequence[str]) -> tuple[Array, list[str]]:
-    """Return each cell's position among the distinct ones, and those. The empty cell is always the first."""
+    """Return each cell's position among the distinct cells, and the distinct cells. The empty one is always first."""
     key_of = {"": 0}
     keys = [key_of.setdefault(cell, len(key_of)) for cell in cells]
     return np.array(keys, np.int64), list(key_of)
@@ -63,7 +66,8 @@ def records_from_names(
 
 
 def _numbered(numbers: Array) -> Nodes:
-    if not numbers.size or numbers.min() < 0 or numbers.max() > 4 * numbers.size:
+    """Return the nodes that these numbers name, in rising order."""
+    if not numbers.size or numbers.min() < 0 or numbers.max() > _MOST_NUMBERS_PER_CELL * numbers.size:
         distinct, positions = np.unique(numbers, return_inverse=True)
         return Nodes(distinct.tolist(), positions.reshape(numbers.shape))
     is_used = np.zeros(numbers.max() + 1, bool)  # far quicker than sorting
@@ -76,27 +80,28 @@ def _nodes_of(path: InputFile, written: list[str]) -> Nodes:
     """Return the nodes of distinct cells, which may still be several spellings of one name."""
     wholes = whole_numbers([text for text in written if not text[:1].isalpha()])
     if len(wholes) == len(written):
-        return _numbered(np.array([wholes[text] for text in written], object if _are_huge(wholes) else np.int64))
-    gaps = _gaps(path, [text for text in written if text not in wholes]) if wholes else ()
+        dtype = object if _are_huge(wholes) else np.int64
+        return _numbered(np.array([wholes[text] for text in written], dtype))
+    notes = _notes_on_missing_values(path, [text for text in written if text not in wholes]) if wholes else ()
     if "".join(written).isascii():
-        return Nodes(written, np.arange(len(written)), _look_alikes(path, written) + gaps)
-    # What no reader can see makes no new node.
+        return Nodes(written, np.arange(len(written)), _notes_on_look_alikes(path, written) + notes)
+    # Names that differ only in ways that nobody can see are one node.
     keys, words = keyed([unicodedata.normalize("NFC", text).replace("\u00a0", " ") for text in written])
-    return Nodes(words[1:], keys - 1, _look_alikes(path, words[1:]) + gaps)
+    return Nodes(words[1:], keys - 1, _notes_on_look_alikes(path, words[1:]) + notes)
 
 
 def _are_huge(wholes: Mapping[str, int]) -> bool:
     return max(map(abs, wholes.values()), default=0) >= 2**63
 
 
-def _gaps(path: InputFile, words: Sequence[str]) -> tuple[str, ...]:
+def _notes_on_missing_values(path: InputFile, words: Sequence[str]) -> tuple[str, ...]:
     """Return a note if the only words among numbered nodes are such as NaN or #N/A, and so likely missing values."""
     if all(map(_MISSING.fullmatch, words)):
         return (f"{path}: {quoted(words[0])} is taken for a node. If it stands for a missing value, remove its rows.",)
     return ()
 
 
-def _look_alikes(path: InputFile, names: Sequence[str]) -> tuple[str, ...]:
+def _notes_on_look_alikes(path: InputFile, names: Sequence[str]) -> tuple[str, ...]:
     """Return a note if two names differ only in spelling. No list declares the nodes, so a slip makes a new one."""
     joined = "\n".join(names)
     if joined.isascii() and not _LOOSE_SPELLING.search(joined) and len(set(map(str.lower, names))) == len(names):

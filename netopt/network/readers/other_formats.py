@@ -31,7 +31,8 @@ _MARKS = {
 def refuse(path: InputFile, top: str) -> None:
     """Refuse a file whose ending or first lines show such a format."""
     titles = (title for title, mark in _MARKS.items() if re.match(mark, top))
-    if title := _ENDINGS.get(ending_of(path)) or next(titles, None):
+    title = _ENDINGS.get(ending_of(path)) or next(titles, None)
+    if title:
         raise InputError(
             f"{path} looks like {title}, which netopt does not read. {_REMEDY} "
             "If it is an edge list, set graph.format to edge_list."

@@ -16,6 +16,7 @@ _VERTEX_DATA = ("partition", "vector", "permutation", "cluster", "hierarchy")
 
 
 def read(path: InputFile, text: str) -> EdgeRecords:
+    """Return the one network in a Pajek file."""
     reader = _Reader(path)
     for number, line in enumerate(text.split("\n"), start=1):
         reader.line = number
@@ -30,21 +31,24 @@ def read(path: InputFile, text: str) -> EdgeRecords:
 
 
 class _Reader:
+    """The section that is being read, and the vertices and edges so far."""
+
     def __init__(self, path: InputFile) -> None:
         self._path = path
         self.line = 0
         self._section = ""
         self._nodes: int | None = None
-        self._first_mode = 0  # in a two-mode network, a matrix has these for rows and the rest for columns
+        self._first_mode = 0  # in a two-mode network, the number of vertices that are a matrix's rows
         self._labels: dict[int, str] = {}
-        self._edges: list[tuple[int, int, bool]] = []
+        self._edges: list[tuple[int, int, bool]] = []  # each edge's source, target and directedness
         self._weights: list[str | None] = []
-        self._cells = 0
+        self._cells = 0  # the entries of the present matrix that have been read
 
     def _fault(self, message: str) -> InputError:
         return fault_at(self._path, self.line, message)
 
     def begin(self, section: str, words: list[str]) -> None:
+        """Begin a section. `words` are those after its name."""
         self._end_section()
         if section in _VERTEX_DATA or (section == "vertices" and self._section in _VERTEX_DATA):
             self._section = _VERTEX_DATA[0]
@@ -71,11 +75,13 @@ class _Reader:
         return self._first_mode or nodes, nodes - self._first_mode
 
     def _end_section(self) -> None:
+        """Refuse a matrix that has too few or too many entries."""
         rows, columns = self._matrix_shape()
         if self._section == "matrix" and self._cells != rows * columns:
             raise self._fault(f"the matrix above has {self._cells} entries. Give {rows} rows of {columns}.")
 
     def take(self, words: list[str]) -> None:
+        """Read a line of the present section."""
         if self._section in _VERTEX_DATA:
             return
         if self._section in ("", "network"):
@@ -104,16 +110,19 @@ class _Reader:
             except ValueError:
                 raise self._fault(f"{quoted(word)} in the matrix is not a number. Correct it.") from None
             if present:
-                self._edges.append((self._cells // columns, self._first_mode + self._cells % columns, True))
+                row, column = divmod(self._cells, columns)
+                self._edges.append((row, self._first_mode + column, True))
                 self._weights.append(word)
             self._cells += 1
 
     def _vertex(self, word: str) -> int:
+        """Return the position of the vertex with this number, or refuse the word."""
         if not re.fullmatch(r"[0-9]{1,18}", word) or not 1 <= int(word) <= (self._nodes or 0):
             raise self._fault(f"{quoted(word)} is not a vertex. Use the numbers from 1 to {self._nodes}.")
         return int(word) - 1
 
     def records(self) -> EdgeRecords:
+        """Return the network, once all lines have been read."""
         self._end_section()
         if self._nodes is None:
             raise InputError(f"{self._path} has no *Vertices, so it is not Pajek. Check it, or set graph.format.")

@@ -26,7 +26,7 @@ _TUPLE = r"\([^()]*,[^()]*\)"
 _CELL_AMONG_TUPLES = re.compile(rf"{_TUPLE}|[^\s,;|]+")
 _SEPARATOR = re.compile(r"[\s,;|]")
 
-Line = tuple[int, str]  # its number, and its text without a comment
+Line = tuple[int, str]  # a line's number, and its text without a comment
 
 
 class Fit(enum.IntEnum):
@@ -44,11 +44,12 @@ class Rows:
 
     keys: Array  # row after row; positions in `words`, or without those the cells' own numbers
     words: list[str] | None  # the distinct cells, of which the first is the empty one
-    widths: Array
-    lines: Sequence[int]
+    widths: Array  # the number of cells in each row
+    lines: Sequence[int]  # the line of each row
 
     @classmethod
     def of(cls, rows: Sequence[Sequence[str]], lines: Sequence[int]) -> "Rows":
+        """Return the rows that have these cells."""
         keys, words = keyed(list(itertools.chain.from_iterable(rows)))
         return cls(keys, words, np.array([len(row) for row in rows], np.int64), lines)
 
@@ -57,6 +58,7 @@ class Rows:
 
     @functools.cached_property
     def widest(self) -> int:
+        """The number of cells in the longest row."""
         return int(self.widths.max(initial=0))
 
     def columns(self, first: int, end: int) -> Array:
@@ -70,9 +72,11 @@ class Rows:
         return np.where(wanted < self.widths[:, None], self.keys.take(places, mode="clip"), 0)
 
     def are_filled(self, keys: Array) -> Array:
+        """Return whether each of these cells holds anything."""
         return np.ones(keys.shape, bool) if self.words is None else keys != 0
 
     def are_numbers(self, keys: Array) -> Array:
+        """Return whether each of these cells looks like a number."""
         if self.words is None:
             return np.ones(keys.shape, bool)
         is_number = np.zeros(len(self.words), bool)
@@ -82,6 +86,7 @@ class Rows:
         return is_number[keys]
 
     def texts(self, keys: Array) -> list[str]:
+        """Return the text of each of these cells."""
         if self.words is None:
             return [str(number).removesuffix(".0") for number in keys.tolist()]
         return [self.words[key] for key in keys.tolist()]
@@ -92,9 +97,9 @@ class PlainText:
 
     def __init__(self, path: InputFile, text: str) -> None:
         self.path = path
-        #: In the first line that ends in one of networkx's dictionaries of attributes, or 0 if there is none.
+        #: The number of names before the first of networkx's dictionaries of attributes, or 0 if there is none.
         self.names_before_dictionary = _names_before_dictionary(text)
-        #: Of each dictionary, only a weight is left.
+        #: The file's text, in which only a weight is left of each such dictionary.
         self.text = _with_weights_for_dictionaries(text) if self.names_before_dictionary else text
         self._rows: dict[int, Rows] = {}
         top = list(itertools.islice(self._top_lines(), _TOP_ROWS))
@@ -105,8 +110,10 @@ class PlainText:
         self.top_rows = split_lines([text for _, text in self.top], self.delimiter)
 
     def _top_lines(self) -> Iterator[tuple[int, Line]]:
+        """Yield each line that holds anything, with the place in the text at which it begins."""
         for number, found in enumerate(re.finditer("^.*", self.text, re.MULTILINE), start=1):
-            if content := _content(found[0]):
+            content = _content(found[0])
+            if content:
                 yield found.start(), (number, content)
 
     @functools.cached_property
@@ -121,7 +128,8 @@ class PlainText:
             return lines
         first, second = (self.text[start : start + _LONGEST_LINE].partition("\n")[0] for start in self._top_starts[:2])
         if first.startswith("\t") and not second.startswith("\t") and first.count("\t") == second.count("\t"):
-            lines[0] = lines[0][0], "\t" + lines[0][1]
+            number, text = lines[0]
+            lines[0] = (number, "\t" + text)
         return lines
 
     @functools.cached_property
@@ -135,6 +143,7 @@ class PlainText:
         return self.line_count if gaps else _TOP_ROWS
 
     def content_of(self, line: int) -> str:
+        """Return the text of the line with this number, without its comment."""
         return _content(self.text.split("\n", line)[line - 1])
 
     def rows(self, skipped: int = 0) -> Rows:
@@ -144,6 +153,7 @@ class PlainText:
         return self._rows[skipped]
 
     def _large_rows(self, skipped: int) -> Rows | None:
+        """Return the rows if the file is large and regular enough to be split at once, or else None."""
         if skipped >= len(self.top) or len(set(map(len, self.top_rows[skipped:]))) > 1:
             return None
         cells = split_large(self.text, self._top_starts[skipped], self.delimiter, name_columns=(0, 1))
@@ -185,6 +195,7 @@ def _content(line: str) -> str:
 
 
 def _names_before_dictionary(text: str) -> int:
+    """Return the number of names in the first line that ends in a dictionary, or 0 if none does."""
     dictionary = _DICTIONARY.search(text) if "{" in text else None
     if dictionary is None:
         return 0
@@ -194,6 +205,8 @@ def _names_before_dictionary(text: str) -> int:
 
 
 def _with_weights_for_dictionaries(text: str) -> str:
+    """Return the text with each dictionary of attributes replaced by its weight, or by nothing."""
+
     def weight_in(dictionary: re.Match[str]) -> str:
         weight = _WEIGHT.search(dictionary[0])
         return dictionary[1] + weight[1] if weight else ""
@@ -206,10 +219,14 @@ def _delimiter(lines: Sequence[str]) -> str:
     lines = [line.partition("{")[0] for line in lines if _SEPARATOR.search(line)]
     if not lines:
         return " "
+    # Whether spaces separate the first two cells of every line.
     spaced = all(re.match(r"[^\s,]+\s+[^\s,]+(\s|$)", line) for line in lines)
     if not spaced:
         lines = list(itertools.dropwhile(lambda line: not re.search("[\t;|,]", line), lines)) or lines  # a title
     for delimiter in "\t;|":
         if all(delimiter in line for line in lines):
             return " " if all(re.match(r"\d+ +\d+\t", line) for line in lines) else delimiter
-    return "," if not spaced and 2 * sum("," in line for line in lines) > len(lines) else " "
+    if spaced:
+        return " "
+    most_have_commas = 2 * sum("," in line for line in lines) > len(lines)
+    return "," if most_have_commas else " "
