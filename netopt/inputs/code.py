@@ -17,9 +17,9 @@ class Wanted(NamedTuple):
     """The class that a section of the config asks for."""
 
     section: str
-    suits: Callable[[type], bool]
-    remedy: str  # if the file has no class
-    called_with: str
+    suits: Callable[[type], bool]  # whether a class is of the kind that the section needs
+    remedy: str  # what to tell the user if the file has no class
+    called_with: str  # the class's positional arguments in words, for a message
 
 
 class PythonSettings(Protocol):
@@ -31,12 +31,17 @@ class PythonSettings(Protocol):
 
 
 def make_from(file: Path, settings: PythonSettings, wanted: Wanted, arguments: tuple[Any, ...]) -> Any:
-    """Call the class that `settings` names. Without a name, the file must have one class that suits."""
+    """Run a Python file, and return an object of the class that `settings` names.
+
+    Without a name, the file must have one class that suits.
+    """
     source = read_text(file, settings.encoding)
     module_name = f"netopt_user_{wanted.section}"
-    module = sys.modules[module_name] = types.ModuleType(module_name)
+    module = types.ModuleType(module_name)
+    sys.modules[module_name] = module
     module.__file__ = str(file.resolve())
-    if (folder := str(file.resolve().parent)) not in sys.path:
+    folder = str(file.resolve().parent)
+    if folder not in sys.path:
         sys.path.append(folder)  # for the modules beside it
     _guarded(file, wanted, lambda: exec(compile(source, str(file), "exec"), vars(module)))
     chosen = _choose_class(file, settings.name, wanted, module)
@@ -44,21 +49,24 @@ def make_from(file: Path, settings: PythonSettings, wanted: Wanted, arguments: t
 
 
 def _choose_class(file: Path, name: str | None, wanted: Wanted, module: types.ModuleType) -> type:
+    """Return the class called `name`, or without a name the only candidate among the module's own classes."""
     classes = {known: item for known, item in vars(module).items() if isinstance(item, type)}
     if name in classes:
         return classes[name]
     own = [known for known, item in classes.items() if item.__module__ == module.__name__]
-    own = [known for known in own if wanted.suits(classes[known])] or own
-    if not own:
+    suitable = [known for known in own if wanted.suits(classes[known])]
+    candidates = suitable or own
+    if not candidates:
         raise InputError(f"{file} defines no class. {wanted.remedy}")
-    if name is None and len(own) == 1:
-        return classes[own[0]]
+    if name is None and len(candidates) == 1:
+        return classes[candidates[0]]
     key = f"{wanted.section}.class"
     cause = f"is {quoted(name)}, which is no class in" if name else "must name one of the classes in"
-    raise SettingError(f"{key} {cause} {file}. {choose_from(name or '', own)}", key)
+    raise SettingError(f"{key} {cause} {file}. {choose_from(name or '', candidates)}", key)
 
 
 def _guarded(file: Path, wanted: Wanted, action: Callable[[], Any]) -> Any:
+    """Return the result of running the user's code. Any exception becomes an `InputError`, with its line if known."""
     try:
         return action()
     except Exception as error:

@@ -9,7 +9,7 @@ _LONGEST_CELL = 2**31 - 1
 
 
 class _LineFeeds:
-    """Takes rows that end in CR LF, and writes them with LF."""
+    """A wrapper of a file that takes rows that end in CR LF, and writes them with LF."""
 
     def __init__(self, file: IO[Any]) -> None:
         self._write = file.write

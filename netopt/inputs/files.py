@@ -11,11 +11,11 @@ from typing import Any
 from netopt.errors import InputError
 from netopt.inputs.memory import in_units, require_memory
 
-MOST_BYTES = 2**38
-MOST_EXPANSION = 500
+MOST_BYTES = 2**38  # of a file, once it is unpacked
+MOST_EXPANSION = 500  # the largest ratio of a file's unpacked size to its packed size
 _ANY_EXPANSION = 2**27  # up to this size, a packed file may expand as much as it likes
-CHUNK = 2**20  # bytes
-ZIP = b"PK\x03\x04"  # how such an archive begins
+CHUNK = 2**20  # the bytes that are read at a time
+ZIP = b"PK\x03\x04"  # how a zip archive begins
 _PACKED_ENDINGS = (".gz", ".bz2", ".xz", ".zst")
 
 
@@ -24,7 +24,7 @@ class Frame:
 
     def __init__(self, frame: Any) -> None:
         self.data: bytes = frame.to_csv(lineterminator="\n").encode(errors="backslashreplace")
-        #: That of the copy in a run's folder.
+        #: The name of the frame's copy in a run's folder.
         self.name = f"frame-{hashlib.sha256(self.data).hexdigest()[:8]}.csv"
 
     def __repr__(self) -> str:
@@ -41,7 +41,7 @@ InputFile = Path | Frame
 
 
 def is_frame(value: Any) -> bool:
-    """Whether it is a pandas frame. This does not import pandas, which is slow."""
+    """Return whether a value is a pandas frame. This does not import pandas, which is slow."""
     return hasattr(value, "to_csv") and hasattr(value, "columns")
 
 
@@ -52,6 +52,7 @@ def ending_of(path: InputFile) -> str:
 
 
 def fault_at(path: InputFile, line: int, message: str) -> InputError:
+    """Return the error for a fault in one line of a file."""
     return InputError(f"{path}, line {line}: {message}")
 
 
@@ -72,18 +73,21 @@ def read_chunks(path: InputFile, memory_per_byte: float) -> Iterator[bytes]:
     with _opened(path) as file:
         is_pipe = not path.is_file()
         stored_size = path.stat().st_size
-        require_room_to_read(path, stored_size, stored_size, memory_per_byte)
+        check_file_size(path, stored_size, stored_size, memory_per_byte)
         size = 0
         while chunk := _read_chunk(path, file):
             size += len(chunk)
-            require_room_to_read(path, size, size if is_pipe else stored_size, memory_per_byte)
+            check_file_size(path, size, size if is_pipe else stored_size, memory_per_byte)
             yield chunk
             if is_pipe and not chunk.strip(b"\0"):  # such as /dev/zero, which has no end
                 break
 
 
-def require_room_to_read(path: InputFile, size: int, stored_size: int, memory_per_byte: float) -> None:
-    """Refuse a file that takes `stored_size` bytes on the disk, and at least `size` once it is unpacked."""
+def check_file_size(path: InputFile, size: int, stored_size: int, memory_per_byte: float) -> None:
+    """Refuse a file that is too large, expands too much, or would not fit into the memory.
+
+    It takes `stored_size` bytes on the disk, and at least `size` once it is unpacked.
+    """
     if size > MOST_BYTES:
         raise InputError(
             f"{path} holds {in_units(size)}, and the limit is {in_units(MOST_BYTES)}. Check that it is the right file."
@@ -97,23 +101,25 @@ def require_room_to_read(path: InputFile, size: int, stored_size: int, memory_pe
     require_memory(memory_per_byte * size, what, "Use a part of the file, or a machine with more memory.")
 
 
-def require_room_to_unzip(path: InputFile, data: bytes) -> None:
+def check_zip_size(path: InputFile, data: bytes) -> None:
     """Refuse a zip archive by the sizes that it declares, beyond which `zipfile` does not read."""
     import zipfile
 
     with zipfile.ZipFile(io.BytesIO(data)) as archive:
         size = sum(entry.file_size for entry in archive.infolist())
-    require_room_to_read(path, size, len(data), memory_per_byte=1)
+    check_file_size(path, size, len(data), memory_per_byte=1)
 
 
 @contextlib.contextmanager
 def _opened(path: Path) -> Iterator[Any]:
+    """Open a file so that it is unpacked as it is read, or refuse one that cannot be opened."""
     from xopen import xopen
 
     with contextlib.ExitStack() as stack:
         try:
             # Opened by its descriptor, the file has no name, so xopen goes by its content and not by its ending.
-            stored = stack.enter_context(open(os.open(path, os.O_RDONLY | getattr(os, "O_BINARY", 0)), "rb"))
+            descriptor = os.open(path, os.O_RDONLY | getattr(os, "O_BINARY", 0))
+            stored = stack.enter_context(open(descriptor, "rb"))
             file = stack.enter_context(xopen(stored, "rb", threads=0))
         except FileNotFoundError:
             raise InputError(

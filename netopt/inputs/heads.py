@@ -18,12 +18,13 @@ from netopt.inputs.tables import TITLE_LINES, split_line, top_lines
 TextBlocks = Callable[[], Iterable[str]]
 
 BOOLEANS = {"false": 0.0, "true": 1.0}
-#: The spellings of a missing value, in lower case. Those of the second set alone may be categories among text.
+#: The spellings of a missing value in any column, in lower case.
 MISSING = frozenset(["", "na", "n/a", "nan", "nat", "null", "<na>", "?", "#n/a", "#div/0!", "#value!", "#num!"])
+#: The spellings of a missing value among numbers. Among text, the further ones may be categories.
 MISSING_NUMBER = MISSING | {"none", "missing", "-nan", "n.a.", "-", "--", "–", "—", "."}
 
 _ROWS_COMPARED = 10
-_BATCH = 2**16  # characters
+_BATCH = 2**16  # about so many characters are split into lines at a time
 
 
 def batches_of_lines(blocks: Iterable[str]) -> Iterator[list[str]]:
@@ -37,16 +38,17 @@ def batches_of_lines(blocks: Iterable[str]) -> Iterator[list[str]]:
 
 
 def lines_of(blocks: Iterable[str]) -> Iterator[str]:
+    """Yield the lines of a text that comes in blocks."""
     return itertools.chain.from_iterable(batches_of_lines(blocks))
 
 
 class Head(NamedTuple):
-    """The rows begin after line `line`, and `sample` has the cells of the first few."""
+    """What the top of a table shows: where its data begin, how they are split, and what the columns are called."""
 
-    line: int
+    line: int  # the last line above the rows of data
     delimiter: str
     headings: list[str]
-    sample: list[list[str]]
+    sample: list[list[str]]  # the cells of the first few rows of data
     notes: tuple[str, ...] = ()
 
 
@@ -64,17 +66,19 @@ class _Row:
 
     @cached_property
     def filled(self) -> int:
+        """The number of cells that are not empty."""
         return sum(map(bool, self.cells))
 
     @cached_property
     def numbers(self) -> int:
+        """The number of cells that hold a number."""
         return sum(map(is_number, self.cells))
 
 
 def read_head(path: InputFile, blocks: TextBlocks, header: bool | None = None) -> Head:
-    """Find the delimiter and the header. Without a `header`, the columns are named 1, 2, ….
+    """Find the delimiter and the header of a table.
 
-    None leaves it to the first row's looks.
+    If `header` is false, the columns are named 1, 2, …. If it is None, the first row's looks decide.
     """
     top = top_lines("\n".join(itertools.islice(lines_of(blocks()), TITLE_LINES)))
     if isinstance(path, Frame) and top and header is not False:
@@ -86,10 +90,15 @@ def read_head(path: InputFile, blocks: TextBlocks, header: bool | None = None) -
     first = next((k for k, (row, below) in enumerate(pairs) if not _is_title(row, below, width)), 0)
     row, *below = rows[first : first + _ROWS_COMPARED]
     sample = [other.cells for other in below]
-    if first and header is not False and (headings := _headings_above(rows[:first], row, width)):
-        return Head(rows[first - 1].line, row.delimiter, headings, [row.cells, *sample])
-    if header is not True and (note := _sizes_note(path, blocks, row, sample, width)):
-        return Head(row.line, row.delimiter, _numbered(sample, width), sample, (note,))
+    titles = rows[:first]
+    if titles and header is not False:
+        headings = _headings_above(titles, row, width)
+        if headings:
+            return Head(titles[-1].line, row.delimiter, headings, [row.cells, *sample])
+    if header is not True:
+        note = _sizes_note(path, blocks, row, sample, width)
+        if note:
+            return Head(row.line, row.delimiter, _numbered(sample, width), sample, (note,))
     notes: tuple[str, ...] = ()
     if header is None:
         header = _is_header(path, row.line, row.cells, sample)
@@ -102,6 +111,7 @@ def read_head(path: InputFile, blocks: TextBlocks, header: bool | None = None) -
 
 
 def _headings(row: _Row) -> list[str]:
+    """Return the cells of a header. One that pandas has called Unnamed is empty."""
     return ["" if re.fullmatch(r"Unnamed: \d+", cell) else cell for cell in row.cells]
 
 
@@ -127,7 +137,7 @@ def _split_rows(path: InputFile, top: list[tuple[int, str]]) -> list[_Row]:
 
 
 def _is_evenly_split(rows: list[_Row]) -> bool:
-    """Whether the last few rows, and at least two, have the same number of cells, and more than one."""
+    """Return whether the last few rows, and at least two, have the same number of cells, and more than one."""
     last = rows[1:][-_ROWS_COMPARED:]
     return len(last) > 1 and all(len(row.cells) == len(last[0].cells) > 1 for row in last) and last[0].filled > 1
 
@@ -145,14 +155,16 @@ def _sizes_note(path: InputFile, blocks: TextBlocks, row: _Row, below: list[list
         fits = features == width - 1 and _has_word_above_number(row.cells, below)
     else:
         fits = features == width - 1 or (row.filled > 2 and len(row.cells) != width)
-    lines = itertools.islice(lines_of(blocks()), row.line, None) if fits else ()
-    if not fits or sum(bool(line.strip(f"{row.delimiter} ")) for line in lines) != rows:
+    if not fits:
+        return None
+    lines = itertools.islice(lines_of(blocks()), row.line, None)
+    if sum(bool(line.strip(f"{row.delimiter} ")) for line in lines) != rows:
         return None
     return f"{path}: line {row.line} is taken for the sizes, as {counted(rows, 'row')} follow. The columns are 1, 2, …."
 
 
 def _may_be_data(header: _Row, below: list[_Row]) -> bool:
-    """Whether a header is all numbers, or stands above rows of words alone, in which one of its own recurs."""
+    """Return whether a header is all numbers, or stands above rows of words alone, in which one of its own recurs."""
     if header.numbers == header.filled:
         return True
     recurs = any(cell and cell == other for row in below for cell, other in zip(header.cells, row.cells, strict=False))
@@ -160,7 +172,10 @@ def _may_be_data(header: _Row, below: list[_Row]) -> bool:
 
 
 def _is_title(row: _Row, below: _Row | None, width: int) -> bool:
-    """A remark, unless it is a header behind a #, or a short row of words with one number at most."""
+    """Return whether a row stands above the table and is no part of it.
+
+    A comment does, unless it is a header behind a #. So does a short row of words with one number at most.
+    """
     if row.text.startswith("#") and below and (row.filled != width or not below.numbers):
         return True
     only_numbers = 0 < row.numbers == row.filled
@@ -175,7 +190,10 @@ def _headings_above(titles: list[_Row], row: _Row, width: int) -> list[str] | No
 
 
 def _headings_with_index(above: _Row, row: _Row, width: int) -> list[str] | None:
-    """A title that is one word short may be a header: pandas leaves the index's heading empty, and R leaves it out."""
+    """Return the headings in a title that is one word short, or None if it is no header.
+
+    pandas leaves the index's heading empty, and R leaves it out.
+    """
     if not row.numbers or above.numbers or above.filled != width - 1:
         return None
     if above.cells[0] == "":
@@ -194,7 +212,10 @@ def _has_column_of_words(rows: list[list[str]]) -> bool:
 
 
 def _is_header(path: InputFile, line: int, row: list[str], below: list[list[str]]) -> bool:
-    """Whether a row is a header. Words above numbers are, and so may be whole numbers that count up, such as years."""
+    """Return whether a row is a header, or refuse one that may as well be data.
+
+    Words above numbers are a header, and so may be whole numbers that count up, such as years.
+    """
     numbers = [cell for cell in row if is_number(cell)]
     if not numbers:
         return True

@@ -12,25 +12,26 @@ import numpy as np
 from netopt.arrays import Array
 from netopt.errors import InputError
 from netopt.inputs.cells import is_number
-from netopt.inputs.files import InputFile, require_room_to_read
+from netopt.inputs.files import InputFile, check_file_size
 from netopt.inputs.heads import MISSING, Head, TextBlocks, lines_of
 from netopt.inputs.settings import plain_name
 from netopt.inputs.tables import read_rows
 
 _LARGE = 2**20  # bytes, from which pandas saves more time than its import takes
 _ONLY_WITH_POINT = re.compile(r"[+-]?(0?\.[0-9]+|[0-9]+\.([0-9]{1,2}|[0-9]{4,}))")  # 1.234 may be in thousands
+_COMMENT_IN_CELL = re.compile(r"\s#(\s|$)|^#( |$)")
 
 
 class Column(NamedTuple):
-    """`values` are floats, with NaN for a missing one. If there are `texts`, they are each row's index in those."""
+    """One column of a table, as numbers or as text."""
 
     name: Hashable
-    values: Array
-    texts: Sequence[str] | None = None
+    values: Array  # floats, with NaN for a missing one; or with `texts`, each row's index in those
+    texts: Sequence[str] | None = None  # the distinct cells of a column that is held as text
 
 
 def read_plain_numbers(blocks: TextBlocks, head: Head) -> Array | None:
-    """Return all cells, if all are plain numbers. That holds no text, and so suits large files."""
+    """Return all cells if all are plain numbers, or else None. No text is held, which suits large files."""
     if head.delimiter == ";":  # where 1.234 needs a closer look
         return None
     rows = itertools.islice(lines_of(blocks()), head.line, None)
@@ -45,8 +46,10 @@ def read_plain_numbers(blocks: TextBlocks, head: Head) -> Array | None:
 def read_columns(path: InputFile, blocks: TextBlocks, head: Head) -> tuple[dict[int, Column], Any]:
     """Return the columns that have a heading, by their positions, and the line of each row."""
     keys = {k: plain_name(heading) for k, heading in enumerate(head.headings) if heading}
-    if len(set(keys.values())) == len(keys) and (found := _split_by_pandas(_body(path, blocks, head), head)):
-        return found
+    if len(set(keys.values())) == len(keys):  # `read_rows` refuses a repeated heading
+        found = _split_by_pandas(_body(path, blocks, head), head)
+        if found:
+            return found
     table = read_rows(path, "".join(blocks()), head.line, head.delimiter, head.headings, {})
     return {k: column_of(head.headings[k], table.columns[key]) for k, key in keys.items()}, table.lines
 
@@ -60,7 +63,7 @@ def _body(path: InputFile, blocks: TextBlocks, head: Head) -> bytes:
         lines_above -= len(above)
         if not lines_above:
             body.write(rest.encode())
-        require_room_to_read(path, body.tell(), body.tell(), memory_per_byte=2)
+        check_file_size(path, body.tell(), body.tell(), memory_per_byte=2)
     return body.getvalue()
 
 
@@ -105,15 +108,16 @@ def _split_by_pandas(body: bytes, head: Head) -> tuple[dict[int, Column], Array]
     if head.delimiter == " " and frame.iloc[:, -1].isna().any():  # a short row, or a missing value
         return None
     lines = np.arange(len(frame)) + head.line + 1
-    if len(without_values := np.flatnonzero(frame.isna().all(axis=1))):
+    without_values = np.flatnonzero(frame.isna().all(axis=1))
+    if len(without_values):
         rows = body.split(b"\n")
         blank = [row for row in without_values if not rows[row].strip(f'{head.delimiter} \t"'.encode())]
         frame = frame.drop(index=blank)
         lines = np.delete(lines, blank)
     columns = {k: column_of(heading, frame[k]) for k, heading in enumerate(head.headings)}
     named = {k: column for k, column in columns.items() if column.name}
-    beyond = frame.iloc[:, max(named) + 1 :].notna().any(axis=None)
-    if beyond or not len(frame) or _needs_closer_look(list(columns.values()), point):
+    has_cells_beyond = frame.iloc[:, max(named) + 1 :].notna().any(axis=None)
+    if has_cells_beyond or not len(frame) or _needs_closer_look(list(columns.values()), point):
         return None
     return named, lines
 
@@ -151,12 +155,11 @@ def _frame_of(body: bytes, head: Head, point: str) -> Any:
 
 
 def _needs_closer_look(columns: Sequence[Column], point: str) -> bool:
-    """Whether the cells hold a comment, a copy of the header, or a number with another decimal mark than `point`."""
+    """Return whether the cells hold a comment, a copy of the header, or a number with a decimal mark not `point`."""
     other_mark = "," if point == "." else "."
     texts = [text for column in columns for text in column.texts or ()]
-    return (
-        any(text.startswith(("#", "%")) for text in columns[0].texts or ())
-        or any("#" in text and re.search(r"\s#(\s|$)|^#( |$)", text) for text in texts)
-        or all(column.name in (column.texts or ()) for column in columns if column.name)
-        or any(other_mark in text and is_number(text) for text in texts)
-    )
+    has_comment_line = any(text.startswith(("#", "%")) for text in columns[0].texts or ())
+    if has_comment_line or any("#" in text and _COMMENT_IN_CELL.search(text) for text in texts):
+        return True
+    repeats_header = all(column.name in (column.texts or ()) for column in columns if column.name)
+    return repeats_header or any(other_mark in text and is_number(text) for text in texts)

@@ -15,6 +15,7 @@ try:
 except ImportError:  # Windows
     resource = None  # type: ignore[assignment]
 
+#: The environment variable with which a user sets the limit.
 OVERRIDE = "NETOPT_MEMORY"
 _UNITS = ("bytes", "KiB", "MiB", "GiB", "TiB", "PiB")
 _SIZE = re.compile(r"([0-9]+(?:\.[0-9]*)?(?:e\+?[0-9]+)?|inf) *(?:([kmgtp])i?)?b?")
@@ -32,23 +33,31 @@ def require_memory(needed_bytes: float, what: str, remedy: str) -> None:
 
 
 def available_memory() -> tuple[float, str]:
-    """The bytes, and the words that say who sets them."""
-    if not (given := os.environ.get(OVERRIDE, "").strip()):
+    """Return the bytes that a run may use, and the words that say who sets them."""
+    given = os.environ.get(OVERRIDE, "").strip()
+    if not given:
         return machine_memory()
-    if not (size := _SIZE.fullmatch(given.lower())):
+    size = _SIZE.fullmatch(given.lower())
+    if not size:
         raise InputError(f"{OVERRIDE} is {quoted(given)}. Set it to a size such as 16G, or to inf for no limit.")
-    return float(size[1]) * 1024 ** " kmgtp".index(size[2] or " "), f"{OVERRIDE} allows"
+    number, prefix = size.groups()
+    power = "kmgtp".index(prefix) + 1 if prefix else 0
+    return float(number) * 1024**power, f"{OVERRIDE} allows"
 
 
 @functools.cache
 def machine_memory(root: Path = Path("/")) -> tuple[float, str]:
-    """With swap, and whether or not it is free now: a run that could fit is let through."""
+    """Return what `available_memory` does, by the limits of the machine, the cgroups and ulimit.
+
+    Swap counts, and so does memory that is not free now: a run that could fit is let through.
+    """
     sizes = {name: 1024 * int(size) for name, size in re.findall(r"(\w+): +([0-9]+) kB", _read(root / "proc/meminfo"))}
     memory = sizes.get("MemTotal") or _physical_memory()
     swap = sizes.get("SwapTotal", 0)
     groups = _control_groups(root)
 
     def least(*names: str) -> float:
+        """Return the lowest limit in the files with these names, in any of the cgroups."""
         limits = (_read(group / name).strip() for group in groups for name in names)
         return min((int(limit) for limit in limits if limit.isdigit()), default=math.inf)
 
@@ -75,7 +84,10 @@ def _address_space() -> float:
 
 
 def _control_groups(root: Path) -> list[Path]:
-    """The folders of this process's cgroups, of either version. Slurm sets its limit on a group further up."""
+    """Return the folders of this process's cgroups, of either version, and of those above them.
+
+    Slurm sets its limit on a group further up.
+    """
     folders = []
     for controllers, name in re.findall(r"(?m)^[0-9]+:([^:]*):/(.*)", _read(root / "proc/self/cgroup")):
         if not controllers or "memory" in controllers.split(","):
@@ -90,7 +102,7 @@ def _read(path: Path) -> str:
 
 
 def host_share() -> float:
-    """The part of a run's ranks, and so of its state, that the launcher has put on this host."""
+    """Return the part of a run's ranks, and so of its state, that the launcher has put on this host."""
 
     def count(name: str) -> int:
         text = os.environ.get(name, "")
@@ -103,7 +115,7 @@ def host_share() -> float:
 
 
 def in_units(size: float) -> str:
-    """'512 bytes', '1.5 GiB'."""
+    """Write a number of bytes with its unit: '512 bytes', '1.5 GiB'."""
     power = sum(size >= 1024**k for k in range(1, len(_UNITS)))
     scaled = Decimal(size) / 1024**power
     number = f"{scaled:,.1f}".removesuffix(".0") if scaled < 10**6 else f"{scaled:.1e}"

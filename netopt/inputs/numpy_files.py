@@ -7,15 +7,16 @@ from typing import Any
 import numpy as np
 
 from netopt.errors import InputError
-from netopt.inputs.files import ZIP, InputFile, require_room_to_unzip
+from netopt.inputs.files import ZIP, InputFile, check_zip_size
 
 _NPY = b"\x93NUMPY"
+_FIRST_NAME_LENGTH = slice(26, 28)  # where a zip archive gives the length of its first entry's name
 _FIRST_NAME = 30  # the place in a zip archive at which its first entry's name begins
 
 
 def is_numpy(data: bytes) -> bool:
-    """Whether a file that begins with these bytes is .npy, or a zip archive whose first entry is."""
-    name_length = int.from_bytes(data[26:28], "little")
+    """Return whether a file that begins with these bytes is .npy, or a zip archive whose first entry is."""
+    name_length = int.from_bytes(data[_FIRST_NAME_LENGTH], "little")
     first_name = data[_FIRST_NAME : _FIRST_NAME + name_length]
     return data.startswith(_NPY) or (data.startswith(ZIP) and first_name.endswith(b".npy"))
 
@@ -37,7 +38,8 @@ def arrays_in(path: InputFile, data: bytes) -> dict[str, Any]:
 
 
 def _archived_arrays(path: InputFile, data: bytes) -> dict[str, Any]:
-    require_room_to_unzip(path, data)
+    """Return what `arrays_in` does, for a .npz file."""
+    check_zip_size(path, data)
     with np.load(io.BytesIO(data), allow_pickle=False) as arrays:
         if not {"format", "shape", "data"} <= arrays.keys():
             return {name: np.asarray(array) for name, array in arrays.items()}

@@ -20,24 +20,26 @@ class SettingError(InputError):
 
 
 def plain_name(name: Any) -> Any:
-    """Names ignore letter case, and take - for _."""
+    """Return a name in lower case, with _ for each - or space. Anything but text is returned as it is."""
     return re.sub(r"[-\s]", "_", name.strip().lower()) if isinstance(name, str) else name
 
 
 def dotted(section: str, name: str) -> str:
-    """The key of `name` within a section, which is "" at the top."""
+    """Return the key of `name` within a section, which is "" at the top."""
     return f"{section}.{name}".lstrip(".")
 
 
 def _number(value: Any) -> Any:
-    value = value.item() if isinstance(value, np.generic) else value
+    """Return a NumPy scalar as Python's own, and refuse a boolean, which pydantic would take for 0 or 1."""
+    if isinstance(value, np.generic):
+        value = value.item()
     if isinstance(value, bool):
         raise ValueError("not a number")
     return value
 
 
 def _whole(value: Any) -> Any:
-    """A dict from another YAML reader holds 1e5 as text."""
+    """Return what `_number` does, but convert text such as 1e5, which a dict from another YAML reader may hold."""
     as_text = isinstance(value, str) and re.fullmatch(r"[0-9]+(\.[0-9]*)?[eE]\+?[0-9]+", value)
     return float(value) if as_text else _number(value)
 
@@ -61,6 +63,7 @@ def _encoding(value: Any) -> Any:
     return name
 
 
+#: Annotates a `Literal` of names, so that they are matched as `plain_name` says.
 choice = BeforeValidator(plain_name)
 Whole = Annotated[int, BeforeValidator(_whole)]
 Number = Annotated[float, BeforeValidator(_number)]
@@ -72,14 +75,18 @@ Encoding = Annotated[
     Field(description="Python's name for the files' text encoding, such as cp1250"),
 ]
 
+#: The description of every setting that is a seed.
 SEED = "a whole number of 0 or more"
 
 
 class Settings(BaseModel):
-    """A field's description completes the sentence "Set it to …"."""
+    """A group of settings that is validated when it is made, and cannot be changed.
+
+    A bad value raises a `SettingError`. For its message, a field's description completes the sentence "Set it to …".
+    """
 
     model_config = ConfigDict(frozen=True, extra="forbid", allow_inf_nan=False, defer_build=True, populate_by_name=True)
-    section: ClassVar[str] = ""
+    section: ClassVar[str] = ""  # the config's section that has these keys
 
     def __init__(self, /, **values: Any) -> None:
         try:
@@ -89,6 +96,7 @@ class Settings(BaseModel):
 
 
 def _explain(model: type[Settings], values: dict[str, Any], error: ValidationError) -> SettingError:
+    """Return one of pydantic's faults as an error that names the key, the cause and the remedy."""
     # A misspelt key also leaves one missing, and the spelling is the cause.
     fault = min(error.errors(), key=lambda fault: fault["type"] != "extra_forbidden")
     place = fault["loc"][0] if fault["loc"] else ascii(fault["input"])  # a key that is not valid Unicode has none
@@ -99,9 +107,12 @@ def _explain(model: type[Settings], values: dict[str, Any], error: ValidationErr
     if name not in fields:
         of_kind = f" of the kind {values['kind']}" if "kind" in values else ""
         return SettingError(f"{key} is not a setting{of_kind}. {choose_from(name, fields)}", key)
-    cause = "is missing"
-    if name in values:
-        cause = "is empty" if values[name] is None else f"cannot be {quoted(values[name])}"
+    if name not in values:
+        cause = "is missing"
+    elif values[name] is None:
+        cause = "is empty"
+    else:
+        cause = f"cannot be {quoted(values[name])}"
     if not fields[name].description:
         choices = _choices(fields[name].annotation)
         return SettingError(f"{key} {cause}. {choose_from(str(values.get(name)), choices)}", key)
@@ -109,6 +120,7 @@ def _explain(model: type[Settings], values: dict[str, Any], error: ValidationErr
 
 
 def _choices(annotation: Any) -> list[str]:
+    """Return the values of all `Literal`s in a field's type."""
     if get_origin(annotation) is Literal:
         return [str(value) for value in get_args(annotation)]
     return [value for part in get_args(annotation) for value in _choices(part)]

@@ -13,11 +13,12 @@ from typing import Any, NamedTuple
 import numpy as np
 
 from netopt.arrays import Array
+from netopt.inputs.cells import EXACT_BELOW
 
 #: A shorter text is split line by line sooner than pandas is imported.
 LARGE = 2**20
-_EXACT = 2**53  # floats hold every whole number below this
-#: In distinct cells, one to a line: padding, a comment, or what else the reading by lines treats specially.
+_TAIL = 1000  # the characters at the end of a text in which blank lines are looked for
+#: Finds padding, a comment, or what else the reading by lines treats specially, in cells that are given one to a line.
 _SPECIAL = re.compile(r"""^[\s#%'"({]|^//|^<?[-=]{1,2}>?$|[^\S\n](?:$|[#%]|//|<?[-=]{1,2}>?\s)|[^\S\n ]""", re.M)
 
 
@@ -42,7 +43,7 @@ def split_large(text: str, start: int, delimiter: str, name_columns: Sequence[in
 
 def count_lines(text: str, start: int = 0) -> int:
     """Return the number of lines from the place `start` on, without the blank ones at the end."""
-    tail = text[-1000:]
+    tail = text[-_TAIL:]
     return text.count("\n", start, len(text) - len(tail) + len(tail.rstrip())) + 1
 
 
@@ -65,27 +66,28 @@ def split_numbers(text: str, start: int, delimiter: str, name_columns: Sequence[
         return None
     for k in name_columns:
         names = numbers[:, k]
-        if names.min() < 0 or names.max() >= _EXACT or (names.dtype.kind == "f" and (names % 1).any()):
+        if names.min() < 0 or names.max() >= EXACT_BELOW or (names.dtype.kind == "f" and (names % 1).any()):
             return None
     return numbers
 
 
 def _has_padded_number(text: str, start: int, delimiter: str) -> bool:
-    """Whether some cell is written like 007 or +7, which as a name is not the same as 7."""
+    """Return whether some cell is written like 007 or +7, which as a name is not the same as 7."""
     separators = [mark for mark in {"\n", " ", "\t", delimiter} if mark in text]
     padded = [re.compile(re.escape(mark) + r"(?:0[0-9]|\+)") for mark in separators]
-    return any(pattern.search(text, start) for pattern in padded) or bool(
-        re.match(r"0[0-9]|\+", text[start : start + 2])
-    )
+    begins_padded = re.match(r"0[0-9]|\+", text[start : start + 2]) is not None
+    return begins_padded or any(pattern.search(text, start) for pattern in padded)
 
 
 def _stream(text: str, start: int) -> io.BytesIO:
+    """Return the text as a file in UTF-8, positioned at the character `start`."""
     stream = io.BytesIO(text.encode())
     stream.seek(len(text[:start].encode()))
     return stream
 
 
 def _loaded(text: str, start: int, delimiter: str, dtype: Any) -> Array | None:
+    """Return the table as NumPy reads it with this type, or None if it cannot."""
     try:
         with warnings.catch_warnings(action="error"):  # older versions of NumPy only warn that 1.5 is no integer
             separator = delimiter.strip(" ") or None
@@ -97,6 +99,7 @@ def _loaded(text: str, start: int, delimiter: str, dtype: Any) -> Array | None:
 
 
 def _split_words(text: str, start: int, delimiter: str) -> Cells | None:
+    """Return the cells as pandas splits them, all as text, or None if one needs more care."""
     import pandas as pd
 
     separator = r"\s+" if delimiter == " " else delimiter

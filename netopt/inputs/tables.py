@@ -1,4 +1,4 @@
-"""The one reader of tables: it finds the header and the delimiter, and keeps each row's line."""
+"""The reader of tables with named columns: it finds the header and the delimiter, and keeps each row's line."""
 
 import csv
 import io
@@ -21,22 +21,24 @@ from netopt.inputs.splitting import split_large
 from netopt.inputs.text import read_text
 
 DELIMITERS = ",;\t| "
-TITLE_LINES = 100
-_MOST_LEFT_OUT = 10**7  # cells at the ends of short rows, unless a tenth as many are there
-_NAMING = re.compile(r"node\d*|source|target|state|next_state")
+TITLE_LINES = 100  # the lines at the top in which a header is looked for
+_MOST_LEFT_OUT = 10**7  # short rows may lack so many cells in all, or ten times as many as they have
+_NAMING = re.compile(r"node\d*|source|target|state|next_state")  # columns of names, which show no decimal mark
 _INFINITE = ("inf", "infinity", "∞")
-_REMARK = re.compile(r"(?<!\s)\s++#(\s.*)?$", re.DOTALL)
+_TRAILING_COMMENT = re.compile(r"(?<!\s)\s++#(\s.*)?$", re.DOTALL)
 
 
 @dataclass(frozen=True)
 class Table:
+    """The cells of a table, as text. Its methods convert columns, and refuse a bad cell by its line."""
+
     path: InputFile
     delimiter: str
-    columns: Mapping[str, Sequence[str]]  # by their names in lower case
-    lines: Sequence[int]
+    columns: Mapping[str, Sequence[str]]  # each column's cells, by its name in lower case
+    lines: Sequence[int]  # the line of each row
 
     def names(self, column: str) -> list[str]:
-        """A column of text, with no cell empty."""
+        """Return a column of text, and refuse an empty cell."""
         texts = self._column(column)
         if "" in texts:
             line = self.lines[texts.index("")]
@@ -44,7 +46,10 @@ class Table:
         return [cells.from_cell(text) for text in texts]
 
     def numbers(self, columns: Sequence[str], absent: float | None = None) -> Array:
-        """Columns of finite numbers, side by side. A cell may be empty or infinite only if that is `absent`."""
+        """Return columns of finite numbers, side by side.
+
+        If `absent` is given, it stands for each cell that is empty, or infinite with the same sign.
+        """
         rows = len(self.lines)
 
         def fault(cell: int, message: str) -> InputError:
@@ -66,7 +71,7 @@ class Table:
         return values.reshape(len(columns), rows).T
 
     def numbered(self, stem: str) -> list[str]:
-        """The columns `stem`1, `stem`2, … of a block, or else `stem` itself."""
+        """Return the names of the columns `stem`1, `stem`2, … of a block, or else `stem` itself."""
         found = {int(name[len(stem) :]) for name in self.columns if re.fullmatch(rf"{stem}[0-9]{{1,9}}", name)}
         if stem in self.columns or not found:
             return [stem]
@@ -83,7 +88,10 @@ class Table:
         return self.columns[name]
 
     def positions(self, columns: Sequence[str], nodes: Sequence[Hashable], ignored: Collection[Hashable] = ()) -> Array:
-        """Where the names in these columns stand among `nodes`, or after them among the `ignored`; side by side."""
+        """Return the positions in `nodes` of the names in these columns, side by side.
+
+        The `ignored` names count as if they followed the nodes. Any other name is refused.
+        """
         known = cells.by_name(itertools.chain(nodes, ignored))
         names = [name for row in zip(*map(self.names, columns), strict=True) for name in row]
         if not all(name in known for name in names):
@@ -95,7 +103,10 @@ class Table:
         return np.array([known[name] for name in names], np.int64).reshape(-1, len(columns))
 
     def in_order_of(self, nodes: Sequence[Hashable], ignored: Collection[Hashable] = ()) -> "Table":
-        """The table with one row for each of `nodes`, going by the column `node`."""
+        """Return the table with one row for each of `nodes`, going by the column `node`.
+
+        Rows of the `ignored` are left out. A missing or a repeated row is refused.
+        """
         row_of = np.full(len(nodes) + len(ignored), -1)
         for row, node in enumerate(self.positions(["node"], nodes, ignored)[:, 0].tolist()):
             if row_of[node] >= 0:
@@ -104,7 +115,8 @@ class Table:
                 raise fault_at(self.path, self.lines[row], message)
             row_of[node] = row
         rows = row_of[: len(nodes)].tolist()
-        if missing := [name for name, row in zip(nodes, rows, strict=True) if row < 0]:
+        missing = [name for name, row in zip(nodes, rows, strict=True) if row < 0]
+        if missing:
             raise InputError(
                 f"{self.path} has no row for {counted(len(missing), 'node')} of the graph: {some(missing)}. "
                 "Add a row for each."
@@ -114,8 +126,8 @@ class Table:
 
 
 def _other_spellings(names: Collection[str], known: Mapping[str, int]) -> dict[str, int]:
-    """The positions of the names that can mean just one of those known."""
-    loose: dict[str, int | None] = {}
+    """Return the positions of the names that can mean just one of those known."""
+    loose: dict[str, int | None] = {}  # None for a spelling that several known names share
     for name, position in known.items():
         key = cells.spelling_free(name)
         loose[key] = None if key in loose else position
@@ -125,6 +137,8 @@ def _other_spellings(names: Collection[str], known: Mapping[str, int]) -> dict[s
 
 
 class Header(NamedTuple):
+    """The line that names a table's columns."""
+
     line: int
     delimiter: str
     headings: list[str]
@@ -155,10 +169,14 @@ def first_lines(text: str) -> str:
 
 
 def find_header(text: str, required: Sequence[str], aliases: Mapping[str, str]) -> Header | None:
-    """Return the line that names the required columns, if there is one."""
+    """Return the line that names the required columns, if there is one.
+
+    `aliases` gives the name that each other heading stands for.
+    """
     spellings = [{name, *(alias for alias in aliases if aliases[alias] == name)} for name in required]
 
     def delimiter_of(line: str, following: str) -> str | None:
+        """Return the delimiter at which `line` splits into the required names, if there is one."""
         plain_line = plain_name(line)
         if not all(any(name in plain_line for name in names) for names in spellings):
             return None
@@ -171,19 +189,21 @@ def find_header(text: str, required: Sequence[str], aliases: Mapping[str, str]) 
 
     top = [*top_lines(text), (0, ""), (0, "")]
     for (number, line), (_, following), (_, after) in zip(top, top[1:], top[2:], strict=False):
-        if (delimiter := delimiter_of(line, following)) and not delimiter_of(following, after):  # or it is a title
+        delimiter = delimiter_of(line, following)
+        if delimiter and not delimiter_of(following, after):  # if the next line names them too, this one is a title
             index = [""] if _leaves_out_index(line, following, delimiter) else []
             return Header(number, delimiter, index + split_line(line.lstrip("#"), delimiter))
     return None
 
 
 def _is_as_wide(header: str, row: str) -> bool:
+    """Return whether a header has a word for each word of a row, except perhaps its index."""
     words = split_line(header.lstrip("#"), " ")
     return len(words) == len(split_line(row, " ")) or _leaves_out_index(header, row, " ")
 
 
 def _leaves_out_index(header: str, row: str, delimiter: str) -> bool:
-    """Whether the rows begin with their numbers and the header has no cell for those, as R and pandas print them."""
+    """Return whether the rows begin with their numbers and the header has no cell for those, as R and pandas print."""
     if len(split_line(row, delimiter)) != len(split_line(header, delimiter)) + 1:
         return False
     is_from_r = header.startswith('"') and row.startswith(f'"1"{delimiter}')
@@ -196,12 +216,15 @@ def _column_names(headings: Sequence[str], aliases: Mapping[str, str]) -> list[s
 
 
 def top_lines(text: str) -> list[tuple[int, str]]:
+    """Return the number and the text of each of the first lines that holds more than delimiters."""
     lines = enumerate(text.split("\n", TITLE_LINES)[:TITLE_LINES], start=1)
     return [(number, line) for number, line in lines if line.strip(DELIMITERS)]
 
 
 def split_line(line: str, delimiter: str) -> list[str]:
-    line = " ".join(line.split()) if delimiter == " " else line
+    """Return the cells of one line, without quotes and padding, or no cells if it cannot be read."""
+    if delimiter == " ":
+        line = " ".join(line.split())
     try:
         return [cell.strip() for cell in next(csv.reader([line], delimiter=delimiter, skipinitialspace=True), [])]
     except csv.Error:
@@ -211,8 +234,10 @@ def split_line(line: str, delimiter: str) -> list[str]:
 def read_rows(
     path: InputFile, text: str, header_line: int, delimiter: str, headings: list[str], aliases: Mapping[str, str]
 ) -> Table:
+    """Return the table below a header. Short rows are filled with empty cells, and long ones are refused."""
     header = _column_names(headings, aliases)
-    if repeated := [name for name, count in Counter(header).items() if name and count > 1]:
+    repeated = [name for name, count in Counter(header).items() if name and count > 1]
+    if repeated:
         raise fault_at(path, header_line, f"two columns are named {repeated[0]}. Rename or remove one.")
     if table := _large_table(path, text, Header(header_line, delimiter, headings), header):
         return table
@@ -256,18 +281,22 @@ def _large_table(path: InputFile, text: str, header: Header, names: Sequence[str
 def _data_rows(
     path: InputFile, lines: Iterable[str], header_line: int, delimiter: str, headings: list[str]
 ) -> list[tuple[int, list[str], bool]]:
-    """Each row's line, its cells, and whether it leaves a quote open. Comments and copies of the header are no rows."""
+    """Return each row's line, its cells, and whether it leaves a quote open.
+
+    Comments and copies of the header are no rows.
+    """
     if delimiter == " ":
-        lines = (" ".join(_REMARK.sub("", line).split()) for line in lines)
+        lines = (" ".join(_TRAILING_COMMENT.sub("", line).split()) for line in lines)
     reader = csv.reader(lines, delimiter=delimiter, skipinitialspace=True)
-    copy = None if all(map(cells.is_number, filter(None, headings))) else headings  # numbers again are data
+    # A row that repeats the header is left out, unless it is all numbers, and so may be data.
+    header_copy = None if all(map(cells.is_number, filter(None, headings))) else headings
     found = []
     line = header_line + 1
     try:
         for raw in reader:
             row = [cell.strip() for cell in raw]
-            if any(row) and row != copy:
-                row[-1] = _REMARK.sub("", row[-1])
+            if any(row) and row != header_copy:
+                row[-1] = _TRAILING_COMMENT.sub("", row[-1])
                 unclosed = raw[-1].endswith("\n") and raw[-1].count("\n") > 1
                 found.append((line, row, unclosed))
             line = header_line + reader.line_num + 1
@@ -278,7 +307,8 @@ def _data_rows(
     names = {cell for _, row, _ in found for cell in row[:2]}
     begins_with_numbers = any(cells.is_number(row[0]) for _, row, _ in found)
     comments = {line: row for line, row, _ in found if _is_comment(row, names, begins_with_numbers)}
-    if whole_rows := [line for line, row in comments.items() if len(row) == len(headings) and _is_like_a_row(row)]:
+    whole_rows = [line for line, row in comments.items() if len(row) == len(headings) and _is_like_a_row(row)]
+    if whole_rows:
         remark(
             f"{path}: left out {counted(len(whole_rows), 'row')} behind # or %, first on line {whole_rows[0]}. "
             "If that is data, remove the sign."
@@ -287,9 +317,9 @@ def _data_rows(
 
 
 def _is_comment(row: list[str], names: Collection[str], begins_with_numbers: bool) -> bool:
-    """Whether it is a remark, or a row that was commented out. A name such as #hashtag is neither.
+    """Return whether a row is a comment, or was commented out.
 
-    Nor is #1, unless other rows begin with numbers.
+    A name such as #hashtag is neither. Nor is #1, unless other rows begin with numbers.
     """
     if not row[0].startswith(("#", "%")):
         return False

@@ -8,6 +8,9 @@ from netopt.inputs.files import CHUNK, ZIP, Frame, InputFile, fault_at, read_byt
 from netopt.inputs.remarks import remark
 from netopt.inputs.workbooks import OLD_WORKBOOK, workbook_as_csv
 
+_BYTES_EXAMINED = 200  # at the start of a file, to recognise UTF-16
+_DOS_END_OF_FILE = "\x1a"
+
 
 def read_text(path: InputFile, encoding: str | None = None) -> str:
     """Return a file's text, with no byte-order mark and with \\n for every line end."""
@@ -35,7 +38,7 @@ def read_blocks(path: InputFile, encoding: str | None, memory_per_byte: float) -
 
 
 def can_be_streamed(first_chunk: bytes) -> bool:
-    """Whether a file is large, and can be cut at line ends before it is decoded. UTF-16 and archives cannot."""
+    """Return whether a file is large, and can be cut at line ends before it is decoded. UTF-16 and archives cannot."""
     return len(first_chunk) == CHUNK and b"\0" not in first_chunk
 
 
@@ -50,10 +53,11 @@ def text_of(path: InputFile, data: bytes, encoding: str | None) -> str:
         raise InputError(f"{path} is not a text file. Save it as text, in UTF-8.")
     if "\r" in text:
         text = text.replace("\r\n", "\n").replace("\r", "\n")
-    return text.replace("\ufeff", "").removesuffix("\x1a")
+    return text.replace("\ufeff", "").removesuffix(_DOS_END_OF_FILE)
 
 
 def _decoded_as(path: InputFile, data: bytes, encoding: str) -> str:
+    """Return the text in the encoding that the user has named, or refuse the first line that is not in it."""
     try:
         return data.decode(encoding)
     except UnicodeError as error:
@@ -62,14 +66,16 @@ def _decoded_as(path: InputFile, data: bytes, encoding: str) -> str:
 
 
 def _decoded(path: InputFile, data: bytes) -> str:
+    """Return the text in the first of the usual encodings that fits, with a remark if that is a guess."""
     if data.isascii() and b"\0" not in data:  # importing Beautiful Soup would add a tenth to a small run's time
         return data.decode()
     from bs4.dammit import EncodingDetector, UnicodeDammit
 
     encodings = ["utf-8", EncodingDetector.find_declared_encoding(data) or "utf-8", "cp1252", "latin-1"]
-    head = data[:200]
-    if 4 * head.count(0) > len(head):  # UTF-16 with no mark
-        encodings.insert(0, "utf-16-le" if head[1::2].count(0) > head[::2].count(0) else "utf-16-be")
+    head = data[:_BYTES_EXAMINED]
+    if 4 * head.count(0) > len(head):  # UTF-16 with no mark, in which every other byte of ASCII is 0
+        is_little_endian = head[1::2].count(0) > head[::2].count(0)
+        encodings.insert(0, "utf-16-le" if is_little_endian else "utf-16-be")
     decoded = UnicodeDammit(data, user_encodings=encodings)
     if decoded.original_encoding in ("cp1252", "latin-1"):
         remark(

@@ -7,10 +7,10 @@ from collections.abc import Iterator
 from typing import Any
 
 from netopt.errors import InputError, quoted
-from netopt.inputs.files import InputFile, require_room_to_unzip
+from netopt.inputs.files import InputFile, check_zip_size
 from netopt.inputs.remarks import remark
 
-OLD_WORKBOOK = b"\xd0\xcf\x11\xe0"
+OLD_WORKBOOK = b"\xd0\xcf\x11\xe0"  # how a .xls file begins
 
 
 def workbook_as_csv(path: InputFile, data: bytes) -> str:
@@ -18,7 +18,7 @@ def workbook_as_csv(path: InputFile, data: bytes) -> str:
     import pandas as pd
 
     try:
-        require_room_to_unzip(path, data)
+        check_zip_size(path, data)
         with warnings.catch_warnings(action="ignore"):  # of styles and extensions that openpyxl leaves out
             sheets = pd.read_excel(
                 io.BytesIO(data), sheet_name=None, header=None, dtype=object, na_filter=False, engine="openpyxl"
@@ -33,7 +33,9 @@ def workbook_as_csv(path: InputFile, data: bytes) -> str:
         ) from None
     if len(filled) > 1:
         remark(f"{path}: read the sheet {quoted(filled[0])}, the first of {len(filled)}. For another, move it first.")
-    return str(sheets[filled[0]].to_csv(header=False, index=False, lineterminator="\n")) if filled else ""
+    if not filled:
+        return ""
+    return str(sheets[filled[0]].to_csv(header=False, index=False, lineterminator="\n"))
 
 
 def _require_saved_values(path: InputFile, data: bytes, sheet: str) -> None:
@@ -45,7 +47,9 @@ def _require_saved_values(path: InputFile, data: bytes, sheet: str) -> None:
         return itertools.chain.from_iterable(workbook[sheet].iter_rows())
 
     formulas = {cell.coordinate for cell in cells(data_only=False) if cell.data_type == "f"}
-    for cell in cells(data_only=True) if formulas else ():
+    if not formulas:
+        return
+    for cell in cells(data_only=True):
         if cell.value is None and cell.data_type == "n" and getattr(cell, "coordinate", None) in formulas:
             raise InputError(
                 f"{path}: the formula in cell {cell.coordinate} was saved without its value. "

@@ -13,7 +13,9 @@ def read_case(path: InputFile, encoding: str | None = None) -> Case:
     data = read_bytes(path)
     if is_mat(data):
         return case_in_mat(path, data)
-    if ending_of(path) == ".mat" and (data.startswith((b"# Created by Octave", b"Octave-1-")) or b"\0\0" in data[:20]):
+    is_from_octave = data.startswith((b"# Created by Octave", b"Octave-1-"))
+    is_binary = b"\0\0" in data[:20]  # as version 4 is
+    if ending_of(path) == ".mat" and (is_from_octave or is_binary):
         raise InputError(f"{path} is not a .mat file of version 5, 6 or 7. {SAVE_AGAIN}")
     text = text_of(path, data, encoding)
     del data  # not held while the text is parsed

@@ -6,6 +6,7 @@ from collections.abc import Callable
 import numpy as np
 
 from netopt.arrays import Array
+from netopt.inputs.cells import EXACT_BELOW
 from netopt.inputs.matpower.statements import StatementError
 
 CONSTANTS = {"pi": math.pi, "true": True, "false": False}
@@ -45,13 +46,15 @@ _ON_EACH_NUMBER: dict[str, Callable[[Array], Array]] = {
     "isnan": np.isnan,
 }
 FUNCTIONS = {*_ON_EACH_NUMBER, "find", "size", "zeros", "ones"}
+_NUMBERS_FOR_ANY_FILE = 10_000_000
+_NUMBERS_PER_CHARACTER = 10
 
 
 class Budget:
     """The limit on the numbers that a file's statements may compute, which bounds both their time and their memory."""
 
     def __init__(self, characters: int) -> None:
-        self._most = 10_000_000 + 10 * characters
+        self._most = _NUMBERS_FOR_ANY_FILE + _NUMBERS_PER_CHARACTER * characters
         self._spent = 0
 
     def spend(self, *shape: int) -> None:
@@ -63,11 +66,12 @@ class Budget:
 
 
 def scalar(number: float) -> Array:
+    """Return a number as a 1 × 1 array."""
     return np.array([[number]])
 
 
 def size_of(value: Array) -> str:
-    """Return '2 × 13'."""
+    """Write a value's size for a message: '2 × 13'."""
     return " × ".join(map(str, value.shape))
 
 
@@ -79,6 +83,7 @@ def truth(value: Array) -> Array:
 
 
 def unary(operator: str, value: Array, budget: Budget) -> Array:
+    """Return the result of a sign or a negation."""
     budget.spend(*value.shape)
     if operator in ("~", "!"):
         return ~truth(value)
@@ -86,6 +91,7 @@ def unary(operator: str, value: Array, budget: Budget) -> Array:
 
 
 def binary(operator: str, left: Array, right: Array, budget: Budget) -> Array:
+    """Return `left operator right`."""
     if operator == "*" and left.size != 1 and right.size != 1 and left.shape[1] == len(right):
         budget.spend(*left.shape, right.shape[1])
         return np.einsum("ik,kj", left.astype(float), right.astype(float))  # BLAS would round by its threads
@@ -121,7 +127,10 @@ def call(function: str, arguments: list[Array], budget: Budget) -> Array:
 
 
 def positions_of_nonzeros(value: Array) -> Array:
-    """Return them from 0, counted down the columns: as a row for a row, and otherwise as a column."""
+    """Return the positions of the entries that are not zero, from 0 and counted down the columns.
+
+    The result is a row for a row, and otherwise a column.
+    """
     positions = np.flatnonzero(value.T)
     return positions[None, :] if len(value) == 1 else positions[:, None]
 
@@ -151,7 +160,7 @@ def concatenated(parts: list[Array], axis: int, budget: Budget) -> Array:
 
 
 def _works_by_entry(operator: str, left: Array, right: Array) -> bool:
-    """Whether the operator pairs the entries. Between matrices, / solves a system and ^ is a matrix power."""
+    """Return whether the operator pairs the entries. Between matrices, / solves a system and ^ is a matrix power."""
     if operator == "*":
         return left.size == 1 or right.size == 1
     if operator == "/":
@@ -168,6 +177,6 @@ def _require_real(name: str, result: Array, was_nan: Array) -> None:
 
 
 def _whole_number(value: Array) -> int:
-    if value.size != 1 or not float(value.item()).is_integer() or abs(value.item()) > 2**53:
+    if value.size != 1 or not float(value.item()).is_integer() or abs(value.item()) > EXACT_BELOW:
         raise StatementError("a range or a size needs single whole numbers")
     return int(value.item())

@@ -16,13 +16,15 @@ MOST_POINTS = 1000  # of a piecewise-linear cost
 
 
 class CaseTable(NamedTuple):
+    """The numbers of one table of a case."""
+
     rows: Array  # a short row of gencost ends in NaN
-    lines: Sequence[int] = ()  # one a row, where the file has lines
+    lines: Sequence[int] = ()  # the line of each row, if the file has lines
 
 
 @dataclass(frozen=True)
 class Case:
-    """Those tables of `LEAST_COLUMNS` that a file holds."""
+    """A MATPOWER case: those tables of `LEAST_COLUMNS` that a file holds."""
 
     path: InputFile
     tables: dict[str, CaseTable]

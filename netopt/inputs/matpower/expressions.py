@@ -23,10 +23,10 @@ _TRANSPOSES = ("'", ".'")
 
 @dataclass
 class Workspace:
-    """What the statements so far have made."""
+    """The variables that the statements so far have made, and the budget that is left."""
 
     budget: Budget
-    #: A field is a variable with a name such as mpc.bus. For one that was not worked out, the line that set it.
+    #: Each variable's value, or the line that set it if it was not worked out. A field has a name such as mpc.bus.
     variables: dict[str, Array | int] = field(default_factory=dict)
 
     def matrix(self, name: str) -> Array:
@@ -59,6 +59,8 @@ def subscripts_of(text: str, line: int, workspace: Workspace, matrix: Array) -> 
 
 
 class _Parser:
+    """A recursive-descent parser of one expression. Each method reads a part, and returns its value."""
+
     def __init__(self, text: str, line: int, workspace: Workspace) -> None:
         self._tokens = tokens_of(text, line)
         self._next = next(self._tokens)
@@ -80,8 +82,10 @@ class _Parser:
             raise
 
     def expression(self, least_level: int = 0) -> Array:
+        """Read values that are joined by operators at least as tight as `_LEVELS[least_level]`."""
         value = self._signed()
-        while (level := _LEVEL_OF.get(self._next.text, -1)) >= least_level and not self._sign_begins_entry():
+        while _LEVEL_OF.get(self._next.text, -1) >= least_level and not self._sign_begins_entry():
+            level = _LEVEL_OF[self._next.text]
             if self._next.text == ":":
                 bounds = [value]
                 while self._accept(":"):
@@ -93,6 +97,7 @@ class _Parser:
         return value
 
     def subscripts(self, matrix: Array) -> list[Subscript]:
+        """Read the subscripts of `matrix`, with their brackets."""
         subscripts: list[Subscript] = []
         lengths = matrix.shape if self._next.place in self._with_commas else (matrix.size,)
         self._expect("(")
@@ -116,6 +121,7 @@ class _Parser:
         return value
 
     def _power(self) -> Array:
+        """Read a value with its powers and transposes."""
         value = self._operand()
         while True:
             if self._next.text in _POWERS:
@@ -128,6 +134,7 @@ class _Parser:
                 return value
 
     def _operand(self) -> Array:
+        """Read a number, a name, or something in brackets."""
         token = self._take()
         if token.kind == "number":
             return scalar(number_of(token.text))
@@ -144,12 +151,14 @@ class _Parser:
         raise _unexpected(token)
 
     def _named(self, name: str) -> Array:
+        """Read what follows the name of a variable, a constant or a function, and return the value of the whole."""
         has_brackets = self._next.text == "(" and not self._space_separates()
         if name not in self._workspace.variables:
             if name in arithmetic.CONSTANTS:
                 return scalar(arithmetic.CONSTANTS[name])
             if name in arithmetic.FUNCTIONS:
-                return arithmetic.call(name, self._arguments() if has_brackets else [], self._budget)
+                arguments = self._arguments() if has_brackets else []
+                return arithmetic.call(name, arguments, self._budget)
         matrix = self._workspace.matrix(name)
         if has_brackets:
             return part_of(matrix, self.subscripts(matrix), self._budget)
@@ -179,11 +188,11 @@ class _Parser:
         return arithmetic.concatenated(entries, 1, self._budget)
 
     def _space_separates(self) -> bool:
-        """Whether a space comes next, directly within square brackets: [a (1)] has two entries."""
+        """Return whether a space comes next, directly within square brackets: [a (1)] has two entries."""
         return self._next.space_before and self._open[-1:] == ["["]
 
     def _sign_begins_entry(self) -> bool:
-        """Whether the next token is the sign of a new entry: [1 -2] has two entries, and [1 - 2] and [1-2] one."""
+        """Return whether the next token is a new entry's sign: [1 -2] has two entries, and [1 - 2] and [1-2] one."""
         return self._next.text in ("+", "-") and self._space_separates() and not self._next.space_after
 
     @contextlib.contextmanager
@@ -203,7 +212,7 @@ class _Parser:
         return token
 
     def _accept(self, text: str) -> bool:
-        """Take the next token if it is this one."""
+        """Take the next token if it is this one, and return whether it was."""
         if self._next.text != text:
             return False
         self._take()

@@ -3,6 +3,7 @@
 import numpy as np
 
 from netopt.arrays import Array
+from netopt.inputs.cells import EXACT_BELOW
 from netopt.inputs.matpower.arithmetic import Budget, positions_of_nonzeros, size_of
 from netopt.inputs.matpower.statements import StatementError
 
@@ -52,19 +53,19 @@ def without_part(matrix: Array, subscripts: list[Subscript], budget: Budget) -> 
         raise StatementError("only whole rows or columns are deleted, as in (2, :) = []")
     axis = 0 if subscripts[1] is None else 1
     positions = _positions(subscripts[axis], matrix.shape[axis], budget).ravel()
-    _require_within(positions, matrix.shape[axis], ("row", "column")[axis])
+    _require_within(positions, matrix.shape[axis], "row" if axis == 0 else "column")
     budget.spend(*matrix.shape)
     return np.delete(matrix, positions, axis)
 
 
 def _positions(subscript: Subscript, length: int, budget: Budget) -> Array:
-    """Return the positions from 0, in a 2-D array."""
+    """Return the positions that a subscript chooses, from 0 and in a 2-D array."""
     if subscript is None:
         budget.spend(length)
         return np.arange(length)[:, None]
     if subscript.dtype == bool:
         return positions_of_nonzeros(subscript)
-    fine = (subscript >= 1) & (subscript <= 2**53) & (subscript == np.floor(subscript))
+    fine = (subscript >= 1) & (subscript <= EXACT_BELOW) & (subscript == np.floor(subscript))
     if not fine.all():
         raise StatementError(f"{subscript[~fine][0]:g} is no position in a matrix")
     return subscript.astype(np.int64) - 1
@@ -77,6 +78,7 @@ def _positions_on_both_axes(matrix: Array, subscripts: list[Subscript], budget: 
 
 
 def _rows_and_columns(matrix: Array, positions: Array) -> tuple[Array, Array]:
+    """Return the row and the column of each position, where positions count down the columns."""
     _require_within(positions, matrix.size, "entry")
     columns, rows = np.divmod(positions, max(len(matrix), 1))
     return rows, columns

@@ -15,11 +15,11 @@ _MOST_COST_COLUMNS = LEAST_COLUMNS["gencost"] + 2 * MOST_POINTS  # no more is ev
 
 
 class RowLengthError(StatementError):
-    """A row is longer or shorter than the others. The message has its own remedy."""
+    """The error for a row that is longer or shorter than the others, whose message has its own remedy."""
 
 
 def is_literal(text: str) -> bool:
-    """Whether an expression is one pair of square brackets, with no other pair inside."""
+    """Return whether an expression is one pair of square brackets, with no other pair inside."""
     return text.lstrip().startswith("[") and text.endswith("]") and text.count("[") == text.count("]") == 1
 
 

@@ -15,17 +15,18 @@ from netopt.inputs.matpower.mat_structure import checked_and_unpacked
 
 SAVE_AGAIN = "In MATLAB or Octave, load it and save it again with save('plain.mat', '-v7')."
 #: The end of the header: the version and the byte order. Version 7.3 is HDF5.
+_VERSION_PLACE = slice(124, 128)
 _VERSION_5 = (b"\x00\x01IM", b"\x01\x00MI")
 _VERSION_7_3 = (b"\x00\x02IM", b"\x02\x00MI")
 
 
 def is_mat(data: bytes) -> bool:
-    """Whether a file that begins with these bytes is a .mat file, of version 5 or later."""
-    return bool(re.match(rb"MATLAB \d\.\d MAT-file", data)) or data[124:128] in _VERSION_5 + _VERSION_7_3
+    """Return whether a file that begins with these bytes is a .mat file, of version 5 or later."""
+    return bool(re.match(rb"MATLAB \d\.\d MAT-file", data)) or data[_VERSION_PLACE] in _VERSION_5 + _VERSION_7_3
 
 
 def holds_case(path: InputFile, data: bytes) -> bool:
-    """Whether a .mat file has a table of buses, in a struct or on its own."""
+    """Return whether a .mat file has a table of buses, in a struct or on its own."""
     return bool(_cases_among(_variables(path, data)))
 
 
@@ -62,9 +63,10 @@ def matrices_in(path: InputFile, data: bytes) -> dict[str, Any]:
 
 
 def _variables(path: InputFile, data: bytes) -> dict[str, Any]:
+    """Return the variables of a .mat file by name, or refuse a file that is damaged or of version 7.3."""
     from scipy.io import loadmat
 
-    if data[124:128] in _VERSION_7_3:
+    if data[_VERSION_PLACE] in _VERSION_7_3:
         raise InputError(f"{path} is a .mat file of version 7.3, which netopt does not read. {SAVE_AGAIN}")
     try:
         with warnings.catch_warnings(action="ignore"):  # SciPy warns of a name that is used twice
@@ -106,6 +108,7 @@ def _is_matrix(value: Any) -> bool:
 
 
 def _numbers(path: InputFile, name: str, value: Any) -> Array:
+    """Return a table as floats, or refuse it unless it is a full matrix of real numbers."""
     if not (isinstance(value, np.ndarray) and _is_matrix(value)) or np.iscomplex(value).any():
         raise InputError(f"{path}: {name} is not a full matrix of real numbers. Save the case with savecase.")
     return np.array(value.real, float)

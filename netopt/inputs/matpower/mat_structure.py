@@ -10,16 +10,24 @@ import struct
 import zlib
 from collections.abc import Iterator
 
-from netopt.inputs.files import CHUNK, InputFile, require_room_to_read
+from netopt.inputs.files import CHUNK, InputFile, check_file_size
 
 _HEADER_BYTES = 128
+_TAG_BYTES = 8  # of the type and the length at the start of an element
+_ALIGNMENT = 8  # an element that is not compressed is padded to a multiple of so many bytes
 _MOST_DEPTH = 50
 #: Types of elements.
 _DATA_TYPES = {1, 2, 3, 4, 5, 6, 7, 9, 12, 13, 16, 17, 18}
 _ARRAY = 14
 _COMPRESSED = 15
 #: Classes of arrays. Those from 6 to 15 hold numbers.
-_CELL, _STRUCT, _OBJECT, _TEXT, _SPARSE, _FUNCTION, _OPAQUE = 1, 2, 3, 4, 5, 16, 17
+_CELL = 1
+_STRUCT = 2
+_OBJECT = 3
+_TEXT = 4
+_SPARSE = 5
+_FUNCTION = 16
+_OPAQUE = 17
 _COMPLEX_FLAG = 0x800
 
 
@@ -27,7 +35,7 @@ def checked_and_unpacked(path: InputFile, data: bytes) -> bytes:
     """Return a .mat file with its variables unpacked. Raise a ValueError if its parts do not fit together."""
     if len(data) < _HEADER_BYTES:
         raise ValueError("it ends within its header")
-    order = "<" if data[126:128] == b"IM" else ">"
+    order = "<" if data[_HEADER_BYTES - 2 : _HEADER_BYTES] == b"IM" else ">"
     unpacked = bytearray(data[:_HEADER_BYTES])
     for kind, content in _elements(memoryview(data)[_HEADER_BYTES:], order):
         if kind != _COMPRESSED:
@@ -36,9 +44,9 @@ def checked_and_unpacked(path: InputFile, data: bytes) -> bytes:
             continue
         for piece in _inflated(content):
             unpacked += piece
-            require_room_to_read(path, len(unpacked), len(data), memory_per_byte=2)
+            check_file_size(path, len(unpacked), len(data), memory_per_byte=2)
     for kind, content in _elements(memoryview(unpacked)[_HEADER_BYTES:], order):
-        if kind != _ARRAY or len(content) % 8:
+        if kind != _ARRAY or len(content) % _ALIGNMENT:
             raise ValueError("a variable is no array")
         _check_array(content, order, depth=0)
     return bytes(unpacked)
@@ -59,21 +67,24 @@ def _elements(data: memoryview, order: str) -> Iterator[tuple[int, memoryview]]:
     """Yield the type and the content of each element."""
     place = 0
     while place < len(data):
-        if place + 8 > len(data):
+        if place + _TAG_BYTES > len(data):
             raise ValueError("it ends too early")
         kind, length = struct.unpack_from(f"{order}II", data, place)
-        if kind >> 16:  # a small element has its type and length in one word, and its content in the next
-            yield kind & 0xFFFF, data[place + 4 : place + 8][: kind >> 16]
-            place += 8
+        small_length = kind >> 16
+        if small_length:  # a small element has its type and length in the tag's first half, and its content in the rest
+            yield kind & 0xFFFF, data[place + _TAG_BYTES // 2 : place + _TAG_BYTES][:small_length]
+            place += _TAG_BYTES
             continue
-        place += 8
+        place += _TAG_BYTES
         if place + length > len(data):
             raise ValueError("it ends too early")
         yield kind, data[place : place + length]
-        place += length if kind == _COMPRESSED else length + -length % 8
+        padding = 0 if kind == _COMPRESSED else -length % _ALIGNMENT
+        place += length + padding
 
 
 def _check_array(array: memoryview, order: str, depth: int) -> None:
+    """Raise a ValueError unless an array, and each one within it, has the parts that its class and shape call for."""
     if not array:  # an empty cell or field
         return
     if depth > _MOST_DEPTH:
@@ -105,5 +116,11 @@ def _parts_called_for(data: list[memoryview], order: str, length: int) -> tuple[
     if kind in (_STRUCT, _OBJECT):
         name_length = struct.unpack(f"{order}I", data[-2])[0]
         fields = len(data[-1]) // max(name_length, 1)
-        return 5 + (kind == _OBJECT), size * fields
-    return {_CELL: (3, size), _FUNCTION: (3, 1), _TEXT: (4, 0)}.get(kind, (4 + imaginary_parts, 0))
+        return (6 if kind == _OBJECT else 5), size * fields
+    if kind == _CELL:
+        return 3, size
+    if kind == _FUNCTION:
+        return 3, 1
+    if kind == _TEXT:
+        return 4, 0
+    return 4 + imaginary_parts, 0

@@ -58,21 +58,25 @@ class _Block:
 
     line: int
     is_active: bool = False  # its present branch is taken
-    is_decided: bool = False  # no later branch can be
+    is_decided: bool = False  # no later branch can be taken
 
 
 class _Program:
+    """The state of a case file that is worked out statement by statement."""
+
     def __init__(self, budget: Budget) -> None:
         self.prefix = "mpc."
         self.blocks: list[_Block] = []
         self._workspace = Workspace(budget)
-        self._lines: dict[str, Sequence[int]] = {}  # of each table's rows
+        self._lines: dict[str, Sequence[int]] = {}  # the line of each row, for each table
 
     @property
     def is_active(self) -> bool:
+        """Whether the present statement is in a branch that is taken."""
         return not self.blocks or self.blocks[-1].is_active
 
     def tables(self) -> dict[str, CaseTable]:
+        """Return the case's tables as they are now."""
         return {
             name: CaseTable(self._workspace.matrix(self.prefix + name).astype(float, copy=False), lines)
             for name, lines in self._lines.items()
@@ -88,8 +92,9 @@ class _Program:
         return header is not None
 
     def take(self, statement: Statement) -> None:
+        """Work out one statement, or raise a `StatementError`."""
         keyword = _KEYWORD.match(statement.text)
-        if len(_KEYWORD.findall(statement.outline)) > bool(keyword):
+        if len(_KEYWORD.findall(statement.outline)) > (1 if keyword else 0):  # one stands in the middle
             raise _refusal(statement)
         if keyword:
             self._take_keyword(keyword[0], statement)
@@ -97,6 +102,7 @@ class _Program:
             self._take_command(statement)
 
     def _take_keyword(self, keyword: str, statement: Statement) -> None:
+        """Open or close a block, or begin its next branch."""
         rest = statement.text[len(keyword) :]
         if keyword in _ENDS and not rest:
             del self.blocks[-1:]  # with no block open, it ends the function
@@ -115,14 +121,17 @@ class _Program:
             raise _refusal(statement)
 
     def _begin_branch(self, condition: str, line: int) -> None:
+        """Take a branch of the innermost `if`, if its condition holds and no earlier one was taken."""
         block = self.blocks[-1]
         if block.is_decided:
             block.is_active = False
             return
         value = truth(value_of(condition, line, self._workspace))
-        block.is_active = block.is_decided = bool(value.size and value.all())
+        block.is_active = bool(value.size and value.all())
+        block.is_decided = block.is_active
 
     def _take_command(self, statement: Statement) -> None:
+        """Work out a statement that has no keyword: an assignment, or define_constants."""
         if statement.text.removesuffix("()") == "define_constants":
             for columns in INDEX_FUNCTIONS.values():
                 self._workspace.variables.update({name: scalar(float(number)) for name, number in columns.items()})
@@ -136,7 +145,7 @@ class _Program:
             self._take_assignment(target, value, statement)
 
     def _begins_case(self, target: str, value: str) -> bool:
-        """Whether it is mpc = struct(), before any table."""
+        """Return whether the statement is mpc = struct(), before any table."""
         return f"{target.strip()}." == self.prefix and value.strip() in ("struct", "struct()") and not self._lines
 
     def _name_columns(self, target: str, value: str, statement: Statement) -> None:
@@ -149,6 +158,7 @@ class _Program:
             self._store(name, CaseTable(scalar(float(number))), statement.line)
 
     def _take_assignment(self, target: str, value: str, statement: Statement) -> None:
+        """Work out `target = value`. A value that netopt does not need may stay unknown."""
         parts = _TARGET.fullmatch(target.rstrip())
         if parts is None:
             raise _refusal(statement)
@@ -186,11 +196,14 @@ class _Program:
             new = without_part(old, where, workspace.budget)
         else:
             new = with_part(old, where, value_of(value, value_line, workspace), workspace.budget)
-        return CaseTable(new, self._lines.get(self._table_named(name), ()) if len(new) == len(old) else ())
+        if len(new) != len(old):
+            return CaseTable(new)
+        return CaseTable(new, self._lines.get(self._table_named(name), ()))
 
     def _store(self, name: str, value: CaseTable, line: int) -> None:
         self._workspace.variables[name] = value.rows
-        if table := self._table_named(name):
+        table = self._table_named(name)
+        if table:
             self._lines[table] = value.lines or [line] * len(value.rows)
 
     def _table_named(self, name: str) -> str:
@@ -199,11 +212,10 @@ class _Program:
         return table if name.startswith(self.prefix) and table in LEAST_COLUMNS else ""
 
     def _is_variable(self, name: str) -> bool:
-        """Whether a name may be set. The case as a whole may not, nor a word that tables use as a number."""
+        """Return whether a name may be set. The case as a whole may not, nor a word that tables use as a number."""
         return name.isidentifier() and f"{name}." != self.prefix and name.lower() not in ("inf", "infinity", "nan")
 
 
 def _refusal(statement: Statement) -> StatementError:
-    return StatementError(
-        f"{quoted(' '.join(statement.text[:500].split()), 60)} is a statement that may change the case"
-    )
+    beginning = " ".join(statement.text[:500].split())
+    return StatementError(f"{quoted(beginning, 60)} is a statement that may change the case")

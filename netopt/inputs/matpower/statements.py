@@ -23,7 +23,7 @@ _TOKEN = re.compile(
 
 
 class StatementError(Exception):
-    """Why a statement cannot be worked out. Without a line, the fault is at the statement's first."""
+    """The reason why a statement cannot be worked out. Without a line, the fault is at the statement's first."""
 
     def __init__(self, cause: str, line: int | None = None) -> None:
         super().__init__(cause)
@@ -31,15 +31,19 @@ class StatementError(Exception):
 
 
 class Statement(NamedTuple):
+    """One statement, with the line at which it begins."""
+
     line: int
     text: str
     outline: str  # the text without what stands between brackets
 
 
 class Token(NamedTuple):
+    """A number, a name or a symbol in a statement."""
+
     kind: str  # number, name or symbol
     text: str  # empty after the last token
-    place: int  # in the text
+    place: int  # where it begins in the text
     line: int
     space_before: bool
     space_after: bool
@@ -49,18 +53,24 @@ def statements_of(path: InputFile, text: str) -> Iterator[Statement]:
     """Yield each statement. One ends at a semicolon, a comma or a line end that stands outside all brackets."""
     text = _without_comments(text) + "\n"
     line = 1
-    start = place = depth = 0
+    start = 0  # of the present statement
+    place = 0
+    depth = 0  # the number of open brackets
     outline = []
     while mark := (_BRACKET if depth else _BRACKET_OR_END).search(text, place):
         if not depth:
             outline.append(text[place : mark.end()])
         place = mark.end()
-        depth += (mark[0] in "[({") - (mark[0] in "])}")
+        if mark[0] in "[({":
+            depth += 1
+        elif mark[0] in "])}":
+            depth -= 1
         if depth < 0:
             line += line_ends(text[start:place])
             raise fault_at(path, line, f"{mark[0]} closes nothing. Remove it, or add the bracket that opens it.")
         if mark[0] in ";,\n":
-            if statement := text[start : place - 1].strip():
+            statement = text[start : place - 1].strip()
+            if statement:
                 yield Statement(line, statement, "".join(outline))
             line += line_ends(text[start:place])
             start = place
@@ -76,10 +86,12 @@ def tokens_of(text: str, line: int) -> Iterator[Token]:
         line += found["space"].count(JOINED)
         space_after = text[found.end() : found.end() + 1].isspace()
         yield Token(kind, found[kind], found.start(kind), line, bool(found["space"]), space_after)
-        line += found[kind] == "\n"
+        if found[kind] == "\n":
+            line += 1
 
 
 def line_ends(text: str) -> int:
+    """Return the number of line ends in a text, counting those after `...`."""
     return text.count("\n") + text.count(JOINED)
 
 

@@ -1,4 +1,8 @@
-"""Data for learning: LIBSVM files, tables, NumPy's files, pandas frames and generated data."""
+"""Data for learning: LIBSVM files, tables, NumPy's files, pandas frames and generated data.
+
+`read_dataset` chooses among the readers `libsvm`, `tables` and `arrays`, and each returns a `Dataset`. The last two
+leave categories and missing values to `columns`.
+"""
 
 import functools
 from collections.abc import Sequence

@@ -15,7 +15,7 @@ from netopt.problems.datasets.columns import DataOrigin, from_columns, from_numb
 from netopt.problems.datasets.dataset import FEATURE_BYTES, Dataset, TableOptions, choose_columns
 
 _TARGET_NAMES = ("y", "target", "targets", "label", "labels")
-_HEADING_BYTES = 100
+_HEADING_BYTES = 100  # the memory for a column's heading
 
 
 def from_arrays(path: InputFile, arrays: Mapping[str, Any], options: TableOptions) -> Dataset:
@@ -44,6 +44,7 @@ def from_arrays(path: InputFile, arrays: Mapping[str, Any], options: TableOption
 
 
 def _numbered(path: InputFile, count: int) -> list[str]:
+    """Return the headings 1, 2, … for so many columns, unless the memory cannot hold them."""
     require_memory((FEATURE_BYTES + _HEADING_BYTES) * count, f"{path}, with {count:,} columns,", "Save fewer.")
     return [str(k + 1) for k in range(count)]
 
@@ -84,6 +85,7 @@ def _usual_target(arrays: Mapping[str, Array]) -> str:
 
 
 def _require_one_table(path: InputFile, arrays: Mapping[str, Array], target: str) -> None:
+    """Refuse the arrays unless they are real vectors and at most one matrix, all with the same number of rows."""
     matrices = [array for array in arrays.values() if not _is_vector(array)]
     heights = {array.shape[:1] for array in arrays.values()}
     usable = all(array.ndim in (1, 2) and array.size and array.dtype.kind not in "cV" for array in arrays.values())
@@ -102,7 +104,8 @@ def from_python(features: Any, targets: Any, names: Sequence[Hashable], options:
     if not options.categories and not options.missing:
         if not is_frame(features):
             return Dataset(features, targets, names)
-        if (numbers := _complete_numbers(features, targets)) is not None:
+        numbers = _complete_numbers(features, targets)
+        if numbers is not None:
             return Dataset(numbers, targets, names, identifier_notes(DataOrigin(), names, numbers.T))
     table = features.iloc if is_frame(features) else _as_array(features)
     columns = [column_of(name, table[:, k]) for k, name in enumerate(names)]

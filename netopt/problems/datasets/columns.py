@@ -17,15 +17,15 @@ from netopt.problems.datasets.dataset import Dataset, TableOptions
 
 MOST_CATEGORIES = 10_000  # of one column
 _FEW_CATEGORIES = 20
-_FAULTS_IN_FULL = 40
+_FAULTS_IN_FULL = 40  # of further faults, a refusal names only the columns
 _IDENTIFIER = re.compile(r"(?i:(.*[\W_])?id|index|idx|row|row_?names?)|.*[a-z]I[dD]")
 
 
 class DataOrigin(NamedTuple):
-    """Where the columns come from. With no `path`, they are the arguments of a call in Python."""
+    """The source of some columns, for messages. With no `path`, they are the arguments of a call in Python."""
 
     path: InputFile | None = None
-    lines: Any = None  # of the rows, in a file of text
+    lines: Any = None  # the line of each row, in a file of text
     delimiter: str = ","
     other_numbers: Sequence[str] = ()  # the file's further cells that may show its decimal mark
 
@@ -33,30 +33,36 @@ class DataOrigin(NamedTuple):
         return str(self.path or "The data")
 
     def place(self, row: int) -> str:
+        """Return the words for where a row is."""
         return f"row {row} (from 0)" if self.lines is None else f"line {self.lines[row]}"
 
     def setting(self, key: str, value: str) -> str:
+        """Return a setting as the user would write it: in a config, or in Python."""
         return f"problem.{key}: {value}" if self.path else f'{key}="{value}"'
 
     @property
     def leave_out(self) -> str:
+        """The words that tell the user how to do without a column."""
         return "list the column in problem.ignore" if self.path else "leave the column out"
 
 
-class _Sorted(NamedTuple):
+class _TypedColumn(NamedTuple):
     """A column, with what each of its cells was found to be."""
 
     column: Column
     kind: str  # "numbers", "booleans" or "text"
-    missing: Array  # for each row, as is the next
-    wrong: Array  # neither missing nor of the column's kind
+    missing: Array  # whether each row's value is missing
+    wrong: Array  # whether each row's value is neither missing nor of the column's kind
 
     def cell(self, row: int) -> str:
+        """Return a row's cell as text."""
         value = self.column.values[row]
         return str(value) if self.column.texts is None else self.column.texts[value]
 
 
 class _Fault(NamedTuple):
+    """A reason why a column cannot be used, with the first row that shows it."""
+
     name: Hashable
     row: int
     message: str  # the cause and the remedy, after "the column NAME"
@@ -74,19 +80,21 @@ def from_numbers(
 
 def from_columns(origin: DataOrigin, features: Sequence[Column], target: Column, options: TableOptions) -> Dataset:
     """Return the data set in these columns, or refuse all that are unusable in one message."""
-    columns = [_sort_cells(column) for column in features]
-    columns.append(_sort_labels(target) if options.labelled else _sort_cells(target))
-    faults = [fault for column in columns for fault in _faults(origin, column, column is columns[-1], options)]
-    values = _values(origin, columns, faults)
+    columns = [_infer_type(column) for column in features]
+    target_column = _infer_label_type(target) if options.labelled else _infer_type(target)
+    all_columns = [*columns, target_column]
+    faults = [fault for column in all_columns for fault in _faults(origin, column, column is target_column, options)]
+    values = _values(origin, all_columns, faults)
     if faults:
         raise _refusal(origin, faults)
 
-    kept, notes = _complete_rows(origin, columns)
+    kept, notes = _complete_rows(origin, all_columns)
     values = [column_values[kept] for column_values in values]
     targets = values.pop()
-    if options.labelled and columns[-1].kind != "numbers":
-        targets = targets == 1 if columns[-1].kind == "booleans" else np.array(_words(target))[targets]
-    columns.pop()
+    if options.labelled and target_column.kind == "booleans":
+        targets = targets == 1
+    elif options.labelled and target_column.kind == "text":
+        targets = np.array(_words(target))[targets]
     numeric = [k for k, column in enumerate(columns) if column.kind == "numbers"]
     notes += identifier_notes(origin, [features[k].name for k in numeric], [values[k] for k in numeric])
     if all(column.kind != "text" for column in columns):
@@ -97,22 +105,25 @@ def from_columns(origin: DataOrigin, features: Sequence[Column], target: Column,
 
 def identifier_notes(origin: DataOrigin, names: Sequence[Hashable], columns: Any) -> tuple[str, ...]:
     """Return a note for each feature that is called id, or is named like an identifier and differs in every row."""
-    return tuple(
-        f"{origin}: the column {name} is taken as a feature. If it only names the rows, {origin.leave_out}."
-        for k, name in enumerate(names)
-        if _IDENTIFIER.fullmatch(str(name))
-        and (str(name).lower() == "id" or len(np.unique(columns[k])) == len(columns[k]))
-    )
+    notes = []
+    for k, name in enumerate(names):
+        if not _IDENTIFIER.fullmatch(str(name)):
+            continue
+        if str(name).lower() == "id" or len(np.unique(columns[k])) == len(columns[k]):
+            notes.append(
+                f"{origin}: the column {name} is taken as a feature. If it only names the rows, {origin.leave_out}."
+            )
+    return tuple(notes)
 
 
-def _sort_cells(column: Column) -> _Sorted:
+def _infer_type(column: Column) -> _TypedColumn:
     """Decide what a column holds.
 
     If half of its cells are numbers, the others are mistakes, unless it has few values and each word recurs, as in
     0, 1, 2 and 3+. The same holds for booleans.
     """
     if column.texts is None:
-        return _Sorted(column, "numbers", np.isnan(column.values), np.isinf(column.values))
+        return _TypedColumn(column, "numbers", np.isnan(column.values), np.isinf(column.values))
     codes = column.values
     lowered = [text.lower() for text in column.texts]
     counts = np.bincount(codes, minlength=len(lowered))
@@ -122,20 +133,23 @@ def _sort_cells(column: Column) -> _Sorted:
         words = ~fitting & ~missing
         graded = words.any() and counts[words].min() > 1 and (~missing).sum() <= _FEW_CATEGORIES
         if fitting.any() and counts[fitting].sum() >= counts[words].sum() and not graded:
-            return _Sorted(column, kind, missing[codes], words[codes])
+            return _TypedColumn(column, kind, missing[codes], words[codes])
     missing = np.array([text in MISSING for text in lowered])
-    return _Sorted(column, "text", missing[codes], np.zeros(len(codes), bool))
+    return _TypedColumn(column, "text", missing[codes], np.zeros(len(codes), bool))
 
 
-def _sort_labels(column: Column) -> _Sorted:
-    """Like `_sort_cells`, but two words are two classes even if one could mean a missing value, as NA beside EU."""
-    found = _sort_cells(column)
+def _infer_label_type(column: Column) -> _TypedColumn:
+    """Decide what a column of labels holds, as `_infer_type` does.
+
+    But two words are two classes even if one could mean a missing value, as NA beside EU.
+    """
+    found = _infer_type(column)
     if found.kind == "numbers":
         return found
     labels = {text for text, count in zip(_words(column), np.bincount(column.values), strict=False) if count}
     if len(labels) == 2 and "" not in labels and not all(label.lower() in BOOLEANS for label in labels):
         no_row = np.zeros_like(found.missing)
-        return _Sorted(column, "text", no_row, no_row)
+        return _TypedColumn(column, "text", no_row, no_row)
     return found
 
 
@@ -143,7 +157,7 @@ def _words(column: Column) -> list[str]:
     return [cells.from_cell(text) for text in column.texts or ()]
 
 
-def _faults(origin: DataOrigin, column: _Sorted, is_target: bool, options: TableOptions) -> list[_Fault]:
+def _faults(origin: DataOrigin, column: _TypedColumn, is_target: bool, options: TableOptions) -> list[_Fault]:
     """Return what keeps a column from being used with these settings."""
     name = column.column.name
     other_target = "name another column in problem.target" if origin.path else "give other targets"
@@ -156,7 +170,8 @@ def _faults(origin: DataOrigin, column: _Sorted, is_target: bool, options: Table
         expected = "a finite number" if column.kind == "numbers" else "True or False"
         cause = f"is {quoted(column.cell(row))}, which is not {expected}{_further(column.wrong)}"
         faults.append(_Fault(name, row, f"{cause}. Correct it, or {do_without}."))
-    if column.kind == "text" and (remedy := _remedy_for_text(origin, column, is_target, options)):
+    remedy = _remedy_for_text(origin, column, is_target, options) if column.kind == "text" else None
+    if remedy:
         row = int(column.missing.argmin())
         holds = "more than numbers" if any(map(cells.is_number, column.column.texts or ())) else "no numbers"
         faults.append(_Fault(name, row, f"holds {holds}, but text such as {quoted(column.cell(row))}. {remedy}"))
@@ -170,11 +185,12 @@ def _faults(origin: DataOrigin, column: _Sorted, is_target: bool, options: Table
 
 
 def _further(rows: Array) -> str:
+    """Return the words that count the marked rows after the first, if there are any."""
     more = int(rows.sum()) - 1
     return f" (and {counted(more, 'more row')})" if more else ""
 
 
-def _remedy_for_text(origin: DataOrigin, column: _Sorted, is_target: bool, options: TableOptions) -> str | None:
+def _remedy_for_text(origin: DataOrigin, column: _TypedColumn, is_target: bool, options: TableOptions) -> str | None:
     """Return the remedy for a column of text, or None if it can be used."""
     if is_target:
         return None if options.labelled else _remedy_for_text_target(origin)
@@ -206,17 +222,19 @@ def _is_mostly_distinct(categories: int, rows: int) -> bool:
 
 
 def _refusal(origin: DataOrigin, faults: Sequence[_Fault]) -> InputError:
+    """Return one error that lists all the faults."""
     lines = [f"{origin.place(fault.row)}: the column {fault.name} {fault.message}" for fault in faults]
     if len(lines) == 1:
         return InputError(f"{origin}, {lines[0]}")
-    if further := list(dict.fromkeys(fault.name for fault in faults[_FAULTS_IN_FULL:])):
+    further = list(dict.fromkeys(fault.name for fault in faults[_FAULTS_IN_FULL:]))
+    if further:
         lines[_FAULTS_IN_FULL:] = [f"There are such faults in {some(further, 500)} too."]
     count = len({fault.name for fault in faults})
     return InputError("\n  ".join([f"{origin} has {counted(count, 'column')} that cannot be used yet:", *lines]))
 
 
-def _values(origin: DataOrigin, columns: Sequence[_Sorted], faults: list[_Fault]) -> list[Array]:
-    """Return each column's numbers, or for text its codes. A doubtful decimal mark is added to `faults`.
+def _values(origin: DataOrigin, columns: Sequence[_TypedColumn], faults: list[_Fault]) -> list[Array]:
+    """Return each column's numbers, or for text its codes. An ambiguous decimal mark is added to `faults`.
 
     The numbers that are still text are converted together, since a file has one decimal mark.
     """
@@ -226,7 +244,8 @@ def _values(origin: DataOrigin, columns: Sequence[_Sorted], faults: list[_Fault]
         if column.kind == "booleans":
             values[k] = np.array([BOOLEANS.get(text.lower(), 0.0) for text in _words(column.column)])[values[k]]
         elif column.kind == "numbers" and column.column.texts is not None:
-            written += [(k, code) for code in np.unique(values[k][~column.missing & ~column.wrong]).tolist()]
+            codes = np.unique(values[k][~column.missing & ~column.wrong])
+            written += [(k, code) for code in codes.tolist()]
 
     def fault(cell: int, message: str) -> InputError:
         k, code = written[cell]
@@ -241,23 +260,24 @@ def _values(origin: DataOrigin, columns: Sequence[_Sorted], faults: list[_Fault]
     return [by_code[k][codes] if k in by_code else codes for k, codes in enumerate(values)]
 
 
-def _complete_rows(origin: DataOrigin, columns: Sequence[_Sorted]) -> tuple[Any, tuple[str, ...]]:
+def _complete_rows(origin: DataOrigin, columns: Sequence[_TypedColumn]) -> tuple[Any, tuple[str, ...]]:
     """Return an index of the rows with no missing value, and a note on the others."""
-    gapped = [column for column in columns if column.missing.any()]
-    if not gapped:
+    incomplete = [column for column in columns if column.missing.any()]
+    if not incomplete:
         return slice(None), ()
-    dropped = np.any([column.missing for column in gapped], axis=0)
-    gapped.sort(key=lambda column: -column.missing.sum())
-    counts = some([f"{column.missing.sum():,} in {column.column.name}" for column in gapped])
+    dropped = np.any([column.missing for column in incomplete], axis=0)
+    incomplete.sort(key=lambda column: -column.missing.sum())
+    counts = some([f"{column.missing.sum():,} in {column.column.name}" for column in incomplete])
     if dropped.all():
         raise InputError(
             f"{origin} has a missing value in every row ({counts}). Where a column has many, {origin.leave_out}."
         )
-    return ~dropped, (f"{origin}: left out {dropped.sum():,} of {len(dropped):,} rows for missing values ({counts}).",)
+    note = f"{origin}: left out {dropped.sum():,} of {len(dropped):,} rows for missing values ({counts})."
+    return ~dropped, (note,)
 
 
 def _one_hot(
-    origin: DataOrigin, columns: Sequence[_Sorted], values: Sequence[Array]
+    origin: DataOrigin, columns: Sequence[_TypedColumn], values: Sequence[Array]
 ) -> tuple[Any, list[Hashable], tuple[str, ...]]:
     """Return a sparse matrix with a feature for each category in sorted order, the features' names, and notes."""
     from scipy.sparse import csr_array

@@ -8,15 +8,18 @@ from netopt.errors import InputError, choose_from, quoted
 from netopt.inputs.files import InputFile
 from netopt.inputs.settings import SettingError, plain_name
 
-FEATURE_BYTES = 12  # the least that a run holds for a feature
+FEATURE_BYTES = 12  # the least memory that a run holds for a feature
+_HEADINGS_SHOWN = 30
 
 
 class Dataset(NamedTuple):
+    """A matrix of features with a target for each row, and notes on how they were read."""
+
     features: Any  # an array, or a sparse matrix
     targets: Array  # numbers, or for a classifier also text or booleans
-    names: Sequence[Hashable] | None = None
+    names: Sequence[Hashable] | None = None  # of the features
     notes: tuple[str, ...] = ()
-    one_hot: bool = False  # then the features are a table's, and sparse only to save memory
+    one_hot: bool = False  # categories were encoded, so the features are a table's, and sparse only to save memory
 
 
 class TableOptions(NamedTuple):
@@ -45,7 +48,7 @@ def choose_columns(
 
     def position(key: str, name: str | int) -> int:
         if plain_name(str(name)) not in places:
-            remedy = choose_from(str(name), list(filter(None, headings))[:30])
+            remedy = choose_from(str(name), list(filter(None, headings))[:_HEADINGS_SHOWN])
             raise SettingError(f"{key} has {quoted(name)}, which is no {noun} of {path}. {remedy}", key)
         return places[plain_name(str(name))]
 

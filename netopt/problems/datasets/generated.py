@@ -7,6 +7,7 @@ import numpy as np
 from netopt.inputs.memory import require_memory
 from netopt.problems.datasets.dataset import FEATURE_BYTES, Dataset
 
+#: The least memory for each entry that is not zero, and for each row.
 _ENTRY_BYTES = 18
 _ROW_BYTES = 12
 
@@ -30,4 +31,6 @@ def generate(rows: int, features: int, density: float, noise: float, labelled: b
     truth = rng.standard_normal(features)
     products = np.einsum("ij,j", matrix, truth) if density == 1 else matrix @ truth  # BLAS depends on its threads
     targets = products + noise * rng.standard_normal(rows)
-    return Dataset(matrix, np.where(targets > 0, 1.0, -1.0) if labelled else targets)
+    if labelled:
+        targets = np.where(targets > 0, 1.0, -1.0)
+    return Dataset(matrix, targets)

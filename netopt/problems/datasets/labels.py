@@ -10,7 +10,8 @@ from netopt.inputs.heads import BOOLEANS
 from netopt.inputs.settings import SettingError
 from netopt.problems.costs import finite_array
 
-_CLASSES_SHOWN = 30
+_CLASSES_SHOWN = 30  # as the choices for problem.positive
+_CLASSES_LISTED = 6  # where there are too many classes
 
 Label = bool | int | float | str
 
@@ -24,7 +25,9 @@ def signs(labels: Array, positive: Label | None, kind: str) -> tuple[Array, list
         remedy = "Add rows of another"
         if len(classes) > 2:
             remedy = "Set problem.positive to the label that stands against the rest"
-        listed = ", ".join(shown[:6]) + ", …" * (len(classes) > 6)
+        listed = ", ".join(shown[:_CLASSES_LISTED])
+        if len(classes) > _CLASSES_LISTED:
+            listed += ", …"
         raise InputError(
             f"The targets take {counted(len(classes), 'value')} ({listed}), and {kind} needs two classes. "
             f"{remedy}, or choose ridge for a regression."
@@ -44,9 +47,10 @@ def signs(labels: Array, positive: Label | None, kind: str) -> tuple[Array, list
 
 
 def _of_one_type(labels: Array) -> Array:
+    """Return the labels as all numbers, all booleans or all text, and refuse a missing one."""
     if labels.dtype == object and not all(isinstance(label, str) for label in labels):
         for row, label in enumerate(labels):
-            if not isinstance(label, str | Real | np.bool_) or label != label:
+            if not isinstance(label, str | Real | np.bool_) or label != label:  # the last finds NaN
                 raise InputError(f'targets[{row}] is {label}. Give that row a label, or set missing="drop".')
         labels = np.array(labels.tolist())
     return finite_array("targets", labels) if labels.dtype.kind in "fc" else labels

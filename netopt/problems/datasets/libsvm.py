@@ -26,7 +26,7 @@ _MOST_FEATURES = 10**8
 
 
 def is_libsvm(blocks: Iterable[str]) -> bool:
-    """Whether one of the text's first rows is a target with pairs."""
+    """Return whether one of the text's first rows is a target with pairs."""
     rows = (line for line in lines_of(blocks) if line.strip()[:1] not in ("", "#"))
     return any(_ROW.fullmatch(row) or _WITH_COMMAS.fullmatch(row) for row in itertools.islice(rows, _ROWS_EXAMINED))
 
@@ -38,10 +38,11 @@ class _Rows:
         self.targets = array("d")
         self.indices = array("i")
         self.values = array("d")
-        self.starts = array("q", [0])
+        self.starts = array("q", [0])  # where each row begins in `indices` and `values`
         self.lines = array("q")
 
     def add(self, path: InputFile, rows: Sequence[str], lines: Sequence[int]) -> None:
+        """Append these rows, or refuse the first that is bad."""
         try:
             targets, pairs, counts = _converted(rows)
         except ValueError:
@@ -64,22 +65,26 @@ def read_libsvm(path: InputFile, blocks: Iterable[str]) -> Dataset:
         rows = list(filter(None, texts))
         lines = list(itertools.compress(itertools.count(first_line), texts))
         first_line += len(batch)
-        if rows and not found.lines and not sizes and (sizes := _SIZES.fullmatch(rows[0])):
-            sizes_line = lines.pop(0)
-            del rows[0]
+        if rows and not found.lines and not sizes:  # this is the file's first row
+            sizes = _SIZES.fullmatch(rows[0])
+            if sizes:
+                sizes_line = lines.pop(0)
+                del rows[0]
         if rows:
             found.add(path, rows, lines)
     data = _dataset(path, found)
     if sizes:
-        return data._replace(notes=(_sizes_note(path, sizes_line, int(sizes[1]), int(sizes[2]), data),))
+        note = _sizes_note(path, sizes_line, int(sizes[1]), int(sizes[2]), data)
+        return data._replace(notes=(note,))
     return data
 
 
 def _converted(rows: Sequence[str]) -> tuple[Array, Array, list[int]]:
     """Return the rows' targets, all their pairs, and the number of pairs in each. Raise ValueError for a bad row."""
-    if not all(map(str.isascii, rows)):
+    if not all(map(str.isascii, rows)):  # turn other digits and minus signs into ASCII's
         rows = [re.sub(r"(?![0-9])\d", lambda digit: str(int(digit[0])), row.replace("−", "-")) for row in rows]
-    parts = [(_QUERY.sub(r"\1", row) if "q" in row else row).split(None, 1) for row in rows]
+    without_queries = (_QUERY.sub(r"\1", row) if "q" in row else row for row in rows)
+    parts = [row.split(None, 1) for row in without_queries]  # each row's target, and the rest
     rests = [part[1] if len(part) > 1 else "" for part in parts]
     words = " ".join(rests).split()
     with warnings.catch_warnings(action="error"):  # before version 2.3, NumPy only warns of an index such as 1.5
@@ -91,6 +96,7 @@ def _converted(rows: Sequence[str]) -> tuple[Array, Array, list[int]]:
 
 
 def _first_fault(path: InputFile, rows: Sequence[str], lines: Sequence[int]) -> InputError:
+    """Return the error for the first of these rows that cannot be read."""
     for row, line in zip(rows, lines, strict=True):
         try:
             _converted([row])
@@ -101,6 +107,7 @@ def _first_fault(path: InputFile, rows: Sequence[str], lines: Sequence[int]) -> 
 
 
 def _dataset(path: InputFile, rows: _Rows) -> Dataset:
+    """Return the rows as a data set, which shares their memory."""
     from scipy.sparse import csr_array
 
     columns = np.frombuffer(rows.indices, np.int32)
@@ -108,7 +115,8 @@ def _dataset(path: InputFile, rows: _Rows) -> Dataset:
     targets = np.frombuffer(rows.targets)
     if not len(columns):
         raise InputError(f"{path} has no feature. Write pairs such as 3:0.5 after each target.")
-    if (largest := int(columns.max())) > _MOST_FEATURES:
+    largest = int(columns.max())
+    if largest > _MOST_FEATURES:
         message = f"the index {largest:,} is above the limit of {_MOST_FEATURES:,}. Number the features from 1."
         raise fault_at(path, rows.lines[_row_of(columns.argmax(), starts)], message)
     require_memory(FEATURE_BYTES * largest, f"{path}, with {largest:,} features,", "Number them without gaps.")
@@ -123,10 +131,12 @@ def _dataset(path: InputFile, rows: _Rows) -> Dataset:
 
 
 def _row_of(entry: Any, starts: Array) -> int:
+    """Return the row of a sparse matrix that holds an entry."""
     return int(np.searchsorted(starts, entry, side="right")) - 1
 
 
 def _check_rows(path: InputFile, matrix: Any, targets: Array, lines: Sequence[int]) -> None:
+    """Refuse a number that is not finite, and a feature that occurs twice in a row."""
     bad_rows = [*np.flatnonzero(~np.isfinite(targets))[:1]]
     bad_rows += [_row_of(entry, matrix.indptr) for entry in np.flatnonzero(~np.isfinite(matrix.data))[:1]]
     if bad_rows:

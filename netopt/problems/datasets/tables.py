@@ -33,7 +33,7 @@ def read_data_table(path: InputFile, blocks: TextBlocks, options: TableOptions) 
 def _check_short_rows(path: InputFile, last: matrices.Column, lines: Sequence[int], is_used: bool) -> None:
     """Refuse a short row between spaces, where nothing shows which cell is missing.
 
-    If the last column is not used, it may well hold remarks on some rows, so there is only a note.
+    If the last column is not used, it may well hold comments on some rows, so there is only a note.
     """
     if not last.texts or "" not in last.texts:
         return
