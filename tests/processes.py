@@ -28,7 +28,8 @@ def launcher():
 @contextlib.contextmanager
 def started(command, ranks=None, env=None, **options):
     if ranks:
-        command, env = [launcher()[0], "-n", ranks, *command], {**launcher()[1], **(env or {})}
+        command = [launcher()[0], "-n", ranks, *command]
+        env = {**launcher()[1], **(env or {})}
     options = {"stdout": subprocess.PIPE, "stderr": subprocess.PIPE, "stdin": subprocess.DEVNULL, **options}
     with subprocess.Popen(
         list(map(str, command)), env={**os.environ, **(env or {})}, text=True, start_new_session=True, **options

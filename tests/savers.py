@@ -18,7 +18,9 @@ class Text(NamedTuple):
     pack: object = bytes
 
     def save(self, text):
-        text = text.rstrip("\n") + "\n" * self.last_line_end
+        text = text.rstrip("\n")
+        if self.last_line_end:
+            text += "\n"
         data = text.replace("\n", self.line_end).encode(self.encoding)
         return self.pack(data)
 
@@ -40,12 +42,15 @@ class Sheet(NamedTuple):
         return f'"{text}"' if self.quote_all or self.delimiter in text else f"{self.padding}{text}{self.padding}"
 
     def line(self, row):
-        row = list(row)[:: -1 if self.turn < 0 else 1]
+        row = list(row)
+        if self.turn < 0:
+            row.reverse()
         cut = self.turn % len(row) if self.turn > 0 else 0
-        return self.delimiter.join(map(self.cell, row[cut:] + row[:cut])) + self.delimiter * self.spare_column
+        line = self.delimiter.join(map(self.cell, row[cut:] + row[:cut]))
+        return line + self.delimiter if self.spare_column else line
 
     def save(self, header, rows):
-        gap = ["", self.delimiter * (len(header) - 1)] * self.empty_rows
+        gap = ["", self.delimiter * (len(header) - 1)] if self.empty_rows else []
         lines = [*self.title, self.line(map(self.case, header))]
         return self.text.save("\n".join(lines + [line for row in rows for line in (*gap, self.line(row))] + gap))
 
@@ -56,15 +61,41 @@ texts = st.builds(
     Text, st.sampled_from(ENCODINGS), st.sampled_from(["\n", "\r\n", "\r"]), st.booleans(), st.sampled_from(PACKERS)
 )
 sheets = st.builds(
-    Sheet, st.sampled_from(",;\t"), st.sampled_from(".,"), st.sampled_from(TITLES), st.booleans(),
-    st.sampled_from(["", " ", "  "]), st.sampled_from([str, str.upper, str.title]), st.integers(-1, 4), st.booleans(),
-    st.booleans(), texts,
-)  # fmt: skip
+    Sheet,
+    delimiter=st.sampled_from(",;\t"),
+    point=st.sampled_from(".,"),
+    title=st.sampled_from(TITLES),
+    empty_rows=st.booleans(),
+    padding=st.sampled_from(["", " ", "  "]),
+    case=st.sampled_from([str, str.upper, str.title]),
+    turn=st.integers(-1, 4),
+    quote_all=st.booleans(),
+    spare_column=st.booleans(),
+    text=texts,
+)
 
 _SLIPS = [
-    *"[]{}()<>\"'*&!%#,;:|=-+._/\\ \t\n\r\0019eé", "", "\n\n", "nan", "inf", "1e999", "-1", "9" * 20, "9" * 5000, "...",
-    "²", "٣", "\u00a0", "\ufeff", "\x85", "\x1c", "&#" + "9" * 5000, '"\\UFFFFFFFF"', '"\\ud800"', "sep=",
-]  # fmt: skip
+    *"[]{}()<>\"'*&!%#,;:|=-+._/\\ \t\n\r\0019eé",
+    "",
+    "\n\n",
+    "nan",
+    "inf",
+    "1e999",
+    "-1",
+    "9" * 20,
+    "9" * 5000,
+    "...",
+    "²",
+    "٣",
+    "\u00a0",
+    "\ufeff",
+    "\x85",
+    "\x1c",
+    "&#" + "9" * 5000,
+    '"\\UFFFFFFFF"',
+    '"\\ud800"',
+    "sep=",
+]
 
 
 @st.composite

@@ -246,13 +246,15 @@ def test_the_limit_on_any_file(write, monkeypatch):
 
 
 def test_a_pipe_is_read_once(tmp_path):
-    os.mkfifo(pipe := tmp_path / "pipe")
+    pipe = tmp_path / "pipe"
+    os.mkfifo(pipe)
     threading.Thread(target=pipe.write_text, args=["1 2\n"], daemon=True).start()
     assert read_records(pipe).names == [1, 2]
 
 
 def test_a_config_of_too_many_bytes(write):
-    os.truncate(path := write("c.yaml", "seed: 1\n"), 2**27)
+    path = write("c.yaml", "seed: 1\n")
+    os.truncate(path, 2**27)
     with pytest.raises(InputError, match="holds 128 MiB, and a config may hold 64 MiB"):
         load(path)
 

@@ -18,7 +18,8 @@ from netopt.network.graph import Network
 from netopt.problems.datasets import read_dataset
 from netopt.sampling.listed_paths import read_paths
 
-NODES = A, B, C = "Zürich", "Old Town", "7"
+NODES = ("Zürich", "Old Town", "7")
+A, B, C = NODES
 TRIANGLE = Network(NODES)
 some = settings(max_examples=12, suppress_health_check=[HealthCheck.function_scoped_fixture])
 
@@ -67,51 +68,69 @@ class Kind(NamedTuple):
 KINDS = {
     "edges": Kind("source target weight", [(A, B, 0.5), (B, C, 2)], edges, [[0, 1, 0, 1, 0, 1, 0, 1, 0], [3]]),
     "costs": Kind(
-        "node a b c d", [(C, 3, 6, 9, 1e-05), (A, 1.5, -4, 1234.5, 0), (B, 2, 5, 8, 0.25)],
+        "node a b c d",
+        [(C, 3, 6, 9, 1e-05), (A, 1.5, -4, 1234.5, 0), (B, 2, 5, 8, 0.25)],
         lambda path: problem("xiao_boyd", "file")(path).cost._parameters(np.arange(3))[:4],
         [[1.5, 2, 3], [-4, 5, 6], [1234.5, 8, 9], [0, 0.25, 1e-05]],
     ),
     "weights": Kind(
-        "node weight", [(B, 2000), (A, 0.5), (C, 1)],
-        lambda path: [problem("quadratic", "weights")(path).weights], [[0.5, 2000, 1]],
+        "node weight",
+        [(B, 2000), (A, 0.5), (C, 1)],
+        lambda path: [problem("quadratic", "weights")(path).weights],
+        [[0.5, 2000, 1]],
     ),
     "start": Kind(
-        "node x", [(A, -1.5), (C, 0.5), (B, 1)],
-        lambda path: [problem("quadratic", "start")(path).start], [[-1.5, 1, 0.5]]
+        "node x",
+        [(A, -1.5), (C, 0.5), (B, 1)],
+        lambda path: [problem("quadratic", "start")(path).start],
+        [[-1.5, 1, 0.5]],
     ),
     "limits": Kind(
         "node lower upper", [(A, -1.5, ""), (B, "", 2.25), (C, 0, 1)], limits, [[-1.5, -np.inf, 0], [np.inf, 2.25, 1]]
     ),
     "consensus": Kind(
-        "node value1 value2", [(A, 1.5, 2), (B, -3, 4), (C, 5, 0.75)],
-        lambda path: [problem("consensus", "file")(path)._values], [[[1.5, 2], [-3, 4], [5, 0.75]]],
+        "node value1 value2",
+        [(A, 1.5, 2), (B, -3, 4), (C, 5, 0.75)],
+        lambda path: [problem("consensus", "file")(path)._values],
+        [[[1.5, 2], [-3, 4], [5, 0.75]]],
     ),
     "paths": Kind(
-        "node1 node2 probability", [(B, C, 0.75), (B, A, 0.25)],
-        lambda path: read_paths(path, TRIANGLE), [[[0, 1], [1, 2]], [0.25, 0.75]],
+        "node1 node2 probability",
+        [(B, C, 0.75), (B, A, 0.25)],
+        lambda path: read_paths(path, TRIANGLE),
+        [[[0, 1], [1, 2]], [0.25, 0.75]],
     ),
     "targets": Kind(
-        "node target", [(C, 0.25), (B, 0.5), (A, 3)],
-        lambda path: [OnChain(target=path)._target(TRIANGLE, None, None)], [[3, 0.5, 0.25]],
+        "node target",
+        [(C, 0.25), (B, 0.5), (A, 3)],
+        lambda path: [OnChain(target=path)._target(TRIANGLE, None, None)],
+        [[3, 0.5, 0.25]],
     ),
     "transitions": Kind(
-        "source target probability phase", [(A, B, 0.25, 2), (B, C, 1, 1), (A, C, 0.75, 2)],
+        "source target probability phase",
+        [(A, B, 0.25, 2), (B, C, 1, 1), (A, C, 0.75, 2)],
         lambda path: [matrix.toarray() for matrix in OnChain(transitions=path)._matrices(TRIANGLE)[0]],
         [[0, 0, 0, 0, 0, 1, 0, 0, 0], [0, 0.25, 0.75, 0, 0, 0, 0, 0, 0]],
     ),
     "data": Kind(
-        "länge mass y", [(1.5, 2, 3), (-4, 1234.5, 0.25), (7, 8, 9)],
-        data_set, [[[1.5, 2], [-4, 1234.5], [7, 8]], [3, 0.25, 9]]
+        "länge mass y",
+        [(1.5, 2, 3), (-4, 1234.5, 0.25), (7, 8, 9)],
+        data_set,
+        [[[1.5, 2], [-4, 1234.5], [7, 8]], [3, 0.25, 9]],
     ),
     "mdp": Kind(
-        "state next_state probability reward", [(A, A, 0.25, 2), (A, B, 0.75, -4), (B, B, 1, 0.5)],
-        mdp, [[[0.25, 0.75], [0, 1]], [-2.5, 0.5]],
+        "state next_state probability reward",
+        [(A, A, 0.25, 2), (A, B, 0.75, -4), (B, B, 1, 0.5)],
+        mdp,
+        [[[0.25, 0.75], [0, 1]], [-2.5, 0.5]],
     ),
     "resources": Kind(
-        "node a c usage1 usage2", [(A, 1, 2, 0.5, 0), (C, 1.5, 8, 1, 0.25), (B, 2, 4, 0, 3)],
-        resources, [[[0.5, 0, 1], [0, 3, 0.25]], [4.5, 7]],
+        "node a c usage1 usage2",
+        [(A, 1, 2, 0.5, 0), (C, 1.5, 8, 1, 0.25), (B, 2, 4, 0, 3)],
+        resources,
+        [[[0.5, 0, 1], [0, 3, 0.25]], [4.5, 7]],
     ),
-}  # fmt: skip
+}
 
 FORMS = {
     "clean": Sheet(),
@@ -195,20 +214,22 @@ def test_a_damaged_table_is_read_or_refused(write, kind, data):
 def test_a_number_that_may_mean_two_things_is_named(write, kind):
     rows = [[cell if isinstance(cell, str) else 1 for cell in row] for row in kind.rows]
     rows[-1][-1] = "1,250"
-    with pytest.raises(
-        InputError,
-        match=r"t.csv, line 4: .* 1,250, which may mean 1.25 or 1250" if len(rows) == 3 else "line 3: .* 1,250",
-    ):
+    message = r"t.csv, line 4: .* 1,250, which may mean 1.25 or 1250" if len(rows) == 3 else "line 3: .* 1,250"
+    with pytest.raises(InputError, match=message):
         kind.read(write("t.csv", Sheet().save(kind.header.split(), rows)))
 
 
 @pytest.mark.parametrize(
     "names",
     [
-        ("1", "2", "1400"), ("1.0", "2.0", "1400.0"), ("1.000", "2", "1400"), ("１", "2", "1.4E+03"),
-        tuple(f"{k:.18e}" for k in (1, 2, 1400)), *(("1", "2", f"1{mark}400") for mark in ".,\u00a0'"),
+        ("1", "2", "1400"),
+        ("1.0", "2.0", "1400.0"),
+        ("1.000", "2", "1400"),
+        ("１", "2", "1.4E+03"),
+        tuple(f"{k:.18e}" for k in (1, 2, 1400)),
+        *(("1", "2", f"1{mark}400") for mark in ".,\u00a0'"),
     ],
-)  # fmt: skip
+)
 def test_a_nodes_number_may_be_written_as_a_float_or_in_thousands(write, names):
     one, two, last = names
     path = write("t.csv", f"source;target;probability\n{one};{two};1\n2;{last};1\n{last};1;1\n")

@@ -12,7 +12,9 @@ from netopt.__main__ import main
 from netopt.mpi.environment import announced_rank
 from netopt.results import recorder
 
-moment, count, rank = sys.argv[1], int(sys.argv[2]), int(sys.argv[3])
+moment = sys.argv[1]
+count = int(sys.argv[2])
+rank = int(sys.argv[3])
 
 
 def die():
@@ -20,7 +22,8 @@ def die():
 
 
 def at_the_count(owner, name, action, wanted=lambda *arguments: True):
-    plain, calls = getattr(owner, name), iter(range(1, 10**9))
+    plain = getattr(owner, name)
+    calls = iter(range(1, 10**9))
 
     def counting(*arguments, **options):
         answer = plain(*arguments, **options)

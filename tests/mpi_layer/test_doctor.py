@@ -10,7 +10,8 @@ RING = "graph: {kind: ring, nodes: 12}\nproblem: {kind: xiao_boyd}\n"
 
 @pytest.mark.each_library
 def test_the_doctor_finds_a_sound_set_up_alone_and_under_the_launcher():
-    alone, launched = netopt("doctor"), netopt("doctor", ranks=3)
+    alone = netopt("doctor")
+    launched = netopt("doctor", ranks=3)
     assert (alone.returncode, launched.returncode) == (0, 0), alone.stdout + launched.stdout
     assert "started two ranks" in alone.stdout and launched.stdout.count("3 ranks on 1 host") == 1
 

@@ -34,8 +34,11 @@ def test_a_run_killed_at_seeded_moments_resumes_on_other_ranks_to_the_same_bytes
     problem, method, kills = PATTERNS[pattern]
     settings = {"graph": GRID, "problem": problem, "method": method, "stop": {"epochs": 160}}
     config = write("c.yaml", json.dumps({**settings, "record": {"messages": True, "replay": 0}}))
-    expected, rng, out = outcome_in(netopt.run(config, out=tmp_path / "whole").folder), random.Random(pattern), "out"
-    arguments, steps = ["run", config, "--out", out, "--set", "checkpoint.seconds=0"], []
+    expected = outcome_in(netopt.run(config, out=tmp_path / "whole").folder)
+    rng = random.Random(pattern)
+    out = "out"
+    arguments = ["run", config, "--out", out, "--set", "checkpoint.seconds=0"]
+    steps = []
     for turn, moment in enumerate(MOMENTS[:kills]):
         ranks = 2 + turn % 2
         doom = [sys.executable, Path(__file__).with_name("doomed.py"), moment, rng.randint(3, 20), rng.randrange(ranks)]
@@ -51,7 +54,8 @@ def test_a_run_killed_at_seeded_moments_resumes_on_other_ranks_to_the_same_bytes
 
 
 def test_a_second_run_cannot_write_to_a_folder_in_use_and_the_first_goes_on_after_a_signal(write, tmp_path, command):
-    config, out = write("c.yaml", ENDLESS), tmp_path / "out"
+    config = write("c.yaml", ENDLESS)
+    out = tmp_path / "out"
     with started([*NETOPT, "run", config, "--out", out], ranks=2) as process:
         wait_until(lambda: (out / "replay.json").exists(), process)
         for arguments in (["run", config, "--out", out, "--overwrite"], ["resume", out]):
@@ -116,7 +120,8 @@ def test_a_long_wait_names_the_rank_that_is_awaited(write, tmp_path, method):
 
 def test_an_interrupted_sweep_goes_on_where_it_stopped(write, tmp_path):
     text = ENDLESS.replace("stop: {steps: 1e15}", "sweep: {stop.steps: [100, 200, 2e7, 300, 400]}")
-    config, out = write("c.yaml", text), tmp_path / "out"
+    config = write("c.yaml", text)
+    out = tmp_path / "out"
     with started([*NETOPT, "run", config, "--out", out], ranks=2) as process:
         wait_until(lambda: list(out.glob("3-*/replay.json")) and list(out.glob("4-*/summary.json")), process)
         os.kill(process.pid, signal.SIGUSR1)
@@ -124,6 +129,7 @@ def test_an_interrupted_sweep_goes_on_where_it_stopped(write, tmp_path):
     before = netopt.load(out).runs
     assert [run.status for run in before] == ["budget", "budget", "interrupted", "budget", "pending"]
     assert process.returncode == 130
-    after, whole = netopt.resume(out).runs, netopt.run(config, out=tmp_path / "whole").runs
+    after = netopt.resume(out).runs
+    whole = netopt.run(config, out=tmp_path / "whole").runs
     assert after[0].result.summary == before[0].result.summary
     assert [outcome_in(run.result.folder) for run in after] == [outcome_in(run.result.folder) for run in whole]

@@ -44,7 +44,8 @@ def runs(tmp_path_factory):
 
 @pytest.mark.parametrize("name", GRAPHS)
 def test_1_2_3_and_7_ranks_write_the_same_bytes_as_the_serial_loop(runs, name):
-    (_, graph, tau), folder = GRAPHS[name], runs / name
+    _, graph, tau = GRAPHS[name]
+    folder = runs / name
     for ranks in (1, 2, 3, 7):
         summary = json.loads((folder / str(ranks) / "summary.json").read_text())
         assert summary["ranks"] == ranks and summary["edge_messages"] == 400 * 2 * (tau - 1)
@@ -118,7 +119,8 @@ def test_an_exception_on_one_rank_ends_all(write, tmp_path, way):
 )
 @pytest.mark.each_library
 def test_a_signal_stops_the_run_and_keeps_its_results(write, tmp_path, ranks, arguments, number):
-    config, out = write("c.yaml", RING + "stop: {steps: 1e15}\nrecord: {every: 1000}"), tmp_path / "out"
+    config = write("c.yaml", RING + "stop: {steps: 1e15}\nrecord: {every: 1000}")
+    out = tmp_path / "out"
     with started([*NETOPT, "run", config, "--out", out, *arguments], ranks=ranks) as process:
         deadline = time.monotonic() + TIMEOUT
         while not ((out / "trace.csv").exists() and len(rows_of(out / "trace.csv")) > 2):
@@ -137,7 +139,8 @@ def test_a_launcher_of_another_mpi_is_noticed(write, tmp_path):
 
 
 def test_one_rank_needs_no_mpi_library_and_more_say_what_to_install(write, tmp_path):
-    config, env = write("c.yaml", RING), {"MPI4PY_LIBMPI": str(tmp_path / "libmissing.so")}
+    config = write("c.yaml", RING)
+    env = {"MPI4PY_LIBMPI": str(tmp_path / "libmissing.so")}
     assert run_into(tmp_path / "out", config, env=env)["mpi_version"] is None
     done = netopt("run", config, "-n", 2, env=env, cwd=tmp_path)
     assert done.returncode == 2 and "pip install mpich" in done.stderr

@@ -19,7 +19,8 @@ pytestmark = [
 
 STEPS = 60
 NEIGHBOURS = {(0, 1), (1, 0), (1, 2), (2, 1), (2, 3), (3, 2)}
-COSTS, RIDGE = {"kind": "xiao_boyd"}, {"kind": "ridge", "rows": 16, "features": 8}
+COSTS = {"kind": "xiao_boyd"}
+RIDGE = {"kind": "ridge", "rows": 16, "features": 8}
 OWN = {"kind": "python", "file": str(ROOT / "configs/own_methods.py")}
 PATHS = {
     "pairs": (COSTS, {"tau": 2}),
@@ -62,7 +63,8 @@ class Run:
 
     def __init__(self, folder, name):
         self.summary = json.loads((folder / name / "summary.json").read_text())
-        self.sends, self.floats = Counter(), Counter()
+        self.sends = Counter()
+        self.floats = Counter()
         for log in folder.glob(f"{name}.sends.*"):
             for line in log.read_text().splitlines():
                 source, target, count = map(int, line.split())
@@ -81,7 +83,8 @@ class Run:
 @pytest.fixture(scope="module")
 def runs(tmp_path_factory):
     folder = tmp_path_factory.mktemp("sends")
-    source, library = Path(__file__).with_name("count_sends.c"), folder / "count_sends.so"
+    source = Path(__file__).with_name("count_sends.c")
+    library = folder / "count_sends.so"
     subprocess.run(["cc", "-shared", "-fPIC", source, "-o", library, "-ldl"], check=True, timeout=TIMEOUT)
     cases = list(RUNS.items())
     for first in range(0, len(cases), 8):  # so that each launch has few kernels to compile within its timeout
@@ -121,7 +124,8 @@ def test_a_tokens_crossing_is_one_send(runs, name):
 
 @pytest.mark.parametrize("name", ["routed token", "greedy", "tree"])
 def test_losses_copies_and_waits_add_to_the_log_and_not_to_the_sends(runs, name):
-    perfect, faulty = runs[f"{name}, perfect"], runs[f"{name}, faulty"]
+    perfect = runs[f"{name}, perfect"]
+    faulty = runs[f"{name}, faulty"]
     assert faulty.sends == perfect.sends and faulty.logged.total() > faulty.arrived.total() > perfect.logged.total()
 
 

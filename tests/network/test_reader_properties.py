@@ -17,7 +17,8 @@ some = settings(max_examples=20, suppress_health_check=[HealthCheck.function_sco
 
 
 def matrix_market(graph, dense=False):
-    file, matrix = io.BytesIO(), nx.to_scipy_sparse_array(graph, dtype=float)
+    file = io.BytesIO()
+    matrix = nx.to_scipy_sparse_array(graph, dtype=float)
     scipy.io.mmwrite(file, matrix.toarray() if dense else matrix)
     return file.getvalue().decode().split("\n")
 
@@ -36,7 +37,8 @@ WRITERS = {
 
 @st.composite
 def graphs(draw, named):
-    graph = nx.random_labeled_tree(nodes := draw(st.integers(2, 7)), seed=draw(st.integers(0, 99)))
+    nodes = draw(st.integers(2, 7))
+    graph = nx.random_labeled_tree(nodes, seed=draw(st.integers(0, 99)))
     pairs = draw(st.lists(st.tuples(st.integers(0, nodes - 1), st.integers(0, nodes - 1)), max_size=5))
     graph.add_edges_from((u, v) for u, v in pairs if u != v)
     nx.set_edge_attributes(graph, draw(st.sampled_from([1, 0.5, -2.5e-07])), "weight")

@@ -40,8 +40,10 @@ WEIGHTS = [lambda rng: 1, lambda rng: rng.randint(1, 6), lambda rng: round(rng.u
 def random_graph(seed, namings):
     rng = random.Random(seed)
     plain = rng.choice(FAMILIES)(rng.choice([2, 3, 3, 4, 4, 5, 6, 8, 13]), seed)
-    name, weight = NAMES[rng.choice(namings)], rng.choice(WEIGHTS)
-    nodes, edges = list(plain), list(plain.edges)
+    name = NAMES[rng.choice(namings)]
+    weight = rng.choice(WEIGHTS)
+    nodes = list(plain)
+    edges = list(plain.edges)
     order = rng.choice(["as made", "as made", "reversed", "shuffled"])
     if order == "reversed":
         nodes.reverse()
@@ -97,8 +99,11 @@ def counted(graph):
     yield from nx.generate_edgelist(graph, data=False)
 
 
-ANY, NO_PAIRS, NUMBERS = list(NAMES), list(NAMES)[:4], list(NAMES)[:3]
-ZERO, ONE = ["from 0"], ["from 1"]
+ANY = list(NAMES)
+NO_PAIRS = list(NAMES)[:4]
+NUMBERS = list(NAMES)[:3]
+ZERO = ["from 0"]
+ONE = ["from 1"]
 #: The file's name, its writer, and the names that it can hold. These must give the graph itself.
 EXACT = {
     "g.edgelist": (nx.write_edgelist, ANY),

@@ -87,7 +87,8 @@ def test_every_kind_of_file_gives_the_same_optimum(write, name):
 @pytest.mark.parametrize("name", ["packed.svm.bz2", "sizes.csv", "book.xlsx", "named.npz", "booleans.csv"])
 def test_a_pipe_is_read_once(tmp_path, name):
     content = FILES[name] if isinstance(FILES[name], bytes) else FILES[name].encode()
-    os.mkfifo(pipe := tmp_path / "pipe")
+    pipe = tmp_path / "pipe"
+    os.mkfifo(pipe)
     threading.Thread(target=pipe.write_bytes, args=[content], daemon=True).start()
     assert dense(read_dataset(pipe, None, labelled=False)) == X.tolist()
 

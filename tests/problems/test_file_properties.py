@@ -24,7 +24,9 @@ numbers = st.just(0.0) | st.integers(-(10**8), 10**8).map(lambda whole: whole / 
 @some
 @given(arrays(float, (4, 4), elements=numbers), st.booleans(), st.booleans(), st.sampled_from([" ", "\t", "  "]), texts)
 def test_libsvm_that_scikit_learn_wrote_comes_back(write, table, zero_based, queries, space, form):
-    table[0, 0] = table[1, 2] = 1  # the first and the last feature must occur
+    # The first and the last feature must occur.
+    table[0, 0] = 1
+    table[1, 2] = 1
     file = io.BytesIO()
     options = {"zero_based": zero_based, "query_id": [1, 1, 2, 2] if queries else None, "comment": "by hand"}
     dump_svmlight_file(table[:, :3], table[:, 3], file, **options)
@@ -66,9 +68,8 @@ def test_a_files_two_labels_become_signs(write, low, high, delimiter):
     path = write("d.csv", f"a,y\n0.5,{high}\n-2,{low}\n".replace(",", delimiter))
     data = read_dataset(path, None, labelled=True)
     problem = netopt.SVM(data.features, data.targets)
-    assert problem._targets.tolist() == [1, -1] and problem._notes == [
-        f"The label {low} counts as -1, and {high} as +1."
-    ]
+    assert problem._targets.tolist() == [1, -1]
+    assert problem._notes == [f"The label {low} counts as -1, and {high} as +1."]
 
 
 def test_a_long_file_may_end_as_under_dos(write):
@@ -89,12 +90,16 @@ def test_a_refusal_names_the_likely_cause(write, text, message):
 
 @some
 @given(
-    st.fixed_dictionaries({
-        name: arrays(float, (2, width), elements=st.floats(allow_nan=False))
-        for name, width in (("bus", 3), ("gen", 10), ("branch", 11), ("gencost", 6))
-    }),
-    st.sampled_from([" ", "\t", ", ", " ... more\n"]), st.sampled_from([";\n", "\n", "; ", "; % it's [1]\n\n"]), texts,
-)  # fmt: skip
+    st.fixed_dictionaries(
+        {
+            name: arrays(float, (2, width), elements=st.floats(allow_nan=False))
+            for name, width in (("bus", 3), ("gen", 10), ("branch", 11), ("gencost", 6))
+        }
+    ),
+    st.sampled_from([" ", "\t", ", ", " ... more\n"]),
+    st.sampled_from([";\n", "\n", "; ", "; % it's [1]\n\n"]),
+    texts,
+)
 def test_a_case_comes_back(write, tables, between, row_end, form):
     text = "function mpc = c\nmpc.bus_name = {'Zürich;'};\n"
     for name, table in tables.items():
