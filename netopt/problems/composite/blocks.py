@@ -10,22 +10,28 @@ from netopt.compiled.native import prefetch
 from netopt.problems.composite.problem import Split
 from netopt.theory.expected_step import one_thread
 
-_EXACT_BLOCK = 300
-_FETCHED = 1024  # entries; the processor follows a longer block by itself
+_EXACT_BLOCK = 300  # the most vectors in a block whose spectral norm is computed, rather than bounded
+_POWER_STEPS = 10
+_KEPT_BITS = 24
+_FETCHED = 1024  # the most entries to prefetch; the processor follows a longer block by itself
+_CACHE_LINE = 8  # in floats
 
 
 class Blocks(NamedTuple):
-    """The rank's node r holds its vectors `first[r]` … `first[r + 1]` − 1, which are stored as CSR."""
+    """The sparse rows or columns of one rank's nodes, as the rows of a CSR matrix, node after node."""
 
-    first: Array
+    first: Array  # the rank's node r holds the vectors first[r] … first[r + 1] − 1
     items: Array  # each vector's row or column in the whole matrix
-    starts: Array
-    indices: Array
+    starts: Array  # vector j has the entries starts[j] … starts[j + 1] − 1
+    indices: Array  # each entry's position in its vector
     values: Array
 
 
 def take(vectors: Sparse, split: Split, nodes: Array) -> Blocks:
-    """The blocks of `nodes`, from a CSR matrix with a row for each item. All of it, in order, is not copied."""
+    """Return the blocks of `nodes`, from a CSR matrix with a row for each item.
+
+    If they are the whole matrix in its own order, its entries are not copied.
+    """
     sizes = split.sizes()[nodes]
     first = np.concatenate([[0], sizes.cumsum()])
     items = split.order[np.repeat(split.bounds[nodes] - first[:-1], sizes) + np.arange(first[-1])]
@@ -36,13 +42,17 @@ def take(vectors: Sparse, split: Split, nodes: Array) -> Blocks:
 
 
 def squared_norms(vectors: Sparse) -> Array:
+    """Return the squared Euclidean norm of each row of a CSR matrix."""
     norms = np.empty(vectors.shape[0])
     _fill_norms(vectors.indptr.astype(np.int64), np.ascontiguousarray(vectors.data), norms)
     return norms
 
 
 def block_norms(vectors: Sparse, split: Split, norms: Array) -> Array:
-    """The squared spectral norm of each node's vectors; for large blocks, an upper bound on it."""
+    """Return the squared spectral norm of each node's vectors, or for a large block an upper bound on it.
+
+    `norms` are the vectors' own `squared_norms`.
+    """
     result = np.bincount(split.holders(), norms, minlength=len(split.bounds) - 1)
     with one_thread():
         for node in np.flatnonzero((split.sizes() > 1) & (result > 0)):
@@ -56,15 +66,18 @@ def block_norms(vectors: Sparse, split: Split, norms: Array) -> Array:
 
 
 def rounded_up(value: float) -> float:
-    """To 24 bits, which hides the last digits of LAPACK. They may depend on its build."""
+    """Round a value up to 24 bits, which hides the last digits of LAPACK. Those may depend on its build."""
     mantissa, exponent = np.frexp(value)
-    return float(np.ldexp(np.floor(mantissa * 2**24 + 1.5) / 2**24, exponent))
+    return float(np.ldexp(np.floor(mantissa * 2**_KEPT_BITS + 1.5) / 2**_KEPT_BITS, exponent))
 
 
 def _perron_bound(block: Sparse) -> float:
-    """For any positive v, max (B Bᵀ v) / v bounds the largest eigenvalue; power steps make it tight."""
+    """Return an upper bound on the largest eigenvalue of B Bᵀ, for a block B with no negative entry.
+
+    For any positive v, max (B Bᵀ v) / v is such a bound, and steps of the power method make it tight.
+    """
     vector = np.ones(block.shape[0])
-    for _ in range(10):
+    for _ in range(_POWER_STEPS):
         image = block @ (block.T @ vector)
         bound = (image / vector).max()
         vector = image / image.max() + 1e-9
@@ -82,22 +95,25 @@ def _fill_norms(starts: Array, values: Array, norms: Array) -> None:
 
 @kernel
 def scale_entries(indices: Array, values: Array, factors: Array, out: Array) -> None:
+    """Fill `out` with each sparse entry's value times the factor at its index. `out` may be `values` itself."""
     for k in range(len(values)):
         out[at(k)] = values[at(k)] * factors[at(indices[at(k)])]
 
 
 @inline
 def fetch_block(blocks: Blocks, node: int, soon: bool) -> int:
-    """Start loading a node's data: first where it is, and when it is needed `soon`, its beginning.
+    """Prefetch a node's data, and return the number of its first vector.
 
-    A walk's next block is anywhere in memory. Return the node's first vector.
+    A walk's next block is anywhere in memory. An early call loads the block's position. A second, when the block is
+    needed `soon`, loads its first entries.
     """
     first = blocks.first[at(node)]
     if not soon:
         prefetch(blocks.starts, first)
         return first
     start = blocks.starts[at(first)]
-    for k in range(start, min(blocks.starts[at(blocks.first[at(node + 1)])] + 8, start + _FETCHED), 8):
+    end = blocks.starts[at(blocks.first[at(node + 1)])]
+    for k in range(start, min(end + _CACHE_LINE, start + _FETCHED), _CACHE_LINE):
         prefetch(blocks.values, k)
         prefetch(blocks.indices, k)
     return first
@@ -105,7 +121,10 @@ def fetch_block(blocks: Blocks, node: int, soon: bool) -> int:
 
 @inline
 def dot(blocks: Blocks, j: int, vector: Array) -> float:
-    """Two running sums, so that one addition need not wait for the last."""
+    """Return the inner product of vector j with a dense vector.
+
+    There are two running sums, so that one addition need not wait for the last.
+    """
     start = blocks.starts[at(j)]
     end = blocks.starts[at(j + 1)]
     even = 0.0
@@ -121,5 +140,6 @@ def dot(blocks: Blocks, j: int, vector: Array) -> float:
 
 @inline
 def add_multiple(blocks: Blocks, j: int, factor: float, vector: Array) -> None:
+    """Add `factor` times vector j to a dense vector."""
     for k in range(blocks.starts[at(j)], blocks.starts[at(j + 1)]):
         vector[blocks.indices[at(k)]] += factor * blocks.values[at(k)]

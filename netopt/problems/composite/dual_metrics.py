@@ -27,8 +27,9 @@ class DualMetrics:
     certificate = DUALITY_GAP
     #: The size of the changes in the objective that are to be expected. It may rise far on the way.
     scale = math.inf
-    #: Setting these two has no effect: no gradient is traced, and the certificate does not depend on the optimum.
+    #: Setting it has no effect, since a dual method's trace has no gradient.
     traces_gradient = False
+    #: Setting it has no effect, since the certificate does not depend on the optimum.
     knows_optimum = False
 
     def __init__(

@@ -13,11 +13,14 @@ from netopt.problems.composite.problem import Composite
 #: The share of the first gap by which the solution may miss the optimum.
 ACCURACY = 1e-14
 _MOST_ENTRIES_READ = 2 * 10**10  # in all iterations
-_ITERATIONS_A_CHECK = 10
+_LEAST_ITERATIONS = 1000  # that are allowed, however many entries they read
+_MOST_ITERATIONS_PER_VARIABLE = 20
+_ITERATIONS_PER_CHECK = 10
 _MOST_RESTARTS = 5
 
 
 def applies_to(problem: Composite) -> bool:
+    """Return whether the problem is least squares with an l2 term on every variable, and nothing else."""
     is_least_squares = problem.own is None and problem.loss.quadratic and problem.penalty.absent
     return is_least_squares and bool(np.min(problem.ridge) > 0)
 
@@ -27,7 +30,8 @@ def solve(problem: Composite) -> Point | None:
     curvatures = column_curvatures(problem)
     point = point_at(problem, problem.start())
     certificate = GradientCertificate(geometry_of(problem, curvatures), point)
-    iterations = min(20 * problem.size, max(_MOST_ENTRIES_READ // (2 * problem.matrix.nnz + 1), 1000))
+    affordable = max(_MOST_ENTRIES_READ // (2 * problem.matrix.nnz + 1), _LEAST_ITERATIONS)
+    iterations = min(_MOST_ITERATIONS_PER_VARIABLE * problem.size, affordable)
     for _ in range(_MOST_RESTARTS):  # each begins at the true gradient, from which the updated one drifts
         x = point.x
         residual = -point.gradient
@@ -42,7 +46,7 @@ def solve(problem: Composite) -> Point | None:
             size = (residual * residual / curvatures).sum()
             direction = residual / curvatures + size / earlier_size * direction
             iterations -= 1
-            if iterations % _ITERATIONS_A_CHECK == 0:
+            if iterations % _ITERATIONS_PER_CHECK == 0:
                 estimate = point_at(problem, x)._replace(gradient=-residual)
                 if certificate.bound(estimate) <= ACCURACY / 10:
                     break

@@ -22,10 +22,13 @@ from netopt.problems.datasets.dataset import TableOptions
 from netopt.problems.datasets.labels import Label, signs
 from netopt.problems.layout import Layout
 from netopt.problems.losses.catalogue import LOSS_OF_KIND
-from netopt.problems.penalties import PenaltySettings
+from netopt.problems.penalties import Penalty, PenaltySettings
 
+#: The elastic net's default weight of the l1 term against the l2 term.
 KAPPA = 0.5
-_BINS = 10  # of a target that is no label
+_BINS = 10  # the classes into which a split by label sorts the targets of a regression
+_SPLIT_STREAM = 3  # joins the seed, to keep the split apart from other draws
+_LEAST_SPREAD = 1e-12  # a column is constant if its standard deviation is at most this share of its mean
 
 
 def _python_value(value: Any) -> Any:
@@ -33,6 +36,8 @@ def _python_value(value: Any) -> Any:
 
 
 class LearningSettings(PenaltySettings):
+    """The keywords of the learning problems, which are also keys of a config. `Ridge` describes them."""
+
     seed: Whole | None = Field(default=None, ge=0, description=SEED)
     kappa: Number | None = Field(
         default=None, ge=0, description="the l1 term's weight against the l2 term's, 0 or more"
@@ -50,11 +55,9 @@ class LearningSettings(PenaltySettings):
 
 
 class Learning(TokenProblem):
-    """`features` is a dense or sparse matrix or a pandas frame with a row for each target. `names` names its columns.
+    """The base of the learning problems, whose `_kind` chooses the loss and the regulariser.
 
-    The other keywords are the config's: `lambda_`, `intercept`, `standardize`, `split`, `lower`, and so on. With
-    `categories="one_hot"` a column of text becomes a feature for each of its values, and `missing="drop"` leaves out
-    the rows with a missing value. A classifier's `positive` is the label that counts as +1, against all others.
+    `Ridge` describes the arguments.
     """
 
     _kind: str  # a key of LOSS_OF_KIND
@@ -62,12 +65,14 @@ class Learning(TokenProblem):
     def __init__(
         self, features: Any, targets: ArrayLike, *, names: Sequence[Hashable] | None = None, **options: Any
     ) -> None:
-        self._settings = settings = LearningSettings(**options)
+        settings = LearningSettings(**options)
+        self._settings = settings
         self._loss = LOSS_OF_KIND[self._kind]
         self._dense = not hasattr(features, "tocsr")
         reading = TableOptions(self._loss.takes_labels, categories=settings.categories, missing=settings.missing)
         data = from_python(features, targets, _column_names(features, targets, names), reading)
-        self._matrix = sparse_matrix("features", data.features, by_columns=self._kind == "lasso")  # it has no dual
+        by_columns = self._kind == "lasso"  # only primal methods solve it, and their nodes hold columns
+        self._matrix = sparse_matrix("features", data.features, by_columns)
         self._names = data.names or ()
         self._notes = list(data.notes)
         if reading.labelled:
@@ -77,17 +82,19 @@ class Learning(TokenProblem):
             self._targets = finite_array("targets", data.targets)
         else:
             raise SettingError("problem.positive belongs to the kinds logistic and svm. Remove it.", "problem.positive")
+        self._ridge, self._penalty = self._regulariser()
+
+    def _regulariser(self) -> tuple[float, Penalty]:
+        """Return the weight of the l2 term and the penalty. Refuse the settings that belong to another kind."""
+        settings = self._settings
         for key, owner in (("penalty", "lasso"), ("kappa", "elastic_net")):
             if getattr(settings, key) is not None and self._kind != owner:
                 raise SettingError(f"problem.{key} belongs to the kind {owner}. Remove it.", f"problem.{key}")
         if self._kind == "lasso":
-            self._ridge = 0.0
-            self._penalty = settings.penalty_of(settings.penalty or "l1", settings.lambda_)
-        else:
-            usual_kappa = KAPPA if self._kind == "elastic_net" else 0.0
-            kappa = usual_kappa if settings.kappa is None else settings.kappa
-            self._ridge = settings.lambda_
-            self._penalty = settings.penalty_of("l1" if kappa else None, kappa * settings.lambda_)
+            return 0.0, settings.penalty_of(settings.penalty or "l1", settings.lambda_)
+        usual_kappa = KAPPA if self._kind == "elastic_net" else 0.0
+        kappa = usual_kappa if settings.kappa is None else settings.kappa
+        return settings.lambda_, settings.penalty_of("l1" if kappa else None, kappa * settings.lambda_)
 
     def _composite(self, network: Network) -> Composite:
         from scipy.sparse import csr_array, hstack
@@ -99,21 +106,21 @@ class Learning(TokenProblem):
         rows = matrix.shape[0]
         means = np.zeros(1)
         scales = np.ones(1)
-        level = 0.0
+        target_mean = 0.0
         if settings.standardize:
             matrix, means, scales = _standardized(matrix, centre=settings.intercept and self._dense)
         if settings.intercept:
-            level = 0.0 if self._loss.takes_labels else float(targets.mean())
+            target_mean = 0.0 if self._loss.takes_labels else float(targets.mean())
             ones = csr_array(np.ones((rows, 1))).asformat(matrix.format)
             matrix = hstack([matrix, ones], format=matrix.format)
-            targets = targets - level
+            targets = targets - target_mean
             names = [*names, "intercept"]
         if self._penalty.boxed and (settings.intercept or settings.standardize):
             raise InputError(
                 "problem.lower and problem.upper would limit the intercept, or weights in standardised units. "
                 "Remove the limits, or prepare the data yourself."
             )
-        restore = partial(_restore, means, scales, level, settings.intercept)
+        restore = partial(_restore, means, scales, target_mean, settings.intercept)
         layout = Layout(("feature", "weight"), names, (len(names),), restore)
         return Composite(
             self._kind,
@@ -132,13 +139,15 @@ class Learning(TokenProblem):
 
 def _column_names(features: Any, targets: Any, names: Sequence[Hashable] | None) -> Sequence[Hashable]:
     """Return the names of the features' columns, once the shapes of all three arguments are known to fit."""
-    shape = features.shape if hasattr(features, "tocsr") or is_frame(features) else _shape("features", features)
+    knows_shape = hasattr(features, "tocsr") or is_frame(features)
+    shape = features.shape if knows_shape else _shape("features", features)
     if len(shape) != 2 or 0 in shape:
         raise InputError(f"features has the shape {shape}. Give a matrix, with at least one row and column.")
     rows, columns = shape
     if names is None:
         names = list(getattr(features, "columns", ())) or range(columns)
-    names = names if isinstance(names, range) else list(names)
+    if not isinstance(names, range):
+        names = list(names)
     if _shape("targets", targets) != (rows,) or len(names) != columns:
         raise InputError(
             f"There are {rows:,} rows of {columns:,} features, targets of the shape {np.shape(targets)} and "
@@ -155,76 +164,262 @@ def _shape(name: str, values: Any) -> tuple[int, ...]:
 
 
 def _standardized(matrix: Sparse, centre: bool) -> tuple[Sparse, Array, Array]:
-    """Columns of variance 1. Sparse ones are not centred, which would fill them in."""
+    """Return the matrix with columns of variance 1, the means that were subtracted, and the columns' divisors.
+
+    Sparse data is not to be centred, which would fill it in.
+    """
     columns = matrix.tocsc()
     rows = matrix.shape[0]
     counts = np.diff(columns.indptr)
     means = columns.sum(axis=0) / rows
-    owner = np.repeat(np.arange(len(counts), dtype=np.int32), counts)
-    squares = np.bincount(owner, (columns.data - means[owner]) ** 2, len(counts)) + (rows - counts) * means**2
+    column_of = np.repeat(np.arange(len(counts), dtype=np.int32), counts)
+    squares = np.bincount(column_of, (columns.data - means[column_of]) ** 2, len(counts)) + (rows - counts) * means**2
     spreads = np.sqrt(squares / rows)
-    scales = np.where(spreads > 1e-12 * abs(means), spreads, 1.0)
+    scales = np.where(spreads > _LEAST_SPREAD * abs(means), spreads, 1.0)
     if centre:
         what = f"Centring {rows:,} rows of {len(means):,} features"
         require_memory(16 * rows * len(means), what, "Remove problem.standardize, or use fewer features.")
         return sparse_matrix("features", (columns.toarray() - means) / scales), means, scales
     scaled = columns.copy() if columns is matrix else columns
-    scale_entries(owner.view(np.uint32), scaled.data, 1 / scales, scaled.data)
+    scale_entries(column_of.view(np.uint32), scaled.data, 1 / scales, scaled.data)
     return scaled, np.zeros(1), scales
 
 
-def _restore(means: Array, scales: Array, level: float, intercept: bool, x: Array) -> Array:
+def _restore(means: Array, scales: Array, target_mean: float, intercept: bool, x: Array) -> Array:
+    """Return the solution x in the units of the user's data, with any intercept last."""
     if not intercept:
         return x / scales
     weights = x[:-1] / scales
-    return np.append(weights, x[-1] + level - (weights * means).sum())
+    return np.append(weights, x[-1] + target_mean - (weights * means).sum())
 
 
 def _split(settings: LearningSettings, targets: Array, items: int, nodes: int, of_rows: bool) -> Split:
-    rng = np.random.default_rng([settings.seed or 0, 3])
+    """Return the split of the rows or the columns over the nodes that `settings.split` asks for."""
+    rng = np.random.default_rng([settings.seed or 0, _SPLIT_STREAM])
     if settings.split != "label":
-        return in_blocks(rng.permutation(items) if settings.split == "random" else np.arange(items), nodes)
+        order = rng.permutation(items) if settings.split == "random" else np.arange(items)
+        return in_blocks(order, nodes)
     if not of_rows:
         raise InputError(
-            "problem.split is label, which deals out rows, but this method's nodes hold columns. "
+            "problem.split is label, which divides the rows, but this method's nodes hold columns. "
             "Set it to blocks or random, or use a dual method such as mc_dca."
         )
     classes = np.unique(targets, return_inverse=True)[1]
     if classes.max() >= _BINS:
-        classes = np.argsort(np.argsort(targets, kind="stable")) * _BINS // items
+        places = np.argsort(np.argsort(targets, kind="stable"))
+        classes = places * _BINS // items
     holders = np.empty(items, np.int64)
     for label in np.unique(classes):  # each class is spread over the nodes by shares of its own
         members = classes == label
-        holders[members] = rng.choice(nodes, members.sum(), p=rng.dirichlet(np.full(nodes, settings.concentration)))
+        shares = rng.dirichlet(np.full(nodes, settings.concentration))
+        holders[members] = rng.choice(nodes, members.sum(), p=shares)
     sizes = np.bincount(holders, minlength=nodes)
     return Split(np.argsort(holders, kind="stable"), np.concatenate([[0], sizes.cumsum()]))
 
 
 class Ridge(Learning):
-    """(1/n) Σ ½ (a_r · w − b_r)² + (λ/2) ‖w‖²"""
+    """Ridge regression: least squares with an l2 regulariser.
+
+    Minimise (1/n) Σ ½ (a_r · w − b_r)² + (λ/2) ‖w‖², over the n rows a_r with the targets b_r.
+
+    Parameters
+    ----------
+    features : array_like, sparse matrix or pandas.DataFrame
+        The rows a_r, one for each target.
+    targets : array_like
+        The targets b_r.
+    names : sequence, optional
+        The features' names. By default they are a frame's columns, or numbers from 0.
+    lambda_ : float, default 0.01
+        The regulariser's strength λ, above 0.
+    intercept : bool, default False
+        Add a constant feature, which is regularised like the rest. A regression's targets are centred first.
+    standardize : bool, default False
+        Scale the features to variance 1. With an intercept, dense features are centred too. The solution is in the
+        original units.
+    categories : {"one_hot"}, optional
+        Make a feature for each value in a column of text.
+    missing : {"drop"}, optional
+        Leave out the rows that have a missing value.
+    split : {"blocks", "random", "label"}, default "blocks"
+        Give the nodes consecutive rows or columns, or shuffle those first, or spread each class of rows over the nodes
+        by Dirichlet shares. The classes of a regression are the tenths of its targets.
+    concentration : float, default 0.5
+        The parameter of the Dirichlet shares. The smaller it is, the more uneven they are.
+    seed : int, default 0
+        The seed of the split.
+    weights : {"uniform", "stationary"}, default "uniform"
+        With "stationary", a node's rows share its stationary probability in the token's chain, in place of 1/n each.
+    lower, upper : float, optional
+        Limits on every weight. They cannot be combined with `intercept` or `standardize`.
+
+    Raises
+    ------
+    InputError
+        If the shapes do not fit, a number is missing or not finite, or a keyword is unknown or out of range.
+
+    Examples
+    --------
+    With one row for each feature, each weight is b_r / (1 + nλ).
+
+    >>> import networkx as nx
+    >>> import netopt
+    >>> problem = netopt.Ridge([[1, 0], [0, 1]], [2, 4], lambda_=0.5)
+    >>> netopt.solve(nx.path_graph(2), problem, stop=netopt.Stop(gap=1e-10)).x.round(3).tolist()
+    [1.0, 2.0]
+    """
 
     _kind = "ridge"
 
 
 class Logistic(Learning):
-    """(1/n) Σ ln(1 + exp(−y_r a_r · w)) + (λ/2) ‖w‖², with y = +1 for `positive`, or the larger of two labels."""
+    """Logistic regression with an l2 regulariser.
+
+    Minimise (1/n) Σ ln(1 + exp(−y_r a_r · w)) + (λ/2) ‖w‖², over the n rows a_r with the labels y_r = ±1.
+
+    Parameters
+    ----------
+    features : array_like, sparse matrix or pandas.DataFrame
+        The rows a_r, one for each target.
+    targets : array_like
+        The labels, of any type. There must be two different ones, unless `positive` is given.
+    names : sequence, optional
+        The features' names. By default they are a frame's columns, or numbers from 0.
+    lambda_ : float, default 0.01
+        The regulariser's strength λ, above 0.
+    positive : optional
+        The label that counts as +1, against all others. By default it is the larger of two labels.
+    intercept, standardize, categories, missing : optional
+        How the data is prepared, as in `Ridge`.
+    split, concentration, seed, weights : optional
+        How the data is divided among the nodes and weighted, as in `Ridge`.
+    lower, upper : float, optional
+        Limits on every weight, as in `Ridge`.
+
+    Examples
+    --------
+    Both rows have the margin w, so the solution has λ w = 1 / (1 + exp(w)).
+
+    >>> import networkx as nx
+    >>> import netopt
+    >>> problem = netopt.Logistic([[1], [-1]], ["yes", "no"], positive="yes", lambda_=1)
+    >>> netopt.solve(nx.path_graph(2), problem, stop=netopt.Stop(gap=1e-10)).x.round(3).tolist()
+    [0.401]
+    """
 
     _kind = "logistic"
 
 
 class SVM(Learning):
-    """(1/n) Σ max(0, 1 − y_r a_r · w) + (λ/2) ‖w‖², with y = +1 for `positive`, or the larger of two labels."""
+    """A linear support vector machine. Its loss is not smooth, so only methods on the dual solve it.
+
+    Minimise (1/n) Σ max(0, 1 − y_r a_r · w) + (λ/2) ‖w‖², over the n rows a_r with the labels y_r = ±1.
+
+    Parameters
+    ----------
+    features : array_like, sparse matrix or pandas.DataFrame
+        The rows a_r, one for each target.
+    targets : array_like
+        The labels, of any type. There must be two different ones, unless `positive` is given.
+    names : sequence, optional
+        The features' names. By default they are a frame's columns, or numbers from 0.
+    lambda_ : float, default 0.01
+        The regulariser's strength λ, above 0.
+    positive : optional
+        The label that counts as +1, against all others. By default it is the larger of two labels.
+    intercept, standardize, categories, missing : optional
+        How the data is prepared, as in `Ridge`.
+    split, concentration, seed, weights : optional
+        How the data is divided among the nodes and weighted, as in `Ridge`.
+
+    Examples
+    --------
+    The least weight that gives both rows a margin of 1 is ½.
+
+    >>> import networkx as nx
+    >>> import netopt
+    >>> problem = netopt.SVM([[2], [-2]], [1, -1])
+    >>> netopt.solve(nx.path_graph(2), problem, stop=netopt.Stop(gap=1e-10)).x.round(3).tolist()
+    [0.5]
+    """
 
     _kind = "svm"
 
 
 class Lasso(Learning):
-    """(1/n) Σ ½ (a_r · w − b_r)² + λ ‖w‖₁, or with `penalty` l0, MCP or SCAD of the strength λ."""
+    """The lasso: least squares with an l1 penalty, or with one that is not convex.
+
+    Minimise (1/n) Σ ½ (a_r · w − b_r)² + λ ‖w‖₁, over the n rows a_r with the targets b_r. Only primal methods solve
+    it, so the nodes hold columns.
+
+    Parameters
+    ----------
+    features : array_like, sparse matrix or pandas.DataFrame
+        The rows a_r, one for each target.
+    targets : array_like
+        The targets b_r.
+    names : sequence, optional
+        The features' names. By default they are a frame's columns, or numbers from 0.
+    lambda_ : float, default 0.01
+        The penalty's strength λ, above 0.
+    penalty : {"l1", "l0", "mcp", "scad"}, default "l1"
+        The penalty of the strength λ. With any but l1, a run ends at a critical point, which need not be the optimum.
+    concavity : float, optional
+        The parameter of MCP (by default 3) or of SCAD (3.7).
+    intercept, standardize, categories, missing : optional
+        How the data is prepared, as in `Ridge`.
+    split, seed : optional
+        How the columns are divided among the nodes, "blocks" or "random", as in `Ridge`.
+    lower, upper : float, optional
+        Limits on every weight, as in `Ridge`. A penalty that is not convex takes none.
+
+    Examples
+    --------
+    With one row for each feature, each weight is b_r moved towards 0 by nλ.
+
+    >>> import networkx as nx
+    >>> import netopt
+    >>> problem = netopt.Lasso([[1, 0], [0, 1]], [0.5, 4], lambda_=0.5)
+    >>> netopt.solve(nx.path_graph(2), problem, stop=netopt.Stop(gap=1e-10)).x.round(3).tolist()
+    [0.0, 3.0]
+    """
 
     _kind = "lasso"
 
 
 class ElasticNet(Learning):
-    """(1/n) Σ ½ (a_r · w − b_r)² + λ (½ ‖w‖² + `kappa` ‖w‖₁)"""
+    """The elastic net: least squares with an l2 and an l1 regulariser.
+
+    Minimise (1/n) Σ ½ (a_r · w − b_r)² + λ (½ ‖w‖² + κ ‖w‖₁), over the n rows a_r with the targets b_r.
+
+    Parameters
+    ----------
+    features : array_like, sparse matrix or pandas.DataFrame
+        The rows a_r, one for each target.
+    targets : array_like
+        The targets b_r.
+    names : sequence, optional
+        The features' names. By default they are a frame's columns, or numbers from 0.
+    lambda_ : float, default 0.01
+        The regulariser's strength λ, above 0.
+    kappa : float, default 0.5
+        κ, the l1 term's weight against the l2 term's.
+    intercept, standardize, categories, missing : optional
+        How the data is prepared, as in `Ridge`.
+    split, concentration, seed, weights : optional
+        How the data is divided among the nodes and weighted, as in `Ridge`.
+    lower, upper : float, optional
+        Limits on every weight, as in `Ridge`.
+
+    Examples
+    --------
+    With one row for each feature, each weight is b_r moved towards 0 by nλκ, over 1 + nλ.
+
+    >>> import networkx as nx
+    >>> import netopt
+    >>> problem = netopt.ElasticNet([[1, 0], [0, 1]], [0.5, 4], lambda_=0.5, kappa=1)
+    >>> netopt.solve(nx.path_graph(2), problem, stop=netopt.Stop(gap=1e-10)).x.round(3).tolist()
+    [0.0, 1.5]
+    """
 
     _kind = "elastic_net"

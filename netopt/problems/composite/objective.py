@@ -22,11 +22,11 @@ class Objective(NamedTuple):
 
     columns: Blocks  # for a loss of margins, each entry is multiplied by its row's label
     loss: Loss
-    quadratic: bool  # whether the loss is, so that a row's slope is its entry in the token
+    quadratic: bool  # whether the loss is ½ u², so that a row's slope is its entry in the token
     weight: float  # the weight of every row's loss
     rows: int  # the number of rows in the whole problem
-    ridge: Array
-    centre: Array
+    ridge: Array  # the weight of each variable's l2 term
+    centre: Array  # the value at which each variable's l2 term is 0
     penalty: Penalty
     own: np.uint64  # the address of the user's gradient, or 0
     nodes: Array  # each node's number in the graph

@@ -11,7 +11,7 @@ import numpy as np
 from numpy.typing import ArrayLike
 from pydantic import Field
 
-from netopt.arrays import Sparse
+from netopt.arrays import Array, Sparse
 from netopt.errors import InputError, quoted, some
 from netopt.inputs.files import InputFile, fault_at
 from netopt.inputs.settings import SEED, Number, Settings, Whole
@@ -25,9 +25,12 @@ from netopt.problems.losses.squared import SquaredLoss
 from netopt.sampling.chains import normalised
 
 Simulator = Callable[[Any, np.random.Generator], tuple[Hashable, float]]
+_SAMPLE_STREAM = 4  # joins the seed, to keep the samples apart from other draws
 
 
 class PolicySettings(Settings):
+    """The settings of policy evaluation that Python and a config share."""
+
     section: ClassVar[str] = "problem"
 
     discount: Number = Field(default=0.9, gt=0, lt=1, description="a number between 0 and 1, such as 0.9")
@@ -39,9 +42,36 @@ class PolicySettings(Settings):
 
 
 class PolicyEvaluation(TokenProblem):
-    """`transitions[s, t]` is the policy's probability of going from s to t, and `rewards[s]` the mean reward.
+    """The values of a policy in a Markov decision process, with a state on each node.
 
-    The transitions are the graph, so pass `None` for that. `states` names them.
+    The values v solve (I − γP) v = r. The transitions are the graph, so pass `None` for that to `solve`.
+
+    Parameters
+    ----------
+    transitions : array_like or sparse matrix
+        P, where `transitions[s, t]` is the policy's probability of going from state s to state t.
+    rewards : array_like
+        r, where `rewards[s]` is the mean reward in state s.
+    discount : float, default 0.9
+        γ, between 0 and 1.
+    states : sequence, optional
+        The states' names. By default they are numbered from 0.
+    lambda_ : float, default 0
+        λ in the objective ‖(I − γP) v − r‖² / 2N + (λ/2) ‖v‖². Only 0 gives the true values.
+
+    Raises
+    ------
+    InputError
+        If the shapes do not fit, or a state's probabilities are negative or do not sum to 1.
+
+    Examples
+    --------
+    Two states take turns, and the first pays 3. Then v₀ = 3 + v₁ / 2 and v₁ = v₀ / 2.
+
+    >>> import netopt
+    >>> problem = netopt.PolicyEvaluation([[0, 1], [1, 0]], rewards=[3, 0], discount=0.5)
+    >>> netopt.solve(None, problem).x.round(3).tolist()
+    [4.0, 2.0]
     """
 
     def __init__(
@@ -63,7 +93,7 @@ class PolicyEvaluation(TokenProblem):
                 f"{len(self._states):,} states. Give a row, a column and a reward for each."
             )
         self._transitions = normalised(matrix, self._states, "transitions", "state")
-        self._walked = self._transitions  # the true ones, even where the system's are estimates
+        self._walked = self._transitions  # the true transitions, even if the system's rows are estimates
 
     @classmethod
     def from_simulator(
@@ -75,7 +105,40 @@ class PolicyEvaluation(TokenProblem):
         samples: int = 1000,
         seed: int = 0,
     ) -> "PolicyEvaluation":
-        """Estimate each state's row from `samples` calls of `simulate(state, rng) -> (next_state, reward)`."""
+        """Return the problem whose transitions and rewards are estimated from a simulator.
+
+        Parameters
+        ----------
+        simulate : callable
+            `simulate(state, rng)` returns the next state and the reward. `rng` is a NumPy generator.
+        states : sequence
+            All states that the simulator can reach.
+        discount : float, default 0.9
+            γ, between 0 and 1.
+        samples : int, default 1000
+            The number of calls for each state. The error in the values falls as 1 / √samples.
+        seed : int, default 0
+            The seed of the generators.
+
+        Returns
+        -------
+        PolicyEvaluation
+            The estimated problem.
+
+        Raises
+        ------
+        InputError
+            If the simulator returns no pair, a reward that is not finite, or a state that is not listed.
+
+        Examples
+        --------
+        >>> import netopt
+        >>> def simulate(state, rng):
+        ...     return ("night", 3) if state == "day" else ("day", 0)
+        >>> problem = netopt.PolicyEvaluation.from_simulator(simulate, ["day", "night"], discount=0.5, samples=10)
+        >>> netopt.solve(None, problem).x.round(3).tolist()
+        [4.0, 2.0]
+        """
         from scipy.sparse import dok_array
 
         PolicySettings(samples=samples, seed=seed)
@@ -84,12 +147,8 @@ class PolicyEvaluation(TokenProblem):
         transitions = dok_array((len(states), len(states)))
         rewards = np.zeros(len(states))
         for i, state in enumerate(states):
-            rng = np.random.default_rng([seed, 4, i])
-            outcomes = [simulate(state, rng) for _ in range(samples)]
-            if odd := [outcome for outcome in outcomes if not isinstance(outcome, Sized) or len(outcome) != 2]:
-                raise InputError(f"The simulator returned {quoted(odd[0])}. Return the next state and the reward.")
-            successors, paid = zip(*outcomes, strict=True)
-            rewards[i] = finite_array("reward", paid).mean()
+            rng = np.random.default_rng([seed, _SAMPLE_STREAM, i])
+            successors, rewards[i] = _simulated(simulate, state, rng, samples)
             for successor, count in Counter(successors).items():
                 if successor not in position:
                     raise InputError(
@@ -99,11 +158,14 @@ class PolicyEvaluation(TokenProblem):
         return cls(transitions, rewards, discount, states=states)
 
     def _network(self) -> Network:
-        """A state that the policy never links with the first, such as a wall, gets an edge to it."""
+        """Return the graph of the transitions.
+
+        A state that the policy never links with the first, such as a wall, gets an edge to it.
+        """
         from scipy.sparse import csgraph, triu
 
-        pieces = csgraph.connected_components(self._walked, directed=False)[1]
-        apart = np.unique(pieces, return_index=True)[1][1:]
+        components = csgraph.connected_components(self._walked, directed=False)[1]
+        apart = np.unique(components, return_index=True)[1][1:]  # a state of each component but the first
         sources, targets = triu(self._walked + self._walked.T, k=1).nonzero()
         sources = np.append(sources, np.zeros_like(apart))
         targets = np.append(targets, apart)
@@ -131,6 +193,18 @@ class PolicyEvaluation(TokenProblem):
         )
 
 
+def _simulated(
+    simulate: Simulator, state: Hashable, rng: np.random.Generator, samples: int
+) -> tuple[Sequence[Hashable], float]:
+    """Return the next states of this many simulated transitions from a state, and their mean reward."""
+    outcomes = [simulate(state, rng) for _ in range(samples)]
+    for outcome in outcomes:
+        if not isinstance(outcome, Sized) or len(outcome) != 2:
+            raise InputError(f"The simulator returned {quoted(outcome)}. Return the next state and the reward.")
+    successors, rewards = zip(*outcomes, strict=True)
+    return successors, finite_array("reward", rewards).mean()
+
+
 def _listed(states: Any) -> list[Hashable]:
     if not isinstance(states, Iterable):
         raise InputError(f"states is {quoted(states)}. List them, as in range(16).")
@@ -138,19 +212,23 @@ def _listed(states: Any) -> list[Hashable]:
 
 
 def read_policy(path: InputFile, settings: PolicySettings, encoding: str | None = None) -> PolicyEvaluation:
-    """With `samples`, the table serves as the simulator. The walk and the graph keep its true transitions."""
+    """Read the problem from a table with the columns state,next_state,probability,reward.
+
+    With `samples`, the table serves as the simulator. The walk and the graph keep its true transitions.
+    """
     from scipy.sparse import coo_array
 
     table = read_table(path, ["state", "next_state", "probability", "reward"], encoding)
     records = records_from_names(path, table.names("state"), table.names("next_state"), {})
     chances, rewards = table.numbers(["probability", "reward"]).T
-    if (impossible := (chances < 0) | (chances > 1)).any():
+    impossible = (chances < 0) | (chances > 1)
+    if impossible.any():
         row = int(impossible.argmax())
         raise fault_at(path, table.lines[row], f"the probability is {chances[row]:g}. Give one from 0 to 1.")
     states = len(records.names)
     sources = records.sources
 
-    def matrix_of(shares: Any) -> Sparse:
+    def matrix_of(shares: Array) -> Sparse:
         return coo_array((shares, (sources, records.targets)), shape=(states, states)).tocsr()
 
     try:
@@ -160,12 +238,13 @@ def read_policy(path: InputFile, settings: PolicySettings, encoding: str | None 
     shares = chances / np.bincount(sources, chances)[sources]
     if settings.samples:
         order = np.argsort(sources, kind="stable")
-        for state, rows in enumerate(np.split(order, np.bincount(sources).cumsum()[:-1])):
-            rng = np.random.default_rng([settings.seed or 0, 4, state])
+        rows_by_state = np.split(order, np.bincount(sources).cumsum()[:-1])
+        for state, rows in enumerate(rows_by_state):
+            rng = np.random.default_rng([settings.seed or 0, _SAMPLE_STREAM, state])
             shares[rows] = rng.multinomial(settings.samples, shares[rows]) / settings.samples
-    paid = np.bincount(sources, shares * rewards)
+    mean_rewards = np.bincount(sources, shares * rewards)
     problem = PolicyEvaluation(
-        matrix_of(shares), paid, settings.discount, states=records.names, lambda_=settings.lambda_
+        matrix_of(shares), mean_rewards, settings.discount, states=records.names, lambda_=settings.lambda_
     )
     problem._walked = walked
     return problem

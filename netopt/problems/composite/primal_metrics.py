@@ -51,7 +51,7 @@ class PrimalMetrics:
     def read(self, token: Array, counts: Counts, certify: bool) -> Reading | None:
         """Return the figures of the present solution on rank 0, and None on the others."""
         reading, point = self._measure(token, counts, certify)
-        if reading and point and self._certificate:
+        if reading is not None and point is not None and self._certificate is not None:
             return reading._replace(certificate=self._certificate.share(point, self.knows_optimum))
         return reading
 
@@ -66,7 +66,8 @@ class PrimalMetrics:
         x, token = self._iterate.point(token)
         if self._distorting:
             whole = world.collect(self._items, x)
-            token = world.from_root(token_at(self._problem, whole) if self._problem else None)
+            true_token = None if self._problem is None else token_at(self._problem, whole)
+            token = world.from_root(true_token)
         needs_gradient = with_gradient or self.traces_gradient
         own_violation = _measure_variables(f, x, token, self._iterate.steps, needs_gradient, self._terms, self._slopes)
         violation = np.array([own_violation])

@@ -23,75 +23,90 @@ _ENTRIES_AT_ONCE = 2**18
 
 
 class Split(NamedTuple):
-    """Node i holds the items `order[bounds[i] : bounds[i + 1]]`."""
+    """An assignment of items, which are rows or columns, to the nodes.
+
+    Node i holds the items `order[bounds[i] : bounds[i + 1]]`.
+    """
 
     order: Array
     bounds: Array
 
     def sizes(self) -> Array:
+        """Return the number of items that each node holds."""
         return np.diff(self.bounds)
 
     def holders(self) -> Array:
-        """The node of each item."""
+        """Return the node that holds each item."""
         holders = np.empty(len(self.order), np.int64)
         holders[self.order] = np.repeat(np.arange(len(self.bounds) - 1), self.sizes())
         return holders
 
 
 def in_blocks(order: Array, nodes: int) -> Split:
+    """Return the split that cuts `order` into consecutive blocks, whose sizes differ by 1 at most."""
     sizes = np.full(nodes, len(order) // nodes)
     sizes[: len(order) % nodes] += 1
     return Split(order, np.concatenate([[0], sizes.cumsum()]))
 
 
 def consecutive(items: int, nodes: int, of_rows: bool) -> Split:
+    """Return the default split of this many items, which is the same whether they are rows (`of_rows`) or columns."""
     return in_blocks(np.arange(items), nodes)
 
 
 @dataclass(frozen=True)
 class Composite:
-    kind: str
-    layout: Layout
-    matrix: Sparse  # CSR or CSC
+    """A problem in the form at the top of this module, whose names the fields follow."""
+
+    kind: str  # as in `problem.kind`
+    layout: Layout  # the names and the shape of the solution
+    matrix: Sparse  # the rows m_r, as CSR or CSC
     loss: Loss
     targets: Array
-    weights: Array | float
+    weights: Array | float  # the weight of each row's loss
     ridge: Array | float = 0.0
     centre: Array | float = 0.0
-    penalty: Penalty = field(default_factory=Penalty)
+    penalty: Penalty = field(default_factory=Penalty)  # h
     own: Any = None  # the `Smooth` that gives f
-    split: Callable[[int, int, bool], Split] = consecutive
-    by_visits: bool = False  # the weights are to be the chain's stationary distribution
-    transitions: Sparse = None  # of a policy
-    discount: float = 0.0
+    split: Callable[[int, int, bool], Split] = consecutive  # its arguments are those of `consecutive`
+    by_visits: bool = False  # whether the weights are to be the chain's stationary distribution
+    transitions: Sparse = None  # a policy's transition probabilities, in policy evaluation
+    discount: float = 0.0  # γ, in policy evaluation
     notes: tuple[str, ...] = ()
 
     @property
     def size(self) -> int:
+        """The number of variables."""
         return int(self.matrix.shape[1])
 
     def start(self) -> Array:
+        """Return the first x: the user's start or else 0, moved into the limits."""
         given = None if self.own is None else self.own.start
-        return np.clip(np.zeros(self.size) if given is None else given.ravel(), self.penalty.lower, self.penalty.upper)
+        start = np.zeros(self.size) if given is None else given.ravel()
+        return np.clip(start, self.penalty.lower, self.penalty.upper)
 
     def curvature_bound(self) -> Array | float:
-        """The most that each row's term can curve."""
+        """Return the upper bound on the second derivative of each row's weighted loss."""
         return self.weights * self.loss.curvature_bound
 
 
 class TokenProblem:
-    """A problem that tokens solve."""
+    """The base of the public problems that tokens solve."""
 
     def _network(self) -> Network | None:
-        """Its own graph, if it has one."""
+        """Return the problem's own graph, if it has one."""
         return None
 
     def _composite(self, network: Network) -> Composite:
+        """Return the problem on this graph, in the form that the methods take."""
         raise NotImplementedError
 
 
 def sparse_matrix(name: str, given: Any, by_columns: bool = False) -> Sparse:
-    """Floats in CSR or CSC form, without a copy where they are that already."""
+    """Check a user's matrix, and return it as floats in CSR or CSC form, with no copy if it is that already.
+
+    A dense matrix becomes CSC if `by_columns`, and else CSR. Errors call the matrix `name`.
+    """
     from scipy import sparse
 
     if not sparse.issparse(given):
@@ -101,7 +116,8 @@ def sparse_matrix(name: str, given: Any, by_columns: bool = False) -> Sparse:
         return _from_dense(dense.T).T if by_columns else _from_dense(dense)
     if given.ndim != 2 or 0 in given.shape or given.dtype.kind == "c":
         raise InputError(f"{name} has the shape {given.shape} and the type {given.dtype}. Give a real matrix.")
-    matrix = (sparse.csc_array if given.format == "csc" else sparse.csr_array)(given).astype(np.float64, copy=False)
+    array_type = sparse.csc_array if given.format == "csc" else sparse.csr_array
+    matrix = array_type(given).astype(np.float64, copy=False)
     if not matrix.has_canonical_format:
         matrix = matrix.copy()
         matrix.sum_duplicates()
@@ -115,16 +131,17 @@ def sparse_matrix(name: str, given: Any, by_columns: bool = False) -> Sparse:
 
 
 def _from_dense(dense: Array) -> Sparse:
-    """In pieces, since SciPy's own way takes several times the memory."""
+    """Convert a dense matrix to CSR in pieces, since SciPy's own way takes several times the memory."""
     from scipy.sparse import csr_array
 
     starts = np.concatenate([[0], np.count_nonzero(dense, axis=1).cumsum()])
-    index = np.int32 if starts[-1] < 2**31 else np.int64
+    index_type = np.int32 if starts[-1] < 2**31 else np.int64
     values = np.empty(starts[-1])
-    columns = np.empty(starts[-1], index)
+    columns = np.empty(starts[-1], index_type)
     step = _ENTRIES_AT_ONCE // dense.shape[1] + 1
     for first in range(0, len(dense), step):
         piece = dense[first : first + step]
         span = slice(starts[first], starts[first + len(piece)])
-        values[span], columns[span] = piece[piece != 0], piece.nonzero()[1]
-    return csr_array((values, columns, starts.astype(index)), shape=dense.shape)
+        values[span] = piece[piece != 0]
+        columns[span] = piece.nonzero()[1]
+    return csr_array((values, columns, starts.astype(index_type)), shape=dense.shape)

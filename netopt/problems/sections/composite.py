@@ -1,10 +1,12 @@
 """The `problem` section of a config, for the problems that tokens solve."""
 
+from collections.abc import Iterable
 from typing import Annotated, Any
 
 import numpy as np
 from pydantic import Field
 
+from netopt.arrays import Array
 from netopt.errors import InputError
 from netopt.inputs.files import InputFile
 from netopt.inputs.memory import require_memory
@@ -21,11 +23,15 @@ from netopt.problems.datasets.generated import generate
 from netopt.problems.losses.catalogue import LOSS_OF_KIND
 from netopt.problems.sections.allocation import ProblemSource, naming_keys, require_curvature
 
+#: The keys of generated data, with their defaults.
 _GENERATED = {"rows": 200, "features": 20, "density": 1.0, "noise": 0.1}
-_OF_KIND: dict[str, dict[str, Any]] = {"lasso": {"penalty": "l1"}, "elastic_net": {"kappa": KAPPA}}
-_OF_READING = ("categories", "missing")  # the reader applies them, since it knows the lines
-_MOST_ENTRIES = 5 * 10**8
-_USAGE_BYTES = 18
+_DEFAULTS_OF_KIND: dict[str, dict[str, Any]] = {"lasso": {"penalty": "l1"}, "elastic_net": {"kappa": KAPPA}}
+#: The settings that the reader of a table applies, since it knows the lines.
+_OF_READING = ("categories", "missing")
+_OF_TABLES = ("target", "ignore", "header", *_OF_READING)
+_MOST_ENTRIES = 5 * 10**8  # in generated data
+_USAGE_BYTES = 18  # the memory that each entry of a generated usage matrix takes
+_DEFAULT_RESOURCES = 3
 
 Size = Annotated[Whole | None, Field(ge=1, le=10**8, description="a whole number from 1 to 100,000,000")]
 
@@ -41,6 +47,8 @@ class _ConfiguredLearning(Learning):
 
 
 class LearningSource(LearningSettings, ProblemSource):
+    """The section of a learning problem, whose data is read from `file` or else generated."""
+
     file: TableFile | None = Field(default=None, description="the path of a table, or of a LIBSVM or NumPy file")
     target: str | Whole | None = Field(default=None, description="the name of the target's column")
     ignore: list[str | Whole] | None = Field(default=None, description="a list of columns that are no features")
@@ -51,12 +59,18 @@ class LearningSource(LearningSettings, ProblemSource):
     noise: Number | None = Field(default=None, ge=0, description="the standard deviation of the targets' noise")
 
     def settled(self) -> "LearningSource":
-        for key in _GENERATED if self.file else ("target", "ignore", "header", *_OF_READING):
-            if getattr(self, key) is not None:
-                cause = "is for generated data. Remove it, or" if self.file else "is for a table. Remove it, or add"
-                raise SettingError(f"problem.{key} {cause} problem.file.", f"problem.{key}")
-        defaults = {**({} if self.file else _GENERATED), **_OF_KIND.get(self.kind, {})}
+        defaults = _DEFAULTS_OF_KIND.get(self.kind, {})
+        if self.file:
+            self._refuse_keys(_GENERATED, "is for generated data. Remove it, or problem.file.")
+        else:
+            self._refuse_keys(_OF_TABLES, "is for a table. Remove it, or add problem.file.")
+            defaults = _GENERATED | defaults
         return self.model_copy(update={key: value for key, value in defaults.items() if getattr(self, key) is None})
+
+    def _refuse_keys(self, keys: Iterable[str], reason: str) -> None:
+        for key in keys:
+            if getattr(self, key) is not None:
+                raise SettingError(f"problem.{key} {reason}", f"problem.{key}")
 
     def build(self, network: Network) -> TokenProblem:
         data = self._data(labelled=LOSS_OF_KIND[self.kind].takes_labels)
@@ -66,9 +80,11 @@ class LearningSource(LearningSettings, ProblemSource):
         except InputError as error:
             if isinstance(error, SettingError) or self.file is None:
                 raise
-            raise InputError(f"{self.file}: {str(error)[0].lower()}{str(error)[1:]}") from None
+            message = str(error)
+            raise InputError(f"{self.file}: {message[0].lower()}{message[1:]}") from None
 
     def _data(self, labelled: bool) -> Dataset:
+        """Read or generate the data. If it is `labelled`, its targets are the labels of classes."""
         if self.file:
             return read_dataset(
                 self.file,
@@ -90,6 +106,8 @@ class LearningSource(LearningSettings, ProblemSource):
 
 
 class PolicySource(PolicySettings, ProblemSource):
+    """The section of policy evaluation, whose table of transitions also gives the graph."""
+
     has_graph = True
 
     file: TableFile = Field(description="the path of a table with the columns state,next_state,probability,reward")
@@ -99,7 +117,7 @@ class PolicySource(PolicySettings, ProblemSource):
 
 
 class ResourceSource(ResourceSettings, ProblemSource):
-    """Agent i wants c_i, at the cost ½ a_i (x − c_i)²."""
+    """The section of `resource_penalty`, in which agent i wants c_i, at the cost ½ a_i (x − c_i)²."""
 
     seed: Whole | None = Field(default=None, ge=0, description=SEED)
     file: TableFile | None = Field(
@@ -109,9 +127,12 @@ class ResourceSource(ResourceSettings, ProblemSource):
     capacity: Number | list[Number] | None = Field(default=None, description="a number, or one for each resource")
 
     def _drawn_resources(self) -> int:
+        """Return the number of resources whose usage is generated, which is 0 with a file."""
         if self.file:
             return 0
-        return self.resources or (len(self.capacity) if isinstance(self.capacity, list) else 3)
+        if self.resources:
+            return self.resources
+        return len(self.capacity) if isinstance(self.capacity, list) else _DEFAULT_RESOURCES
 
     def require_room(self, nodes: int) -> None:
         entries = self._drawn_resources() * nodes
@@ -139,7 +160,8 @@ class ResourceSource(ResourceSettings, ProblemSource):
         with naming_keys():
             return ResourcePenalty(quadratic.Quadratic(a, c), usage, capacity, beta=self.beta)
 
-    def _read(self, file: InputFile, network: Network) -> tuple[Any, Any, Any]:
+    def _read(self, file: InputFile, network: Network) -> tuple[Array, Array, Array]:
+        """Return a, c and the usage matrix, from a table with a row for each node."""
         table = self._node_table(file, network)
         numbers = table.numbers(["a", "c", *table.numbered("usage")])
         require_curvature(table, numbers[:, 0])
