@@ -11,42 +11,48 @@ from netopt.errors import InputError
 from netopt.network.directions import unreachable
 from netopt.network.graph import Network
 
-_LISTED_COMPLETE = 2000
+_LISTED_COMPLETE = 2000  # the most nodes of a complete graph whose edges are listed
 _SUM_TOLERANCE = 1.1e-3  # enough for three times 0.333
+_FEW_VISITS = 5e-4  # to a node in an epoch
+_EDGE_SET_STREAM = 1  # joins the seed, to keep the edge sets apart from other draws
+_SKEWED_STREAM = 2  # joins the seed, to keep the skewed chain apart from other draws
 
 
 @dataclass(frozen=True)
 class Chain:
-    """Move k uses `matrices[k % len(matrices)]`.
+    """A Markov chain on the nodes, whose move k uses `matrices[k % len(matrices)]`.
 
-    Without matrices, the next node is drawn `independent`ly from `stationary`, or else it is any other node of
-    a complete graph. With probability `laziness` the token stays. From a node in `jumps` it is routed.
+    Without matrices, the next node is drawn from `stationary` if the chain is `independent`, and else it is any other
+    node of a complete graph.
     """
 
-    stationary: Array
+    stationary: Array  # each node's share of the visits in the long run
     matrices: tuple[Sparse, ...] = ()
-    laziness: float = 0.0
+    laziness: float = 0.0  # the probability with which the token stays, rather than make a move
     independent: bool = False
-    jumps: Array | None = None
+    jumps: Array | None = None  # for each node, whether the token is routed from it, rather than cross one edge
 
     def starves_a_node(self, slowness: float = 1.0) -> bool:
-        """Whether some node is visited less than `slowness` times in two thousand epochs."""
-        return bool(self.stationary.min() * len(self.stationary) < 5e-4 * slowness)
+        """Return whether some node is visited less than `slowness` times in two thousand epochs."""
+        return bool(self.stationary.min() * len(self.stationary) < _FEW_VISITS * slowness)
 
     def reversible(self) -> bool:
-        """Whether each edge is crossed as often in one direction as in the other."""
+        """Return whether each edge is crossed as often in one direction as in the other."""
         flows = (_diagonal(self.stationary) @ matrix for matrix in self.matrices)
         return all((abs(flow - flow.T) - 1e-9 * (flow + flow.T)).max() <= 0 for flow in flows)
 
     def dense(self) -> list[Array]:
+        """Return the transition matrices in dense form, with the laziness included."""
         nodes = len(self.stationary)
         if self.independent:
             return [np.tile(self.stationary, (nodes, 1))]
-        moves = [matrix.toarray() for matrix in self.matrices] or [(1 - np.eye(nodes)) / (nodes - 1)]
+        moves = [matrix.toarray() for matrix in self.matrices]
+        if not moves:  # on a complete graph
+            moves = [(1 - np.eye(nodes)) / (nodes - 1)]
         return [self.laziness * np.eye(nodes) + (1 - self.laziness) * matrix for matrix in moves]
 
     def period(self) -> int:
-        """The greatest common divisor of the lengths of its cycles; 1 for a time-varying chain."""
+        """Return the greatest common divisor of the lengths of the chain's cycles, or 1 for a time-varying chain."""
         from scipy.sparse import csgraph
 
         if self.independent or self.laziness or len(self.matrices) > 1:
@@ -59,11 +65,14 @@ class Chain:
 
 
 def adjacency(network: Network) -> Sparse:
+    """Return the graph's sparse adjacency matrix. Refuse a complete graph that is too large for one."""
     from scipy.sparse import csr_array
 
     if not network.complete:
-        parts = np.ones(len(network.neighbours)), network.neighbours.astype(np.int32), network.offsets
-        return csr_array(parts, shape=(network.nodes, network.nodes))
+        ones = np.ones(len(network.neighbours))
+        return csr_array(
+            (ones, network.neighbours.astype(np.int32), network.offsets), shape=(network.nodes, network.nodes)
+        )
     if network.nodes > _LISTED_COMPLETE:
         raise InputError(
             f"method.chain would list all edges of a complete graph of {network.nodes:,} nodes, and the limit is "
@@ -82,7 +91,8 @@ def _with_loops(network: Network) -> Sparse:
     return adjacency(network) + _diagonal(np.ones(network.nodes))
 
 
-def _tidy(matrix: Sparse) -> Sparse:
+def _canonical(matrix: Sparse) -> Sparse:
+    """Return the matrix as CSR, with sorted indices and without zeros or duplicates."""
     matrix = matrix.tocsr()
     matrix.eliminate_zeros()
     matrix.sum_duplicates()
@@ -90,34 +100,40 @@ def _tidy(matrix: Sparse) -> Sparse:
 
 
 def simple(network: Network, laziness: float = 0.0) -> Chain:
+    """Return the chain that moves to a uniformly drawn neighbour, or with probability `laziness` stays."""
     degrees = network.degrees()
-    matrices = () if network.complete else (_tidy(_diagonal(1 / degrees) @ adjacency(network)),)
+    matrices = () if network.complete else (_canonical(_diagonal(1 / degrees) @ adjacency(network)),)
     return Chain(degrees / degrees.sum(), matrices, laziness)
 
 
 def independent(weights: Array) -> Chain:
+    """Return the chain that draws each node anew, in proportion to its weight."""
     return Chain(weights / weights.sum(), independent=True)
 
 
 def metropolis(network: Network, target: Array) -> Chain:
+    """Return the Metropolis-Hastings chain whose stationary distribution is in proportion to `target`."""
     if network.complete and (target == target[0]).all():
         return simple(network)
     return Chain(target / target.sum(), (_metropolis(adjacency(network), target),))
 
 
 def _metropolis(edges: Sparse, target: Array) -> Sparse:
-    """P_ij = min(1 / d_i, p_j / (p_i d_j)), and the rest stays."""
+    """Return the matrix P_ij = min(1 / d_i, p_j / (p_i d_j)) on the edges, with the rest on the diagonal."""
     moves = edges.tocoo(copy=True)
     degrees = edges.sum(axis=1)
     i = moves.row
     j = moves.col
     moves.data = np.minimum(1 / degrees[i], target[j] / (target[i] * degrees[j]))
     rest = 1 - moves.sum(axis=1)
-    return _tidy(moves + _diagonal(np.where(rest > 1e-13, rest, 0.0)))
+    return _canonical(moves + _diagonal(np.where(rest > 1e-13, rest, 0.0)))
 
 
 def varying(network: Network, edge_sets: Sequence[Array], target: Array) -> Chain:
-    """Lazy Metropolis-Hastings on each set of edges in turn. One target gives them one stationary distribution."""
+    """Return the chain that takes a lazy Metropolis-Hastings move on each set of edges in turn.
+
+    The one target gives them all one stationary distribution.
+    """
     from scipy.sparse import coo_array
 
     matrices = []
@@ -130,37 +146,44 @@ def varying(network: Network, edge_sets: Sequence[Array], target: Array) -> Chai
     return Chain(target / target.sum(), tuple(matrices), laziness=0.5)
 
 
-def dealt_edges(network: Network, sets: int, seed: int) -> list[Array]:
-    """The graph's edges, dealt at random into `sets` sets."""
+def random_edge_sets(network: Network, sets: int, seed: int) -> list[Array]:
+    """Divide the graph's edges at random into `sets` sets of nearly equal size."""
     pairs = np.column_stack(adjacency(network).nonzero())
-    pairs = np.random.default_rng([seed, 1]).permutation(pairs[pairs[:, 0] < pairs[:, 1]])
+    pairs = np.random.default_rng([seed, _EDGE_SET_STREAM]).permutation(pairs[pairs[:, 0] < pairs[:, 1]])
     return [pairs[k::sets] for k in range(sets)]
 
 
 def skewed(network: Network, seed: int) -> Chain:
-    """P_ij ∝ (j + 1) × a uniform draw, on the edges and the diagonal: a far from uniform distribution."""
-    matrix = _tidy(_with_loops(network))
-    matrix.data = (matrix.indices + 1) * (1 - np.random.default_rng([seed, 2]).random(matrix.nnz))
+    """Return a chain whose stationary distribution is far from uniform.
+
+    On the edges and the diagonal, P_ij is in proportion to (j + 1) times a uniform draw.
+    """
+    matrix = _canonical(_with_loops(network))
+    matrix.data = (matrix.indices + 1) * (1 - np.random.default_rng([seed, _SKEWED_STREAM]).random(matrix.nnz))
     return given(network, [_diagonal(1 / matrix.sum(axis=1)) @ matrix], "method.chain")
 
 
 def normalised(matrix: Sparse, names: Sequence[Any], source: str, noun: str) -> Sparse:
-    """The matrix with rows that sum to 1 exactly, if they nearly do."""
+    """Return the matrix with its rows scaled to sum to 1. Refuse it unless they are nearly probabilities already.
+
+    Errors call the matrix `source`, and a row the `noun` of its name.
+    """
     sums = matrix.sum(axis=1)
     wrong = abs(sums - 1) > _SUM_TOLERANCE
     if matrix.nnz and matrix.data.min() < 0:
-        node = names[int(matrix.tocoo().row[matrix.tocoo().data.argmin()])]
+        entries = matrix.tocoo()
+        node = names[int(entries.row[entries.data.argmin()])]
         raise InputError(f"{source}: {noun} {node} has a negative probability. Give one from 0 to 1.")
     if wrong.any():
         node = names[int(wrong.argmax())]
         total = sums[wrong.argmax()]
         remedy = "Make them sum to 1." if total else f"If it is absorbing, let it go to {node} with probability 1."
         raise InputError(f"{source}: the probabilities from {noun} {node} sum to {total:.6g}. {remedy}")
-    return _tidy(_diagonal(1 / sums) @ matrix)
+    return _canonical(_diagonal(1 / sums) @ matrix)
 
 
 def given(network: Network, matrices: Sequence[Sparse], source: str) -> Chain:
-    """A user's matrix, or several that are used in turn and must share a stationary distribution."""
+    """Check a user's matrices, and return their chain. Several take turns, and must share a stationary distribution."""
     matrices = [normalised(matrix, network.names, source, "node") for matrix in matrices]
     for matrix in matrices:
         _require_edges(network, matrix, source)
@@ -175,13 +198,13 @@ def given(network: Network, matrices: Sequence[Sparse], source: str) -> Chain:
 
 
 def restarting(network: Network, transitions: Sparse, start: int) -> Chain:
-    """An MDP's own chain. From an absorbing state the token is routed back to `start`."""
+    """Return a policy's own chain, in which the token is routed from an absorbing state back to `start`."""
     from scipy.sparse import coo_array
 
     absorbing = transitions.diagonal() == 1
     ends = np.flatnonzero(absorbing)
     restarts = coo_array((np.ones(len(ends)), (ends, np.full(len(ends), start))), shape=transitions.shape)
-    matrix = _tidy(_diagonal(1.0 - absorbing) @ transitions + restarts)
+    matrix = _canonical(_diagonal(1.0 - absorbing) @ transitions + restarts)
     _require_irreducible(network, matrix, "method.chain", "Set it to simple, which walks the same edges both ways.")
     return Chain(_stationary(matrix), (matrix,), jumps=absorbing)
 
@@ -216,27 +239,31 @@ def _require_stationary_for_all(stationary: Array, matrices: Sequence[Sparse], s
 
 
 def _require_reachable_in_turn(network: Network, matrices: Sequence[Sparse], source: str, remedy: str) -> None:
-    """Taken in turn, matrices may trap a token that their union would not."""
+    """Refuse matrices that, taken in turn, keep the token from a node that their union would reach."""
     from scipy.sparse import block_array, csgraph
 
     phases = len(matrices)
-    lifted = block_array(
-        [[m if j == (i + 1) % phases else None for j in range(phases)] for i, m in enumerate(matrices)]
-    )
+    blocks: list[list[Sparse]] = [[None] * phases for _ in range(phases)]
+    for phase, matrix in enumerate(matrices):
+        blocks[phase][(phase + 1) % phases] = matrix
+    lifted = block_array(blocks)  # the chain on the pairs of a phase and a node
     classes = csgraph.connected_components(lifted, connection="strong")[1].reshape(phases, -1)
     for found in np.unique(classes[0]):
-        if not (visited := (classes == found).any(axis=0)).all():
-            first, second = (network.names[int(i)] for i in ((classes[0] == found).argmax(), visited.argmin()))
+        visited = (classes == found).any(axis=0)
+        if not visited.all():
+            first = network.names[int((classes[0] == found).argmax())]
+            second = network.names[int(visited.argmin())]
             raise InputError(
                 f"{source} gives a reducible chain: from node {first}, node {second} is never reached. {remedy}"
             )
 
 
 def _stationary(matrix: Sparse) -> Array:
-    """From πP = π as a linear system, since the powers of a periodic matrix do not converge."""
+    """Solve πP = π as a linear system, since the powers of a periodic matrix do not converge."""
     from scipy.sparse.linalg import spsolve
 
     system = (_diagonal(np.ones(matrix.shape[0])) - matrix).T.tocsc()
-    weights = np.concatenate([[1.0], np.atleast_1d(spsolve(system[1:, 1:], -system[1:, [0]].toarray().ravel()))])
+    others = spsolve(system[1:, 1:], -system[1:, [0]].toarray().ravel())  # with a weight of 1 for node 0
+    weights = np.concatenate([[1.0], np.atleast_1d(others)])
     weights = np.maximum(weights, np.finfo(float).tiny)
     return weights / weights.sum()

@@ -1,9 +1,9 @@
-"""Paths as a list: all of a graph's, the sampler of a list with any probabilities, and its file."""
+"""Paths as a list: listing all paths of a graph, drawing from a list with any probabilities, and its file."""
 
 import itertools
 import math
 from collections.abc import Hashable, Sequence
-from typing import Any, NamedTuple, TextIO
+from typing import NamedTuple, TextIO
 
 import numpy as np
 
@@ -18,53 +18,65 @@ from netopt.inputs.tables import read_table
 from netopt.network.graph import Network
 from netopt.sampling.paths import PathSampler
 
+_MOST_CHOSEN = 30  # choosing this many nodes, from twice as many or more, gives too many sets to be worth counting
+
 
 class PathList(NamedTuple):
-    paths: Array  # a row of nodes each
-    chances: Array
+    """A list of paths of equal length, with their probabilities."""
+
+    paths: Array  # a row of nodes for each path
+    chances: Array  # each path's probability, up to a common factor
 
     def sampler(self) -> PathSampler:
-        tables = alias_table(self.chances), np.ascontiguousarray(self.paths, np.uint32)
+        """Return the sampler that draws from the list."""
+        tables = (alias_table(self.chances), np.ascontiguousarray(self.paths, np.uint32))
         return PathSampler(self.paths.shape[1], _fill_listed, tables, np.empty(0, np.uint32))
 
     def merged(self) -> "PathList":
-        """One path for each set of nodes, with the chances of all paths through that set."""
+        """Return a list with one path for each set of nodes, which has the chances of all paths through that set."""
         sets = np.sort(self.paths, axis=1)
         order = np.lexsort(sets.T[::-1])
         firsts = np.flatnonzero(np.r_[True, np.diff(sets[order], axis=0).any(axis=1)])
         return PathList(self.paths[order[firsts]], np.add.reduceat(self.chances[order], firsts))
 
     def in_order(self) -> "PathList":
-        """The paths that have a chance, in the one order that makes equal lists give equal draws."""
+        """Return the paths that have a chance, in the one order that makes equal lists give equal draws."""
         paths = _from_lower_end(self.paths)
         order = np.lexsort(paths.T[::-1])
         order = order[self.chances[order] > 0]
         return PathList(paths[order], self.chances[order])
 
     def apart(self, nodes: int) -> tuple[int, int] | None:
-        """Two nodes that no chain of the paths links, if there are any."""
+        """Return two nodes that no chain of the paths links, or None if all are linked."""
         from scipy.sparse import coo_array, csgraph
 
-        ends = self.paths[:, :-1].ravel(), self.paths[:, 1:].ravel()
-        links = coo_array((np.ones(len(ends[0]), bool), ends), shape=(nodes, nodes))
-        pieces, piece_of = csgraph.connected_components(links, directed=False)
-        return (0, int((piece_of != piece_of[0]).argmax())) if pieces > 1 else None
+        tails = self.paths[:, :-1].ravel()
+        heads = self.paths[:, 1:].ravel()
+        links = coo_array((np.ones(len(tails), bool), (tails, heads)), shape=(nodes, nodes))
+        components, component_of = csgraph.connected_components(links, directed=False)
+        if components > 1:
+            return 0, int((component_of != component_of[0]).argmax())
+        return None
 
 
 def _from_lower_end(paths: Array) -> Array:
+    """Return the paths, each in the direction that begins at its end with the lower number."""
     return np.where(paths[:, :1] < paths[:, -1:], paths, paths[:, ::-1])
 
 
 def _repeats(paths: Array) -> Array:
-    """Whether each path is an earlier one, either way round."""
+    """Return whether each path equals an earlier one, in either direction."""
     firsts = np.unique(_from_lower_end(paths), axis=0, return_index=True)[1]
     return ~np.isin(np.arange(len(paths)), firsts)
 
 
 def all_paths(network: Network, tau: int, most: int) -> Array | None:
-    """Every simple path of τ nodes, one way round; on a complete graph, every set. None if it takes over `most`."""
+    """Return every simple path of τ nodes in one direction, or on a complete graph every set of τ nodes.
+
+    Return None if there are more than `most`, or if listing them would pass through far more shorter ones.
+    """
     if network.complete:
-        count = math.comb(network.nodes, tau) if min(tau, network.nodes - tau) < 30 else math.inf
+        count = math.comb(network.nodes, tau) if min(tau, network.nodes - tau) < _MOST_CHOSEN else math.inf
         if count > most:
             return None
         sets = itertools.chain.from_iterable(itertools.combinations(range(network.nodes), tau))
@@ -75,14 +87,16 @@ def all_paths(network: Network, tau: int, most: int) -> Array | None:
         choices = degrees[paths[:, -1]]
         if choices.sum() > 4 * most:
             return None
-        paths, onward = np.repeat(paths, choices, axis=0), network.arcs_from(paths[:, -1])[1].astype(np.int32)
-        paths = np.column_stack([paths, onward])[(paths != onward[:, None]).all(axis=1)]
+        onward = network.arcs_from(paths[:, -1])[1].astype(np.int32)
+        paths = np.repeat(paths, choices, axis=0)
+        is_simple = (paths != onward[:, None]).all(axis=1)
+        paths = np.column_stack([paths, onward])[is_simple]
     paths = paths[paths[:, 0] < paths[:, -1]]
     return paths if len(paths) <= most else None
 
 
 def walk_chances(network: Network, paths: Array) -> Array:
-    """In proportion to the chance that a random walk from a uniform node takes each path, from either end."""
+    """Return the chance that a random walk from a uniform node takes each path, from either end, up to a factor."""
     degrees = network.degrees()[paths]
     inner = -np.log(degrees[:, 1:-1]).sum(axis=1)
     return np.exp(inner - inner.max()) * (1 / degrees[:, 0] + 1 / degrees[:, -1])
@@ -99,6 +113,7 @@ def _fill_listed(
     table: Array,
     listed: Array,
 ) -> int:
+    """Draw each path from `listed` by the alias table, as `netopt.sampling.paths` describes a sampler's kernel."""
     tau = len(members)
     for s in range(len(paths) // tau):
         chosen = from_alias(draw(stream(key, first_step + s))[1], table)
@@ -108,6 +123,7 @@ def _fill_listed(
 
 
 def write_paths(file: TextIO, listed: PathList, names: Sequence[Hashable]) -> None:
+    """Write the list as the table that `read_paths` reads."""
     writer = csv_writer(file)
     cells = np.array([as_cell(name) for name in names], object)
     writer.writerow([*(f"node{k + 1}" for k in range(listed.paths.shape[1])), "probability"])
@@ -115,12 +131,12 @@ def write_paths(file: TextIO, listed: PathList, names: Sequence[Hashable]) -> No
 
 
 def read_paths(path: InputFile, network: Network, encoding: str | None = None) -> PathList:
-    """The paths of a table `node1,node2,…,probability`."""
+    """Read a table `node1,node2,…,probability`. Refuse it unless its paths follow edges and link all nodes."""
     table = read_table(path, ["node1", "node2", "probability"], encoding)
     paths = table.positions(table.numbered("node"), network.names)
     chances = table.numbers(["probability"])[:, 0]
 
-    def refuse(faulty: Any, message: str) -> None:
+    def refuse(faulty: Array, message: str) -> None:
         if faulty.any():
             row = int(faulty.argmax())
             route = "–".join(str(network.names[node]) for node in paths[row])

@@ -1,7 +1,8 @@
-"""Exact samplers of simple paths of τ nodes. None lists the paths, and step k's depends on (seed, k) alone.
+"""Exact samplers of simple paths of τ nodes. None lists the paths, and step k's path depends on (seed, k) alone.
 
-Each kernel fills `paths` with consecutive steps' nodes, τ to a step, and returns the number of walks
-that it started. It gives up once that passes `most_tries`.
+Every sampler's kernel takes the same six arguments, and then its own tables. It fills `paths` with the nodes of
+consecutive steps from `first_step` on, τ to a step, from the random stream of `key`. The length of `members` is τ.
+It returns the number of walks that it started, and gives up once that passes `most_tries`.
 """
 
 import functools
@@ -36,45 +37,50 @@ _STEPS_AT_ONCE = 2**16
 _SETS_AT_ONCE = 256
 _WALKS_AT_ONCE = 96
 _RESTART = 2**32 - 1  # in place of the nodes of a walk that has failed
-_SCANNED_TAU = 24
-_MOST_COUNTS = 200_000_000
+_SCANNED_TAU = 24  # a path of up to this many nodes is scanned for a repeat; a longer one uses `places`
+_MOST_COUNTS = 200_000_000  # the most entries in a table of the numbers of walks
 _NO_LIMIT = 2**62
+_TRIAL_PATHS = 32  # the paths that are drawn to estimate the tries for each
 
 
 @dataclass(frozen=True)
 class PathSampler:
+    """A distribution of paths of τ nodes, as a kernel with its tables."""
+
     tau: int
-    fill: Callable[..., int]
-    tables: tuple[Any, ...]
+    fill: Callable[..., int]  # the kernel
+    tables: tuple[Any, ...]  # the kernel's own last arguments
     places: Array  # where a node last stood in a path, for paths too long to scan
-    among: Array | None = None  # what the drawn numbers stand for, where only some may be drawn
+    among: Array | None = None  # the nodes that the drawn numbers stand for, where only some may be drawn
 
     def draw(self, key: Array, first_step: int, paths: Array, most_tries: int = _NO_LIMIT) -> int:
+        """Fill `paths` with the nodes of the steps from `first_step` on, and return the number of walks started."""
         members = extent(self.tau, UNROLLED_TAU)
         tries = 0
         for step in range(0, len(paths) // self.tau or 1, _STEPS_AT_ONCE):
-            some = paths[step * self.tau : (step + _STEPS_AT_ONCE) * self.tau]
-            tries += self.fill(key, first_step + step, members, some, self.places, most_tries, *self.tables)
+            batch = paths[step * self.tau : (step + _STEPS_AT_ONCE) * self.tau]
+            tries += self.fill(key, first_step + step, members, batch, self.places, most_tries, *self.tables)
         if self.among is not None:
             paths[:] = self.among[paths]
         return tries
 
     @functools.cached_property
     def tries_per_path(self) -> float:
-        """How many walks it takes to get one path, from a fixed trial; infinite if that is hopeless."""
-        trial = 32
-        bearable = min(100_000, max(100, 3_000_000 // self.tau))
-        paths = np.empty(trial * self.tau, np.uint32)
-        tries = self.draw(stream_key(0, "trial"), 0, paths, trial * bearable)
-        return tries / trial if tries <= trial * bearable else np.inf
+        """The walks that it takes to get one path, from a fixed trial; infinite if they are too many to run."""
+        most_per_path = min(100_000, max(100, 3_000_000 // self.tau))  # fewer for long paths, whose tries cost more
+        most_tries = _TRIAL_PATHS * most_per_path
+        paths = np.empty(_TRIAL_PATHS * self.tau, np.uint32)
+        tries = self.draw(stream_key(0, "trial"), 0, paths, most_tries)
+        return tries / _TRIAL_PATHS if tries <= most_tries else np.inf
 
 
 def weighted_paths(network: Network, tau: int, weights: Array | None) -> PathSampler:
-    """Paths with probability in proportion to the sum of their nodes' weights; uniform for None."""
+    """Return the sampler that draws a path in proportion to the sum of its nodes' weights, or uniformly for None."""
     if network.complete:
         table = np.empty(0, np.uint64) if weights is None else alias_table(weights)
-        room = np.empty(_SETS_AT_ONCE, np.uint64), np.empty(_SETS_AT_ONCE, np.uint32)
-        return _sampler(network, tau, _fill_complete, table, network.nodes, *room)
+        states = np.empty(_SETS_AT_ONCE, np.uint64)
+        remainders = np.empty(_SETS_AT_ONCE, np.uint32)
+        return _sampler(network, tau, _fill_complete, table, network.nodes, states, remainders)
     if tau * len(network.neighbours) > _MOST_COUNTS:
         raise InputError(
             f"method.tau is {tau:,}, and these probabilities need tables of tau × twice the edges, which may be "
@@ -85,30 +91,34 @@ def weighted_paths(network: Network, tau: int, weights: Array | None) -> PathSam
 
 
 def walked_paths(network: Network, tau: int) -> PathSampler:
-    """The path of a simple random walk from a uniform node, given that it visits no node twice."""
+    """Return the sampler of a simple random walk from a uniform node, given that it visits no node twice."""
     if network.complete:
         return weighted_paths(network, tau, None)
-    room = np.empty(_WALKS_AT_ONCE, np.int64), np.empty(_WALKS_AT_ONCE, np.uint64)
-    return _sampler(network, tau, _fill_walked, network.offsets, network.neighbours, network.top_degree(), *room)
+    pending = np.empty(_WALKS_AT_ONCE, np.int64)
+    states = np.empty(_WALKS_AT_ONCE, np.uint64)
+    return _sampler(
+        network, tau, _fill_walked, network.offsets, network.neighbours, network.top_degree(), pending, states
+    )
 
 
 def paired_paths(network: Network, first: Array, second: Array) -> PathSampler:
-    """Pairs of a complete graph, in proportion to first_i · second_j + first_j · second_i."""
+    """Return the sampler of pairs on a complete graph, in proportion to first_i · second_j + first_j · second_i."""
     heaviest = int(second.argmax())
     rest = np.where(np.arange(len(second)) == heaviest, 0.0, second)
     others = second.sum() - second
     others[heaviest] = rest.sum()
-    tables = alias_table(first * others), alias_table(second), alias_table(rest)
+    tables = (alias_table(first * others), alias_table(second), alias_table(rest))
     return _sampler(network, 2, _fill_paired, *tables, heaviest)
 
 
 def _sampler(network: Network, tau: int, fill: Callable[..., int], *tables: Any) -> PathSampler:
-    return PathSampler(tau, fill, tables, np.zeros(network.nodes if tau > _SCANNED_TAU else 0, np.uint32))
+    places = np.zeros(network.nodes if tau > _SCANNED_TAU else 0, np.uint32)
+    return PathSampler(tau, fill, tables, places)
 
 
 @inline
 def _is_repeat(paths: Array, first: int, j: int, members: Extent, places: Array) -> bool:
-    """Whether node j of the path that begins at `first` came earlier. Ask for j = 0, 1, … in turn."""
+    """Return whether node j of the path that begins at `first` occurs earlier in it. Ask for j = 0, 1, … in turn."""
     node = paths[at(first + j)]
     if len(members) > _SCANNED_TAU:
         if places[node] < j and paths[at(first + places[node])] == node:
@@ -142,7 +152,7 @@ def _fill_complete(
     states: Array,
     remainders: Array,
 ) -> int:
-    """One node by its weight, and the others uniformly without replacement.
+    """Draw sets on a complete graph: one node by its weight, and the others uniformly without replacement.
 
     The loops are apart so that the first two, which are all arithmetic, vectorise and keep the processor full.
     """
@@ -151,30 +161,30 @@ def _fill_complete(
     steps = len(paths) // tau
     for first in range(0, steps, len(states)):
         count = min(len(states), steps - first)
-        some = paths[first * tau :]
+        batch = paths[first * tau :]
         for s in range(count):
             states[at(s)] = stream(key, first_step + first + s)
         for s in range(count):
             state = states[at(s)]
             for j in range(tau):
                 state, bits = draw(state)
-                some[at(s * tau + j)] = below(bits, nodes)
+                batch[at(s * tau + j)] = below(bits, nodes)
                 if j == 0:
                     remainders[at(s)] = remainder(bits, nodes)
         for s in range(count if len(table) else 0):
-            some[at(s * tau)] = resolve_alias(some[at(s * tau)], remainders[at(s)], table)
+            batch[at(s * tau)] = resolve_alias(batch[at(s * tau)], remainders[at(s)], table)
         suspect = tau * tau * count > nodes  # otherwise a repeat is rare, and a loop with no branch rules it out
         for s in range(0 if suspect else count):
-            suspect |= _has_repeat(some, s * tau, members, places)
+            suspect |= _has_repeat(batch, s * tau, members, places)
         for s in range(count if suspect else 0):
-            if _has_repeat(some, s * tau, members, places):
+            if _has_repeat(batch, s * tau, members, places):
                 state = states[at(s)]
                 for _ in range(tau):
                     state, bits = draw(state)
                 for j in range(tau):
-                    while _is_repeat(some, s * tau, j, members, places):
+                    while _is_repeat(batch, s * tau, j, members, places):
                         state, bits = draw(state)
-                        some[at(s * tau + j)] = below(bits, nodes)
+                        batch[at(s * tau + j)] = below(bits, nodes)
     return steps
 
 
@@ -191,10 +201,14 @@ def _fill_paired(
     without_heaviest: Array,
     heaviest: int,
 ) -> int:
-    """The second node is drawn until it differs. The heaviest could take long at that, so it has its own table."""
+    """Draw the first node of each pair, and then the second until it differs.
+
+    After the heaviest node that could take long, so there is a table without it.
+    """
     for s in range(len(paths) // 2):
         state, bits = draw(stream(key, first_step + s))
-        first = second = from_alias(bits, firsts)
+        first = from_alias(bits, firsts)
+        second = first
         while second == first:
             state, bits = draw(state)
             second = from_alias(bits, without_heaviest if first == heaviest else seconds)
@@ -205,7 +219,7 @@ def _fill_paired(
 
 @inline
 def _hop(state: Bits, node: int, previous: int, offsets: Array, neighbours: Array, top_degree: int) -> tuple[Bits, int]:
-    """The next state and node of a walk, or `_RESTART`. `previous` is -1 at the first hop.
+    """Return the next random state, and a walk's next node or `_RESTART`. `previous` is -1 at the first hop.
 
     A plain walk turns straight back, and must restart, with probability 1/degree. This one never turns back, and
     restarts only for the part of that chance which exceeds the chance at the largest degree. The paths have the same
@@ -237,14 +251,18 @@ def _fill_walked(
     pending: Array,
     states: Array,
 ) -> int:
-    """A batch of walks goes hop by hop side by side, so that their waits for memory overlap."""
+    """Draw random walks, and restart those that repeat a node.
+
+    A batch of walks goes hop by hop side by side, so that their waits for memory overlap.
+    """
     tau = len(members)
     tries = 0
     steps = len(paths) // tau
     for first in range(0, steps, len(pending)):
         count = min(len(pending), steps - first)
         for t in range(count):
-            pending[at(t)], states[at(t)] = (first + t) * tau, stream(key, first_step + first + t)
+            pending[at(t)] = (first + t) * tau
+            states[at(t)] = stream(key, first_step + first + t)
         while count:
             tries += count
             if tries > most_tries:
@@ -266,13 +284,14 @@ def _fill_walked(
             count = 0
             for t, path in enumerate(pending[:tried]):
                 if paths[at(path + tau - 1)] == _RESTART or _has_repeat(paths, path, members, places):
-                    pending[at(count)], states[at(count)] = path, states[at(t)]
+                    pending[at(count)] = path
+                    states[at(count)] = states[at(t)]
                     count += 1
     return tries
 
 
 def _count_walks(network: Network, tau: int, weights: Array) -> tuple[Array, ...]:
-    """The tables of `_fill_counted`, from the numbers of walks that never turn straight back.
+    """Return the tables of `_fill_counted`, from the numbers of walks that never turn straight back.
 
     A path with one marked node is drawn in proportion to that node's weight, which gives each path the
     sum of its weights. Up to reversal the mark is in the first half: it has a place j, and an arc that
@@ -300,9 +319,13 @@ def _count_walks(network: Network, tau: int, weights: Array) -> tuple[Array, ...
 
 @kernel
 def _extend_walks(offsets: Array, reverse: Array, shorter: Array, running: Array, longer: Array) -> None:
-    """A walk that enters a node goes on by any arc but the way back. Sums from both sides spare a subtraction."""
+    """Fill `longer` with each arc's number of walks of one more hop than `shorter`, and `running` with partial sums.
+
+    A walk that enters a node goes on by any arc but the way back. Sums from both sides spare a subtraction.
+    """
     for node in range(len(offsets) - 1):
-        before = after = 0.0
+        before = 0.0
+        after = 0.0
         for arc in range(offsets[node], offsets[node + 1]):
             longer[reverse[arc]] = before
             before += shorter[arc]
@@ -314,7 +337,7 @@ def _extend_walks(offsets: Array, reverse: Array, shorter: Array, running: Array
 
 @inline
 def _next_arc(bits: Bits, back: int, start: int, end: int, running: Array) -> int:
-    """One of the arcs start … end−1 other than `back`, by its number of walks; -1 if rounding left none."""
+    """Draw one of the arcs start … end − 1 other than `back`, by its number of walks, or -1 if rounding left none."""
     before = running[at(back - 1)] if back > start else 0.0
     target = fraction(bits) * (before + (running[at(end - 1)] - running[at(back)]))
     if target >= before:
@@ -354,7 +377,8 @@ def _fill_counted(
             found = True
             for direction in (1, -1):
                 arc = leaving if direction == 1 else signed(reverse[at(leaving)])
-                j, hops = (place + 1, tau - 2 - place) if direction == 1 else (place, place)
+                j = place + 1 if direction == 1 else place
+                hops = tau - 2 - place if direction == 1 else place
                 paths[at(first + j)] = heads[at(arc)]
                 while hops > 0 and found and tau > 2:
                     node = signed(heads[at(arc)])

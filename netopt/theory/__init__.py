@@ -1,1 +1,6 @@
-"""What the papers prove: mixing times and bounds on convergence."""
+"""What the papers prove: mixing times and bounds on convergence.
+
+- `bounds` says what a bound is. `rcd_bounds` and `token_bounds` hold the theorems.
+- `expected_step` computes the constants of RCD's bounds, and `mixing` those of a chain.
+- `programs` finds the probabilities that make RCD's bounds best.
+"""

@@ -15,32 +15,43 @@ from typing import Any, Protocol
 
 import numpy as np
 
-from netopt.arrays import Array
+from netopt.arrays import Array, Sparse
 from netopt.sampling.listed_paths import PathList
 from netopt.theory.bounds import Unknown
 
-_DENSE = 500
-_MOST_INVERTED = 3000
-_MOST_FILL = 2e9  # operations of a banded factorisation
+_MOST_DENSE = 500  # the most nodes for which eigenvalues come from the dense matrix
+_MOST_INVERTED = 3000  # the most nodes for which G_τ is inverted
+_MOST_FILL = 2e9  # the most operations of a banded factorisation
 _PATHS_AT_ONCE = 2**14
+_LEAST_EIGENVALUE = 1e-13  # as a share of the largest diagonal entry; a smaller one is lost in rounding
+_LOBPCG_RUNS = 15
+_LOBPCG_ITERATIONS = 20  # in each run
+_LOBPCG_VECTORS = 3
+_CHOLESKY_TOLERANCE = 1e-7
+_BISECTION_TOLERANCE = 1e-11
 
 
 class ExpectedStep(Protocol):
-    exact: bool  # or else the matrix is below G_τ, and `second` is a lower bound
+    """The matrix G_τ, in any form that gives the constants of the bounds."""
+
+    exact: bool  # if False, the matrix is below G_τ, and `second` is a lower bound
 
     def second(self, scale: Array | None = None) -> float:
-        """The largest t with G_τ ⪰ t M(scale)."""
+        """Return the largest t with G_τ ⪰ t M(scale). Without a scale that is the second smallest eigenvalue."""
 
     def largest(self) -> float:
-        """At least the largest eigenvalue of G_τ."""
+        """Return an upper bound on the largest eigenvalue of G_τ."""
 
     def spread(self) -> float:
-        """An ω with G_S ⪯ ω G_τ for every set that may be drawn."""
+        """Return an ω with G_S ⪯ ω G_τ for every set that may be drawn."""
 
 
 @contextlib.contextmanager
 def one_thread() -> Iterator[None]:
-    """BLAS rounds differently on several threads, and a rank on its own may have several."""
+    """Limit BLAS to one thread inside the `with` block.
+
+    It rounds differently on several threads, and a rank on its own may have several.
+    """
     import scipy.linalg  # noqa: F401  (only libraries that are loaded can be limited)
 
     with _controller().limit(limits=1):
@@ -55,7 +66,7 @@ def _controller() -> Any:
 
 
 def set_factors(lipschitz: Array) -> Array:
-    """For each row of τ constants, τ − 1 vectors whose outer products add up to M of that row."""
+    """Return, for each row of τ constants, τ − 1 vectors whose outer products add up to M of that row."""
     w = 1 / lipschitz
     tau = lipschitz.shape[1]
     sums = w.cumsum(axis=1)
@@ -64,14 +75,15 @@ def set_factors(lipschitz: Array) -> Array:
 
 
 class ListedStep:
-    """G_τ from a list of the paths."""
+    """The `ExpectedStep` of a list of paths, as a sparse matrix."""
 
     exact = True
 
     def __init__(self, listed: PathList, lipschitz: Array) -> None:
         from scipy.sparse import csr_array, diags_array
 
-        paths, chances = self._listed = PathList(listed.paths, listed.chances / listed.chances.sum())
+        self._listed = PathList(listed.paths, listed.chances / listed.chances.sum())
+        paths, chances = self._listed
         self._lipschitz = lipschitz
         w = 1 / lipschitz[paths]
         entries = w * np.sqrt(chances / w.sum(axis=1))[:, None]
@@ -85,19 +97,22 @@ class ListedStep:
         root = np.ones(len(self._lipschitz)) if scale is None else np.sqrt(scale)
         matrix = (self.matrix * root * root[:, None]).tocsr()
         with one_thread():
-            found = np.linalg.eigvalsh(matrix.toarray())[1] if len(root) <= _DENSE else _sparse_second(matrix, 1 / root)
-        if not found > 1e-13 * matrix.diagonal().max():
+            if len(root) <= _MOST_DENSE:
+                found = np.linalg.eigvalsh(matrix.toarray())[1]
+            else:
+                found = _sparse_second(matrix, 1 / root)
+        if not found > _LEAST_EIGENVALUE * matrix.diagonal().max():
             raise Unknown("the second eigenvalue of G_τ is lost in rounding")
         return float(found)
 
     def largest(self) -> float:
-        if len(self._lipschitz) > _DENSE:
+        if len(self._lipschitz) > _MOST_DENSE:
             return 2 * float(self.matrix.diagonal().max())
         with one_thread():
             return float(np.linalg.eigvalsh(self.matrix.toarray())[-1])
 
     def spread(self) -> float:
-        (paths, chances) = self._listed.merged()
+        paths, chances = self._listed.merged()
         nodes = len(self._lipschitz)
         safe = 1 / float(chances.min())
         if nodes > _MOST_INVERTED:
@@ -105,15 +120,19 @@ class ListedStep:
         most = 0.0
         with one_thread():
             inverse = np.linalg.inv(self.matrix.toarray() + np.median(self.matrix.diagonal()) / nodes)
-            for some in np.array_split(paths, len(paths) // _PATHS_AT_ONCE + 1):
-                factors = set_factors(self._lipschitz[some])
-                blocks = factors @ inverse[some[:, :, None], some[:, None, :]] @ factors.transpose(0, 2, 1)
+            for batch in np.array_split(paths, len(paths) // _PATHS_AT_ONCE + 1):
+                factors = set_factors(self._lipschitz[batch])
+                blocks = factors @ inverse[batch[:, :, None], batch[:, None, :]] @ factors.transpose(0, 2, 1)
                 most = max(most, float(np.linalg.eigvalsh(blocks).max()))
         return min(most, safe)
 
 
-def _sparse_second(matrix: Any, null: Array) -> float:
-    """By LOBPCG. A graph that is costly to factorise is well connected, and there the diagonal preconditions well."""
+def _sparse_second(matrix: Sparse, null: Array) -> float:
+    """Return the second smallest eigenvalue of a matrix with the null vector `null`, by LOBPCG.
+
+    The preconditioner is a factorisation if that is cheap. A graph that is costly to factorise is well connected, and
+    there the diagonal preconditions well.
+    """
     from scipy.sparse import csgraph, diags_array
     from scipy.sparse.linalg import lobpcg, splu
 
@@ -124,28 +143,37 @@ def _sparse_second(matrix: Any, null: Array) -> float:
     widths = np.arange(nodes) - np.minimum.reduceat(banded.indices, banded.indptr[:-1])
     precondition: Any = diags_array(1 / diagonal)
     if (widths.astype(float) ** 2).sum() <= _MOST_FILL:
-        lifted = (matrix + diags_array(1e-12 * diagonal)).tocsc()
-        precondition = splu(lifted, "MMD_AT_PLUS_A", diag_pivot_thresh=0, options={"SymmetricMode": True}).solve
-    vectors = np.random.default_rng(0).standard_normal((nodes, 3))
+        shifted = (matrix + diags_array(1e-12 * diagonal)).tocsc()
+        precondition = splu(shifted, "MMD_AT_PLUS_A", diag_pivot_thresh=0, options={"SymmetricMode": True}).solve
+    vectors = np.random.default_rng(0).standard_normal((nodes, _LOBPCG_VECTORS))
     value = diagonal.min()
     with warnings.catch_warnings():
-        warnings.simplefilter("ignore")  # of a tolerance not reached, which is tested here
-        for trial in range(15):
+        warnings.simplefilter("ignore")  # LOBPCG warns of a missed tolerance, which is tested below
+        for run in range(_LOBPCG_RUNS):
             values, vectors = lobpcg(
-                matrix, vectors, M=precondition, Y=null[:, None], tol=1e-7 * value, maxiter=20, largest=False
+                matrix,
+                vectors,
+                M=precondition,
+                Y=null[:, None],
+                tol=1e-7 * value,
+                maxiter=_LOBPCG_ITERATIONS,
+                largest=False,
             )
             value = values.min()
             vector = vectors[:, values.argmin()]
             residual = np.linalg.norm(matrix @ vector - value * vector)
             if residual <= 1e-5 * value:
                 return value
-            if trial >= 4 and residual <= 1e-2 * value:  # the lowest eigenvalues lie close together
+            if run >= 4 and residual <= 1e-2 * value:  # the lowest eigenvalues lie close together
                 return value - residual
     raise Unknown("the second eigenvalue of G_τ did not settle")
 
 
 class FactoredStep:
-    """G_τ of a complete graph, in which the link between nodes i and j is the product of rows i and j of `factor`."""
+    """The `ExpectedStep` of a complete graph, in low rank.
+
+    The link between nodes i and j is the inner product of rows i and j of `factor`.
+    """
 
     def __init__(self, factor: Array, lipschitz: Array, exact: bool = True) -> None:
         self._factor = factor
@@ -155,13 +183,14 @@ class FactoredStep:
 
     @classmethod
     def multiple(cls, times: float, scale: Array, lipschitz: Array) -> "FactoredStep":
-        """`times` M(scale)."""
+        """Return the matrix `times` · M(scale)."""
         return cls((math.sqrt(times / (1 / scale).sum()) / scale)[:, None], lipschitz)
 
     @classmethod
     def uniform(cls, tau: int, lipschitz: Array) -> "FactoredStep":
-        """For τ > 2, the other members' 1/L are replaced by their mean. By Jensen's inequality that weakens each link.
+        """Return G_τ for uniformly drawn sets, or for 2 < τ < N a matrix below it.
 
+        For τ > 2, the other members' 1/L are replaced by their mean. By Jensen's inequality that weakens each link.
         The links are then a Cauchy matrix, whose pivoted Cholesky factor has a formula and a few dozen columns.
         """
         w = 1 / lipschitz
@@ -170,14 +199,18 @@ class FactoredStep:
         points = w * (1 - others) + others * w.sum() / 2
         rest = np.ones(nodes)
         columns = []
-        while abs(rest[pivot := abs(rest).argmax()]) > 1e-7:
+        while abs(rest).max() > _CHOLESKY_TOLERANCE:
+            pivot = abs(rest).argmax()
             columns.append(rest * math.sqrt(2 * points[pivot]) / (points + points[pivot]))
             rest = rest * (points - points[pivot]) / (points + points[pivot])
         share = math.sqrt(tau * (tau - 1) / (nodes * (nodes - 1)))
         return cls(np.column_stack(columns) * (share * w)[:, None], lipschitz, exact=tau in (2, nodes))
 
     def second(self, scale: Array | None = None) -> float:
-        """By bisection. The eigenvalues below t are counted from the inertia of a matrix of the factor's rank."""
+        """Return the largest t with G_τ ⪰ t M(scale), by bisection.
+
+        The eigenvalues below t are counted from the inertia of a matrix whose size is the factor's rank.
+        """
         scale = np.ones(len(self._diagonal)) if scale is None else scale
         diagonal = self._diagonal * scale
         factor = self._factor * np.sqrt(scale)[:, None]
@@ -186,7 +219,7 @@ class FactoredStep:
         low = least if rank_one else 0.0
         squares = factor[:, 0] ** 2
         with contextlib.nullcontext() if rank_one else one_thread():
-            while high - low > 1e-11 * high:
+            while high - low > _BISECTION_TOLERANCE * high:
                 t = (low + high) / 2
                 if t == least:  # a pole of what follows
                     t *= 1 + 1e-15
@@ -194,7 +227,10 @@ class FactoredStep:
                     below = int((squares / (diagonal - t)).sum() > 1)
                 else:
                     below = int((np.linalg.eigvalsh(factor.T @ (factor / (diagonal - t)[:, None])) > 1).sum())
-                low, high = (low, t) if below + (least < t) >= 2 else (t, high)
+                if below + (least < t) >= 2:
+                    high = t
+                else:
+                    low = t
         return float(low)
 
     def largest(self) -> float:

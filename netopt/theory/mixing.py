@@ -1,4 +1,4 @@
-"""How fast a chain forgets its start."""
+"""How fast a Markov chain approaches its stationary distribution."""
 
 import functools
 from collections.abc import Callable
@@ -10,19 +10,24 @@ from netopt.sampling.chains import Chain
 
 MOST_NODES_FOR_MIXING = 200
 _MOST_NODES_FOR_GAP = 1000
-_MOST_WORK = 10**8  # in cubes of the number of nodes
-_LONGEST = 2**36
+#: An exact mixing time needs a scan of the steps between two bounds. These limit the steps and their multiplications.
+_MOST_SCANNED = 500
+_MOST_WORK = 10**8
+_LONGEST = 2**36  # a chain that has not mixed after this many steps counts as one that never does
 
 
 class MixingTime(NamedTuple):
+    """The steps that a chain takes to mix."""
+
     steps: int
-    exact: bool  # or else an upper bound
+    exact: bool  # if False, `steps` is an upper bound
 
 
 def mixing_time(chain: Chain) -> MixingTime | None:
-    """The least n with ‖Pᵐ − 1π‖₂ ≤ π_min / 2 for all m ≥ n, from the worst start: (10) in Sun, Sun, Xu and Yin.
+    """Return the least n with ‖Pᵐ − 1π‖₂ ≤ π_min / 2 for all m ≥ n, from the worst start.
 
-    None if the chain is too large, or never mixes. The paper's formula from λ₂ can be far too small.
+    That is (10) in Sun, Sun, Xu and Yin, whose formula from λ₂ can be far too small. Return None if the chain is too
+    large, or never mixes.
     """
     stationary = chain.stationary
     if len(stationary) > MOST_NODES_FOR_MIXING or chain.period() > 1:
@@ -35,8 +40,8 @@ def mixing_time(chain: Chain) -> MixingTime | None:
         cycles, rest = divmod(steps, len(matrices))
         worst = 0.0
         for start in range(len(matrices)):
-            turned = [matrix - stationary for matrix in matrices[start:] + matrices[:start]]
-            factors = [np.linalg.matrix_power(functools.reduce(np.matmul, turned), cycles), *turned[:rest]]
+            centred = [matrix - stationary for matrix in matrices[start:] + matrices[:start]]
+            factors = [np.linalg.matrix_power(functools.reduce(np.matmul, centred), cycles), *centred[:rest]]
             worst = max(worst, float(np.linalg.norm(functools.reduce(np.matmul, factors), 2)))
         return worst
 
@@ -46,26 +51,34 @@ def mixing_time(chain: Chain) -> MixingTime | None:
     first = _crossing(error, limit)
     if safe is None or first is None:
         return None
-    if safe - first > min(500, _MOST_WORK // (len(stationary) ** 3 * len(matrices))):
+    if safe - first > min(_MOST_SCANNED, _MOST_WORK // (len(stationary) ** 3 * len(matrices))):
         return MixingTime(safe, exact=False)
-    return MixingTime(next((m + 1 for m in range(safe - 1, 0, -1) if error(m) > limit), 1), exact=True)
+    last_failure = next((steps for steps in range(safe - 1, 0, -1) if error(steps) > limit), 0)
+    return MixingTime(last_failure + 1, exact=True)
 
 
 def _crossing(error: Callable[[int], float], limit: float) -> int | None:
-    """An n that passes while n − 1 fails."""
+    """Return an n whose error is within the limit while that of n − 1 is not, or None if none is found."""
     high = 1
     while not error(high) <= limit:
-        if (high := 2 * high) > _LONGEST:
+        high *= 2
+        if high > _LONGEST:
             return None
     low = high // 2
     while high - low > 1:
         middle = (low + high) // 2
-        low, high = (low, middle) if error(middle) <= limit else (middle, high)
+        if error(middle) <= limit:
+            high = middle
+        else:
+            low = middle
     return high
 
 
 def spectral_gap(chain: Chain) -> float | None:
-    """1 − the second largest modulus of an eigenvalue; for a time-varying chain, that of an average move."""
+    """Return 1 − the second largest modulus of an eigenvalue, or None if the chain is too large.
+
+    For a time-varying chain it is that of an average move.
+    """
     if len(chain.stationary) > _MOST_NODES_FOR_GAP:
         return None
     if chain.period() > 1:
@@ -76,12 +89,13 @@ def spectral_gap(chain: Chain) -> float | None:
 
 
 def facts_of(chain: Chain) -> dict[str, Any]:
+    """Return the figures of a chain that `netopt check` reports."""
     time = mixing_time(chain)
     return {
         "stationary_min": float(chain.stationary.min()),
         "stationary_max": float(chain.stationary.max()),
         "period": chain.period(),
         "spectral_gap": spectral_gap(chain),
-        "mixing_time": time and time.steps,
-        "mixing_time_exact": time and time.exact,
+        "mixing_time": None if time is None else time.steps,
+        "mixing_time_exact": None if time is None else time.exact,
     }

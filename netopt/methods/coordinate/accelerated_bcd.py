@@ -27,12 +27,14 @@ from netopt.problems.penalties import prox
 from netopt.sampling import chains
 from netopt.theory import token_bounds
 
-#: The token ends in a head of these three numbers.
+#: The token ends in a head of `_HEAD` numbers: A, the number of restarts so far, and A at the last restart.
 _A, _PERIOD, _LAST_A, _HEAD = range(4)
-_LEAST_CONVEXITY = 1e-6  # guessed where it is unknown, and below which restarts would hardly come
+_LEAST_CONVEXITY = 1e-6  # taken where the convexity is unknown or smaller, since restarts would then hardly come
 
 
 class AcceleratedBcdRule(NamedTuple):
+    """The arithmetic of a visit in accelerated BCD."""
+
     f: Objective
     x: Array
     u: Array
@@ -40,8 +42,8 @@ class AcceleratedBcdRule(NamedTuple):
     periods: Array  # the restarts that each node knows of
     blocks: float
     restart: int
-    ahead: Array  # room for x + u / A⁺
-    ahead_token: Array  # and for its token
+    ahead: Array  # a buffer for x + u / A⁺
+    ahead_token: Array  # a buffer for the token of that point
 
     def expect(self, node: int, soon: bool) -> None:
         fetch_block(self.f.columns, node, soon)
@@ -92,6 +94,8 @@ class AcceleratedBcdRule(NamedTuple):
 
 
 class AcceleratedState(PrimalState):
+    """The variables x and u of one rank's nodes. The token holds the image of x, that of u, and the head."""
+
     def __init__(self, columns: Columns, steps: Array, blocks: int, restart: int) -> None:
         super().__init__(columns, steps)
         width = len(self.token)
@@ -113,15 +117,37 @@ class AcceleratedState(PrimalState):
         return super().kept() | {"u": (self.f.columns.items, self.rule.u), "periods": (self.f.nodes, self.rule.periods)}
 
     def point(self, token: Array) -> tuple[Array, Array]:
-        (base, shift) = token[:-_HEAD].reshape(2, -1)
+        """Return this rank's part of the output y = x + u / A, and the token of y."""
+        base, shift = token[:-_HEAD].reshape(2, -1)
         head = token[-_HEAD:]
         weight = head[_A] or 1.0  # with one block, A starts at 0, and so does u
         weights = np.where(self.rule.periods == head[_PERIOD], weight, head[_LAST_A])
-        return self.x + self.rule.u / np.repeat(weights, np.diff(self.f.columns.first)), base + shift / weight
+        y = self.x + self.rule.u / np.repeat(weights, np.diff(self.f.columns.first))
+        return y, base + shift / weight
 
 
 class AcceleratedBCD(TokenMethod):
-    """Accelerated BCD with uniform draws. `restart` is the steps between restarts, `"auto"` or `"never"`."""
+    """Accelerated block coordinate descent, with uniform draws and restarts.
+
+    It is Algorithm 3 of Liang's lecture "Randomized block coordinate descent", in a form that touches one block in a
+    step. The token is routed to each drawn node. It needs a smooth loss and a convex penalty.
+
+    Parameters
+    ----------
+    restart : int, "auto" or "never", default "auto"
+        The steps between restarts. "auto" takes ⌈2 e b √(1 + 1/μ)⌉, for b blocks and the strong convexity μ.
+
+    Examples
+    --------
+    The ridge weights of these two rows are 1 and 2.
+
+    >>> import networkx as nx
+    >>> import netopt
+    >>> problem = netopt.Ridge([[1, 0], [0, 1]], [2, 4], lambda_=0.5)
+    >>> result = netopt.solve(nx.path_graph(2), problem, netopt.AcceleratedBCD(), stop=netopt.Stop(gap=1e-10))
+    >>> result.x.round(3).tolist()
+    [1.0, 2.0]
+    """
 
     title: ClassVar[str] = "Accelerated BCD"
 
@@ -135,26 +161,30 @@ class AcceleratedBCD(TokenMethod):
         return why_not_convex(problem)
 
     def plan(self, context: TokenContext) -> TokenPlan:
+        problem = context.problem
         columns = Columns(context)
         holding = columns.split.sizes() > 0
         constants = columns.block_constants[columns.holders]
         blocks = int(holding.sum())
         restart = self.restart
         if restart == "auto":
-            restart = context.once("restart", _period, context.problem, constants, blocks)
+            restart = context.once("restart", _period, problem, constants, blocks)
         period = 0 if isinstance(restart, str) else restart
         method = self.model_copy(update={"restart": restart})
-        problem = context.problem
         state = AcceleratedState(columns, primal.inverse(constants), blocks, period)
         theorems = partial(token_bounds.accelerated, constants=constants, blocks=blocks, restart=period)
-        travel = TokenRoute(chains.independent(1.0 * holding), exact=_HEAD)
-        return TokenPlan(method, problem, state, travel, on_primal(problem, theorems))
+        route = TokenRoute(chains.independent(1.0 * holding), exact=_HEAD)
+        return TokenPlan(method, problem, state, route, on_primal(problem, theorems))
 
 
 def _period(problem: Composite, constants: Array, blocks: int) -> int:
-    """⌈2 e b √(1 + 1/μ)⌉ steps shrink the expected error by e⁻², μ being the convexity in the norm of the L_i."""
+    """Return the steps between restarts, ⌈2 e b √(1 + 1/μ)⌉, which shrink the expected error by e⁻².
+
+    b is the number of blocks, and μ the strong convexity in the norm of the L_i.
+    """
     if reference.is_small(problem):
         convexity = token_bounds.convexity_of(reference.hessian_bounds(problem)[1], constants)
     else:
         convexity = float(np.min(problem.ridge * primal.inverse(constants)))
-    return math.ceil(2 * math.e * blocks * math.sqrt(1 + 1 / max(float(f"{convexity:.6g}"), _LEAST_CONVEXITY)))
+    convexity = max(float(f"{convexity:.6g}"), _LEAST_CONVEXITY)  # the last digits may depend on LAPACK's build
+    return math.ceil(2 * math.e * blocks * math.sqrt(1 + 1 / convexity))

@@ -7,7 +7,7 @@ from typing import Annotated, Any, Literal, Self, get_args
 import numpy as np
 from pydantic import BeforeValidator, Field
 
-from netopt.arrays import Array
+from netopt.arrays import Array, Sparse
 from netopt.errors import InputError, choose_from, quoted
 from netopt.inputs.files import Frame, InputFile, is_frame
 from netopt.inputs.settings import SEED, Encoding, Number, SettingError, TableFile, Whole, choice, plain_name
@@ -23,10 +23,12 @@ Target = Literal["uniform", "degree", "size", "lipschitz"]
 TARGETS = get_args(Target)
 #: The chains that each key belongs to. Given without a chain, it chooses the first.
 _CHAINS_OF = {"transitions": ("matrix",), "edge_sets": ("varying",), "target": ("metropolis", "varying")}
+_DEFAULT_EDGE_SETS = 2
+_LEAST_TARGET = 1e-100  # as a share of the largest; a node's target must be above it
 
 
 def _listed(value: Any) -> Any:
-    """Arrays from Python, as the lists that a config would hold."""
+    """Return an array or a frame from Python in the form that a config would give."""
     if is_frame(value):
         return Frame(value)
     if hasattr(value, "toarray"):
@@ -43,6 +45,8 @@ Matrix = list[list[Number]]
 
 
 class OnChain(TokenMethod):
+    """A method with the settings of a Markov chain, which `MCDCA` describes."""
+
     chain: Annotated[Kind | None, choice] = None
     target: Annotated[Target | list[Number] | TableFile | None, listed] = Field(
         default=None,
@@ -60,12 +64,16 @@ class OnChain(TokenMethod):
     chain_seed: Whole | None = Field(default=None, ge=0, description=SEED)
 
     def start_node(self, network: Network) -> int:
+        """Return the number of the node at which the token starts."""
         return 0 if self.start is None else nodes_named(network, [self.start], "method.start")[0]
 
     def chain_for(
         self, context: TokenContext, sizes: Array, constants: Array, default: str = "simple"
     ) -> tuple[Self, chains.Chain]:
-        """The settled method and its chain. `sizes` and `constants` are each node's items and Lipschitz constant."""
+        """Return the method with its defaults filled in, and its chain.
+
+        `sizes` holds each node's number of rows or columns, and `constants` its Lipschitz constant.
+        """
         network = context.network
         kind = self._kind("mdp" if context.problem.transitions is not None else default)
         if kind == "mdp":
@@ -73,11 +81,12 @@ class OnChain(TokenMethod):
         settled = self.model_copy(update={"chain": kind})
         seed = context.seed if self.chain_seed is None else self.chain_seed
         if kind in _CHAINS_OF["target"]:
-            settled = settled.model_copy(update={"target": self.target or ("size" if default == kind else "uniform")})
+            default_target = "size" if kind == default else "uniform"
+            settled = settled.model_copy(update={"target": self.target or default_target})
             target = settled._target(network, sizes, constants)
             if kind == "metropolis":
                 return settled, chains.metropolis(network, target)
-            settled = settled.model_copy(update={"edge_sets": self.edge_sets or 2})
+            settled = settled.model_copy(update={"edge_sets": self.edge_sets or _DEFAULT_EDGE_SETS})
             return settled, chains.varying(network, settled._edge_sets(network, seed), target)
         if kind == "matrix":
             return settled, context.once("chain", chains.given, network, *self._matrices(network))
@@ -86,6 +95,7 @@ class OnChain(TokenMethod):
         return settled, chains.simple(network, laziness=0.5 if kind == "lazy" else 0.0)
 
     def _kind(self, default: str) -> str:
+        """Return the chain that is named, or implied by a key, or the default. Refuse the keys of other chains."""
         implied = (kinds[0] for key, kinds in _CHAINS_OF.items() if getattr(self, key))
         kind: str = self.chain or next(implied, default)
         for key, kinds in _CHAINS_OF.items():
@@ -95,6 +105,7 @@ class OnChain(TokenMethod):
         return kind
 
     def _following_policy(self, context: TokenContext) -> tuple[Self, chains.Chain]:
+        """Return what `chain_for` does for a policy's own chain. If that is a poor default, take the simple chain."""
         network = context.network
         transitions = context.problem.transitions
         if transitions is None:
@@ -103,13 +114,16 @@ class OnChain(TokenMethod):
         start = self.start_node(network)
         if self.chain:
             return settled, chains.restarting(network, transitions, start)
-        slowness = max(1.0, (0.1 / (1 - context.problem.discount)) ** 2)  # the visits that a state needs grow so
+        # The visits that a state needs grow as 1 / (1 − γ)², from a discount γ of 0.9 on.
+        slowness = max(1.0, (0.1 / (1 - context.problem.discount)) ** 2)
         with contextlib.suppress(InputError):  # as a default, only if it reaches every state in good time
-            if not (chain := chains.restarting(network, transitions, start)).starves_a_node(slowness):
+            chain = chains.restarting(network, transitions, start)
+            if not chain.starves_a_node(slowness):
                 return settled, chain
         return self.model_copy(update={"chain": "simple"}), chains.simple(network)
 
     def _target(self, network: Network, sizes: Array, constants: Array) -> Array:
+        """Return a positive number for each node, to which the stationary distribution is to be proportional."""
         if isinstance(self.target, str):
             named = {
                 "uniform": np.ones(network.nodes),
@@ -119,28 +133,34 @@ class OnChain(TokenMethod):
             }
             return at_least_the_smallest(named[self.target])
         if isinstance(self.target, InputFile):
-            if isinstance(self.target, Path) and not self.target.suffix and not self.target.exists():
-                remedy = choose_from(self.target.name, TARGETS)
-                raise SettingError(
-                    f"method.target is {quoted(self.target.name)}, which is no file. {remedy}", "method.target"
-                )
-            table = read_table(self.target, ["node", "target"], self.encoding)
-            table = table.in_order_of(network.names, network.left_out())
-            target = table.numbers(["target"])[:, 0]
+            target = self._read_target(self.target, network)
         else:
             target = np.array(self.target)
-        if len(target) != network.nodes or target.min() <= 1e-100 * target.max():
+        if len(target) != network.nodes or target.min() <= _LEAST_TARGET * target.max():
             message = f"method.target needs a positive number for each of the {network.nodes:,} nodes. Correct it."
             raise SettingError(message, "method.target")
         return target
 
-    def _edge_sets(self, network: Network, seed: int) -> list[Array]:
-        if isinstance(self.edge_sets, int):
-            return chains.dealt_edges(network, self.edge_sets, seed)
-        ends = [[end for pair in pairs if pair[0] != pair[1] for end in pair] for pairs in self.edge_sets or ()]
-        return [np.array(nodes_named(network, names, "method.edge_sets"), np.int64).reshape(-1, 2) for names in ends]
+    def _read_target(self, file: InputFile, network: Network) -> Array:
+        if isinstance(file, Path) and not file.suffix and not file.exists():  # it may be a misspelt name of a target
+            remedy = choose_from(file.name, TARGETS)
+            raise SettingError(f"method.target is {quoted(file.name)}, which is no file. {remedy}", "method.target")
+        table = read_table(file, ["node", "target"], self.encoding)
+        return table.in_order_of(network.names, network.left_out()).numbers(["target"])[:, 0]
 
-    def _matrices(self, network: Network) -> tuple[list[Any], str]:
+    def _edge_sets(self, network: Network, seed: int) -> list[Array]:
+        """Return the edges of each set, as rows of two nodes' numbers. Loops are left out."""
+        if isinstance(self.edge_sets, int):
+            return chains.random_edge_sets(network, self.edge_sets, seed)
+        edge_sets = []
+        for pairs in self.edge_sets or ():
+            names = [end for pair in pairs if pair[0] != pair[1] for end in pair]
+            nodes = nodes_named(network, names, "method.edge_sets")
+            edge_sets.append(np.array(nodes, np.int64).reshape(-1, 2))
+        return edge_sets
+
+    def _matrices(self, network: Network) -> tuple[list[Sparse], str]:
+        """Return the user's transition matrices, and what errors call their source."""
         from scipy.sparse import coo_array, csr_array
 
         shape = (network.nodes, network.nodes)
@@ -158,7 +178,8 @@ class OnChain(TokenMethod):
         ends = table.positions(["source", "target"], network.names).T
         chances = table.numbers(["probability"])[:, 0]
         phases = table.numbers(["phase"])[:, 0] if "phase" in table.columns else np.zeros(len(chances))
-        parts = np.split(np.argsort(phases, kind="stable"), np.unique(phases, return_counts=True)[1].cumsum()[:-1])
+        rows_per_phase = np.unique(phases, return_counts=True)[1]
+        parts = np.split(np.argsort(phases, kind="stable"), rows_per_phase.cumsum()[:-1])
         matrices = [coo_array((chances[rows], tuple(ends[:, rows])), shape=shape).tocsr() for rows in parts]
         return matrices, str(table.path)
 
@@ -173,13 +194,15 @@ class Walking(OnChain):
 
     def __str__(self) -> str:
         tokens = f" with {self.tokens} tokens" if self.tokens > 1 else ""
-        return self.title + tokens + (f" by the {self.chain} chain" if self.chain else "")
+        chain = f" by the {self.chain} chain" if self.chain else ""
+        return self.title + tokens + chain
 
     def travel(self, network: Network, chain: chains.Chain) -> TokenRoute:
+        """Return how the tokens travel on this chain."""
         return TokenRoute(chain, self.start_node(network), self.tokens, self.merge_every or 0)
 
 
 def at_least_the_smallest(values: Array) -> Array:
-    """Zeros become the smallest positive value, so that every node is visited."""
+    """Replace zeros by the smallest positive value, so that every node is visited."""
     positive = values[values > 0]
     return np.maximum(values, positive.min() if len(positive) else 1.0).astype(np.float64)

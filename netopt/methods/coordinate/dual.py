@@ -26,16 +26,21 @@ from netopt.problems.losses.kernels import dual_step
 
 
 def why_unsuitable(problem: Composite) -> str | None:
+    """Return why no dual method can solve the problem, or None if they can."""
     if problem.kind in ("smooth", "resource_penalty"):
         return "it needs a loss for each row of data"
     if not problem.loss.has_dual_step:
         return f"it needs a dual step, and the {problem.loss.name} loss has none"
     if not (problem.ridge or problem.transitions is not None):
         return "its dual needs a strongly convex regulariser"
-    return "its dual takes no limits on the weights" if problem.penalty.boxed else None
+    if problem.penalty.boxed:
+        return "its dual takes no limits on the weights"
+    return None
 
 
 class DualRule(NamedTuple):
+    """The arithmetic of a visit in the dual methods."""
+
     rows: Blocks
     loss: Loss
     targets: Array
@@ -82,31 +87,38 @@ class DualRows:
 
 
 class DualState:
+    """The rows and the dual variables of one rank's nodes, as a `TokenState`.
+
+    The steps use the problem's weights of the rows, unless `estimated_weights` are given or the nodes are `counting`
+    their visits to estimate them.
+    """
+
     def __init__(
         self,
         problem: Composite,
         all_rows: DualRows,
         tokens: int = 1,
-        believed: Array | None = None,
+        estimated_weights: Array | None = None,
         counting: bool = False,
     ) -> None:
-        """The nodes step by the weights that they `believed`, or by their visits, or else by the true ones."""
         rows = blocks.take(all_rows.vectors, all_rows.split, all_rows.nodes)
         strength = float(np.max(problem.ridge))
         weights = np.broadcast_to(problem.weights, len(all_rows.norms))[rows.items]
+        if estimated_weights is not None:
+            weights = estimated_weights[rows.items]
         with np.errstate(divide="ignore", invalid="ignore"):  # a row that was never sampled is never visited
-            ratios = strength / (weights if believed is None else believed[rows.items])
+            ratios = strength / weights
         self.rule = DualRule(
-            rows,
-            problem.loss,
-            problem.targets[rows.items],
-            tokens * all_rows.norms[rows.items],
-            ratios,
-            np.zeros(len(rows.items)),
-            problem.penalty.strength / (strength or 1),
-            float(tokens),
-            strength,
-            np.zeros(len(all_rows.nodes) if counting else 0),
+            rows=rows,
+            loss=problem.loss,
+            targets=problem.targets[rows.items],
+            norms=tokens * all_rows.norms[rows.items],
+            ratios=ratios,
+            coefficients=np.zeros(len(rows.items)),
+            kappa=problem.penalty.strength / (strength or 1),
+            tokens=float(tokens),
+            strength=strength,
+            visits=np.zeros(len(all_rows.nodes) if counting else 0),
         )
         self.token = np.zeros(problem.size)
         self.guard = Guard()

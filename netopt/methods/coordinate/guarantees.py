@@ -1,4 +1,4 @@
-"""Which objective a method's theorems speak of, and what they need to know about it."""
+"""The link between a method and its theorems: which objective they bound, and the constants of that objective."""
 
 from collections.abc import Callable
 
@@ -16,16 +16,21 @@ _ALL = "all bounds"
 _TOO_LARGE = "they need the optimum, and a problem small enough for dense algebra"
 
 
-def none(reason: str, names: tuple[str, ...] = (_ALL,)) -> BoundsFromOptimum:
+def left_out(reason: str, names: tuple[str, ...] = (_ALL,)) -> BoundsFromOptimum:
+    """Return a guarantee that gives this reason in place of each of the named bounds."""
     return lambda solved, first: dict.fromkeys(names, reason)
 
 
 def on_primal(problem: Composite, theorems: Callable[[CoordinateConstants], Bounds]) -> BoundsFromOptimum:
+    """Return the guarantee that applies `theorems` to the problem's own objective."""
+
     def bounds(solved: Reference | None, first: float) -> Bounds:
         if solved is None or not reference.is_small(problem):
             return {_ALL: _TOO_LARGE}
         offset = None if solved.point is None else problem.start() - solved.point
-        return theorems(CoordinateConstants(max(first - solved.value, 0.0), *reference.hessian_bounds(problem), offset))
+        first_gap = max(first - solved.value, 0.0)
+        upper, lower = reference.hessian_bounds(problem)
+        return theorems(CoordinateConstants(first_gap, upper, lower, offset))
 
     return bounds
 
@@ -33,12 +38,12 @@ def on_primal(problem: Composite, theorems: Callable[[CoordinateConstants], Boun
 def on_dual(
     problem: Composite, split: Split, theorems: Callable[[CoordinateConstants, Array], Bounds]
 ) -> BoundsFromOptimum:
-    """Bounds on the optimum less the dual objective, which starts at 0.
+    """Return the guarantee that applies `theorems` to the optimum less the dual objective, which starts at 0.
 
     `theorems` also gets each row's Lipschitz constant in λ g*(v), the part of the dual that couples the rows.
     """
     if split.sizes().max() > 1 or not problem.ridge:
-        return none("on the dual they are for one row a node, and a lambda above 0")
+        return left_out("on the dual they are for one row a node, and a lambda above 0")
 
     def bounds(solved: Reference | None, first: float) -> Bounds:
         rows = problem.matrix.shape[0]
@@ -46,9 +51,11 @@ def on_dual(
             return {_ALL: _TOO_LARGE}
         weights = np.broadcast_to(problem.weights, rows)
         coupling = (problem.matrix @ problem.matrix.T).toarray() * np.outer(weights, weights) / problem.ridge
-        own = np.diag(problem.loss.conjugate_curvature * weights)
-        known = CoordinateConstants(solved.value, own + coupling, own + coupling * problem.penalty.absent, None)
-        found = theorems(known, coupling.diagonal())
-        return {f"{name}_dual": bound for name, bound in found.items() if name != SUN[0]}  # its gradient is not traced
+        separable = np.diag(problem.loss.conjugate_curvature * weights)
+        upper = separable + coupling
+        lower = upper if problem.penalty.absent else separable
+        found = theorems(CoordinateConstants(solved.value, upper, lower, None), coupling.diagonal())
+        # Sun's Theorem 1 bounds the gradient, which a dual method does not trace.
+        return {f"{name}_dual": bound for name, bound in found.items() if name != SUN[0]}
 
     return bounds

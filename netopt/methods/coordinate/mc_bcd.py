@@ -29,14 +29,18 @@ from netopt.sampling.chains import Chain
 from netopt.theory import token_bounds
 
 NoiseKind = Literal["uniform", "alternating", "constant"]
-_UNIFORM, _ALTERNATING = 0, 1  # places in that list
+_UNIFORM = get_args(NoiseKind).index("uniform")
+_ALTERNATING = get_args(NoiseKind).index("alternating")
+_SHARE_OF_LIMIT = 0.99  # the most that a default step takes of the limit on the step
 
 
 class GradientNoise(NamedTuple):
+    """The error that is added to each partial derivative. At step k its size is `size` / (k + 1) ** `decay`."""
+
     size: float
     decay: float
-    kind: int
-    key: Array
+    kind: int  # an index into NoiseKind
+    key: Array  # the key of the random stream
 
 
 @inline
@@ -46,6 +50,8 @@ def _noise_size(noise: GradientNoise, step: int) -> float:
 
 
 class BcdRule(NamedTuple):
+    """The arithmetic of a visit in MC-BCD, randomised BCD and greedy descent."""
+
     f: Objective
     x: Array
     steps: Array
@@ -80,7 +86,7 @@ class BcdRule(NamedTuple):
                 push(f, j, self.tokens * change, token)
 
     def score(self, node: int, token: Array) -> float:
-        """The squared norm of the block's gradient."""
+        """Return the squared norm of the block's gradient."""
         f = self.f
         total = 0.0
         block_gradient(f, node, self.x, token)
@@ -90,6 +96,8 @@ class BcdRule(NamedTuple):
 
 
 class BcdState(PrimalState):
+    """The variables of one rank's nodes, for the methods that step by `BcdRule`."""
+
     def __init__(
         self,
         columns: Columns,
@@ -108,7 +116,47 @@ class BcdState(PrimalState):
 
 
 class MCBCD(Walking):
-    """Markov chain block coordinate descent. The keywords are those of the config's `method`."""
+    """Markov chain block coordinate descent.
+
+    A node holds columns and their variables x_i. When the token visits, it sets
+
+        x_i ← prox(x_i − γ (∇_i f(x) + ε) + β m_i),
+
+    where m_i is its own last change. The source is Sun, Sun, Xu and Yin: (8), with noise (12), and proximal (41). It
+    needs a smooth loss, and takes any penalty.
+
+    Parameters
+    ----------
+    step : float, optional
+        One step size γ for all blocks. By default each variable takes its own 1 / L, or 0.99 of the limit where that
+        is lower. Descent is proved for γ < 2 (1 − β) / L, and with a penalty that is not convex for γ < 1 / L.
+    update : {"sweep", "block"}, optional
+        Whether a node steps in its variables one by one, or in all at once as in the paper. The default is "sweep",
+        but your own f always takes "block".
+    inertia : float, default 0
+        β, from 0 to below 1. It needs a smooth objective.
+    noise : float, default 0
+        The size of the error ε in each partial derivative, at the first step.
+    noise_decay : float, default 1
+        At step k the error's size is `noise` / (k + 1) ** `noise_decay`.
+    noise_kind : {"uniform", "alternating", "constant"}, default "uniform"
+        The error is its size times a uniform draw from [−1, 1], or times (−1)ᵏ, or times 1.
+    chain, target, transitions, edge_sets, encoding, chain_seed, start : optional
+        The token's Markov chain and its first node, as in `MCDCA`.
+    tokens, merge_every : int, optional
+        The number of tokens, and the rounds between merges of all of them, as in `MCDCA`.
+
+    Examples
+    --------
+    The ridge weights of these two rows are 1 and 2.
+
+    >>> import networkx as nx
+    >>> import netopt
+    >>> problem = netopt.Ridge([[1, 0], [0, 1]], [2, 4], lambda_=0.5)
+    >>> result = netopt.solve(nx.path_graph(2), problem, netopt.MCBCD(step=0.5), stop=netopt.Stop(gap=1e-10))
+    >>> result.x.round(3).tolist()
+    [1.0, 2.0]
+    """
 
     title: ClassVar[str] = "MC-BCD"
 
@@ -152,27 +200,33 @@ class MCBCD(Walking):
     def _guarantee(
         self, columns: Columns, chain: Chain, steps: Array, constants: Array, together: bool
     ) -> guarantees.BoundsFromOptimum:
+        """Return the bounds of Sun, Sun, Xu and Yin, or the first of their assumptions that fails."""
         problem = columns.problem
         widest = int(columns.split.sizes().max())
-        reach = float((steps * constants).max())
+        relative_step = float((steps * constants).max())
         unmet = {
             "it is for a smooth objective": not problem.penalty.absent,
             "it is for one token, without inertia": self.tokens > 1 or self.inertia,
             "it is for block steps; set method.update to block": widest > 1 and not together,
-            "it needs a step below 2 / L": reach >= 2,
+            "it needs a step below 2 / L": relative_step >= 2,
         }
         for reason, found in unmet.items():
             if found:
-                return guarantees.none(reason, token_bounds.SUN)
-        bounds = partial(token_bounds.sun, chain=chain, steps=steps, reach=reach, noise=self._noise_bounds(widest))
+                return guarantees.left_out(reason, token_bounds.SUN)
+        noise = self._noise_bounds(widest)
+        bounds = partial(token_bounds.sun, chain=chain, steps=steps, relative_step=relative_step, noise=noise)
         return guarantees.on_primal(problem, bounds)
 
     def _steps(self, problem: Composite, constants: Array) -> tuple[Array, tuple[str, ...]]:
-        """By default each variable's own 1 / L, or just under the limit where that is lower."""
-        limit = 2 * (1 - self.inertia) if problem.penalty.convex else 1.0  # on γ L
+        """Return each variable's step size, and a note if descent is not proved for it.
+
+        The default is the variable's own 1 / L, or just under the limit where that is lower.
+        """
+        limit = 2 * (1 - self.inertia) if problem.penalty.convex else 1.0  # the limit on γ L
         longest = problem.penalty.longest_step
         if self.step is None:
-            return np.minimum(min(1.0, 0.99 * limit) * primal.inverse(constants), 0.99 * longest), ()
+            steps = min(1.0, _SHARE_OF_LIMIT * limit) * primal.inverse(constants)
+            return np.minimum(steps, _SHARE_OF_LIMIT * longest), ()
         if self.step >= longest:
             message = (
                 f"method.step is {self.step:g}, and this penalty has no proximal step from {longest:g} on. Lower it."
@@ -180,9 +234,11 @@ class MCBCD(Walking):
             raise SettingError(message, "method.step")
         safe = limit / (constants.max() or 1e-300)
         note = f"method.step is {self.step:g}, and descent is proved only below {safe:.4g}."
-        return np.full(len(constants), self.step), (note,) if self.step >= safe else ()
+        notes = (note,) if self.step >= safe else ()
+        return np.full(len(constants), self.step), notes
 
     def _noise_bounds(self, widest: int) -> token_bounds.Noise:
+        """Return the sum and the maximum of the noise's squared norms, for blocks of up to `widest` variables."""
         largest = widest * self.noise**2
         power = 2 * self.noise_decay
         if not largest or power <= 1:

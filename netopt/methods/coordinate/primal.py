@@ -1,6 +1,6 @@
 """What the primal coordinate methods share: a node holds columns and their variables.
 
-The token carries the residual Mx − b (for the logistic loss, the margins), and then all of x if the user's own f
+The token carries the residual Mx − b (for a loss on labels, the margins), and then all of x if the user's own f
 needs it.
 """
 
@@ -23,16 +23,26 @@ from netopt.problems.composite.smooth import OwnFunction
 
 
 def why_unsuitable(problem: Composite) -> str | None:
+    """Return why no primal method can solve the problem, or None if one can."""
     if not problem.loss.smooth:
         return "it needs a smooth loss"
     if problem.transitions is not None:
         return "it needs columns, and a state knows only its own row"
-    return "it needs columns, and the weights belong to the nodes of the rows" if problem.by_visits else None
+    if problem.by_visits:
+        return "it needs columns, and the weights belong to the nodes of the rows"
+    return None
+
+
+def why_not_convex(problem: Composite) -> str | None:
+    """Return why a primal method that needs a convex penalty cannot solve the problem, or None if it can."""
+    if reason := why_unsuitable(problem):
+        return reason
+    return None if problem.penalty.convex else "it needs a convex penalty"
 
 
 @inline
 def push(f: Objective, j: int, change: float, token: Array) -> None:
-    """Tell the token that variable j has changed."""
+    """Update the token for a change in variable j."""
     add_multiple(f.columns, j, change, token)
     if f.own:
         token[at(f.rows + f.columns.items[at(j)])] += change
@@ -49,22 +59,26 @@ class Columns:
         self._tokens = tokens
         self.split = problem.split(problem.size, network.nodes, False)
         self._once = context.once
+        #: The node that holds each variable.
         self.holders = self.split.holders()
         self._vectors = problem.matrix.tocsc().T
         self._norms = blocks.squared_norms(self._vectors)
-        self.own = problem.own and OwnFunction(problem.own, problem.layout.shape)
+        self.own = None if problem.own is None else OwnFunction(problem.own, problem.layout.shape)
         self._own_constants = self.own.constants(network.names) if self.own else np.zeros(network.nodes)
         coupling = problem.curvature_bound() * self._norms + self._own_constants[self.holders]
+        #: The Lipschitz constant of each variable, in which the coupling counts once for each token.
         self.constants: Array = tokens * coupling + problem.ridge
 
     @functools.cached_property
     def block_constants(self) -> Array:
+        """The Lipschitz constant of each node's block."""
         ridge = np.zeros(len(self._own_constants))
         np.maximum.at(ridge, self.holders, self.problem.ridge)
         norms = self._once("block norms", blocks.block_norms, self._vectors, self.split, self._norms)
         return self._tokens * (self.problem.curvature_bound() * norms + self._own_constants) + ridge
 
     def objective(self) -> Objective:
+        """Return the terms of this rank's variables."""
         problem = self.problem
         columns = blocks.take(self._vectors, self.split, self._nodes)
         if problem.loss.takes_labels:  # the labels go into the columns, so that the token need not carry them
@@ -72,38 +86,39 @@ class Columns:
             signed = np.empty_like(columns.values) if borrowed else columns.values
             blocks.scale_entries(columns.indices, columns.values, problem.targets, signed)
             columns = columns._replace(values=signed)
-        ridge, centre = (np.broadcast_to(part, problem.size)[columns.items] for part in (problem.ridge, problem.centre))
         return Objective(
-            columns,
-            problem.loss,
-            problem.loss.quadratic,
-            float(np.max(problem.weights)),
-            problem.matrix.shape[0],
-            ridge,
-            centre,
-            problem.penalty,
-            np.uint64(self.own.address if self.own else 0),
-            self._nodes.astype(np.int64),
-            np.empty(self.split.sizes().max()),
+            columns=columns,
+            loss=problem.loss,
+            quadratic=problem.loss.quadratic,
+            weight=float(np.max(problem.weights)),
+            rows=problem.matrix.shape[0],
+            ridge=np.broadcast_to(problem.ridge, problem.size)[columns.items],
+            centre=np.broadcast_to(problem.centre, problem.size)[columns.items],
+            penalty=problem.penalty,
+            own=np.uint64(self.own.address if self.own else 0),
+            nodes=self._nodes.astype(np.int64),
+            gradient=np.empty(self.split.sizes().max()),
         )
 
     def first_token(self) -> Array:
+        """Return the token at the start. Refuse a user's f that is not finite there."""
         problem = self.problem
-        start = self.problem.start()
+        start = problem.start()
         if self.own:
             gradients = [self.own.gradient(int(node), start) for node in self._nodes]
-            if not all(np.isfinite(part).all() for part in (np.array(self.own.value(start)), *gradients)):
+            value = self.own.value(start)
+            if not (np.isfinite(value) and np.isfinite(gradients).all()):
                 raise InputError("f or its gradient is not finite at the start. Mend it, or give another start.")
         return token_at(problem, start)
 
 
 def inverse(constants: Array) -> Array:
-    """1 / L, and 0 for a variable that nothing depends on."""
+    """Return 1 / L for each constant L, and 0 for a variable that nothing depends on."""
     return np.divide(1, constants, out=np.zeros(len(constants)), where=constants > 0)
 
 
 class PrimalState:
-    """A subclass brings the rule, which updates `x`."""
+    """The columns and the variables of one rank's nodes, as a `TokenState`. A subclass adds the rule."""
 
     rule: Any
 
@@ -118,7 +133,7 @@ class PrimalState:
         self._curvatures = columns.constants
 
     def point(self, token: Array) -> tuple[Array, Array]:
-        """The output's variables on this rank, and their token."""
+        """Return this rank's part of the method's output, and the token of that output."""
         return self.x, token
 
     def iterate(self) -> PrimalIterate:
@@ -126,7 +141,3 @@ class PrimalState:
 
     def kept(self) -> dict[str, tuple[Array, Array]]:
         return {"x": (self.f.columns.items, self.x)}
-
-
-def why_not_convex(problem: Composite) -> str | None:
-    return why_unsuitable(problem) or (None if problem.penalty.convex else "it needs a convex penalty")

@@ -1,6 +1,6 @@
-"""The greedy and the randomised method of Liang's lecture "Randomized block coordinate descent".
+"""Randomised block coordinate descent, from Liang's lecture "Randomized block coordinate descent".
 
-They do not choose among neighbours, so the token is routed to the chosen node along a shortest path.
+It does not choose among neighbours, so the token is routed to the drawn node along a shortest path.
 """
 
 from functools import partial
@@ -23,10 +23,29 @@ from netopt.theory import token_bounds
 
 
 class RandomBCD(TokenMethod):
-    """Algorithm 2: draw block i with p_i ∝ L_i ** `alpha`, and take a proximal step of 1 / L_i.
+    """Randomised block coordinate descent.
 
-    With `dual`, it runs on the dual of a learning problem (section 3). That is the default where the primal is
-    not smooth.
+    Each step draws block i with a probability in proportion to L_i ** `alpha`, routes the token to it, and takes a
+    proximal step of 1 / L_i. That is Algorithm 2 of Liang's lecture "Randomized block coordinate descent".
+
+    Parameters
+    ----------
+    alpha : float, default 0
+        The power of the Lipschitz constants in the probabilities, from 0 to 10. With 0 the draws are uniform.
+    dual : bool, optional
+        Whether to run on the dual of a learning problem, as in the lecture's section 3. By default it does so where
+        it cannot run on the primal, as for the SVM.
+
+    Examples
+    --------
+    The ridge weights of these two rows are 1 and 2.
+
+    >>> import networkx as nx
+    >>> import netopt
+    >>> problem = netopt.Ridge([[1, 0], [0, 1]], [2, 4], lambda_=0.5)
+    >>> result = netopt.solve(nx.path_graph(2), problem, netopt.RandomBCD(alpha=1), stop=netopt.Stop(gap=1e-10))
+    >>> result.x.round(3).tolist()
+    [1.0, 2.0]
     """
 
     title: ClassVar[str] = "Randomised BCD"
@@ -36,18 +55,19 @@ class RandomBCD(TokenMethod):
     dual: bool | None = Field(default=None, description="true or false")
 
     def __str__(self) -> str:
-        return self.title + " on the dual" * bool(self.dual)
+        return f"{self.title} on the dual" if self.dual else self.title
 
     @classmethod
     def why_unsuitable(cls, problem: Composite) -> str | None:
         if problem.by_visits:
             return "it has no chain to weigh the rows"
-        return dual.why_unsuitable(problem) and why_not_convex(problem)
+        return None if dual.why_unsuitable(problem) is None else why_not_convex(problem)
 
     def plan(self, context: TokenContext) -> TokenPlan:
         problem = context.problem
         on_dual = bool(why_not_convex(problem)) if self.dual is None else self.dual
-        if reason := (dual.why_unsuitable if on_dual else why_not_convex)(problem):
+        reason = dual.why_unsuitable(problem) if on_dual else why_not_convex(problem)
+        if reason:
             message = f"method.dual is {str(on_dual).lower()}, which cannot solve {problem.kind}: {reason}. Remove it."
             raise SettingError(message, "method.dual")
         method = self.model_copy(update={"dual": on_dual})
@@ -57,12 +77,12 @@ class RandomBCD(TokenMethod):
         columns = Columns(context)
         chain = chains.independent(self._shares(columns.block_constants, columns.split.sizes()))
         constants = columns.block_constants[columns.holders]
-        theorems = partial(
-            token_bounds.randomised, constants=constants, probabilities=chain.stationary[columns.holders]
-        )
+        probabilities = chain.stationary[columns.holders]
+        theorems = partial(token_bounds.randomised, constants=constants, probabilities=probabilities)
         state = BcdState(columns, primal.inverse(constants))
         return TokenPlan(method, problem, state, TokenRoute(chain), on_primal(problem, theorems))
 
     def _shares(self, constants: Array, sizes: Array) -> Array:
+        """Return numbers in proportion to the nodes' probabilities. A node that holds nothing gets 0."""
         constants = at_least_the_smallest(constants)
         return (sizes > 0) * (constants / constants.max()) ** self.alpha

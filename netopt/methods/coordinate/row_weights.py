@@ -1,4 +1,7 @@
-"""MC-DCA, its empirical form, and SDCA (Sun, Sun, Xu and Yin, sections 1.1 and 5)."""
+"""The weights that a chain's visits give to the rows, and the plan of a dual method with independent draws.
+
+Source: Sun, Sun, Xu and Yin, sections 1.1 and 5.
+"""
 
 from dataclasses import replace
 from functools import partial
@@ -14,11 +17,12 @@ from netopt.problems.composite.problem import Composite, Split
 from netopt.sampling import chains
 from netopt.theory import token_bounds
 
-ESTIMATED = guarantees.none("with estimated weights only the order 1/k is known, and no constant")
+#: What stands in for the bounds of a method that estimates the weights.
+ESTIMATED = guarantees.left_out("with estimated weights only the order 1/k is known, and no constant")
 
 
-def by_node(shares: Array, split: Split, context: TokenContext) -> Array:
-    """Each row's weight, where a node's rows share its weight."""
+def weights_of_rows(shares: Array, split: Split, context: TokenContext) -> Array:
+    """Return each row's weight, where the rows of a node divide the node's share equally."""
     sizes = split.sizes()
     if not sizes.all():
         raise InputError(
@@ -28,13 +32,19 @@ def by_node(shares: Array, split: Split, context: TokenContext) -> Array:
     return (shares / sizes)[split.holders()]
 
 
-def weighed(context: TokenContext, split: Split, chain: chains.Chain) -> Composite:
+def weighted_problem(context: TokenContext, split: Split, chain: chains.Chain) -> Composite:
+    """Return the problem, with its rows weighted by the chain's stationary distribution if it asks for that."""
     problem = context.problem
-    return replace(problem, weights=by_node(chain.stationary, split, context)) if problem.by_visits else problem
+    if not problem.by_visits:
+        return problem
+    return replace(problem, weights=weights_of_rows(chain.stationary, split, context))
 
 
 def drawn_plan(method: TokenMethod, problem: Composite, rows: dual.DualRows, shares: Array) -> TokenPlan:
-    """The dual step at independently drawn nodes, which is the lecture's Algorithm 2 on the dual."""
+    """Return the plan of dual steps at nodes that are drawn independently, in proportion to `shares`.
+
+    That is the lecture's Algorithm 2 on the dual.
+    """
     chain = chains.independent(shares)
     chances = chain.stationary[rows.split.holders()]
     guarantee = guarantees.on_dual(problem, rows.split, partial(token_bounds.randomised, probabilities=chances))
@@ -42,11 +52,12 @@ def drawn_plan(method: TokenMethod, problem: Composite, rows: dual.DualRows, sha
 
 
 def counting_chain(problem: Composite) -> str:
-    """The default where visits are counted: for uniform weights, one that visits all rows equally."""
+    """Return the default chain of a method that counts visits. For uniform weights it visits all rows equally."""
     return "simple" if problem.by_visits else "metropolis"
 
 
 def require_same_weights(problem: Composite, visited: Array) -> None:
+    """Refuse a chain that visits the rows by other shares than the problem's weights."""
     if not np.allclose(visited, problem.weights, rtol=1e-9, atol=0):
         raise SettingError(
             "method.chain visits some rows more than others, so counting visits would minimise another objective. "

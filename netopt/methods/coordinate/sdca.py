@@ -11,11 +11,11 @@ from netopt.methods.coordinate.chain_settings import OnChain
 from netopt.methods.coordinate.empirical_mc_dca import EmpiricalMCDCA
 from netopt.methods.coordinate.row_weights import (
     ESTIMATED,
-    by_node,
     counting_chain,
     drawn_plan,
     require_same_weights,
-    weighed,
+    weighted_problem,
+    weights_of_rows,
 )
 from netopt.problems.composite.problem import Composite
 from netopt.sampling import chains
@@ -23,9 +23,30 @@ from netopt.sampling.token_schedule import visit_counts
 
 
 class SDCA(OnChain):
-    """Stochastic dual coordinate ascent: independent draws of nodes, to which the token is routed.
+    """Stochastic dual coordinate ascent.
 
-    With `samples`, the weights are first estimated from that many visits of the chain, and then frozen.
+    It takes the step of `MCDCA` at nodes that are drawn independently, and routes the token to each. The source is
+    Sun, Sun, Xu and Yin, section 5.
+
+    Parameters
+    ----------
+    samples : int, optional
+        Estimate the rows' weights from this many visits of the chain, and then keep them fixed. Those visits count as
+        neither steps nor messages.
+    chain, target, transitions, edge_sets, encoding, chain_seed, start : optional
+        The Markov chain that gives the weights, as in `MCDCA`. It is for `samples`, and for a problem with
+        `weights="stationary"`.
+
+    Examples
+    --------
+    The ridge weights of these two rows are 1 and 2.
+
+    >>> import networkx as nx
+    >>> import netopt
+    >>> problem = netopt.Ridge([[1, 0], [0, 1]], [2, 4], lambda_=0.5)
+    >>> result = netopt.solve(nx.path_graph(2), problem, netopt.SDCA(), stop=netopt.Stop(gap=1e-10))
+    >>> result.x.round(3).tolist()
+    [1.0, 2.0]
     """
 
     title: ClassVar[str] = "SDCA"
@@ -46,15 +67,15 @@ class SDCA(OnChain):
             return drawn_plan(self, problem, rows, 1.0 * (split.sizes() > 0))
 
         method, chain = self.chain_for(context, split.sizes(), rows.constants, counting_chain(problem))
-        problem = weighed(context, split, chain)
+        problem = weighted_problem(context, split, chain)
         if not self.samples:
             return drawn_plan(method, problem, rows, chain.stationary)
         if reason := EmpiricalMCDCA.why_unsuitable(problem):
             raise SettingError(f"method.samples cannot serve here: {reason}. Remove it.", "method.samples")
-        require_same_weights(problem, by_node(chain.stationary, split, context))
+        require_same_weights(problem, weights_of_rows(chain.stationary, split, context))
         start = self.start_node(context.network)
         shares = visit_counts(context.network, chain, context.seed, start, self.samples) / self.samples
-        state = dual.DualState(problem, rows, believed=by_node(shares, split, context))
+        state = dual.DualState(problem, rows, estimated_weights=weights_of_rows(shares, split, context))
         return TokenPlan(method, problem, state, TokenRoute(chains.independent(shares)), ESTIMATED)
 
     def _refuse_a_chain(self) -> None:
