@@ -13,14 +13,16 @@ import netopt
 GRAPH = nx.Graph([(0, 1), (0, 2), (1, 2), (2, 3)])
 WALK = [0, 1, 2, 3, 2, 0]
 ROWS = np.array([[1.0, 0], [1, 1], [0, 2], [-1, 1]])
-TARGETS, LABELS = np.array([1, 2, -1, 0.5]), np.array([1.0, 1, -1, 1])
+TARGETS = np.array([1, 2, -1, 0.5])
+LABELS = np.array([1.0, 1, -1, 1])
 
 
 class Quad:
     """½ xᵀQx − cᵀx, with Q the graph's Laplacian plus a multiple of I."""
 
     def __init__(self, graph=GRAPH, c=(1, -2, 3, 4), shift=1.0):
-        self.q, self.c = nx.laplacian_matrix(graph).toarray() + shift * np.eye(len(graph)), np.array(c, float)
+        self.q = nx.laplacian_matrix(graph).toarray() + shift * np.eye(len(graph))
+        self.c = np.array(c, float)
         self.best = np.linalg.solve(self.q, self.c)
 
     def value(self, x):
@@ -81,12 +83,15 @@ def dual_step(loss, z, target, alpha, q):
 
 def serial_dca(loss, rows, targets, strength, blocks, walks, kappa=0.0, merge_every=0):
     """Each token's copy of v, after the rounds of `walks`, which has a list of nodes for each token."""
-    n, m = len(rows), len(walks)
-    alpha, copies = np.zeros(n), np.zeros((m, rows.shape[1]))
+    n = len(rows)
+    m = len(walks)
+    alpha = np.zeros(n)
+    copies = np.zeros((m, rows.shape[1]))
     for done, places in enumerate(zip(*walks, strict=True), start=1):
         for token, node in enumerate(places):
             for r in blocks[node]:
-                z, q = rows[r] @ soft(copies[token], kappa), m * rows[r] @ rows[r] / (strength * n)
+                z = rows[r] @ soft(copies[token], kappa)
+                q = m * rows[r] @ rows[r] / (strength * n)
                 change = dual_step(loss, z, targets[r], alpha[r], q)
                 alpha[r] += change
                 copies[token] += m * change * rows[r] / (strength * n)
@@ -108,15 +113,20 @@ def serial_bcd(gradient, size, blocks, path, steps, prox=lambda z, step: z):
 def serial_accelerated(gradient, constants, blocks, path, prox, restart=0):
     """The lecture's Algorithm 3 as it is printed, with all of y changing at every step."""
     b = len(blocks)
-    x, y, total = np.zeros(len(constants)), np.zeros(len(constants)), 1 - 1 / b
+    x = np.zeros(len(constants))
+    y = np.zeros(len(constants))
+    total = 1 - 1 / b
     for done, block in enumerate((blocks[node] for node in path), start=1):
         a = (1 + np.sqrt(1 + 4 * b * b * total)) / (2 * b * b)
-        y, total, step = (total * y + a * x) / (total + a), total + a, a * b / constants[block]
+        y = (total * y + a * x) / (total + a)
+        total = total + a
+        step = a * b / constants[block]
         change = prox(x[block] - step * gradient(y)[block], step) - x[block]
         x[block] += change
         y[block] += change / (a * b)
         if restart and done % restart == 0:
-            x, total = y.copy(), 1 - 1 / b
+            x = y.copy()
+            total = 1 - 1 / b
     return y
 
 

@@ -1,3 +1,5 @@
+"""The chains have their worked mixing times, and a walk visits by the stationary distribution."""
+
 import networkx as nx
 import numpy as np
 import pytest
@@ -36,7 +38,8 @@ def test_the_worked_metropolis_row():
 )
 def test_the_worked_mixing_times(graph, make, modulus, steps):
     chain = make(network_of(graph))
-    assert mixing_time(chain) == (steps, True) and 1 - spectral_gap(chain) == pytest.approx(modulus, abs=1e-9)
+    assert mixing_time(chain) == (steps, True)
+    assert 1 - spectral_gap(chain) == pytest.approx(modulus, abs=1e-9)
 
 
 def test_a_large_chain_is_walked_as_it_would_be_without_loading_ahead(monkeypatch):
@@ -45,7 +48,8 @@ def test_a_large_chain_is_walked_as_it_would_be_without_loading_ahead(monkeypatc
     assert len(token_schedule.moves_of(chain).onward)
     ahead = token_schedule.visit_counts(network, chain, 3, 0, 100_000)
     monkeypatch.setattr(token_schedule, "_CACHED_MOVES", np.inf)
-    assert np.array_equal(ahead, token_schedule.visit_counts(network, chain, 3, 0, 100_000)) and ahead.sum() == 100_000
+    assert np.array_equal(ahead, token_schedule.visit_counts(network, chain, 3, 0, 100_000))
+    assert ahead.sum() == 100_000
 
 
 def test_the_worked_time_varying_chain():
@@ -97,10 +101,12 @@ def test_check_describes_a_chain_from_a_table_and_warns_of_a_periodic_one(write,
     assert (netopt.run(tmp_path / "out/config.yaml").x == first.x).all()
 
     facts = netopt.check({"graph": {"kind": "ring", "nodes": 6}, "problem": {"kind": "ridge"}})
-    assert (facts["chain"]["period"], facts["chain"]["mixing_time"]) == (2, None) and "periodic" in facts["notes"][0]
+    assert (facts["chain"]["period"], facts["chain"]["mixing_time"]) == (2, None)
+    assert "periodic" in facts["notes"][0]
 
 
-SWAP, STAY = np.eye(4)[[1, 0, 3, 2]], np.eye(4)
+SWAP = np.eye(4)[[1, 0, 3, 2]]
+STAY = np.eye(4)
 TRAPPING = [
     np.eye(4)[order] for order in ([1, 0, 2, 3], [1, 0, 2, 3], [0, 2, 1, 3], [0, 2, 1, 3], [0, 1, 3, 2], [0, 1, 3, 2])
 ]
@@ -135,7 +141,8 @@ def test_bad_chains_are_refused(settings, message):
 
 def test_a_route_takes_the_lowest_neighbour_that_is_nearer():
     graph = nx.convert_node_labels_to_integers(nx.grid_2d_graph(4, 5))
-    routes, distance = routes_of(network_of(graph)), nx.shortest_path_length(graph, 0)
+    routes = routes_of(network_of(graph))
+    distance = nx.shortest_path_length(graph, 0)
     assert longest_route(routes) >= nx.diameter(graph)
     nearer = [min(other for other in graph[node] if distance[other] < distance[node]) for node in range(1, 20)]
     assert routes.parents[0, 1:].tolist() == nearer

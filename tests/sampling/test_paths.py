@@ -1,3 +1,5 @@
+"""The samplers and the check of coverage agree with a list of all paths."""
+
 from collections import Counter
 
 import networkx as nx
@@ -46,7 +48,8 @@ def test_paths_are_drawn_by_the_sum_of_their_weights(tau, uniform):
 
 @pytest.mark.parametrize("tau", [2, 3, 4, 7])
 def test_sets_of_a_complete_graph_are_drawn_by_the_sum_of_their_weights(tau):
-    graph, weights = nx.complete_graph(8), np.random.default_rng(tau).lognormal(0, 1.5, 8)
+    graph = nx.complete_graph(8)
+    weights = np.random.default_rng(tau).lognormal(0, 1.5, 8)
     sampler = weighted_paths(network_of(graph), tau, weights)
     assert_distribution(sampler, graph, lambda path: weights[list(path)].sum(), frozenset)
 
@@ -76,15 +79,18 @@ def test_a_step_has_its_path_wherever_the_window_begins(graph):
 
 
 def test_coverage_agrees_with_the_list_of_all_paths():
-    rng, verdicts = np.random.default_rng(0), Counter()
+    rng = np.random.default_rng(0)
+    verdicts = Counter()
     for seed in range(600):
         nodes = int(rng.integers(4, 11))
         graph = nx.Graph()
         graph.add_nodes_from(range(nodes))
         graph.add_edges_from([*nx.random_labeled_tree(nodes, seed=seed).edges, *rng.integers(0, nodes, (seed % 3, 2))])
-        tau, coupled = int(rng.integers(2, min(nodes, 7) + 1)), rng.random(nodes) < (1, 0.5)[seed % 2]
+        tau = int(rng.integers(2, min(nodes, 7) + 1))
+        coupled = rng.random(nodes) < (0.5 if seed % 2 else 1)
         coupled[0] = True
-        paths, links = all_paths(graph, tau), nx.empty_graph(np.flatnonzero(coupled).tolist())
+        paths = all_paths(graph, tau)
+        links = nx.empty_graph(np.flatnonzero(coupled).tolist())
         for path in paths:
             nx.add_path(links, [node for node in path if coupled[node]])
         missed = set(graph) - {node for path in paths for node in path}
@@ -98,4 +104,5 @@ def test_coverage_agrees_with_the_list_of_all_paths():
         else:
             assert found == (None, None, True)
         verdicts[bool(missed), found.apart is None] += 1
-    assert len(verdicts) == 3 and min(verdicts.values()) > 20
+    assert len(verdicts) == 3
+    assert min(verdicts.values()) > 20

@@ -1,3 +1,5 @@
+"""The designed probabilities are optimal, and a run draws by them."""
+
 import json
 from collections import Counter
 from pathlib import Path
@@ -16,8 +18,10 @@ from netopt.network.graph import from_records, records_of
 from netopt.sampling.listed_paths import all_paths
 from netopt.theory import programs
 
-L, SIGMA = np.array([2, 3, 8, 0.75]), np.array(WORKED["a"], float)
-K4, P4 = nx.complete_graph(4), nx.path_graph(4)
+L = np.array([2, 3, 8, 0.75])
+SIGMA = np.array(WORKED["a"], float)
+K4 = nx.complete_graph(4)
+P4 = nx.path_graph(4)
 DESIGNS = [
     (K4, "max_lambda2", 16 / 165, np.array([20, 40, 11, 44, 15, 35]) / 165),
     (P4, "max_lambda2", 0.0238968063, [0.21774, 0.46870, 0.31356]),
@@ -43,7 +47,8 @@ def test_the_worked_designs(graph, name, optimum, chances, tmp_path):
     design.save(tmp_path / "p.csv", name)
     assert [float(row["probability"]) for row in rows_of(tmp_path / "p.csv")] == pytest.approx(chances, abs=1e-4)
     solved = programs.best_rate(pairs_of(graph), L, SIGMA if name == "max_sigma" else np.ones(4))
-    assert solved.solver == "Clarabel" and solved.listed.chances == pytest.approx(chances, abs=1e-4)
+    assert solved.solver == "Clarabel"
+    assert solved.listed.chances == pytest.approx(chances, abs=1e-4)
 
 
 def test_the_worked_17():
@@ -68,15 +73,16 @@ def test_one_nearly_flat_node_does_not_hold_up_the_draws():
 
 @pytest.mark.parametrize("tau", [2, 3])
 def test_the_primal_dual_method_meets_clarabel_and_its_certificate_holds(tau, monkeypatch):
-    cost, network = PlainXiaoBoyd.drawn(20, 1), from_records(records_of(nx.grid_2d_graph(4, 5)), "", None)
-    lipschitz, sets = cost.lipschitz(np.arange(20)), all_paths(network, tau, 10**4)
+    cost = PlainXiaoBoyd.drawn(20, 1)
+    network = from_records(records_of(nx.grid_2d_graph(4, 5)), "", None)
+    lipschitz = cost.lipschitz(np.arange(20))
+    sets = all_paths(network, tau, 10**4)
     best = rate_against(expected_step(*programs.best_rate(sets, lipschitz, cost.a).listed, lipschitz), cost.a)
     monkeypatch.setattr(programs, "_MOST_FOR_RADIUS", 0)
     found = programs.best_rate(sets, lipschitz, cost.a)
     reached = rate_against(expected_step(*found.listed, lipschitz), cost.a)
-    assert found.solver == "primal-dual" and best * (1 - 2e-4) <= reached <= best * (1 + 1e-7) <= found.value * (
-        1 + 2e-7
-    )
+    assert found.solver == "primal-dual"
+    assert best * (1 - 2e-4) <= reached <= best * (1 + 1e-7) <= found.value * (1 + 2e-7)
     assert found.value <= reached * (1 + 1.01e-4)
 
 
@@ -91,10 +97,8 @@ def test_closed_forms_at_a_size_that_no_program_reaches():
     design = netopt.design(config_of({"kind": "complete", "nodes": 20_000}))
     lipschitz = PlainXiaoBoyd.drawn(20_000, 0).lipschitz(np.arange(20_000))
     assert design["max_lambda2"]["lambda2"] == pytest.approx(1 / (lipschitz.sum() * (1 - 1 / 20_000)))
-    assert (
-        list(design) == ["uniform", "lipschitz", "max_lambda2", "max_sigma"]
-        and "40 nodes" in design.left_out["min_radius"]
-    )
+    assert list(design) == ["uniform", "lipschitz", "max_lambda2", "max_sigma"]
+    assert "40 nodes" in design.left_out["min_radius"]
     with pytest.raises(InputError, match="Set method.probabilities to max_sigma instead"):
         design.save("never.csv")
 
@@ -115,16 +119,16 @@ def test_a_real_grid_gains_threefold(real_data):
 def test_the_command_prints_saves_and_a_run_loads(write, tmp_path):
     config = write("c.yaml", "graph: {kind: ring, nodes: 45}\nproblem: {kind: xiao_boyd}\nmethod: {tau: 3}")
     done = command("design", config, "--json", "--save", tmp_path / "p.csv")
-    assert (
-        all(found["lambda2"] > 0 for found in json.loads(done.stdout).values()) and "min_radius is left" in done.stderr
-    )
+    assert all(found["lambda2"] > 0 for found in json.loads(done.stdout).values())
+    assert "min_radius is left" in done.stderr
     loaded = netopt.run(config, {"method": {"file": "p.csv"}, "stop.epochs": 50}, out=tmp_path / "out")
     assert (
         loaded.x.tobytes() == netopt.run(config, {"method.probabilities": "max_sigma", "stop.epochs": 50}).x.tobytes()
     )
     assert loaded.x.tobytes() == netopt.run(tmp_path / "out/config.yaml").x.tobytes()
     again = command("design", config, "--save", tmp_path / "p.csv")
-    assert again.returncode == 2 and "--overwrite" in again.stderr
+    assert again.returncode == 2
+    assert "--overwrite" in again.stderr
     assert "--set method.probabilities=max_sigma" in command("design", config).stdout
 
 
@@ -138,7 +142,8 @@ def test_probabilities_of_the_first_format_load_in_any_order_and_direction(write
     first, second = (
         netopt.solve(P4, XiaoBoyd(**WORKED), RCD(file=file), stop=Stop(steps=6)) for file in (saved, turned)
     )
-    assert header == "node1,node2,probability" and first.x.tobytes() == second.x.tobytes()
+    assert header == "node1,node2,probability"
+    assert first.x.tobytes() == second.x.tobytes()
     assert first.bounds["nng_theorem_3_2"][-1] == pytest.approx(8.7422400742 * (1 - 0.0187317687) ** 6)
 
 

@@ -1,3 +1,5 @@
+"""RCD's constants and bounds have their worked values, and lie above measured runs."""
+
 import itertools
 import math
 
@@ -17,8 +19,10 @@ from netopt.theory.bounds import steps_to
 from netopt.theory.expected_step import FactoredStep
 from netopt.theory.rcd_bounds import LIKELY, RISK, RcdConstants
 
-K4, P4 = nx.complete_graph(4), nx.path_graph(4)
-L, SIGMA = np.array([2, 3, 8, 0.75]), np.array(WORKED["a"], float)
+K4 = nx.complete_graph(4)
+P4 = nx.path_graph(4)
+L = np.array([2, 3, 8, 0.75])
+SIGMA = np.array(WORKED["a"], float)
 EVERY_STEP = Record(every=1e-9)
 
 
@@ -28,9 +32,13 @@ def step_of(graph, name, tau, lipschitz, alpha=None):
 
 @pytest.mark.parametrize(
     ("graph", "tau", "second", "largest"),
-    [(K4, 2, 0.0510871308, None), (K4, 3, 0.1021742617, None), (P4, 2, 0.0132862784, 0.1382288731),
-     (P4, 3, 0.1016380534, 0.4074845329)],
-)  # fmt: skip
+    [
+        (K4, 2, 0.0510871308, None),
+        (K4, 3, 0.1021742617, None),
+        (P4, 2, 0.0132862784, 0.1382288731),
+        (P4, 3, 0.1016380534, 0.4074845329),
+    ],
+)
 def test_the_worked_eigenvalues(graph, tau, second, largest):
     step = step_of(graph, "lipschitz", tau, L)
     assert step.second() == pytest.approx(second, abs=1e-9)
@@ -41,13 +49,15 @@ def test_the_worked_eigenvalues(graph, tau, second, largest):
 @pytest.mark.parametrize("tau", [2, 3, 4])
 @pytest.mark.parametrize(("name", "alpha"), [("uniform", 0), ("lipschitz", -1), ("power", 1), ("walk", None)])
 def test_the_constants_are_those_of_a_sum_over_all_paths(graph, tau, name, alpha):
-    cost, paths = PlainXiaoBoyd.drawn(7, 3), all_paths(graph, tau)
+    cost = PlainXiaoBoyd.drawn(7, 3)
+    paths = all_paths(graph, tau)
     lipschitz = cost.lipschitz(np.arange(7))
     if alpha is None:
         chances = [1 / math.prod(graph.degree(node) for node in path[:-1]) for path in paths]
     else:
         chances = [(lipschitz[list(path)] ** alpha).sum() for path in paths]
-    matrix, step = expected_step(paths, chances, lipschitz), step_of(graph, name, tau, lipschitz, alpha)
+    matrix = expected_step(paths, chances, lipschitz)
+    step = step_of(graph, name, tau, lipschitz, alpha)
     assert step.second() == pytest.approx(np.linalg.eigvalsh(matrix)[1], rel=1e-9)
     assert step.second(cost.a) == pytest.approx(rate_against(matrix, cost.a), rel=1e-9)
     assert step.largest() >= np.linalg.eigvalsh(matrix)[-1] * (1 - 1e-12)
@@ -62,36 +72,42 @@ def test_sparse_eigenvalues_are_the_dense_ones(fill, monkeypatch):
     monkeypatch.setattr("netopt.theory.expected_step._MOST_FILL", fill)
     graph = nx.grid_2d_graph(25, 25) if fill else nx.random_regular_graph(6, 700, seed=1)
     cost = PlainXiaoBoyd.drawn(len(graph), 0)
-    step, root = step_of(graph, "walk", 2, cost.lipschitz(np.arange(len(graph)))), np.sqrt(cost.a)
+    step = step_of(graph, "walk", 2, cost.lipschitz(np.arange(len(graph))))
+    root = np.sqrt(cost.a)
     dense = np.linalg.eigvalsh(step.matrix.toarray() * np.outer(root, root))[1]
     assert step.second(cost.a) == pytest.approx(dense, rel=1e-7)
 
 
 @pytest.mark.parametrize("tau", [2, 3, 11, 12])
 def test_the_low_rank_form_of_uniform_sets_is_exact_for_pairs_and_never_above(tau):
-    lipschitz, sets = np.geomspace(0.01, 50, 12), list(itertools.combinations(range(12), tau))
-    true, step = (
-        np.linalg.eigvalsh(expected_step(sets, [1] * len(sets), lipschitz))[1],
-        FactoredStep.uniform(tau, lipschitz),
-    )
-    assert step.second() == pytest.approx(true, rel=1e-9) if step.exact else true / 20 < step.second() < true
+    lipschitz = np.geomspace(0.01, 50, 12)
+    sets = list(itertools.combinations(range(12), tau))
+    true = np.linalg.eigvalsh(expected_step(sets, [1] * len(sets), lipschitz))[1]
+    step = FactoredStep.uniform(tau, lipschitz)
+    if step.exact:
+        assert step.second() == pytest.approx(true, rel=1e-9)
+    else:
+        assert true / 20 < step.second() < true
 
 
 def test_the_worked_bounds_on_the_mean():
     bounds = netopt.solve(K4, XiaoBoyd(**WORKED), stop=Stop(steps=6)).bounds
     worked = {
-        "nng_theorem_3_1": 34.9689602969, "nng_theorem_3_2": 2.9277585125, "nng_theorem_3_3": 93.2505607918,
-        "nng_20": 266.1930684343, "fxy_8": 10.7094351622, "fxy_9": 7.1124791128,
-    }  # fmt: skip
+        "nng_theorem_3_1": 34.9689602969,
+        "nng_theorem_3_2": 2.9277585125,
+        "nng_theorem_3_3": 93.2505607918,
+        "nng_20": 266.1930684343,
+        "fxy_8": 10.7094351622,
+        "fxy_9": 7.1124791128,
+    }
     assert {name: bounds[name][-1] for name in worked} == pytest.approx(worked, rel=1e-9)
 
 
 def test_the_worked_steps_for_a_probability():
     rcd_constants = RcdConstants(L, SIGMA, 8.7422400742, 32.1283054867)
     assert rcd_constants.radii() == pytest.approx([12.8219521089, 7.5766080643, 4.0797120346, 16.3188481386], rel=1e-9)
-    bounds = rcd_bounds.general(
-        rcd_constants, rcd_bounds.rates_of(rcd_constants, 0.0510871308, 1 / 6)
-    ) | rcd_bounds.complete(rcd_constants, 2)
+    rates = rcd_bounds.rates_of(rcd_constants, 0.0510871308, 1 / 6)
+    bounds = rcd_bounds.general(rcd_constants, rates) | rcd_bounds.complete(rcd_constants, 2)
     worked = {"fxy_11": 52970.985203, "fxy_12": 46.6987172014, "fxy_15": 69294.780197, "fxy_16": 54.4555304233}
     assert {name: steps_to(bounds[name], 0.01) for name in worked} == pytest.approx(worked, rel=1e-9)
 
@@ -104,7 +120,8 @@ def test_the_printed_11_is_left_out_where_it_would_be_false():
 
 @pytest.mark.parametrize("tau", [2, 3])
 def test_the_exact_mean_over_all_sequences_stays_under_every_bound(tau):
-    cost, sets = PlainXiaoBoyd(**WORKED), list(itertools.combinations(range(4), tau))
+    cost = PlainXiaoBoyd(**WORKED)
+    sets = list(itertools.combinations(range(4), tau))
     chances = np.array([(1 / L[list(members)]).sum() for members in sets])
     result = netopt.solve(K4, XiaoBoyd(**WORKED), RCD(tau=tau), stop=Stop(steps=5), record=EVERY_STEP)
     states = [(np.zeros(4), 1.0)]
@@ -127,7 +144,7 @@ CASES = {
     "routed": (nx.path_graph(8), XiaoBoyd.random(8), RCD(routed=True), 10),
     "min_radius": (nx.cycle_graph(6), Quadratic.random(6), RCD(probabilities="min_radius"), 5),
     "accelerated": (nx.cycle_graph(9), Quadratic.random(9), AcceleratedRCD(), 1),
-}  # fmt: skip
+}
 
 
 @pytest.mark.parametrize("case", CASES)
@@ -149,15 +166,19 @@ def test_bounds_hold_over_many_seeds(case):
 
 def test_check_says_how_many_steps_guarantee_the_gap_and_a_run_stores_the_bounds(write, tmp_path):
     config = write("c.yaml", "graph: {kind: complete, nodes: 21}\nproblem: {kind: quadratic, a: 2}\nstop: {gap: 1e-3}")
-    mean, likely = math.ceil(math.log(1e-3) / math.log(1 - 1 / 20)), math.ceil(20 * math.log(1e4))
+    mean = math.ceil(math.log(1e-3) / math.log(1 - 1 / 20))
+    likely = math.ceil(20 * math.log(1e4))
     assert netopt.check(config)["guarantee"] == {
-        "gap": 1e-3, "of": "gap", "mean": {"steps": mean, "bound": "nng_theorem_3_2"},
+        "gap": 1e-3,
+        "of": "gap",
+        "mean": {"steps": mean, "bound": "nng_theorem_3_2"},
         "likely": {"steps": likely, "bound": "fxy_16", "probability": 0.9},
-    }  # fmt: skip
+    }
     assert f"a mean gap of 0.001 after {mean} steps" in command("check", config).stdout
     result = netopt.run(config, out=tmp_path / "out")
     stored = rows_of(tmp_path / "out/bounds.csv")
-    assert [float(row["fxy_9"]) for row in stored] == result.bounds["fxy_9"].tolist() and stored[0]["nng_20"] == ""
+    assert [float(row["fxy_9"]) for row in stored] == result.bounds["fxy_9"].tolist()
+    assert stored[0]["nng_20"] == ""
 
 
 class Convex(PlainXiaoBoyd):
@@ -186,7 +207,8 @@ class Bounded(Convex):
 )
 def test_a_bound_whose_assumptions_fail_is_left_out_with_the_reason(graph, problem, name, reason):
     result = netopt.solve(graph, problem, stop=Stop(steps=1))
-    assert name not in result.bounds and reason in result.summary["bounds_left_out"][name]
+    assert name not in result.bounds
+    assert reason in result.summary["bounds_left_out"][name]
 
 
 def test_an_own_cost_gets_the_bounds_that_its_constants_allow():

@@ -1,3 +1,5 @@
+"""The token methods' bounds have their worked values, and lie above measured runs."""
+
 import networkx as nx
 import numpy as np
 import pytest
@@ -95,19 +97,23 @@ def test_each_bound_lies_above_the_measured_mean(problem, method, names):
 def test_with_a_row_a_node_the_bounds_hold_on_the_dual(problem, method, names):
     results = [run(problem(ROWS[:4], [1, -1, -1, 1], lambda_=1), method, 100, seed) for seed in range(40)]
     measured = np.mean([r.optimum - r.trace["objective"] + r.trace["duality_gap"] for r in results], axis=0)
-    assert list(results[0].bounds) == names and all((measured[1:] <= results[0].bounds[n][1:]).all() for n in names)
+    assert list(results[0].bounds) == names
+    assert all((measured[1:] <= results[0].bounds[n][1:]).all() for n in names)
 
 
 def test_the_dual_bounds_are_those_of_the_dual_written_out():
     class Dual(Quad):
         def __init__(self):
-            self.q, self.c = np.eye(4) / 4 + ROWS[:4] @ ROWS[:4].T / 16, TARGETS[:4] / 4
+            self.q = np.eye(4) / 4 + ROWS[:4] @ ROWS[:4].T / 16
+            self.c = TARGETS[:4] / 4
 
     quad = Dual()
     unit = np.sqrt(quad.q.diagonal())  # in these variables the local steps are one step
-    quad.q, quad.c = quad.q / np.outer(unit, unit), quad.c / unit
+    quad.q = quad.q / np.outer(unit, unit)
+    quad.c = quad.c / unit
     quad.best = np.linalg.solve(quad.q, quad.c)
-    dual, written = run(Ridge(ROWS[:4], TARGETS[:4], lambda_=1), netopt.MCDCA(), 50), run(quad.known(), MCBCD(), 50)
+    dual = run(Ridge(ROWS[:4], TARGETS[:4], lambda_=1), netopt.MCDCA(), 50)
+    written = run(quad.known(), MCBCD(), 50)
     assert dual.trace["duality_gap"] - dual.trace["objective"] == pytest.approx(written.trace["objective"], abs=1e-12)
     assert dual.bounds["sun_theorem_3_dual"] == pytest.approx(written.bounds["sun_theorem_3"], rel=1e-10)
 
@@ -132,4 +138,5 @@ def test_the_squared_gradient_is_that_of_the_objective():
 )
 def test_a_bound_whose_assumptions_fail_is_left_out_with_the_reason(graph, problem, method, reason):
     result = run(problem, method, 1, graph=graph)
-    assert not result.bounds and reason in next(iter(result.summary["bounds_left_out"].values()))
+    assert not result.bounds
+    assert reason in next(iter(result.summary["bounds_left_out"].values()))

@@ -1,3 +1,5 @@
+"""The dual methods agree with worked examples and with a serial loop."""
+
 import itertools
 
 import networkx as nx
@@ -15,7 +17,7 @@ from token_oracles import (
     serial_dca,
     soft,
     visits,
-)  # fmt: skip
+)
 
 import netopt
 from netopt import MCDCA, SDCA, SVM, ElasticNet, EmpiricalMCDCA, InputError, Logistic, Record, Ridge, Stop
@@ -36,7 +38,8 @@ from netopt import MCDCA, SDCA, SVM, ElasticNet, EmpiricalMCDCA, InputError, Log
 def test_the_worked_walks(problem, expected):
     result = logged(GRAPH, problem, MCDCA(), 6, seed_of_the_walk())
     found = [*result.x, result.objective, result.summary["duality_gap"], result.optimum]
-    assert visits(result) == WALK and found == pytest.approx(expected, abs=1e-9)
+    assert visits(result) == WALK
+    assert found == pytest.approx(expected, abs=1e-9)
 
 
 def test_the_worked_empirical_walk():
@@ -66,12 +69,15 @@ def walks_in(result, graph, tokens):
 @pytest.mark.parametrize(("tokens", "merge_every"), [(1, None), (2, None), (5, None), (3, 4), (8, 1)])
 @pytest.mark.parametrize("kind", ["ridge", "svm", "logistic", "elastic_net"])
 def test_tokens_give_the_serial_loop(kind, tokens, merge_every):
-    (rows, targets, labels), graph = random_data(), nx.lollipop_graph(4, 3)
+    rows, targets, labels = random_data()
+    graph = nx.lollipop_graph(4, 3)
     targets = targets if kind in ("ridge", "elastic_net") else labels
     problem = {"ridge": Ridge, "svm": SVM, "logistic": Logistic, "elastic_net": ElasticNet}[kind](rows, targets)
     result = logged(graph, problem, MCDCA(tokens=tokens, merge_every=merge_every), 30 * tokens)
-    kappa, blocks = 0.5 * (kind == "elastic_net"), np.array_split(np.arange(40), 7)
-    loss, walks = kind.replace("elastic_net", "ridge"), walks_in(result, graph, tokens)
+    kappa = 0.5 if kind == "elastic_net" else 0.0
+    blocks = np.array_split(np.arange(40), 7)
+    loss = kind.replace("elastic_net", "ridge")
+    walks = walks_in(result, graph, tokens)
     copies = serial_dca(loss, rows, targets, 0.01, blocks, walks, kappa, merge_every)
     assert result.x == pytest.approx(soft(copies.mean(axis=0), kappa), abs=1e-9)
     assert all(graph.has_edge(u, v) for _, u, v in result.messages.tolist())
@@ -81,7 +87,8 @@ def test_tokens_give_the_serial_loop(kind, tokens, merge_every):
 
 def test_more_tokens_that_merge_need_fewer_rounds():
     rng = np.random.default_rng(0)
-    problem, graph = Ridge(rng.normal(size=(40, 20)), rng.normal(size=40), lambda_=1), nx.cycle_graph(40)
+    problem = Ridge(rng.normal(size=(40, 20)), rng.normal(size=40), lambda_=1)
+    graph = nx.cycle_graph(40)
 
     def rounds(tokens):
         method = MCDCA(tokens=tokens, merge_every=10)
@@ -95,11 +102,13 @@ def test_the_duality_gap_bounds_the_error(problem):
     rows, _, labels = random_data()
     result = netopt.solve(GRAPH, problem(rows, labels), stop=Stop(gap=1e-9))
     assert (result.trace["duality_gap"] >= result.trace["objective"] - result.optimum - 1e-12).all()
-    assert result.status == "converged" and result.summary["duality_gap"] < 1e-4
+    assert result.status == "converged"
+    assert result.summary["duality_gap"] < 1e-4
 
 
 def test_sdca_is_the_dual_step_at_independent_nodes_reached_by_shortest_routes():
-    (rows, targets, _), graph = random_data(rows=6), nx.cycle_graph(9)
+    rows, targets, _ = random_data(rows=6)
+    graph = nx.cycle_graph(9)
     result = logged(graph, Ridge(rows, targets, lambda_=100), SDCA(), 3000)
     path = visits(result)
     assert np.bincount(path, minlength=9) / 3000 == pytest.approx([1 / 6] * 6 + [0] * 3, abs=0.025)
@@ -129,7 +138,8 @@ def test_corollary_1_the_empirical_method_falls_as_one_over_k_and_so_does_sdca()
     empirical = np.array([median_gap(k, kind="empirical_mc_dca") for k in steps])
     sampled = np.array([median_gap(k, kind="sdca", samples=k) for k in steps[:2]])
     assert np.polyfit(np.log(steps), np.log(empirical), 1)[0] == pytest.approx(-1, abs=0.2)
-    assert sampled == pytest.approx(empirical[:2], rel=0.5) and 1e-5 < empirical[1] < 3e-4
+    assert sampled == pytest.approx(empirical[:2], rel=0.5)
+    assert 1e-5 < empirical[1] < 3e-4
     assert median_gap(10**5, kind="mc_dca") < 1e-20  # knowing the weights leaves no such error
 
 
@@ -148,4 +158,5 @@ def test_a_large_problem_stops_on_a_certificate_that_bounds_its_gap():
     w = rows.T @ np.linalg.solve(rows @ rows.T + 30 * np.eye(30), targets)
     optimum = ((rows @ w - targets) ** 2).mean() / 2 + w @ w / 2
     gaps = (result.trace["objective"] - optimum) / (result.trace["objective"][0] - optimum)
-    assert (result.status, result.optimum) == ("converged", None) and gaps[-1] <= result.summary["certificate"] <= 1e-6
+    assert (result.status, result.optimum) == ("converged", None)
+    assert gaps[-1] <= result.summary["certificate"] <= 1e-6

@@ -1,3 +1,5 @@
+"""The greedy, randomised and accelerated methods of Liang's lecture agree with their printed forms."""
+
 import networkx as nx
 import numpy as np
 import pytest
@@ -41,7 +43,8 @@ def test_randomised_bcd_is_the_serial_loop_and_draws_by_its_constants(alpha):
     problem = Smooth(QUAD, penalty="l1", lambda_=1)
     short, long = (logged(GRAPH, problem, RandomBCD(alpha=alpha), steps) for steps in (12, 20_000))
     expected = serial_bcd(quad_gradient, 4, [[i] for i in SINGLES], visits(short), 1 / QUAD.q.diagonal(), soft)
-    assert short.x == pytest.approx(expected, abs=1e-13) and long.objective == pytest.approx(-4.1842105263)
+    assert short.x == pytest.approx(expected, abs=1e-13)
+    assert long.objective == pytest.approx(-4.1842105263)
     shares = QUAD.q.diagonal() ** alpha
     assert stats.chisquare(np.bincount(visits(long)), 20_000 * shares / shares.sum()).pvalue > 1e-3
     assert alpha or long.summary["hops"] / long.steps == pytest.approx(1.0, abs=0.02)
@@ -54,7 +57,8 @@ def test_the_local_accelerated_form_is_the_printed_one(restart):
     y = serial_accelerated(quad_gradient, QUAD.q.diagonal(), SINGLES, visits(result), soft, restart)
     assert [*result.x, result.objective] == pytest.approx([*y, QUAD.value(y) + abs(y).sum()], abs=1e-12)
 
-    (rows, targets, _), blocks = random_data(), np.array_split(np.arange(9), 4)
+    rows, targets, _ = random_data()
+    blocks = np.array_split(np.arange(9), 4)
     constants = np.concatenate([[np.linalg.norm(rows[:, block], 2) ** 2 / 40] * len(block) for block in blocks])
     result = logged(GRAPH, Lasso(rows, targets, lambda_=1), method, 40)
     y = serial_accelerated(
@@ -104,6 +108,7 @@ def test_every_pairing_converges_or_names_the_methods_that_would(problem, method
 def test_the_dual_of_ridge_on_request():
     config = {"graph": {"kind": "ring", "nodes": 9}, "problem": {"kind": "ridge"}}
     result = netopt.run(config, {"method": {"kind": "random_bcd", "dual": True, "alpha": 1}})
-    assert result.status == "converged" and "duality_gap" in result.trace
+    assert result.status == "converged"
+    assert "duality_gap" in result.trace
     with pytest.raises(InputError, match=r"method.dual is true, which cannot solve lasso"):
         netopt.run(config, {"method": {"kind": "random_bcd", "dual": True}, "problem.kind": "lasso"})

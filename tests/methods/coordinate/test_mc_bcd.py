@@ -1,3 +1,5 @@
+"""MC-BCD agrees with worked examples and with a serial loop, also with penalties, noise and inertia."""
+
 import itertools
 
 import networkx as nx
@@ -62,7 +64,8 @@ def test_the_worked_proximal_steps(options, at_2, objective):
 
 
 def test_the_worked_resource_penalty():
-    usage, capacity = [[1, 1, 1, 1], [0, 0, 1, 2]], [1, 2]
+    usage = [[1, 1, 1, 1], [0, 0, 1, 2]]
+    capacity = [1, 2]
     result = along_the_walk(ResourcePenalty(Smooth(Quad()), usage, capacity, beta=2))
     expected = [0.3235729167, -0.36, 0.5778645833, 0.3629166667, -3.1500012415]
     assert [*result.x, result.objective] == pytest.approx(expected, abs=1e-9)
@@ -75,7 +78,9 @@ def test_the_worked_resource_penalty():
 
 def test_agents_with_blocks_against_a_general_solver():
     rng = np.random.default_rng(0)
-    a, c, usage = rng.uniform(1, 5, (4, 2)), rng.uniform(0, 5, (4, 2)), rng.uniform(0, 1, (3, 8))
+    a = rng.uniform(1, 5, (4, 2))
+    c = rng.uniform(0, 5, (4, 2))
+    usage = rng.uniform(0, 1, (3, 8))
 
     def objective(x):
         return (a.ravel() * (x - c.ravel()) ** 2).sum() / 2 + 2 * (np.maximum(usage @ x - [2, 50, 3], 0) ** 2).sum()
@@ -98,7 +103,8 @@ def test_constant_noise_ends_beside_the_optimum_and_summable_noise_at_it():
 
 def test_the_step_limit_is_sufficient_and_not_exact():
     near, far = (netopt.solve(GRAPH, Quad().known(), MCBCD(step=step)) for step in (0.51, 0.6))
-    assert (near.status, far.status) == ("converged", "diverged") and "proved only below 0.5" in near.notes[0]
+    assert (near.status, far.status) == ("converged", "diverged")
+    assert "proved only below 0.5" in near.notes[0]
 
 
 @pytest.mark.parametrize("update", ["sweep", "block"])
@@ -111,9 +117,14 @@ def test_blocks_of_columns_give_the_serial_loop(kind, update):
     for group in (group for node in groups for group in node):
         constants[group] = np.linalg.norm(rows[:, group], 2) ** 2 / 40
     if kind == "lasso":
-        problem, steps, prox = Lasso(rows, targets, lambda_=0.1), 1 / constants, lambda z, step: soft(z, 0.1 * step)
+        problem = Lasso(rows, targets, lambda_=0.1)
+        steps = 1 / constants
     else:
-        problem, steps, prox = Logistic(rows, labels, lambda_=0.1), 1 / (constants / 4 + 0.1), lambda z, step: z
+        problem = Logistic(rows, labels, lambda_=0.1)
+        steps = 1 / (constants / 4 + 0.1)
+
+    def prox(z, step):
+        return soft(z, 0.1 * step) if kind == "lasso" else z
 
     def gradient(x):
         if kind == "lasso":
@@ -127,27 +138,35 @@ def test_blocks_of_columns_give_the_serial_loop(kind, update):
 
 
 def test_the_inertial_form_lowers_its_energy_at_every_step():
-    beta, step, quad = 0.5, 0.24, Quad()
+    beta = 0.5
+    step = 0.24
+    quad = Quad()
     points = [logged(GRAPH, Smooth(quad), MCBCD(step=step, inertia=beta), k).x for k in range(60)]
-    last, energies = np.zeros(4), [0.0]
+    last = np.zeros(4)
+    energies = [0.0]
     for before, after in itertools.pairwise(points):
         last = np.where(after != before, after - before, last)
         energies.append(quad.value(after) + beta / (2 * step) * last @ last)
-    assert (np.diff(energies) < 1e-14).all() and (np.diff([quad.value(x) for x in points]) > 0).any()
+    assert (np.diff(energies) < 1e-14).all()
+    assert (np.diff([quad.value(x) for x in points]) > 0).any()
 
 
 @pytest.mark.parametrize("penalty", ["l0", "mcp", "scad"])
 @pytest.mark.parametrize("seed", range(3))
 def test_theorem_4_nonconvex_runs_with_summable_noise_end_at_critical_points(penalty, seed):
     rows, targets, _ = random_data(seed=seed)
-    problem, method = Lasso(rows, targets, lambda_=0.2, penalty=penalty), MCBCD(noise=1, noise_decay=2)
+    problem = Lasso(rows, targets, lambda_=0.2, penalty=penalty)
+    method = MCBCD(noise=1, noise_decay=2)
     result = netopt.solve(GRAPH, problem, method, seed=seed, stop=Stop(steps=20_000), record=Record(every=100))
-    x, size = result.x, abs(result.x)
+    x = result.x
+    size = abs(result.x)
     gradient = rows.T @ (rows @ x - targets) / 40
     slopes = {"l0": 0 * x, "mcp": np.maximum(0.2 - size / 3, 0), "scad": np.clip((0.74 - size) / 2.7, 0, 0.2)}[penalty]
     assert (gradient + np.sign(x) * slopes)[x != 0] == pytest.approx(0, abs=1e-7)
     assert penalty == "l0" or (abs(gradient[x == 0]) <= 0.2).all()
-    assert result.optimum is None and result.summary["certificate"] < 1e-7 and 0 < np.count_nonzero(x) < 9
+    assert result.optimum is None
+    assert result.summary["certificate"] < 1e-7
+    assert 0 < np.count_nonzero(x) < 9
 
 
 def test_an_own_f_on_blocks_with_several_tokens():

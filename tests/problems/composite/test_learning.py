@@ -1,3 +1,5 @@
+"""The learning problems agree with scikit-learn, and their data is read from many forms."""
+
 import gzip
 import sys
 
@@ -53,13 +55,13 @@ def test_the_reference_on_wide_repeated_and_badly_scaled_data(seed):
 
 
 def test_a_box_against_bounded_least_squares():
-    stacked, wanted = np.vstack([ROWS, np.sqrt(0.6) * np.eye(9)]), np.concatenate([TARGETS, np.zeros(9)])
+    stacked = np.vstack([ROWS, np.sqrt(0.6) * np.eye(9)])
+    wanted = np.concatenate([TARGETS, np.zeros(9)])
     best = optimize.lsq_linear(stacked, wanted, (0.05, 0.5), method="bvls")
     for method in (None, netopt.AcceleratedBCD()):
         result = solved(Ridge(ROWS, TARGETS, lower=0.05, upper=0.5), method)
-        assert result.x == pytest.approx(best.x, abs=1e-9) and result.optimum == pytest.approx(
-            best.cost / 60, rel=1e-11
-        )
+        assert result.x == pytest.approx(best.x, abs=1e-9)
+        assert result.optimum == pytest.approx(best.cost / 60, rel=1e-11)
 
 
 def test_a_lasso_whose_optimum_is_zero_has_converged_at_once():
@@ -71,7 +73,8 @@ def test_a_lasso_whose_optimum_is_zero_has_converged_at_once():
     ("problem", "model"), [(Ridge, linear_model.Ridge(6)), (Lasso, linear_model.Lasso(0.1, tol=1e-13))]
 )
 def test_standardising_and_an_intercept_give_weights_in_the_users_units(problem, model):
-    rows, targets = ROWS * np.arange(1, 10) + 50, TARGETS + 200
+    rows = ROWS * np.arange(1, 10) + 50
+    targets = TARGETS + 200
     result = solved(problem(rows, targets, lambda_=0.1, intercept=True, standardize=True, names=list("abcdefghi")))
     scaled = preprocessing.StandardScaler().fit_transform(rows)
     assert rows @ result.x[:-1] + result.x[-1] == pytest.approx(model.fit(scaled, targets).predict(scaled), abs=1e-7)
@@ -90,7 +93,9 @@ def test_a_split_by_label_is_uneven_and_changes_no_optimum():
     split = problem._composite(Network(range(10))).split(600, 10, True)
     holders = split.holders()
     purity = abs(np.bincount(holders, labels, 10)).sum() / 600
-    assert sorted(split.order) == list(range(600)) and split.sizes().max() > 120 and purity > 0.6
+    assert sorted(split.order) == list(range(600))
+    assert split.sizes().max() > 120
+    assert purity > 0.6
     graph = nx.petersen_graph()
     for uneven in (problem, Logistic(rows, labels, split="random")):
         assert netopt.solve(graph, uneven, stop=Stop(gap=1e-11)).x == pytest.approx(
@@ -101,7 +106,8 @@ def test_a_split_by_label_is_uneven_and_changes_no_optimum():
 @pytest.mark.parametrize("labels", [(0, 1), (1, 2), ("no", "yes"), (False, True)])
 def test_any_two_labels_count_as_minus_and_plus_one(labels):
     result = solved(SVM(ROWS, np.where(LABELS > 0, labels[1], labels[0])))
-    assert (result.x == solved(SVM(ROWS, LABELS)).x).all() and f"label {labels[0]} counts as -1" in result.notes[0]
+    assert (result.x == solved(SVM(ROWS, LABELS)).x).all()
+    assert f"label {labels[0]} counts as -1" in result.notes[0]
 
 
 MATRIX = [[2, 0, 4.5], [0, -1, 0]]
@@ -131,12 +137,14 @@ MATRIX = [[2, 0, 4.5], [0, -1, 0]]
 def test_one_data_set_in_many_forms(write, content, names):
     data = read_dataset(write("data", content), None, labelled=True)
     assert sparse.csr_array(data.features).toarray().tolist() == MATRIX
-    assert data.targets.tolist() == [1, -1] and list(data.names) == names
+    assert data.targets.tolist() == [1, -1]
+    assert list(data.names) == names
 
 
 def test_a_named_target_and_labels_that_are_text(write):
     data = read_dataset(write("d.csv", "Sick,a,b,c\nyes,2,0,4.5\nno,0,-1,0\n"), "sick", labelled=True)
-    assert data.features.tolist() == MATRIX and data.targets.tolist() == ["yes", "no"]
+    assert data.features.tolist() == MATRIX
+    assert data.targets.tolist() == ["yes", "no"]
     for first in ("7", "Ann"):
         path = write("d.csv", f"id,a,y,b,c\n{first},2,1,0,4.5\n8,0,0,-1,0\n")
         assert read_dataset(path, "y", labelled=True, ignore=["ID"]).features.tolist() == MATRIX
@@ -167,10 +175,12 @@ def test_labels_of_any_type_keep_their_order_and_none_may_be_missing():
 
 def test_one_column_of_huge_numbers_does_not_pass_for_convergence():
     rows, targets, _ = random_data(2100, 501)
-    rows[:, 0], targets = 1.7e9 + 1e7 * rows[:, 0], targets + 20
+    rows[:, 0] = 1.7e9 + 1e7 * rows[:, 0]
+    targets = targets + 20
     result = netopt.solve(nx.cycle_graph(501), Lasso(rows, targets), record=Record(every=20))
     slopes = rows.T @ (rows @ result.x - targets) / 2100
-    assert (result.status, result.optimum) == ("converged", None) and abs(slopes[1:]).max() < 0.0101
+    assert (result.status, result.optimum) == ("converged", None)
+    assert abs(slopes[1:]).max() < 0.0101
 
 
 @pytest.mark.parametrize("method", [netopt.MCDCA(), netopt.MCBCD()])
@@ -178,7 +188,8 @@ def test_a_large_problem_whose_optimum_is_zero_converges(method):
     result = netopt.solve(
         GRAPH, ElasticNet(*random_data(30, 600)[:2], lambda_=1e3), method, stop=Stop(gap=1e-6, epochs=999)
     )
-    assert result.status == "converged" and not result.x.any()
+    assert result.status == "converged"
+    assert not result.x.any()
 
 
 def test_a_long_table_is_read_whole_and_in_silence(tmp_path):
@@ -241,4 +252,7 @@ for name, facts in json.load(open(f"{folder}/expected.json"))["learning"].items(
 """
     done = finished([sys.executable, write("all.py", script), real_data], ranks=2)
     ranks, gaps, errors = np.loadtxt(done.stdout.splitlines()).T
-    assert len(gaps) == 12 and (ranks == 2).all() and abs(gaps).max() <= 1e-6 and abs(errors).max() < 1e-11
+    assert len(gaps) == 12
+    assert (ranks == 2).all()
+    assert abs(gaps).max() <= 1e-6
+    assert abs(errors).max() < 1e-11

@@ -1,3 +1,5 @@
+"""Policy evaluation gives the true values, from matrices, tables and simulators."""
+
 import itertools
 import json
 
@@ -9,7 +11,8 @@ from token_oracles import logged, seed_for, visits
 import netopt
 from netopt import MCDCA, InputError, PolicyEvaluation, Stop
 
-P, REWARDS = np.array([[0.5, 0.5, 0], [0, 0.2, 0.8], [0.6, 0, 0.4]]), [1, 0, 2]
+P = np.array([[0.5, 0.5, 0], [0, 0.2, 0.8], [0.6, 0, 0.4]])
+REWARDS = [1, 0, 2]
 VALUES = [10.3166783955, 10.3870513723, 11.8296973962]
 
 
@@ -18,7 +21,8 @@ def test_the_worked_walk_and_its_limits():
     result = logged(None, problem, None, 5, seed_for([0, 1, 2, 2, 0], None, problem, None))
     assert result.x == pytest.approx([0.4491670878, -1.6732402260, 2.1785029741], abs=1e-9)
     result = netopt.solve(None, problem)
-    assert result.status == "converged" and abs(result.x - VALUES).max() <= result.summary["error"] <= 1e-6
+    assert result.status == "converged"
+    assert abs(result.x - VALUES).max() <= result.summary["error"] <= 1e-6
     result = netopt.solve(None, PolicyEvaluation(P, REWARDS, lambda_=0.01), stop=Stop(steps=20_000))
     assert result.x == pytest.approx([2.0479392284, 2.3692890588, 3.5350689537], abs=1e-9)
     assert result.objective == pytest.approx(result.optimum, rel=1e-12)
@@ -66,7 +70,8 @@ def test_rows_estimated_by_monte_carlo_approach_the_true_values(lake):
         return "abc"[rng.choice(3, p=P["abc".index(state)])], REWARDS["abc".index(state)] + rng.normal()
 
     result = netopt.solve(None, PolicyEvaluation.from_simulator(simulate, "abc", samples=5000), MCDCA(start="b"))
-    assert result.names == ["a", "b", "c"] and result.x == pytest.approx(VALUES, abs=0.5)
+    assert result.names == ["a", "b", "c"]
+    assert result.x == pytest.approx(VALUES, abs=0.5)
 
 
 def table(write, rows):
@@ -80,7 +85,8 @@ def table(write, rows):
 
 def test_an_absorbing_state_and_the_saved_config(write, tmp_path):
     result = netopt.run(table(write, "0,1,1,5\n1,1,1,0"), out=tmp_path / "out")
-    assert result.x == pytest.approx([5, 0], abs=1e-6) and list(rows_of(result.folder / "solution.csv")[0]) == [
+    assert result.x == pytest.approx([5, 0], abs=1e-6)
+    assert list(rows_of(result.folder / "solution.csv")[0]) == [
         "state",
         "value",
     ]
@@ -95,12 +101,14 @@ def test_a_queue_whose_far_states_are_rare_converges_by_default(write):
 
 def test_a_discount_near_1_leaves_a_slow_chain_sooner(lake):
     chains = [netopt.check(lake, {"problem.discount": discount})["method"]["chain"] for discount in (0.9, 0.999)]
-    assert chains == ["mdp", "simple"] and netopt.run(lake, {"problem.discount": 0.999}).status == "converged"
+    assert chains == ["mdp", "simple"]
+    assert netopt.run(lake, {"problem.discount": 0.999}).status == "converged"
 
 
 def test_a_state_apart_from_the_others_gets_an_edge(write):
     result = netopt.run(table(write, "0,1,1,5\n1,1,1,0\n2,2,1,1"))
-    assert result.x == pytest.approx([5, 0, 10], abs=1e-6) and "link state 0 with 2" in result.notes[0]
+    assert result.x == pytest.approx([5, 0, 10], abs=1e-6)
+    assert "link state 0 with 2" in result.notes[0]
 
 
 def test_states_that_the_policy_never_returns_to_still_get_their_values(write):
