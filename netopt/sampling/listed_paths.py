@@ -136,7 +136,7 @@ def read_paths(path: InputFile, network: Network, encoding: str | None = None) -
     paths = table.positions(table.numbered("node"), network.names)
     chances = table.numbers(["probability"])[:, 0]
 
-    def refuse(faulty: Array, message: str) -> None:
+    def refuse(faulty: Array | np.bool_, message: str) -> None:
         if faulty.any():
             row = int(faulty.argmax())
             route = "–".join(str(network.names[node]) for node in paths[row])
