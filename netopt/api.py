@@ -14,7 +14,7 @@ from netopt import inspection, session, sweeping
 from netopt.config.document import Source, read
 from netopt.config.experiment import Experiment
 from netopt.config.study import Study, plan_of
-from netopt.engine.job import Options, Problem, prepare
+from netopt.engine.job import Options, prepare
 from netopt.engine.schedule import Checkpoint, Record, Stop
 from netopt.errors import InputError, quoted
 from netopt.inputs.remarks import collecting_remarks
@@ -24,6 +24,7 @@ from netopt.links.settings import Links
 from netopt.methods.allocation.design import Design
 from netopt.methods.catalogue import Method
 from netopt.methods.own_method import OwnMethod
+from netopt.methods.pairing import Problem
 from netopt.mpi.environment import launched
 from netopt.mpi.world import World
 from netopt.network.graph import Network, as_networkx, from_records, records_of

@@ -6,7 +6,6 @@ from typing import Any
 
 from netopt.config.experiment import Experiment
 from netopt.config.study import Study, in_variant
-from netopt.engine.allocation_simulation import AllocationSimulation
 from netopt.engine.job import Job
 from netopt.engine.schedule import DEFAULT_TARGET
 from netopt.errors import InputError
@@ -14,6 +13,7 @@ from netopt.methods.allocation.design import Design, compare
 from netopt.methods.allocation.path_settings import OnPaths
 from netopt.methods.allocation.probabilities import DESIGNED
 from netopt.methods.allocation.rcd import RCD
+from netopt.methods.vector_setup import VectorSetup
 from netopt.mpi.world import World
 from netopt.problems.sections.allocation import PathSource
 from netopt.session import job_of
@@ -44,8 +44,9 @@ def check(world: World, plan: Experiment | Study) -> dict[str, Any]:
 def _describe(job: Job) -> dict[str, Any]:
     """Return the facts of a job's graph, problem and method, on every rank."""
     network = job.network
-    simulation = job.simulation
-    facts = simulation.facts(job.options.stop.gap or DEFAULT_TARGET)
+    setup = job.simulation.setup
+    metrics = setup.metrics
+    facts = job.simulation.facts(job.options.stop.gap or DEFAULT_TARGET)
     degrees = network.degrees()
     whole = network.whole or (network.nodes, network.edges, 1)
     return {
@@ -56,12 +57,12 @@ def _describe(job: Job) -> dict[str, Any]:
         "min_degree": int(degrees.min()),
         "max_degree": int(degrees.max()),
         **facts,
-        "optimum": simulation.optimum,
-        "certificate_of": simulation.certificate if simulation.optimum is None else None,
-        "method": simulation.method.model_dump(exclude_none=True, mode="json"),
-        "method_title": str(simulation.method),
+        "optimum": metrics.optimum,
+        "certificate_of": metrics.certificate if metrics.optimum is None else None,
+        "method": setup.method.model_dump(exclude_none=True, mode="json"),
+        "method_title": str(setup.method),
         "stop": job.options.stop.model_dump(exclude_none=True),
-        **job.world.from_root(_bound_names(simulation.bounds)),
+        **job.world.from_root(_bound_names(setup.bounds)),
         "notes": [*job.notes, *facts["notes"]],
     }
 
@@ -90,11 +91,11 @@ def design(world: World, plan: Experiment | Study, say: Callable[[str], None]) -
         # A designed choice is left out, since each is solved for below.
         method = RCD(**{key: value for key, value in keys.items() if value not in DESIGNED})
     job = job_of(world, replace(experiment, options=replace(experiment.options, method=method)))
-    simulation = job.simulation
+    setup = job.simulation.setup
     gap = job.options.stop.gap or DEFAULT_TARGET
     found = None
-    assert isinstance(simulation, AllocationSimulation) and isinstance(simulation.method, RCD)
+    assert isinstance(setup, VectorSetup) and isinstance(setup.method, RCD)
     with world.agreeing(long_wait=True):
         if world.rank == 0:
-            found = compare(simulation.method, simulation.context, simulation.rcd_constants, gap, say)
+            found = compare(setup.method, setup.context, setup.rcd_constants, gap, say)
     return world.from_root(found)

@@ -152,7 +152,7 @@ def _checked_scan(folder: Path, origin: dict[str, Any], job: Job, experiment: Ex
     stored = read_origin(folder)
     if stored:
         require_same_origin(folder, stored, origin, experiment.files() if experiment else {})
-    row_steps = math.ceil(min(job.options.record.every * job.simulation.epoch, ENDLESS))
+    row_steps = math.ceil(min(job.options.record.every * job.simulation.setup.epoch, ENDLESS))
     scan = scan_folder(folder, digest_of(stored or origin), row_steps)
     known_to_fit = stored or scan.saved or (experiment and _is_config_of(folder, experiment.document))
     if (folder / TRACE).exists() and not known_to_fit:

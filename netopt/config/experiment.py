@@ -10,7 +10,7 @@ from pydantic import Field
 
 from netopt.config import strict_yaml
 from netopt.config.document import Document, Source, is_within, read
-from netopt.engine.job import Options, Problem
+from netopt.engine.job import Options
 from netopt.engine.schedule import Checkpoint, Record, Stop
 from netopt.errors import choose_from, nearest, quoted
 from netopt.inputs.files import Frame, InputFile
@@ -18,6 +18,7 @@ from netopt.inputs.settings import SEED, SettingError, Settings, Whole, plain_na
 from netopt.links.settings import Links
 from netopt.methods.catalogue import METHODS, Method
 from netopt.methods.coordinate.chain_settings import OnChain
+from netopt.methods.pairing import Problem
 from netopt.network.families import FAMILIES
 from netopt.network.graph import Network
 from netopt.network.sources import GraphFile, GraphSource

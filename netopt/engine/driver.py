@@ -3,73 +3,104 @@
 import math
 import time
 from collections.abc import Callable
-from typing import Any
+from typing import Any, NamedTuple
 
 import numpy as np
 
 from netopt.engine.job import Job
-from netopt.engine.replay import ReplayRecorder, in_order
-from netopt.engine.resuming import figures_of, notes_on_method
+from netopt.engine.resuming import fingerprint_of
 from netopt.engine.schedule import MOST_LOGGED, Schedule, logged_steps
+from netopt.engine.scheduler import Windows
 from netopt.engine.settling import Settling, quiet_steps_of
-from netopt.engine.stopping import BUDGET, INTERRUPTED, RUNNING, STATUSES, UNDERCUT, StoppingRule
+from netopt.engine.stopping import BUDGET, INTERRUPTED, RUNNING, UNDERCUT, StoppingRule
+from netopt.engine.trace import Trace
 from netopt.errors import OutputError
 from netopt.mpi.signals import StopRequest, handling_stop_signals
-from netopt.mpi.sums import Counts
 from netopt.mpi.watchdog import watching
-from netopt.problems.metrics import Reading
 from netopt.results.checkpoint import Saved
 from netopt.results.progress import Progress
 from netopt.results.recorder import Recorder
+from netopt.results.replay import ReplayRecorder, in_order
 from netopt.results.result import Result
-from netopt.version import __version__
 
 _AFTER_A_FAILURE = "The last checkpoint is kept. Make room, or mend the folder, and go on with netopt resume."
-_FILMED_UNASKED = 64  # steps; each is a window of its own, and too short to be worth a meeting
+#: While the replay is recorded, each window is one step, so the ranks decide whether to go on only after so many.
+_REPLAY_STEPS_BETWEEN_DECISIONS = 64
 _PROGRESS_SECONDS = 0.1
 _GRACE_SECONDS = 0.1  # in which a run that is told to stop may still reach its next row
 
 Show = Callable[[Progress], None]
 
 
+class _Decision(NamedTuple):
+    """What all ranks do after a window."""
+
+    status: int  # RUNNING, or the reason to end
+    save: bool  # whether to write a checkpoint
+
+
 class Driver:
-    """Making one compiles or loads all kernels, so that the clock of `run` sees none of that."""
+    """Runs a job. Making one compiles or loads all kernels, so that the clock of `run` sees none of that.
+
+    Every rank must make one, and call its methods together.
+    """
 
     def __init__(self, job: Job, to_folder: bool) -> None:
         options = job.options
+        simulation = job.simulation
+        setup = simulation.setup
+        step_cost = simulation.pattern.step_cost
         self._job = job
         self._world = job.world
         self._stop = options.stop
-        self._simulation = job.simulation
-        self._schedule = Schedule(options.stop, options.record, job.simulation.epoch)
+        self._simulation = simulation
+        self._schedule = Schedule(options.stop, options.record, setup.epoch)
         self._to_folder = to_folder
-        self._replay = ReplayRecorder(job, options.record.replay * to_folder)
-        self._logged = logged_steps(options.record, job.simulation.effort.messages)
-        self._earlier: dict[str, int] = {}  # the counts before a resume
-        self._counted = True  # false after resuming a checkpoint that has no count of gradients
-        self._link_layer = job.simulation.link_layer
-        self._traffic = dict[str, Any]()
-        if self._link_layer:
-            self._link_layer.logged_until = max(self._logged, self._replay.until)
-        self._simulation.start(self._pause_after, max(self._logged, self._replay.until))
-        settling = Settling(options.links, job.simulation.epoch, quiet_steps_of(job.simulation.chain))
-        self._rule = StoppingRule(options.stop, self._simulation.baseline(), settling)
-        self._reading = self._read()
-        self._replay.take_frame()
+        self._replay = ReplayRecorder(simulation, step_cost, options.record.replay if to_folder else 0)
+        self._logged = logged_steps(options.record, step_cost.messages)
+        simulation.start(Windows(self._pause_after, max(self._logged, self._replay.until)))
+
+        settling = Settling(options.links, setup.epoch, quiet_steps_of(simulation.pattern.chain))
+        with np.errstate(all="ignore"):
+            self._rule = StoppingRule(options.stop, setup.metrics.baseline(), settling)
+        self._trace = Trace(job, self._rule)
+        self._trace.read()
+        self._replay.add_values()
+
         self._recorder: Recorder | None = None
         self._failure: OutputError | None = None
-        self._word = np.zeros(4, np.int64)
-        self._began = self._shown = self._saved_at = 0.0
-        self._deadline = math.inf
+        self._flags = np.zeros(4, np.int64)  # the buffer in which the ranks agree on a decision
+        self._began = 0.0
+        self._shown_at = 0.0
+        self._saved_at = 0.0
+        self._deadline = math.inf  # for a run that has been told to stop
         self._saved_step = -1
 
     def _pause_after(self, step: int) -> int:
         return int(min(self._schedule.pause_after(step), self._replay.pause_after(step)))
 
+    def objective(self) -> float | None:
+        """Return the objective of the latest reading, on rank 0."""
+        reading = self._trace.reading
+        return reading.objective if reading else None
+
+    def restore(self, saved: Saved) -> None:
+        """Put the run into the state of a checkpoint."""
+        self._simulation.restore(saved.step, saved.arrays)
+        self._rule.restore(saved.stopping)
+        self._trace.go_on_from(saved.counts)
+        self._saved_step = saved.step
+        if saved.step:
+            self._replay.until = 0
+            self._trace.read()
+
     def run(
         self, recorder: Recorder | None, show: Show | None, request: StopRequest, saved: Saved | None
     ) -> Result | None:
-        """Rank 0 brings the recorder, and gets the result. All ranks bring the checkpoint that they have restored."""
+        """Take steps until the run ends, and return its result on rank 0.
+
+        Only rank 0 brings a recorder. All ranks bring the checkpoint that they have restored, if any.
+        """
         self._recorder = recorder
         seconds = max(saved.seconds if saved else 0.0, recorder.seconds if recorder else 0.0)
         with handling_stop_signals(request), watching(self._world, self._simulation.transport):
@@ -85,238 +116,191 @@ class Driver:
         return time.perf_counter() - self._began
 
     def _loop(self, step: int, show: Show | None, request: StopRequest) -> tuple[int, int]:
-        row = self._schedule.pause_after(step - 1) if step else 0
+        """Run one window after another from this step. Return the last step and the status."""
+        next_row = self._schedule.pause_after(step - 1) if step else 0
         while True:
-            recorded = step == row
-            if recorded:
-                row = self._schedule.pause_after(step)
-                self._reading = self._read() if step else self._reading
-            brief = step < self._replay.until and step % _FILMED_UNASKED and not recorded
-            status, save = (RUNNING, False) if brief else self._judge(step, recorded, request)
-            if recorded:
-                self._add_row(step)
-            if status:
-                break
-            if save:
-                self._save(step, self._seconds())
-            if show and time.perf_counter() > self._shown + _PROGRESS_SECONDS:
-                self._shown = time.perf_counter()
+            has_row = step == next_row
+            if has_row:
+                next_row = self._schedule.pause_after(step)
+                if step:  # the start has been read already
+                    self._trace.read()
+            if has_row or step >= self._replay.until or step % _REPLAY_STEPS_BETWEEN_DECISIONS == 0:
+                status, save = self._decide(step, has_row, request)
+                if has_row:
+                    self._add_row(step)
+                if status != RUNNING:
+                    break
+                if save:
+                    self._save(step, self._seconds())
+            if show and time.perf_counter() > self._shown_at + _PROGRESS_SECONDS:
+                self._shown_at = time.perf_counter()
                 show(self._progress(step))
+
             first = step
             step = self._simulation.advance()
             if first < max(self._replay.until, self._logged):
                 self._log(first, step)
-        if not recorded:
-            self._reading = self._read()
-        if not recorded and status != INTERRUPTED:  # whose trace must go on as that of an unbroken run
-            status = self._judge(step, True, request)[0] or status
-            self._add_row(step)
+
+        if not has_row:
+            self._trace.read()
+            # An interrupted run gets no last row, since its trace must go on as that of an unbroken run.
+            if status != INTERRUPTED:
+                status = self._decide(step, True, request).status or status
+                self._add_row(step)
         return step, status
 
     def _write(self, write: Callable[..., Any], *arguments: Any) -> Any:
-        """Rank 0 alone learns of a full disk, and must tell the others at the next meeting."""
+        """Call a method of the recorder, and keep its error, such as a full disk, for the ranks' next decision."""
+        if self._failure:
+            return None
         try:
-            return None if self._failure else write(*arguments)
+            return write(*arguments)
         except OutputError as error:
             self._failure = error
             return None
 
-    def _read(self) -> Reading | None:
-        """It also brings the columns on the traffic up to date."""
-        reading = self._simulation.read(self._rule.needs_certificate)
-        clock = {}
-        done = reading.counts if reading else Counts()
-        counts = {"edge_messages": done.edge_messages}
-        if self._link_layer:
-            counts, clock["simulated_seconds"] = self._link_layer.read()
-        self._traffic = {name: count + self._earlier.get(name, 0) for name, count in counts.items()} | clock
-        self._traffic["gradients"] = done.gradients + self._earlier.get("gradients", 0) if self._counted else math.nan
-        return reading and self._rule.with_gap(reading)
-
     def _add_row(self, step: int) -> None:
-        if self._recorder and (reading := self._reading):
-            row = {
-                "step": step,
-                "epoch": step / self._simulation.epoch,
-                "objective": reading.objective,
-                "gap": reading.gap,
-                "feasibility": reading.feasibility,
-                "edge_messages": self._traffic["edge_messages"],
-                "seconds": self._seconds(),
-            }
-            if self._rule.optimum is None:
-                row["certificate"] = reading.certificate
-            self._write(self._recorder.add_row, {**row, **reading.columns, **self._traffic})
+        if self._recorder:
+            self._write(self._recorder.add_row, self._trace.row(step, self._seconds()))
 
     def _log(self, first: int, step: int) -> None:
-        """The time that the camera takes is not the run's."""
+        """Keep the messages of the last window. The time that the replay takes does not count as the run's."""
         began = time.perf_counter()
-        deliveries = (self._link_layer or self._simulation).deliveries()
+        deliveries = self._simulation.deliveries()
         if first < self._replay.until:
             self._replay.add_window(step, deliveries)
             if step == self._replay.until:
-                self._keep_replay()
+                self._write_replay()
             self._began += time.perf_counter() - began
         if first < self._logged:
             parts = self._world.gather(deliveries[deliveries[:, 0] < self._logged])
             if self._recorder:
                 self._write(self._recorder.add_messages, in_order(np.concatenate(parts)))
 
-    def _keep_replay(self) -> None:
-        if (replay := self._replay.replay()) and self._recorder:
+    def _write_replay(self) -> None:
+        replay = self._replay.replay()
+        if replay and self._recorder:
             self._write(self._recorder.add_replay, replay)
 
-    def _counts(self) -> dict[str, int]:
-        parts = self._world.gather(self._simulation.counts() | (self._link_layer.counts() if self._link_layer else {}))
-        names = [name for name in (parts or [{}])[0] if self._counted or name != "gradients"]
-        return {name: sum(part[name] for part in parts) + self._earlier.get(name, 0) for name in names}
-
     def _save(self, step: int, seconds: float) -> None:
+        """Gather the state of all ranks, and have rank 0 write it as a checkpoint."""
         if not self._to_folder or step == self._saved_step:
             return
         if step < self._replay.until:
-            self._keep_replay()
-        figures = figures_of(self._job)
-        notes = notes_on_method(self._job)
-        state = self._simulation.state() | (self._link_layer.state() if self._link_layer else {})
-        counts = self._counts()
-        arrays = {name: self._world.collect(*piece) for name, piece in state.items()}
+            self._write_replay()
+        fingerprint = fingerprint_of(self._job)
+        notes = self._simulation.setup.notes_on_state()
+        state = self._simulation.state()
+        counts = self._trace.counts()
+        arrays = {name: self._world.collect(places, rows) for name, (places, rows) in state.items()}
         if self._recorder:
-            saved = Saved(step, seconds, counts, 0, arrays, figures, notes, stopping=self._rule.state())
+            saved = Saved(step, seconds, counts, 0, arrays, fingerprint, notes, stopping=self._rule.state())
             self._write(self._recorder.add_checkpoint, saved)
         self._saved_step = step
         self._saved_at = time.perf_counter()
 
-    def objective(self) -> float | None:
-        """Return that of the latest reading, on rank 0."""
-        return self._reading.objective if self._reading else None
-
-    def restore(self, saved: Saved) -> None:
-        self._simulation.restore(saved.step, saved.arrays)
-        if self._link_layer:
-            self._link_layer.restore(saved.arrays)
-        self._rule.restore(saved.stopping)
-        self._earlier = saved.counts
-        self._saved_step = saved.step
-        self._counted = "gradients" in saved.counts
-        if saved.step:
-            self._replay.until, self._reading = 0, self._read()
-
-    def _judge(self, step: int, fresh: bool, request: StopRequest) -> tuple[int, bool]:
-        """As `_agree`. If the reading undercuts the optimum, withdraw that, and judge the step by a certificate."""
-        status, save = self._agree(step, fresh, request)
-        if status != UNDERCUT:
-            return status, save
+    def _decide(self, step: int, has_row: bool, request: StopRequest) -> _Decision:
+        """Decide whether to go on. If the objective is below the optimum, withdraw that, and go by a certificate."""
+        decision = self._agree(step, has_row, request)
+        if decision.status != UNDERCUT:
+            return decision
         self._rule.withdraw(step)
         if self._recorder:
             self._write(self._recorder.withdraw_gap)
-        self._reading = self._read()
-        return self._agree(step, fresh, request)[0], True
+        self._trace.read()
+        return _Decision(self._agree(step, has_row, request).status, save=True)
 
-    def _agree(self, step: int, fresh: bool, request: StopRequest) -> tuple[int, bool]:
-        """The status, and whether to save. Any rank may have had a signal or a failure; only rank 0 knows the rest."""
-        word = self._word
-        failure = self._failure or self._simulation.guard.failure
+    def _agree(self, step: int, has_row: bool, request: StopRequest) -> _Decision:
+        """Share rank 0's decision, and any rank's signal or failure, in one exchange."""
         now = time.perf_counter()
-        status = self._status(step, self._reading, fresh) if self._reading else RUNNING
-        if not status and now >= self._deadline and self._world.rank == 0:
-            status = INTERRUPTED
-        save = self._world.rank == 0 and now - self._saved_at >= self._job.options.checkpoint.seconds
+        status = RUNNING
+        save = False
+        if self._world.rank == 0:
+            status = self._status(step, has_row, now)
+            save = now - self._saved_at >= self._job.options.checkpoint.seconds
         signalled = bool(request.signals)
-        failed = failure is not None
+        failed = self._failure is not None or self._simulation.setup.guard.failure is not None
         if self._world.size > 1:
-            word[:] = status, save, signalled, failed
-            self._world.add_everywhere(word)
-            status, save, signalled, failed = int(word[0]), *map(bool, word[1:])
+            self._flags[:] = status, save, signalled, failed
+            self._world.add_everywhere(self._flags)
+            status = int(self._flags[0])
+            save, signalled, failed = self._flags[1:].astype(bool).tolist()
+
         if failed:
             self._raise_failure()
         if signalled:
             self._deadline = min(self._deadline, now + _GRACE_SECONDS)
-        return INTERRUPTED if signalled and fresh and not status else status, save
+            if has_row and status == RUNNING:
+                status = INTERRUPTED
+        return _Decision(status, save)
+
+    def _status(self, step: int, has_row: bool, now: float) -> int:
+        """Return the status as rank 0 sees it. The stopping rule is asked only at a row of the trace."""
+        reading = self._trace.reading
+        assert reading
+        status = self._rule.status(step, reading) if has_row else RUNNING
+        if status != RUNNING:
+            return status
+        is_late = self._stop.seconds is not None and self._seconds() >= self._stop.seconds
+        if is_late or step >= self._schedule.last_step:
+            return BUDGET
+        return INTERRUPTED if now >= self._deadline else RUNNING
 
     def _raise_failure(self) -> None:
+        """Raise on all ranks the failure of the user's code or of a write, if any rank has had one."""
         with self._world.agreeing():
-            self._simulation.guard.raise_failure()
+            self._simulation.setup.guard.raise_failure()
             if self._failure:
                 raise OutputError(f"{self._failure} {_AFTER_A_FAILURE}")
 
-    def _status(self, step: int, reading: Reading, fresh: bool) -> int:
-        stop = self._stop
-        if fresh and (status := self._rule.status(step, reading)):
-            return status
-        late = stop.seconds is not None and self._seconds() >= stop.seconds
-        return BUDGET if late or step >= self._schedule.last_step else RUNNING
-
     def _progress(self, step: int) -> Progress:
-        assert self._reading
+        """Return how far the run has come, by whichever of its budgets and its goal is nearest."""
+        reading = self._trace.reading
+        assert reading
         stop = self._stop
         seconds = self._seconds()
-        measure = "gap" if self._rule.optimum is not None else "certificate"
-        distance = self._reading.distance
-        target = stop.gap
-        distance = max(distance, self._reading.disagreement)
         if stop.error:
             measure = "error"
-            distance = self._reading.error
-            target = stop.error
+            distance = reading.error
+        else:
+            measure = "certificate" if self._rule.optimum is None else "gap"
+            distance = max(reading.distance, reading.disagreement)
+        target = stop.error or stop.gap
         shares = [step / self._schedule.last_step, seconds / (stop.seconds or math.inf)]
         if target and target < distance < 1:
             shares.append(math.log(distance) / math.log(target))
-        return Progress(min(max(shares), 1.0), step / self._simulation.epoch, measure, distance, seconds)
+        return Progress(min(max(shares), 1.0), step / self._simulation.setup.epoch, measure, distance, seconds)
 
     def _finish(self, step: int, status: int, seconds: float) -> Result | None:
-        job = self._job
-        simulation = self._simulation
-        reading = self._reading
-        x = simulation.solution()
-        counts = self._counts()
-        sketch = self._replay.sketch()
-        own_notes = notes_on_method(job)
+        """Gather the solution, and have rank 0 write the last files and make the result."""
+        setup = self._simulation.setup
+        x = setup.metrics.solution()
+        counts = self._trace.counts()
+        final_graph = self._replay.final_graph()
+        notes_on_state = setup.notes_on_state()
         self._raise_failure()
         result = None
         with self._world.agreeing(long_wait=True):
-            if self._recorder and reading and x is not None:
-                summary = self._summary(step, status, seconds, reading, counts)
-                cut = f"The log of messages ends at step {self._logged:,}, at its limit of about {MOST_LOGGED:,}."
-                notes = (*job.notes, cut) if 0 < self._logged < step else job.notes
-                notes += own_notes + tuple(self._rule.notes(step, status, reading, simulation.certificate))
-                bounds = simulation.bounds
-                if self._rule.optimum != simulation.optimum:
+            if self._recorder:
+                summary = self._trace.summary(step, status, seconds, counts)
+                notes = (
+                    *self._job.notes,
+                    *self._notes_on_log(step),
+                    *notes_on_state,
+                    *self._notes_on_end(step, status),
+                )
+                bounds = setup.bounds
+                if self._rule.optimum != setup.metrics.optimum:
                     bounds = dict.fromkeys(bounds, "the optimum was withdrawn")
-                result = self._write(self._recorder.finish, summary, simulation.layout, x, bounds, notes, sketch)
+                result = self._write(self._recorder.finish, summary, setup.layout, x, bounds, notes, final_graph)
         self._raise_failure()
         return result
 
-    def _summary(
-        self, step: int, status: int, seconds: float, reading: Reading, counts: dict[str, int]
-    ) -> dict[str, Any]:
-        job = self._job
-        simulation = self._simulation
-        optimum = self._rule.optimum
-        return {
-            "status": STATUSES[status],
-            "settled": status == BUDGET and self._rule.has_settled(step),
-            "steps": step,
-            "epochs": step / simulation.epoch,
-            "objective": reading.objective,
-            "optimum": optimum,
-            "gap": reading.gap,
-            "certificate": reading.certificate if optimum is None else None,
-            "certificate_of": simulation.certificate if optimum is None else None,
-            "feasibility": reading.feasibility,
-            **({"feasibility_of": "agreement"} if simulation.shade == "estimate" else {}),
-            **reading.columns,
-            **({"error": reading.error} if simulation.bounds_error else {}),
-            "problem": job.identity,
-            "method": str(simulation.method),
-            "epoch_steps": simulation.epoch,
-            "step_gradients": simulation.effort.gradients,
-            "nodes": job.network.nodes,
-            "edges": job.network.edges,
-            "ranks": self._world.size,
-            **counts,
-            **self._traffic,
-            "solve_seconds": seconds,
-            "netopt_version": __version__,
-            "mpi_version": self._world.version(),
-        }
+    def _notes_on_log(self, step: int) -> list[str]:
+        if not 0 < self._logged < step:
+            return []
+        return [f"The log of messages ends at step {self._logged:,}, at its limit of about {MOST_LOGGED:,}."]
+
+    def _notes_on_end(self, step: int, status: int) -> list[str]:
+        assert self._trace.reading
+        return self._rule.notes(step, status, self._trace.reading, self._simulation.setup.metrics.certificate)

@@ -1,4 +1,7 @@
-"""Restoring a checkpoint, and refusing one that another problem or method saved. Every function is collective."""
+"""Restoring a checkpoint, and refusing one that another problem or method saved.
+
+Every rank must make every call.
+"""
 
 import math
 from collections.abc import Callable
@@ -8,8 +11,8 @@ import numpy as np
 
 from netopt.engine.job import Job
 from netopt.errors import InputError
+from netopt.language.plans import WalkPlan
 from netopt.links.delivery import OPTIONAL_ARRAYS
-from netopt.methods.own_method import OwnMethod
 from netopt.problems.fingerprints import Fingerprint
 from netopt.results.checkpoint import Saved
 from netopt.results.folder import TRACE
@@ -23,27 +26,12 @@ _RANDOM_COST = (
 )
 
 
-def figures_of(job: Job) -> Fingerprint:
+def fingerprint_of(job: Job) -> Fingerprint:
     """Return the figures of the present state, or none if the user's code has failed."""
     with np.errstate(all="ignore"):
-        figures = job.simulation.figures()
-    failed = any(job.world.all_gather(job.simulation.guard.failure is not None))
+        figures = job.simulation.fingerprint()
+    failed = any(job.world.all_gather(job.simulation.setup.guard.failure is not None))
     return {} if failed else figures
-
-
-def notes_on_method(job: Job) -> tuple[str, ...]:
-    """Return a note if the user's method has changed state of its own on any rank."""
-    method = job.simulation.method
-    if not isinstance(method, OwnMethod):
-        return ()
-    names = sorted(set().union(*job.world.all_gather(method.changed_attributes())))
-    if not names:
-        return ()
-    changed = ", ".join(f"self.{name}" for name in names)
-    return (
-        f"{method} changes {changed} during the run. Such state does not survive a resume or a change of ranks, so "
-        "the result is then another if the steps depend on it. Keep it on the node, and name it in `memory`.",
-    )
 
 
 class Resumption:
@@ -54,7 +42,7 @@ class Resumption:
         self._job = job
         self._objective = objective
         self._first_objective = objective()
-        self.first_figures = figures_of(job)
+        self.first_figures = fingerprint_of(job)
 
     def restore(
         self, folder: Path, saved: Saved | None, evidence: Evidence, restore: Callable[[Saved], None]
@@ -66,12 +54,12 @@ class Resumption:
             self._require_same_arrays(folder, saved)
             restore(saved)
         if saved and saved.figures:
-            changed = changed or _first_changed(saved.figures, figures_of(job), evidence.first_figures)
+            changed = changed or _first_changed(saved.figures, fingerprint_of(job), evidence.first_figures)
         if not evidence.first_figures:
             changed = job.world.from_root(self._changed_row(evidence))
-        is_random = changed and _first_changed(figures_of(job), figures_of(job), {})
+        is_random = changed and _first_changed(fingerprint_of(job), fingerprint_of(job), {})
         with job.world.agreeing():
-            job.simulation.guard.raise_failure()
+            job.simulation.setup.guard.raise_failure()
             if changed and not is_random:
                 raise InputError(
                     f"The problem was another one when the run in {folder} began: it does not give the stored "
@@ -80,7 +68,7 @@ class Resumption:
         return (_RANDOM_COST,) if is_random else ()
 
     def _changed_row(self, evidence: Evidence) -> str | None:
-        """Compare with the trace, for a folder whose checkpoint has no figures."""
+        """Return what differs from the trace, if anything. That is the check for a checkpoint that has no figures."""
         first = self._first_objective
         restored = self._objective()
         if first is None or restored is None:
@@ -95,14 +83,14 @@ class Resumption:
         return None
 
     def _has_damaged_token(self) -> bool:
-        """Traces of version 0.1.0 scored such a token, and not the solution."""
+        """Return whether links distort a token. Traces of version 0.1.0 then scored the token, and not the solution."""
         links = self._job.options.links
-        return self._job.simulation.shade == "visits" and bool(links and (links.noise or links.bits or links.top_k))
+        return isinstance(self._job.simulation.setup.plan, WalkPlan) and links is not None and links.distorting
 
     def _require_same_arrays(self, folder: Path, saved: Saved) -> None:
-        simulation = self._job.simulation
+        """Refuse a checkpoint whose arrays have other names, types or shapes than this run's."""
         world = self._job.world
-        state = simulation.state() | (simulation.link_layer.state() if simulation.link_layer else {})
+        state = self._job.simulation.state()
         lengths = world.all_gather({name: len(rows) for name, (_, rows) in state.items()})
         needed = {
             name: f"{rows.dtype.name} of the shape {(sum(part[name] for part in lengths), *rows.shape[1:])}"

@@ -5,7 +5,7 @@ there. All that goes to one neighbouring rank is one MPI message. A node that te
 row, and otherwise one for each.
 """
 
-from collections.abc import Callable
+from collections.abc import Mapping
 from typing import Any, NamedTuple
 
 import numpy as np
@@ -13,46 +13,46 @@ import numpy as np
 from netopt.arrays import Array
 from netopt.compiled.jit import at, inline, kernel, signed
 from netopt.compiled.native import in_registers
+from netopt.engine.scheduler import Scheduler, Windows
+from netopt.language.context import RunContext
+from netopt.language.plans import RoundPlan
 from netopt.language.rules import Rule, announce, begin, clear, hear, message_width, move, prepare, refine
-from netopt.language.vector_methods import RoundPlan
 from netopt.links import inboxes
-from netopt.links.delivery import LinkLayer, SavedArrays
+from netopt.links.delivery import OPTIONAL_ARRAYS, LinkLayer, SavedArrays
 from netopt.mpi.transport import Transport, connect, finish, start_receive, start_send
-from netopt.mpi.world import World
 from netopt.network.graph import Network
 from netopt.network.partition import Partition
 from netopt.problems.batches import BatchCost, take_all_gradients, take_gradients
-from netopt.problems.node_costs import LocalProblem
 
 _WINDOW_FLOATS = 2**22  # sent in a window, so that a stop is soon heard
 _WINDOW_SENDS = 2**17  # over imperfect links, which log each
 
 
-class RoundTraffic:
-    """Runs rounds in windows. Over perfect links, each brings the same messages to this rank's nodes."""
+class RoundScheduler(Scheduler):
+    """Runs rounds in windows. Over perfect links, each round brings the same messages to this rank's nodes."""
+
+    transport: Transport
 
     def __init__(
-        self,
-        world: World,
-        problem: LocalProblem,
-        plan: RoundPlan,
-        link_layer: LinkLayer | None,
-        pause_after: Callable[[int], int],
-        messages: int,
-        here: int,
+        self, run: RunContext, plan: RoundPlan, windows: Windows, link_layer: LinkLayer | None, messages: int, here: int
     ) -> None:
+        """A round has about so many `messages`, and exactly `here` of them reach this rank's nodes."""
+        problem = plan.problem
+        self._problem = problem
         self._rule = plan.rule
         self._link_layer = link_layer
-        self._pause_after = pause_after
+        self._pause_after = windows.pause_after
         self._each = here
         self._cost = problem.batch_cost()
         self._gradients = np.zeros(problem.x.shape)
         self._batch = np.empty(self._cost.batch, np.uint32)
         most = _WINDOW_FLOATS // plan.rule.message_width()
         self._most = max(1, min(most, _WINDOW_SENDS if link_layer else most, plan.most_at_once) // messages)
-        self._first = self._end = self.edge_messages = 0
+        self._first = 0
+        self._end = 0
+        self._edge_messages = 0
         self.visits = np.zeros(len(problem.rows), np.int64)
-        self.transport = connect(world)
+        self.transport = connect(run.world)
         self._run(0, 0)
 
     def _run(self, first: int, end: int) -> None:
@@ -65,11 +65,17 @@ class RoundTraffic:
     def advance(self) -> int:
         self._first, self._end = self._end, min(self._end + self._most, self._pause_after(self._end))
         self._run(self._first, self._end)
-        self.edge_messages += (self._end - self._first) * self._each
+        self._edge_messages += (self._end - self._first) * self._each
         self.visits += self._end - self._first
         return self._end
 
-    def skip_to(self, step: int) -> None:
+    def counts(self) -> dict[str, int]:
+        return self._counts(self._edge_messages, self._problem.taken)
+
+    def restore(self, step: int, arrays: Mapping[str, Array]) -> None:
+        for name, (places, rows) in self.state().items():
+            if name in arrays or name not in OPTIONAL_ARRAYS:
+                rows[:] = arrays[name][places]
         self._end = step
 
     def deliveries(self) -> Array:
@@ -89,17 +95,13 @@ class _Halo(NamedTuple):
     outward: Array  # with `by_arc`, the offsets of the arcs out of each of this rank's nodes
 
 
-class Rounds(RoundTraffic):
-    def __init__(
-        self,
-        world: World,
-        network: Network,
-        partition: Partition,
-        problem: LocalProblem,
-        plan: RoundPlan,
-        link_layer: LinkLayer | None,
-        pause_after: Callable[[int], int],
-    ) -> None:
+class Rounds(RoundScheduler):
+    """Runs rounds in which each node exchanges messages with its neighbours."""
+
+    def __init__(self, run: RunContext, plan: RoundPlan, windows: Windows, link_layer: LinkLayer | None) -> None:
+        world = run.world
+        network = run.network
+        partition = run.partition
         self._inward = network.inward
         self._nodes = partition.nodes_of(world.rank).astype(np.int64)
         self._kept = dict(plan.kept)
@@ -119,9 +121,7 @@ class Rounds(RoundTraffic):
         width = plan.rule.message_width() + self._inboxes.stamps
         degrees = self._inward.degrees()
         self._buffers = np.zeros((halo.pieces[-1], width)), np.zeros((len(halo.border), width)), np.empty(width)
-        super().__init__(
-            world, problem, plan, link_layer, pause_after, int(degrees.sum()), int(degrees[self._nodes].sum())
-        )
+        super().__init__(run, plan, windows, link_layer, int(degrees.sum()), int(degrees[self._nodes].sum()))
 
     def _run(self, first: int, end: int) -> None:
         if self._link_layer:
@@ -141,7 +141,7 @@ class Rounds(RoundTraffic):
             self.transport,
         )
 
-    def kept(self) -> SavedArrays:
+    def state(self) -> SavedArrays:
         state: SavedArrays = {}
         for graph, arrays in ((self._inward, self._kept), (self._outward, self._kept_outward)):
             if arrays:

@@ -7,6 +7,7 @@ from typing import ClassVar
 from pydantic import Field
 
 from netopt.inputs.settings import Number, SettingError, Settings, Whole
+from netopt.methods.slowness import default_epochs
 
 DEFAULT_TARGET = 1e-6  # the gap or the error at which a run ends that was given no end
 MOST_LOGGED = 500_000_000  # the most messages in a run's log
@@ -147,11 +148,6 @@ def with_defaults(stop: Stop, nodes: int, bounds_error: bool, most_epochs: int) 
     measure = "error" if bounds_error else "gap"
     target = {} if stop.gap or stop.error else {measure: DEFAULT_TARGET}
     return stop.model_copy(update={**target, "epochs": default_epochs(nodes, most_epochs)})
-
-
-def default_epochs(nodes: int, most_epochs: int) -> float:
-    """Return the budget of a run that was given none."""
-    return float(min(most_epochs, max(10**10 // nodes, 10**3)))
 
 
 def aims_low(stop: Stop) -> bool:

@@ -1,86 +1,119 @@
-"""What the driver needs of a method on a problem, whatever its pattern of traffic."""
+"""One rank's part of a run: a method's steps, the links that carry its messages, and the problem's metrics."""
 
-from collections.abc import Callable, Mapping
-from typing import Any, NamedTuple, Protocol
+import math
+from collections.abc import Mapping
+from typing import Any
 
 from netopt.arrays import Array
-from netopt.compiled.callbacks import Guard
-from netopt.links.delivery import LinkLayer, SavedArrays
-from netopt.links.settings import Links
-from netopt.methods.catalogue import Method
+from netopt.engine.patterns import pattern_of
+from netopt.engine.scheduler import Scheduler, Windows
+from netopt.language.context import RunContext
+from netopt.links import checks
+from netopt.links.delivery import LinkLayer, LinkReading, SavedArrays
+from netopt.methods.setup import Setup
+from netopt.mpi.sums import Counts
 from netopt.mpi.transport import Transport
 from netopt.problems.fingerprints import Fingerprint
-from netopt.problems.layout import Layout
-from netopt.problems.metrics import Baseline, Reading
-from netopt.sampling.chains import Chain
-from netopt.theory.bounds import Bounds
+from netopt.problems.metrics import Reading
 
 
-class Conditions(NamedTuple):
-    seed: int
-    links: Links | None
-    aims_low: bool  # the run is to reach a small gap
+class Simulation:
+    """Any method on any problem, as the driver sees it.
 
+    Every rank must make one, and call its methods together. What concerns the whole run is returned on rank 0.
+    """
 
-class StepCost(NamedTuple):
-    """Of one step."""
+    _scheduler: Scheduler  # from `start` on
 
-    gradients: int
-    messages: float  # roughly
+    def __init__(self, run: RunContext, setup: Setup) -> None:
+        self.run = run
+        self.setup = setup
+        self.metrics = setup.metrics
+        self.pattern = pattern_of(run, setup)
+        self.notes = setup.notes
+        self._step = 0
+        self._link_layer: LinkLayer | None = None
+        with run.world.agreeing():
+            if run.links:
+                self._link_layer = self.pattern.link_layer(run.links)
+                channel = self._link_layer.link_state.channel
+                tolerated = setup.tolerated_faults()
+                self.notes += tuple(checks.link_warnings(run.links, setup.method, tolerated, channel, run.network))
 
+    def facts(self, gap: float) -> dict[str, Any]:
+        """Return what `netopt check` says of the run, with any further `notes`. `gap` is the one to guarantee."""
+        return {
+            "variables": math.prod(self.setup.layout.shape),
+            **self.metrics.facts(),
+            **self.pattern.parallelism().as_facts(),
+            **self.setup.facts(gap),
+        }
 
-class Simulation(Protocol):
-    """One rank's part. Every method is collective, and rank 0 gets what they return."""
+    def start(self, windows: Windows) -> None:
+        """Load or compile all kernels. The methods below need that."""
+        if self._link_layer:
+            self._link_layer.logged_until = windows.logged_until
+        self._scheduler = self.pattern.scheduler(windows, self._link_layer)
 
-    method: Method  # with its defaults settled
-    layout: Layout
-    epoch: int  # its steps
-    optimum: float | None
-    certificate: str  # what stands in for the gap without an optimum
-    bounds_error: bool  # whether readings have an `error`
-    bounds: Bounds
-    notes: tuple[str, ...]
-    guard: Guard
-    shade: str
-    effort: StepCost
-    chain: Chain | None  # that tokens follow
-    transport: Transport | None  # once started
-    link_layer: LinkLayer | None  # with `links`; it then keeps the counts and the log of messages
-
-    def start(self, pause_after: Callable[[int], int], logged_until: int) -> None:
-        """Load or compile all kernels. No later window passes a step that `pause_after` names.
-
-        `deliveries` may be asked of the windows that begin before the step `logged_until`.
-        """
-
-    def state(self) -> SavedArrays:
-        """All that the steps have changed."""
-
-    def restore(self, step: int, arrays: Mapping[str, Array]) -> None:
-        """Take this rank's part of the whole arrays of a `state`. The counts start again from 0."""
-
-    def figures(self) -> Fingerprint:
-        """Sums at the present state that tell this problem from another. Every rank gets them."""
-
-    def node_values(self) -> tuple[Array, Array]:
-        """For pictures of a small graph: what `shade` names at each of this rank's nodes, and their steps so far."""
+    @property
+    def transport(self) -> Transport | None:
+        return self._scheduler.transport
 
     def advance(self) -> int:
         """Run the next window, and return the number of steps done so far."""
+        self._step = self._scheduler.advance()
+        return self._step
 
     def deliveries(self) -> Array:
-        """What this rank's nodes received in the last window: rows of step, order, source and target."""
+        """Return this rank's part of the last window's messages.
 
-    def baseline(self) -> Baseline:
-        """Measure the start, once the run has been started and before any reading. Every rank gets it."""
+        A row has the step, the order, the source and the target, and over imperfect links whether it was lost.
+        """
+        return (self._link_layer or self._scheduler).deliveries()
 
     def read(self, certify: bool) -> Reading | None:
         """Measure the present solution, with its certificate if asked to `certify`."""
+        self.pattern.read_out(self._step)
+        counts = self._scheduler.counts()
+        return self.metrics.read(Counts(counts["edge_messages"], counts["gradients"]), certify)
+
+    def read_links(self) -> LinkReading | None:
+        """Return the counts of all links and the simulated seconds, or None if the links are perfect."""
+        return self._link_layer.read() if self._link_layer else None
 
     def counts(self) -> dict[str, int]:
-        """This rank's part of the counts of messages and of gradients."""
+        """Return this rank's part of the counts of messages and gradients, since the start or the resume."""
+        counts = self._scheduler.counts()
+        if self._link_layer:
+            counts |= self._link_layer.counts()
+        return counts
 
-    def solution(self) -> Array | None: ...
+    def fingerprint(self) -> Fingerprint:
+        """Return, on every rank, sums at the present state that tell this problem from another."""
+        self.pattern.read_out(self._step)
+        return self.metrics.fingerprint()
 
-    def facts(self, gap: float) -> dict[str, Any]:
-        """For `netopt check`, with any further `notes`. `gap` is the one to be guaranteed."""
+    def node_values(self) -> tuple[Array, Array]:
+        """Return, for pictures, the value that `metrics.shade` names at each of this rank's nodes, and its steps."""
+        self.pattern.read_out(self._step)
+        return self.metrics.node_values(self._scheduler.visits.copy())
+
+    def state(self) -> SavedArrays:
+        """Return this rank's part of all that the steps have changed."""
+        state = dict(self.setup.state())
+        if self.setup.visit_places is not None:
+            state["visits"] = (self.setup.visit_places, self._scheduler.visits)
+        state |= self._scheduler.state()
+        if self._link_layer:
+            state |= self._link_layer.state()
+        return state
+
+    def restore(self, step: int, arrays: Mapping[str, Array]) -> None:
+        """Take this rank's part of the whole arrays of a `state`. The counts start again from 0."""
+        self.setup.restore(arrays)
+        if self.setup.visit_places is not None:
+            self._scheduler.visits[:] = arrays["visits"][self.setup.visit_places]
+        self._scheduler.restore(step, arrays)
+        if self._link_layer:
+            self._link_layer.restore(arrays)
+        self._step = step

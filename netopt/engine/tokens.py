@@ -5,7 +5,7 @@ token and from whom, and the one order of all messages rules out a deadlock. A r
 which means something only while the token is there.
 """
 
-from collections.abc import Callable, Mapping
+from collections.abc import Mapping
 from typing import Any, NamedTuple
 
 import numpy as np
@@ -13,16 +13,16 @@ import numpy as np
 from netopt.arrays import Array, scattered_zeros
 from netopt.compiled.jit import at, inline, kernel, signed
 from netopt.compiled.native import prefetch
+from netopt.engine.scheduler import Scheduler, Windows
+from netopt.language.context import RunContext
+from netopt.language.plans import WalkPlan
 from netopt.language.rules import Rule
-from netopt.language.token_methods import TokenRoute, expect, score, visit
+from netopt.language.token_methods import expect, score, visit
 from netopt.links.delivery import LinkLayer, SavedArrays
 from netopt.links.distortion import arrive, distortion_of
 from netopt.links.operations import ADD, CARRY, COPY, DIVIDE, HOP, KIND, NODE, OTHER, STEP, TOKEN, VISIT, emit
 from netopt.links.settings import OUTAGES
 from netopt.mpi.transport import Transport, carry, connect
-from netopt.mpi.world import World
-from netopt.network.graph import Network
-from netopt.network.partition import Partition
 from netopt.network.routes import Routes, routes_of, tree
 from netopt.sampling.token_schedule import OPERATIONS_AT_ONCE, TokenSchedule, emit_route
 
@@ -41,24 +41,22 @@ class _Ranks(NamedTuple):
     visits: Array  # to each of them
 
 
-class Walks:
-    def __init__(
-        self,
-        world: World,
-        network: Network,
-        partition: Partition,
-        rule: Rule,
-        token: Array,
-        travel: TokenRoute,
-        seed: int,
-        pause_after: Callable[[int], int],
-        most_steps: int,
-        link_layer: LinkLayer | None,
-    ) -> None:
+class Walks(Scheduler):
+    """Runs the visits of tokens, and carries the tokens from node to node."""
+
+    transport: Transport
+
+    def __init__(self, run: RunContext, plan: WalkPlan, windows: Windows, link_layer: LinkLayer | None) -> None:
+        world = run.world
+        network = run.network
+        partition = run.partition
+        travel = plan.route
+        token = plan.token
         self._world = world
-        self._rule = rule
-        self._pause_after = pause_after
-        self._most_steps = most_steps
+        self._plan = plan
+        self._rule = plan.rule
+        self._pause_after = windows.pause_after
+        self._most_steps = plan.most_at_once
         self._link_layer = link_layer
         self._distortion = distortion_of(link_layer)
         self.transport = connect(world)
@@ -78,27 +76,18 @@ class Walks:
         else:
             channel = link_layer.link_state.channel if link_layer and OUTAGES in link_layer.links.faults() else None
             self._token_schedule = TokenSchedule(
-                network, travel.chain, seed, travel.start, travel.tokens, travel.merge_every, channel
+                network, travel.chain, run.seed, travel.start, travel.tokens, travel.merge_every, channel
             )
             self._places = self._token_schedule.places
         self._run_until(0)
 
-    @property
-    def edge_messages(self) -> int:
-        return int(self._ranks.tally[_MESSAGES])
-
-    @property
-    def gradients(self) -> int:
-        """Those of a token method: one for each visit, and one for each node's part in a vote."""
-        return int(self._ranks.tally[_GRADIENTS])
-
     def counts(self) -> dict[str, int]:
-        return {
-            "edge_messages": self.edge_messages,
-            "mpi_messages": int(self.transport.sent.sum()),
-            "hops": int(self._ranks.tally[_HOPS]),
-            "gradients": self.gradients,
-        }
+        """A token method takes a gradient in each visit, and one for each node's part in a vote."""
+        messages, hops, gradients = self._ranks.tally.tolist()
+        if self._plan.gradient_count is not None:
+            return self._counts(messages, self._plan.gradient_count)
+        mpi_messages = int(self.transport.sent.sum())
+        return {"edge_messages": messages, "mpi_messages": mpi_messages, "hops": hops, "gradients": gradients}
 
     def advance(self) -> int:
         self._run_until(min(self._pause_after(self._step), self._step + self._most_steps))
@@ -129,14 +118,13 @@ class Walks:
         if self._link_layer:
             self._link_layer.account(self._operations, first, by_node=not self._token_schedule)
 
-    def held_tokens(self) -> SavedArrays:
+    def state(self) -> SavedArrays:
         mine = np.flatnonzero(self._is_mine(self._places))
         return {"tokens": (mine, self._tokens[mine]), "places": (mine, self._places[mine])}
 
-    def put_tokens(self, arrays: Mapping[str, Array]) -> None:
-        self._tokens[:], self._places[:] = arrays["tokens"], arrays["places"]
-
-    def skip_to(self, step: int) -> None:
+    def restore(self, step: int, arrays: Mapping[str, Array]) -> None:
+        self._tokens[:] = arrays["tokens"]
+        self._places[:] = arrays["places"]
         self._step = step
         if self._token_schedule:
             self._token_schedule.step = step

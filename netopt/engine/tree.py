@@ -4,25 +4,23 @@ A node's stage is the number of times that the sums below it have changed ranks.
 stage is one MPI message. Sums and replies share the rows of one table, so a reply lands in the row that was sent.
 """
 
-from collections.abc import Callable
 from typing import NamedTuple
 
 import numpy as np
 
 from netopt.arrays import Array
 from netopt.compiled.jit import at, inline, kernel
-from netopt.engine.rounds import RoundTraffic
+from netopt.engine.rounds import RoundScheduler
+from netopt.engine.scheduler import Windows
+from netopt.language.context import RunContext
+from netopt.language.plans import RoundPlan
 from netopt.language.rules import Rule, clear, decide, message_width, move, offer
-from netopt.language.vector_methods import RoundPlan
 from netopt.links.delivery import LinkLayer
 from netopt.links.operations import CARRY, KIND, NODE, OTHER, STEP, TOKEN, VISIT
 from netopt.mpi.transport import Transport, finish, start_receive, start_send
-from netopt.mpi.world import World
-from netopt.network.graph import Network
 from netopt.network.partition import Partition
 from netopt.network.routes import spanning_tree
 from netopt.problems.batches import BatchCost, take_all_gradients
-from netopt.problems.node_costs import LocalProblem
 
 _PEER, _FIRST, _END, _UPWARDS = range(4)
 
@@ -38,23 +36,16 @@ class _Branches(NamedTuple):
     root: int  # its row in the table, or -1
 
 
-class TreeRounds(RoundTraffic):
-    def __init__(
-        self,
-        world: World,
-        network: Network,
-        partition: Partition,
-        problem: LocalProblem,
-        plan: RoundPlan,
-        link_layer: LinkLayer | None,
-        pause_after: Callable[[int], int],
-    ) -> None:
-        self._parents, self._upwards = spanning_tree(network)
-        self._owners = partition.owners()
-        self._rank = world.rank
-        self._branches, rows = _branches_of(self._parents, self._upwards, partition, world.rank)
+class TreeRounds(RoundScheduler):
+    """Runs rounds in which all nodes add up their offers, and share one reply."""
+
+    def __init__(self, run: RunContext, plan: RoundPlan, windows: Windows, link_layer: LinkLayer | None) -> None:
+        self._parents, self._upwards = spanning_tree(run.network)
+        self._owners = run.partition.owners()
+        self._rank = run.world.rank
+        self._branches, rows = _branches_of(self._parents, self._upwards, run.partition, self._rank)
         self._table = np.empty((rows, plan.rule.message_width()))
-        super().__init__(world, problem, plan, link_layer, pause_after, 2 * network.nodes, len(self._arrivals()))
+        super().__init__(run, plan, windows, link_layer, 2 * run.network.nodes, len(self._arrivals()))
 
     def _run(self, first: int, end: int) -> None:
         work = self._rule, self._cost, self._batch, self._gradients

@@ -2,19 +2,19 @@
 
 from collections.abc import Callable
 from dataclasses import dataclass
-from typing import ClassVar, NamedTuple, Protocol
+from typing import ClassVar, Protocol
 
 from netopt.arrays import Array
 from netopt.compiled.callbacks import Guard
 from netopt.compiled.jit import by_class
 from netopt.inputs.settings import Settings
 from netopt.language.computed_once import ComputedOnce
+from netopt.language.plans import TokenRoute
 from netopt.language.rules import Rule
 from netopt.network.graph import Network
 from netopt.problems.composite.iterates import Iterate
 from netopt.problems.composite.problem import Composite
 from netopt.problems.composite.reference import Reference
-from netopt.sampling.chains import Chain
 from netopt.theory.bounds import Bounds
 
 #: From the optimum and the first objective to the bounds. It runs on rank 0, before the first step.
@@ -62,20 +62,6 @@ class TokenContext:
     nodes: Array
     seed: int
     once: ComputedOnce  # for eigenvalues and stationary distributions
-
-
-class TokenRoute(NamedTuple):
-    chain: Chain | None  # None where the nodes vote
-    start: int = 0
-    tokens: int = 1
-    merge_every: int = 0
-    exact: int = 0  # the token's last numbers, which links leave alone
-
-    @property
-    def routed(self) -> bool:
-        """Whether some message has to reach a given node, come what may."""
-        chain = self.chain
-        return not chain or chain.independent or chain.jumps is not None or bool(self.merge_every and self.tokens > 1)
 
 
 @dataclass(frozen=True)

@@ -57,6 +57,13 @@ class LinkState(NamedTuple):
     reply_size: int
 
 
+class LinkReading(NamedTuple):
+    """The traffic over all links so far."""
+
+    counts: dict[str, int]
+    simulated_seconds: float
+
+
 class LinkLayer:
     """`in_rounds`, it keeps the links into `nodes`, which are this rank's. Otherwise it keeps all."""
 
@@ -129,13 +136,13 @@ class LinkLayer:
         counts = (self.link_state.tally[:_LOGGED] * self._speaks).tolist()
         return dict(zip(("edge_messages", "lost_messages", "bytes"), counts, strict=True))
 
-    def read(self) -> tuple[dict[str, int], float]:
+    def read(self) -> LinkReading:
         """Collective. Rank 0 gets the counts of all ranks, and the simulated seconds."""
         counts = self.counts()
         integers = np.array(list(counts.values()))
         clock = np.array([self.link_state.clocks.max(initial=0.0)])
         self._world.report(integers, clock)
-        return dict(zip(counts, integers.tolist(), strict=True)), float(clock[0])
+        return LinkReading(dict(zip(counts, integers.tolist(), strict=True)), float(clock[0]))
 
     def _arrays(self) -> dict[str, Array]:
         link_state = self.link_state

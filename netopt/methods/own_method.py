@@ -11,11 +11,11 @@ from netopt.inputs.code import Wanted, make_from
 from netopt.inputs.settings import Encoding, File, SettingError, Whole, choice
 from netopt.language import base_classes
 from netopt.language.interpreter import DECIDE, MOVE, SEND, Bridge, Form
-from netopt.language.vector_methods import PathPlan, RoundPlan, VectorContext, VectorMethod, WalkPlan
+from netopt.language.plans import PathPlan, RoundPlan, TokenRoute, WalkPlan
+from netopt.language.vector_methods import VectorContext, VectorMethod
 from netopt.links.messages import MessageShape
 from netopt.methods.allocation.probabilities import standard
 from netopt.methods.allocation.rcd import RCD
-from netopt.network.graph import Network
 from netopt.problems.node_costs import LocalProblem
 from netopt.sampling import chains
 from netopt.sampling.paths import PathSampler
@@ -119,8 +119,8 @@ class OwnMethod(VectorMethod):
             return _round_plan(bridge, context, problem)
         if self.tau:
             sampler = self._paths().steps(context, standard(str(self.probabilities), self.tau))["sampler"]
-            return _path_plan(bridge, sampler)
-        return _walk_plan(bridge, context.network, problem.dimension, self.chain)
+            return _path_plan(bridge, problem, sampler)
+        return _walk_plan(bridge, context, problem, self.chain)
 
 
 def _round_plan(bridge: Bridge, context: VectorContext, problem: LocalProblem) -> RoundPlan:
@@ -141,10 +141,12 @@ def _round_plan(bridge: Bridge, context: VectorContext, problem: LocalProblem) -
 
     rule = bridge.rule(form.width, {SEND: send, MOVE: receive}, len(senders))
     shape = MessageShape(form.width)
-    return RoundPlan(rule, shape, lists_arcs=True, gradients=False, in_python=True, most_at_once=_CALLS_AT_ONCE)
+    return RoundPlan(
+        problem, rule, shape, lists_arcs=True, gradients=False, in_python=True, most_at_once=_CALLS_AT_ONCE
+    )
 
 
-def _path_plan(bridge: Bridge, sampler: PathSampler) -> PathPlan:
+def _path_plan(bridge: Bridge, problem: LocalProblem, sampler: PathSampler) -> PathPlan:
     method = bridge.method
     stand_in, first = bridge.trial("offer")
     offers = Form(f"{bridge.title}.offer", first)
@@ -163,13 +165,17 @@ def _path_plan(bridge: Bridge, sampler: PathSampler) -> PathPlan:
     width = max(offers.width, replies.width)
     rule = bridge.rule(width, {SEND: offer, DECIDE: decide, MOVE: move})
     shape = MessageShape(width, reply=(replies.width, 0))
-    return PathPlan(rule, shape, sampler, gradients="never", most_at_once=_CALLS_AT_ONCE)
+    return PathPlan(problem, rule, shape, sampler, gradients="never", most_at_once=_CALLS_AT_ONCE)
 
 
-def _walk_plan(bridge: Bridge, network: Network, dimension: int, kind: str | None) -> WalkPlan:
+def _walk_plan(bridge: Bridge, context: VectorContext, problem: LocalProblem, kind: str | None) -> WalkPlan:
+    network = context.network
     if kind == "metropolis":
         chain = chains.metropolis(network, np.ones(network.nodes))
     else:
         chain = chains.simple(network, laziness=0.5 if kind == "lazy" else 0.0)
-    width = dimension * (1 + len(bridge.method.carries))
-    return WalkPlan(bridge.rule(width, {MOVE: bridge.visit}), MessageShape(width), chain, _CALLS_AT_ONCE)
+    # The token begins with the shared w, and then has one such vector for each name in `carries`.
+    token = np.zeros(problem.dimension * (1 + len(bridge.method.carries)))
+    token[: problem.dimension] = np.clip(0.0, context.penalty.lower, context.penalty.upper)
+    rule = bridge.rule(len(token), {MOVE: bridge.visit})
+    return WalkPlan(rule, token, TokenRoute(chain), _CALLS_AT_ONCE, gradient_count=problem.taken)

@@ -14,6 +14,11 @@ _MOST_CONDITION = 1e5  # a gap of 1e-6 then takes more than a million epochs
 _FEWEST_NODES, _MOST_NODES = 2000, 10**6  # a smaller graph is never too long, and a larger one is slow to search
 
 
+def default_epochs(nodes: int, most_epochs: int) -> float:
+    """Return the budget of a run that was given none. `most_epochs` is the method's own limit."""
+    return float(min(most_epochs, max(10**10 // nodes, 10**3)))
+
+
 def of_dual_method(title: str, problem: Composite) -> list[str]:
     """Dual ascent is slow where rows are long beside λ, unless they are far from depending on each other."""
     rows = problem.matrix.shape[0]

@@ -5,6 +5,7 @@ from typing import Any
 import numpy as np
 
 from netopt.arrays import Array
+from netopt.methods.vector_setup import VectorSetup
 from netopt.mpi.world import World
 from netopt.papers.findings import Claim, Findings, PaperRuns
 from netopt.results import plots
@@ -29,8 +30,9 @@ def bounds(paper: PaperRuns) -> Findings:
         "fxy_9" in results[0].bounds and results[0].summary["step_gradients"] == 2,
         "rcd with tau 2 and Lipschitz probabilities, on a complete graph with strongly convex costs",
     )
-    simulation: Any = job_of(World(alone=True), paper.study.variants[0].experiment).simulation
-    curves = _as_printed(simulation.rcd_constants, steps)
+    setup = job_of(World(alone=True), paper.study.variants[0].experiment).simulation.setup
+    assert isinstance(setup, VectorSetup)
+    curves = _as_printed(setup.rcd_constants, steps)
     gaps = np.array([run.trace["gap"] for run in results])
     mean = gaps.mean(axis=0)
     quantile = np.quantile(gaps, 1 - RISK, axis=0)

@@ -7,16 +7,19 @@ rounding is judged.
 import numpy as np
 
 from netopt.arrays import Array, pieces
-from netopt.compiled.callbacks import Guard
 from netopt.mpi.world import World
-from netopt.problems.composite.smooth import OwnFunction, Smooth
 
 #: By name, a sum over the nodes and the size of its terms.
 Fingerprint = dict[str, tuple[float, float]]
 
 
+def objective_only(objective: float) -> Fingerprint:
+    """Return the fingerprint of an objective whose terms are not known one by one."""
+    return {"objective": (objective, abs(objective))}
+
+
 def objective_figure(world: World, values: Array, x: Array, lipschitz: Array) -> Fingerprint:
-    """Return the sum of the costs. Each rank brings its nodes' rows. Collective."""
+    """Return the sum of the costs. Every rank must call it, with its nodes' rows."""
 
     def terms(piece: slice) -> Array:
         sizes = abs(values[piece]) + lipschitz[piece] * np.square(x[piece]).sum(axis=1)
@@ -27,7 +30,7 @@ def objective_figure(world: World, values: Array, x: Array, lipschitz: Array) ->
 
 
 def gradient_figures(world: World, nodes: Array, gradients: Array, x: Array, lipschitz: Array) -> Fingerprint:
-    """Return figures that no constant in the objective affects. Each rank brings its nodes' rows. Collective."""
+    """Return figures that no constant in the objective affects. Every rank must call it, with its nodes' rows."""
     coordinate_weights = _uneven_weights(np.arange(gradients.shape[1]))
 
     def terms(piece: slice) -> Array:
@@ -40,22 +43,6 @@ def gradient_figures(world: World, nodes: Array, gradients: Array, x: Array, lip
 
     steps, step_size, logarithms, logarithm_size = world.add_up(map(terms, pieces(*x.shape))).tolist()
     return {"gradients": (steps, step_size), "Lipschitz constants": (logarithms, logarithm_size)}
-
-
-def own_function_figures(world: World, problem: Smooth, x: Array, nodes: Array, guard: Guard) -> Fingerprint:
-    """Return the `gradient_figures` of a user's f at `x`. Each rank brings its own `nodes`. Collective."""
-    function = OwnFunction(problem, x.shape)
-    blocks = x.reshape(len(x), -1)[nodes]
-    gradients = np.zeros(blocks.shape)
-    lipschitz = np.ones(len(nodes))
-
-    def evaluate() -> None:
-        lipschitz[:] = function.constants(range(len(x)))[nodes]
-        for row, node in enumerate(nodes.tolist()):
-            gradients[row] = function.gradient(node, x)
-
-    guard.attempt(evaluate, None)
-    return gradient_figures(world, nodes, gradients, blocks, lipschitz)
 
 
 def _uneven_weights(indices: Array) -> Array:

@@ -1,21 +1,23 @@
 """What a problem reports of a solution, for the trace and the stopping rule."""
 
 import math
-from collections.abc import Mapping
-from typing import NamedTuple
+from collections.abc import Callable, Mapping
+from typing import Any, NamedTuple
 
+from netopt.arrays import Array
 from netopt.mpi.sums import Counts
+from netopt.problems.fingerprints import Fingerprint
 
 
 class Reading(NamedTuple):
     """The figures of the solution that the run would return now."""
 
     objective: float
-    feasibility: float
-    counts: Counts
-    certificate: float = math.nan  # if it was asked for
-    columns: Mapping[str, float] = {}  # further ones of the trace
-    finite: bool = True  # whether the figures other than the objective are
+    feasibility: float  # the violation of the constraint, or the disagreement of the nodes
+    counts: Counts  # the messages and the gradients of all ranks
+    certificate: float = math.nan  # what stands in for the gap, if it was asked for
+    columns: Mapping[str, float] = {}  # further columns of the trace
+    finite: bool = True  # whether the figures other than the objective are finite
     feasible: bool = True
     error: float = math.nan  # what `stop.error` applies to
     disagreement: float = 0.0  # of the nodes' estimates, as a share; `stop.gap` applies to it too
@@ -24,7 +26,7 @@ class Reading(NamedTuple):
 
     @property
     def distance(self) -> float:
-        """What `stop.gap` applies to."""
+        """The figure that `stop.gap` applies to: the gap, or else the certificate."""
         return self.certificate if math.isnan(self.gap) else abs(self.gap)
 
 
@@ -35,8 +37,55 @@ class Baseline(NamedTuple):
     optimum: float | None
     rounding: float  # the most of objective − optimum that rounding, or the reference solver's error, may account for
     scale: float  # of the changes in the objective that are to be expected; a far larger rise is divergence
-    proved: bool = False  # then no run can show that the optimum is wrong
+    proved: bool = False  # the optimum is exact, so no run can show that it is wrong
     price: float = 0.0  # the most by which a violation of the constraint lowers the objective, for each unit
     of_copies: bool = False  # the nodes are to agree on one vector
-    of_estimates: bool = False  # and the solution is each node's own estimate of it
+    of_estimates: bool = False  # the solution is each node's own estimate of the shared vector
     proximal: bool = False  # the copies may stand still at a limit or a kink, while their disagreement adds up
+
+
+class Metrics:
+    """Scores a run from outside. Each family of problems has a subclass.
+
+    What the ranks report goes to rank 0, and none of it returns to a node. Every rank must make every call.
+    """
+
+    optimum: float | None  # None if it is not known
+    certificate: str  # the name of what stands in for the gap without an optimum
+    notes: tuple[str, ...] = ()
+    bounds_error = False  # whether readings have an `error`
+    shade = "visits"  # what `node_values` gives, and pictures colour the nodes by
+
+    def follow_token(self, token: Callable[[], Array]) -> None:
+        """Take the function that gives the present token, on every rank, if the method has one."""
+        raise NotImplementedError
+
+    def baseline(self) -> Baseline:
+        """Measure the start, before any reading. Every rank gets the result."""
+        raise NotImplementedError
+
+    def read(self, counts: Counts, certify: bool) -> Reading | None:
+        """Measure the present solution, with its certificate if asked to `certify`. Rank 0 gets the reading.
+
+        `counts` are this rank's. They are added up in the same exchange as the figures.
+        """
+        raise NotImplementedError
+
+    def solution(self) -> Array | None:
+        """Return the whole solution on rank 0."""
+        raise NotImplementedError
+
+    def fingerprint(self) -> Fingerprint:
+        """Return, on every rank, sums at the present state that tell this problem from another."""
+        raise NotImplementedError
+
+    def node_values(self, visits: Array) -> tuple[Array, Array]:
+        """Return the value that `shade` names at each of this rank's nodes, and the steps that it took part in.
+
+        `visits` has the steps of each of this rank's members.
+        """
+        return visits.astype(float), visits
+
+    def facts(self) -> dict[str, Any]:
+        """Return what `netopt check` says of the problem."""
+        raise NotImplementedError

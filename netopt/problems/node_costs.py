@@ -1,7 +1,7 @@
-"""One rank's part of an allocation problem: the state and the costs of its own nodes, and no others."""
+"""One rank's part of a problem of vectors: the state and the costs of its own members, and no others."""
 
 from collections.abc import Hashable, Sequence
-from typing import Any, NamedTuple
+from typing import Any, NamedTuple, Protocol
 
 import numpy as np
 
@@ -9,8 +9,8 @@ from netopt.arrays import Array, aligned_rows, pieces
 from netopt.compiled.callbacks import Guard, address_of
 from netopt.compiled.jit import c_function, kernel
 from netopt.errors import InputError
+from netopt.network.partition import Partition
 from netopt.problems.allocation.limits import limited_optimum
-from netopt.problems.allocation.problem import Allocation
 from netopt.problems.batches import (
     INVERSE_L,
     PANEL_SIGNATURE,
@@ -21,7 +21,8 @@ from netopt.problems.batches import (
     BatchCost,
     evaluate_all,
 )
-from netopt.problems.costs import AddUp, BuiltIn, Optimum
+from netopt.problems.constraints import WeightedSum
+from netopt.problems.costs import AddUp, BuiltIn, Cost, Optimum
 from netopt.problems.user_costs import UserCost
 
 _COMPILED_BATCH = 256  # floats, so that a batch's rows stay in the first-level cache
@@ -45,21 +46,65 @@ class Sizes(NamedTuple):
         return self.steps + self.reach
 
 
-class LocalProblem:
-    """A row ends in the limits, if there are any, and then `spare` columns for the method's own use."""
+class Members:
+    """Those who hold a vector and a cost: the nodes, or with `hosts` several at a node, as generators at a bus."""
 
-    def __init__(self, problem: Allocation, nodes: Array, names: Sequence[Hashable], spare: int = 0) -> None:
-        cost = problem.cost
-        box = problem._limits(len(names))
-        part = cost._part(nodes) if isinstance(cost, BuiltIn) else None
-        self._part, cost = part, part or cost  # the rows point to its data, so it has to stay
-        self.shape = problem._shape
-        self.nodes = nodes
-        self.dimension = n = self.shape[0] if self.shape else 1
-        self.total = np.broadcast_to(problem.total, n).copy()
+    def __init__(self, nodes: Partition, hosts: Array | None = None) -> None:
+        self.node_partition = nodes
+        self.hosts = hosts
+        #: The partition of the members. Each is on the rank of its node.
+        self.partition = nodes if hosts is None else Partition(nodes.owners()[hosts], nodes.ranks)
+        self.count = len(self.partition.addresses)
+
+    def nodes(self) -> Array:
+        """Return the node of each member."""
+        return np.arange(self.count) if self.hosts is None else self.hosts
+
+
+class NodeData(Protocol):
+    """The costs, the starts and the limits of all members, from which each rank takes its own."""
+
+    cost: BuiltIn | Cost
+    total: Array
+    _shape: tuple[int, ...]  # of one member's x
+
+    def _limits(self, nodes: int) -> tuple[Array, Array] | None:
+        """Return the lower and upper limits, with a row for each of so many members, or None if there are none."""
+
+    def _start_of(self, nodes: Array, all_nodes: int) -> Array:
+        """Return the first x of some members."""
+
+    def _weights_of(self, nodes: Array) -> Array:
+        """Return the weights of some members in the constraint."""
+
+    def _sample(self, complete: bool) -> list[Any]:
+        """Return data that tell these from others. See `Instance.sample`."""
+
+
+class LocalProblem:
+    """The members of one rank, as rows of one table (see `netopt.problems.batches`).
+
+    A row ends in the limits, if there are any, and then `spare` columns for the method's own use.
+    """
+
+    #: What a step on a path must keep, when links distort its messages.
+    constraint = WeightedSum()
+
+    def __init__(self, data: NodeData, members: Members, rank: int, names: Sequence[Hashable], spare: int = 0) -> None:
+        self.members = members
+        #: The numbers of this rank's members, among all.
+        self.nodes = members.partition.nodes_of(rank)
+        nodes = self.nodes
+        box = data._limits(members.count)
+        # The rows point to the data of the cost's own part, so that has to stay.
+        self._part = data.cost._part(nodes) if isinstance(data.cost, BuiltIn) else None
+        cost = self._part or data.cost
+        self.shape = data._shape
+        self.dimension = self.shape[0] if self.shape else 1
+        self.total = np.broadcast_to(data.total, self.dimension).copy()
         self._lay_out(cost._parameters(nodes) if isinstance(cost, BuiltIn) else [], box, spare)
-        self.x[:] = problem._start_of(nodes, len(names))
-        self.weights[:] = problem._weights_of(nodes)
+        self.x[:] = data._start_of(nodes, members.count)
+        self.weights[:] = data._weights_of(nodes)
 
         #: One number: the gradients that the method has taken here. Those of `gradients` are not among them.
         self.taken = np.zeros(1, np.int64)
@@ -73,7 +118,8 @@ class LocalProblem:
             with np.errstate(over="ignore"):
                 lipschitz: Any = cost._lipschitz(nodes)
         else:
-            self._user = user = UserCost(cost, self.shape, nodes, self.rows)
+            user = UserCost(cost, self.shape, nodes, self.rows)
+            self._user = user
             self._addresses = [address_of(user.value), address_of(user.gradient)]
             self._known_optimum = user.optimum()
             lipschitz = user.constants("lipschitz")
@@ -81,7 +127,7 @@ class LocalProblem:
             self.radii = user.constants("level_radius")
         self.guard = self._user.guard if self._user else Guard()
         self._check_start(lipschitz, nodes, names)
-        self.rows[:, n + INVERSE_L] = 1 / lipschitz
+        self.rows[:, self.dimension + INVERSE_L] = 1 / lipschitz
 
     def _lay_out(self, blocks: list[Array], box: tuple[Array, Array] | None, spare: int) -> None:
         """Make the rows from blocks of parameters and the limits, and name their parts."""

@@ -1,6 +1,6 @@
 """The columns of the trace that need special treatment, and those that a plot can have as its x axis.
 
-A row of the trace is made in `engine/driver.py`. A new column of floats needs no entry here: it is written, loaded,
+A row of the trace is made in `engine/trace.py`. A new column of floats needs no entry here: it is written, loaded,
 checked on a resume and plotted by `-y` like any other. Add it to `COLUMNS` only if it is a count, or differs between
 two runs with one seed, and to `AXES` to offer it as an x axis.
 """

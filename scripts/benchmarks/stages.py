@@ -12,7 +12,7 @@ from common import answer_of, figure, print_cells, print_head
 from rcd import GRID, NUMPY_COST
 
 import netopt
-from netopt.engine import driver
+from netopt.engine import driver, trace
 from netopt.engine.paths import planner, waves
 from netopt.mpi.world import World
 from netopt.sampling.paths import PathSampler
@@ -23,7 +23,7 @@ STAGES = {
     "Deal": [(planner, "deal"), (planner, "deal_to_one")],
     "Swap shares": [(World, "swap"), (World, "swap_pieces")],
     "Waves": [(waves.Waves, "_run")],
-    "Trace": [(driver.Driver, "_read"), (driver.Driver, "_add_row")],
+    "Trace": [(trace.Trace, "read"), (driver.Driver, "_add_row")],
 }
 PAPER = {"kind": "complete", "nodes": 10**4}
 CASES = {

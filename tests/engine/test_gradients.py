@@ -11,8 +11,7 @@ from processes import ROOT, rows_of
 
 import netopt
 from netopt import Links, Record, Stop
-from netopt.engine.allocation_simulation import AllocationSimulation
-from netopt.engine.walk_simulation import WalkSimulation
+from netopt.engine.simulation import Simulation
 from netopt.results import series
 
 WHEEL = nx.wheel_graph(8)
@@ -73,7 +72,7 @@ class TwoSteps(netopt.WalkMethod):
 
 @pytest.fixture
 def calls_in_steps(monkeypatch):
-    """For each window of steps, the calls of the counting costs. Those of set-up and observer fall between windows."""
+    """Count the costs' calls in each window of steps. Those of the set-up and the metrics fall between windows."""
     calls = []
 
     def watched(advance):
@@ -85,8 +84,7 @@ def calls_in_steps(monkeypatch):
 
         return counting
 
-    for kind in (AllocationSimulation, WalkSimulation):
-        monkeypatch.setattr(kind, "advance", watched(kind.advance))
+    monkeypatch.setattr(Simulation, "advance", watched(Simulation.advance))
     return calls
 
 

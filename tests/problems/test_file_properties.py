@@ -113,7 +113,7 @@ def test_a_case_comes_back(write, tables, between, row_end, form):
 def test_any_bytes_are_a_case_or_refused(write, content):
     try:
         case = Dispatch(write("c.m", content))
-        allocation = case._instance(case._network()).allocation
+        allocation = case._instance(case._network()).data
     except InputError as error:
         assert "c.m" in str(error)
     else:

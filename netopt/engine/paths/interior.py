@@ -115,10 +115,9 @@ def _step_lanes(tau: int, rule: Rule, panels: Array, gradients: Array, first: in
 Interior = Batches | Lockstep
 
 
-def interior_for(
-    problem: LocalProblem, rule: Rule, sampler: PathSampler, key: Array, cost: BatchCost, members: int
-) -> Interior:
-    """`members` counts those of all ranks, which so compile the same kernel."""
+def interior_for(problem: LocalProblem, rule: Rule, sampler: PathSampler, key: Array, cost: BatchCost) -> Interior:
+    """Return the faster way to run the steps. All ranks choose the same, and so compile the same kernel."""
+    members = problem.members.count
     takes_lanes = hasattr(rule, "takes_lanes") and rule.takes_lanes() and sampler.tau <= UNROLLED_TAU
     if takes_lanes and _fills_lanes(sampler, key, members) and (function := problem.panel_gradient()):
         return Lockstep(aligned_rows(_PANELS, PANEL).ravel(), aligned_rows(_PANELS, LANES).ravel(), function)

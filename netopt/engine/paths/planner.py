@@ -4,8 +4,8 @@ A step's level is one more than the highest level of an earlier step that shares
 one level, a wave, are disjoint, so they commute exactly. Ranks take turns to plan windows.
 """
 
+import math
 from collections import deque
-from collections.abc import Callable
 from typing import NamedTuple
 
 import numpy as np
@@ -15,8 +15,9 @@ from netopt.compiled.jit import Extent, at, extent, kernel
 from netopt.compiled.native import prefetch
 from netopt.engine.paths.relays import Router, deal_routed
 from netopt.engine.paths.shares import deal, deal_to_one
-from netopt.mpi.world import World
-from netopt.network.partition import Partition
+from netopt.engine.scheduler import Windows
+from netopt.language.context import RunContext
+from netopt.language.plans import PathPlan
 from netopt.sampling.paths import UNROLLED_TAU, PathSampler
 
 _MOST_STEPS = 2**16 - 1  # so that a level fits 16 bits
@@ -34,27 +35,20 @@ class Window(NamedTuple):
 class Planner:
     """Yields this rank's share of one window after another. No window passes a step that `pause_after` names."""
 
-    def __init__(
-        self,
-        world: World,
-        partition: Partition,
-        sampler: PathSampler,
-        key: Array,
-        pause_after: Callable[[int], int],
-        width: int,
-        numbered_until: float,
-        router: Router | None,
-    ) -> None:
+    def __init__(self, run: RunContext, plan: PathPlan, windows: Windows, router: Router | None) -> None:
+        assert plan.sampler
+        world = run.world
         self._world = world
-        self._partition = partition
-        self._sampler = sampler
-        self._key = key
-        self._pause_after = pause_after
-        self._numbered_until = numbered_until
+        self._partition = plan.problem.members.partition
+        self._sampler = plan.sampler
+        self._key = run.path_key
+        self._pause_after = windows.pause_after
+        # A share has the steps' numbers only while they are needed: for the log, or for a rule that has `wake`.
+        self._numbered_until = math.inf if hasattr(plan.rule, "wake") else windows.logged_until
         self._router = router
-        tau = sampler.tau
-        nodes = len(partition.addresses)
-        self.most_steps = _window(sampler, nodes, width)
+        tau = plan.sampler.tau
+        nodes = plan.problem.members.count
+        self.most_steps = _window(plan.sampler, nodes, plan.rule.message_width())
         self.members = extent(tau, UNROLLED_TAU)
         self._paths = np.empty(self.most_steps * tau, np.uint32)
         self._groups = np.empty(self.most_steps, np.uint32)

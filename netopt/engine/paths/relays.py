@@ -8,9 +8,10 @@ import numpy as np
 from netopt.arrays import Array
 from netopt.compiled.jit import at, inline, kernel, routine, signed
 from netopt.engine.paths.crossing import Tally, Tasks, list_chain
-from netopt.network.graph import Network
-from netopt.network.partition import Partition
+from netopt.language.context import RunContext
 from netopt.network.routes import RouteTable, extend_route, route_table_of
+from netopt.problems.node_costs import Members
+from netopt.sampling.paths import PathSampler
 
 
 class Router(NamedTuple):
@@ -31,25 +32,22 @@ class Router(NamedTuple):
         return tally
 
 
-def router_of(
-    network: Network, nodes: Partition, members: Partition, hosts: Array, ends: Array, tau: int, rank: int
-) -> Router:
-    """`ends` are the members that may be drawn."""
-    route_table = route_table_of(network, hosts[ends])
-    by_rank = [hosts[members.nodes_of(owner)] for owner in range(members.ranks)]
-    longest = (tau - 1) * route_table.longest() + tau
-    starts = np.cumsum([0, *map(len, by_rank)])
-    owners = nodes.owners().astype(np.int64)
-    route = np.empty(longest, np.int64)
+def router_of(run: RunContext, members: Members, sampler: PathSampler) -> Router:
+    """Return the router for the steps that a sampler draws."""
+    hosts = members.nodes()
+    partition = members.partition
+    route_table = route_table_of(run.network, hosts if sampler.among is None else hosts[sampler.among])
+    by_rank = [hosts[partition.nodes_of(owner)] for owner in range(partition.ranks)]
+    longest = (sampler.tau - 1) * route_table.longest() + sampler.tau
     return Router(
-        rank,
-        members.shift,
-        route_table,
-        owners,
-        np.concatenate(by_rank).astype(np.int64),
-        starts,
-        route,
-        np.empty(longest + tau, np.uint32),
+        rank=run.world.rank,
+        shift=partition.shift,
+        route_table=route_table,
+        owners=run.partition.owners().astype(np.int64),
+        hosts=np.concatenate(by_rank).astype(np.int64),
+        starts=np.cumsum([0, *map(len, by_rank)]),
+        route=np.empty(longest, np.int64),
+        stations=np.empty(longest + sampler.tau, np.uint32),
     )
 
 

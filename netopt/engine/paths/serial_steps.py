@@ -5,7 +5,7 @@ member adds what it wants to move to the transfer that it got, moves by what com
 on. The first member takes the rest, so the moves cancel whatever the price was.
 """
 
-from collections.abc import Callable
+from collections.abc import Mapping
 from typing import Any, NamedTuple
 
 import numpy as np
@@ -14,17 +14,17 @@ from netopt.arrays import Array
 from netopt.compiled.jit import at, inline, kernel, signed
 from netopt.engine.paths import protocol
 from netopt.engine.paths.protocol import BACK, BEGIN, DECIDE, GATHER, MOVE, OFFER, OUT, SUBMIT, WAKE, Course, Script
+from netopt.engine.scheduler import Scheduler, Windows
+from netopt.language.context import RunContext
+from netopt.language.plans import PathPlan
 from netopt.language.rules import Rule, begin, decide, descend, message_width, move, offer, wake
-from netopt.language.vector_methods import PathPlan
 from netopt.links.delivery import LinkLayer
-from netopt.links.distortion import arrive, distortion_of, shorten
+from netopt.links.distortion import arrive, distortion_of
 from netopt.mpi.transport import Transport, carry, connect
-from netopt.mpi.world import World
 from netopt.network.graph import Network
-from netopt.network.partition import Partition
 from netopt.network.routes import RouteTable, route_table_of
-from netopt.problems.batches import WEIGHT, BatchCost, take_gradients
-from netopt.problems.node_costs import LocalProblem
+from netopt.problems.batches import BatchCost, take_gradients
+from netopt.problems.constraints import balance
 
 _ACTIONS_AT_ONCE = 2**16
 _FLOATS_AT_ONCE = 2**24
@@ -45,27 +45,26 @@ class _Work(NamedTuple):
     spare: Array
 
 
-class Steps:
+class Steps(Scheduler):
+    """Runs steps on paths one after another. `route_table` is None if the members of a step are neighbours."""
+
+    transport: Transport
+
     def __init__(
-        self,
-        world: World,
-        network: Network,
-        nodes: Partition,
-        members: Partition,
-        hosts: Array,
-        route_table: RouteTable | None,
-        problem: LocalProblem,
-        plan: PathPlan,
-        key: Array,
-        link_layer: LinkLayer,
-        pause_after: Callable[[int], int],
+        self, run: RunContext, plan: PathPlan, windows: Windows, link_layer: LinkLayer, route_table: RouteTable | None
     ) -> None:
         assert plan.sampler
+        world = run.world
+        problem = plan.problem
+        members = problem.members.partition
+        hosts = problem.members.nodes()
+        self._problem = problem
         self._sampler = plan.sampler
-        self._key = key
+        self._key = run.path_key
         self._rule = plan.rule
         self._link_layer = link_layer
-        self._pause_after = pause_after
+        link_layer.logged_until = windows.logged_until
+        self._pause_after = windows.pause_after
         self._step = 0
         self.transport = connect(world)
         tau = plan.sampler.tau
@@ -81,9 +80,9 @@ class Steps:
             members.shift,
             members.addresses,
             hosts.astype(np.int64),
-            nodes.owners(),
+            run.partition.owners(),
             route_table or route_table_of(Network(range(2)), hosts),
-            network.complete and not (route_table or links.distorting),
+            run.network.complete and not (route_table or links.distorting),
             links.protected,
             np.empty(longest, np.int64),
             np.empty(tau, np.int64),
@@ -109,11 +108,10 @@ class Steps:
         self._script = Script(np.empty((most * actions, 5), np.int64), np.zeros(1, np.int64))
         self._run(0)
 
-    @property
-    def edge_messages(self) -> int:
-        return self._link_layer.counts()["edge_messages"]
+    def counts(self) -> dict[str, int]:
+        return self._counts(self._link_layer.counts()["edge_messages"], self._problem.taken)
 
-    def skip_to(self, step: int) -> None:
+    def restore(self, step: int, arrays: Mapping[str, Array]) -> None:
         self._step = step
 
     def advance(self) -> int:
@@ -126,7 +124,15 @@ class Steps:
         self._sampler.draw(self._key, self._step, paths.reshape(-1))
         link_state = self._link_layer.open(self._step, len(actions))
         protocol.write_script(self._step, paths, self._course, link_state, self._script)
-        _perform(actions[: length[0]], self._rule, self._cost, self._work, self._distortion, self.transport)
+        _perform(
+            actions[: length[0]],
+            self._rule,
+            self._cost,
+            self._problem.constraint,
+            self._work,
+            self._distortion,
+            self.transport,
+        )
         self._step += count
 
     def deliveries(self) -> Array:
@@ -134,7 +140,9 @@ class Steps:
 
 
 @kernel
-def _perform(actions: Array, rule: Rule, cost: BatchCost, work: _Work, distortion: Any, transport: Transport) -> None:
+def _perform(
+    actions: Array, rule: Rule, cost: BatchCost, constraint: Any, work: _Work, distortion: Any, transport: Transport
+) -> None:
     width = message_width(rule)
     awake = 0
     n = cost.dimension
@@ -170,7 +178,7 @@ def _perform(actions: Array, rule: Rule, cost: BatchCost, work: _Work, distortio
                 work.spare[k] = row[k]
             move(rule, second, row, work.gradients[turn], message)
             if work.transferring:
-                _settle(distortion, row, work.spare[:n], work.message[width:], second == 0)
+                balance(constraint, distortion, row, work.spare[:n], work.message[width:], second == 0)
             if work.gradients_after:
                 take_gradients(cost, work.rows[turn : turn + 1], work.gradients[turn:])
                 descend(rule, first, row, work.gradients[turn])
@@ -188,15 +196,3 @@ def _perform(actions: Array, rule: Rule, cost: BatchCost, work: _Work, distortio
 def _clear(floats: Array) -> None:
     for k in range(len(floats)):
         floats[at(k)] = 0.0
-
-
-@inline
-def _settle(distortion: Any, row: Array, wanted: Array, transfer: Array, takes_the_rest: bool) -> None:
-    """`wanted` comes with the x from before the move."""
-    weight = row[len(wanted) + WEIGHT]
-    for k in range(len(wanted)):
-        row[k], wanted[k] = wanted[k], 0.0 if takes_the_rest else transfer[k] + weight * (row[k] - wanted[k])
-    shorten(distortion, wanted)
-    for k in range(len(wanted)):
-        row[k] += (wanted[k] - transfer[k]) / weight
-        transfer[k] = wanted[k]

@@ -1,7 +1,6 @@
 """The wave pattern: steps on a few nodes each, run in batches that give the serial loop's result."""
 
-import math
-from collections.abc import Callable
+from collections.abc import Callable, Mapping
 from typing import NamedTuple
 
 import numpy as np
@@ -15,14 +14,13 @@ from netopt.engine.paths.pairs import Pairs, make_pairs, run_pair_waves
 from netopt.engine.paths.planner import Planner, Window
 from netopt.engine.paths.relays import Router, survey
 from netopt.engine.paths.shares import count_visits, log_deliveries, parts_of
+from netopt.engine.scheduler import Scheduler, Windows
+from netopt.language.context import RunContext
+from netopt.language.plans import PathPlan
 from netopt.language.rules import Rule, clear, decide, message_width, move, offer, wake
 from netopt.mpi.transport import Transport, connect, finish
-from netopt.mpi.world import World
-from netopt.network.graph import MOST_DRAWN, Network
-from netopt.network.partition import Partition
+from netopt.network.graph import MOST_DRAWN
 from netopt.problems.batches import BatchCost, take_gradients
-from netopt.problems.node_costs import LocalProblem
-from netopt.sampling.paths import PathSampler
 
 _NO_LOG = np.empty((0, 4), np.int64)
 
@@ -33,68 +31,66 @@ class _Crossings(NamedTuple):
     table: Array  # see `netopt.engine.paths.crossing`
 
 
-class Idle:
+class Idle(Scheduler):
     """Steps in which nothing happens, since fewer than two members can move."""
 
-    edge_messages = 0
     transport = None
 
-    def __init__(self, pause_after: Callable[[int], int], members: int) -> None:
-        self._pause_after = pause_after
-        self._steps = 0
-        self.visits = np.zeros(members, np.int64)
-
-    def skip_to(self, step: int) -> None:
-        self._steps = step
+    def __init__(self, plan: PathPlan, windows: Windows) -> None:
+        self._problem = plan.problem
+        self._windows = windows
+        self._step = 0
+        self.visits = np.zeros(len(plan.problem.rows), np.int64)
 
     def advance(self) -> int:
-        self._steps = self._pause_after(self._steps)
-        return self._steps
+        self._step = self._windows.pause_after(self._step)
+        return self._step
 
     def deliveries(self) -> Array:
         return _NO_LOG
 
+    def counts(self) -> dict[str, int]:
+        return self._counts(0, self._problem.taken)
 
-class Waves:
-    """Runs a rule over sampled members, one window at a time. `partition` is that of the members."""
+    def restore(self, step: int, arrays: Mapping[str, Array]) -> None:
+        self._step = step
 
-    def __init__(
-        self,
-        world: World,
-        partition: Partition,
-        problem: LocalProblem,
-        rule: Rule,
-        sampler: PathSampler,
-        key: Array,
-        pause_after: Callable[[int], int],
-        network: Network,
-        logged_until: int,
-        router: Router | None,
-    ) -> None:
+
+class Waves(Scheduler):
+    """Runs steps on paths over perfect links, in waves of steps that share no member."""
+
+    transport: Transport
+
+    def __init__(self, run: RunContext, plan: PathPlan, windows: Windows, router: Router | None) -> None:
+        assert plan.sampler
+        world = run.world
+        problem = plan.problem
         self._problem = problem
-        self._rule = rule
-        self._partition = partition
+        self._rule = plan.rule
+        self._partition = problem.members.partition
         self._router = router
-        self._tau = sampler.tau
+        self._tau = plan.sampler.tau
         self._ranks = world.size
-        numbered = math.inf if hasattr(rule, "wake") else logged_until
-        self._planner = Planner(world, partition, sampler, key, pause_after, rule.message_width(), numbered, router)
-        self._direct = Direct(world.rank, partition.shift, network.complete)
+        self._planner = Planner(run, plan, windows, router)
+        self._direct = Direct(world.rank, self._partition.shift, run.network.complete)
         self.transport = connect(world)
-        self.edge_messages = 0  # those of this rank
+        self._edge_messages = 0  # this rank's part of them
         self.visits = np.zeros(len(problem.rows), np.int64)
-        self._counted = network.nodes <= MOST_DRAWN
+        self._counts_visits = run.network.nodes <= MOST_DRAWN
 
-        self._cost = problem.batch_cost(at_least=sampler.tau)
-        self._interior = interior_for(problem, rule, sampler, key, self._cost, len(partition.addresses))
+        self._cost = problem.batch_cost(at_least=self._tau)
+        self._interior = interior_for(problem, plan.rule, plan.sampler, run.path_key, self._cost)
         self._kernel: Callable[..., int]
         self._room: Pairs | _Crossings
-        self._make_room(min(self._planner.most_steps * self._tau, len(partition.addresses)) if world.size > 1 else 0)
+        self._make_room(min(self._planner.most_steps * self._tau, problem.members.count) if world.size > 1 else 0)
         self._run(self._planner.warm_up())
-        if logged_until:
+        if windows.logged_until:
             self.deliveries()
 
-    def skip_to(self, step: int) -> None:
+    def counts(self) -> dict[str, int]:
+        return self._counts(self._edge_messages, self._problem.taken)
+
+    def restore(self, step: int, arrays: Mapping[str, Array]) -> None:
         self._planner.step = step
 
     def _make_room(self, stations: int) -> None:
@@ -128,8 +124,8 @@ class Waves:
             delivered = _run_interior_waves(*work)
         else:
             delivered = self._kernel(*work, self._room, self.transport, self._router or self._direct)
-        self.edge_messages += self._relayed if self._router else delivered
-        if self._counted:
+        self._edge_messages += self._relayed if self._router else delivered
+        if self._counts_visits:
             count_visits(self._direct, self._tau, share, self.visits)
 
     def deliveries(self) -> Array:

@@ -18,8 +18,9 @@ from netopt.arrays import Array
 from netopt.compiled.elementary import exp
 from netopt.compiled.jit import at, inline, kernel
 from netopt.inputs.settings import SettingError
+from netopt.language.plans import PathPlan
 from netopt.language.rules import decide, message_width, offer
-from netopt.language.vector_methods import Analysis, PathPlan, VectorContext
+from netopt.language.vector_methods import Analysis, VectorContext
 from netopt.links.messages import MessageShape
 from netopt.methods.allocation.path_settings import UNCOUPLED, OnPaths
 from netopt.methods.allocation.probabilities import Sampling
@@ -145,7 +146,7 @@ class AcceleratedRCD(OnPaths):
         log_decay = -2 * float(np.arctanh(theta))  # of (1 − θ) / (1 + θ)
         rule = AcceleratedRcdRule(RcdRule(coordinates_of(problem)), first, shared.spread, theta, log_decay)
         plan = PathPlan(
-            rule, MessageShape.of_a_mean(problem.dimension, exact=True), **self.steps(context, shared.sampling)
+            problem, rule, MessageShape.of_a_mean(problem.dimension, exact=True), **self.steps(context, shared.sampling)
         )
         return plan._replace(
             read_out=lambda steps: _read_out(rule, problem.rows, steps), notes=plan.notes + shared.notes

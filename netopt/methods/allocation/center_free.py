@@ -7,7 +7,8 @@ import numpy as np
 from netopt.arrays import Array
 from netopt.compiled.jit import Extent, at
 from netopt.inputs.settings import SettingError
-from netopt.language.vector_methods import RoundPlan, VectorContext, VectorMethod
+from netopt.language.plans import RoundPlan
+from netopt.language.vector_methods import VectorContext, VectorMethod
 from netopt.links.messages import MessageShape
 from netopt.links.settings import LOSS, OUTAGES
 from netopt.methods.allocation.rcd import coordinates_of
@@ -72,4 +73,4 @@ class CenterFree(VectorMethod):
 
     def plan(self, context: VectorContext, shared: Any, problem: LocalProblem) -> RoundPlan:
         rule = CenterFreeRule(coordinates_of(problem), context.network.degrees()[problem.nodes])
-        return RoundPlan(rule, MessageShape(problem.dimension, 1), missing="resend")
+        return RoundPlan(problem, rule, MessageShape(problem.dimension, 1), missing="resend")

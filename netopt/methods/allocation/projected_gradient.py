@@ -5,7 +5,8 @@ Both work in the variables w_i x_i, whose prices are g_i / w_i. A node of weight
 
 from typing import Any, ClassVar, Literal, Self
 
-from netopt.language.vector_methods import RoundPlan, VectorContext, VectorMethod
+from netopt.language.plans import RoundPlan
+from netopt.language.vector_methods import VectorContext, VectorMethod
 from netopt.links.messages import MessageShape
 from netopt.links.settings import LOSS, OUTAGES
 from netopt.methods.allocation.rcd import RcdRule, coordinates_of
@@ -32,5 +33,8 @@ class ProjectedGradient(VectorMethod):
         largest = context.constants[context.coupled].max()
         problem.rows[coupled, problem.dimension + INVERSE_L] = 1 / (largest * problem.weights[coupled] ** 2)
         return RoundPlan(
-            RcdRule(coordinates_of(problem)), MessageShape.of_a_mean(problem.dimension, exact=True), on_tree=True
+            problem,
+            RcdRule(coordinates_of(problem)),
+            MessageShape.of_a_mean(problem.dimension, exact=True),
+            on_tree=True,
         )

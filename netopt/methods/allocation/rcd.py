@@ -15,8 +15,9 @@ from netopt.arrays import Array
 from netopt.compiled.jit import Extent, at, extent
 from netopt.compiled.lanes import if_above
 from netopt.inputs.memory import require_memory
+from netopt.language.plans import PathPlan
 from netopt.language.rules import Rule
-from netopt.language.vector_methods import Analysis, PathPlan, VectorContext
+from netopt.language.vector_methods import Analysis, VectorContext
 from netopt.links.messages import MessageShape
 from netopt.links.settings import LOSS, OUTAGES
 from netopt.methods.allocation.dispatch_step import trading_rule
@@ -129,4 +130,4 @@ class RCD(OnPaths):
         exact = not context.coupled.all()  # a node of weight 0 cannot take what is left of a transfer
         plain = isinstance(rule, RcdRule)
         shape = MessageShape.of_a_mean(problem.dimension, exact) if plain else MessageShape(0, rule.message_width())
-        return PathPlan(rule, shape, **self.steps(context, shared))
+        return PathPlan(problem, rule, shape, **self.steps(context, shared))

@@ -19,7 +19,8 @@ from pydantic import Field
 from netopt.arrays import Array
 from netopt.compiled.jit import at
 from netopt.inputs.settings import Number
-from netopt.language.vector_methods import RoundPlan, VectorContext
+from netopt.language.plans import RoundPlan
+from netopt.language.vector_methods import VectorContext
 from netopt.links.messages import MessageShape
 from netopt.links.settings import LOSS, OUTAGES
 from netopt.methods.consensus.step_sizes import ConsensusMethod
@@ -100,4 +101,6 @@ class ADMM(ConsensusMethod):
         z = np.zeros((offsets[-1], n))
         passes = np.zeros(len(problem.nodes), np.int64)
         rule = AdmmRule(n, self.rho or 0.0, problem.first_spare, offsets, z, passes)
-        return RoundPlan(rule, MessageShape(n), lists_arcs=True, by_arc=True, kept={"z": z}, most_at_once=2**14)
+        return RoundPlan(
+            problem, rule, MessageShape(n), lists_arcs=True, by_arc=True, kept={"z": z}, most_at_once=2**14
+        )

@@ -4,7 +4,8 @@ from typing import Any, ClassVar, Literal, NamedTuple
 
 from netopt.arrays import Array
 from netopt.compiled.jit import Extent, at
-from netopt.language.vector_methods import RoundPlan, VectorContext
+from netopt.language.plans import RoundPlan
+from netopt.language.vector_methods import VectorContext
 from netopt.links.settings import OUTAGES
 from netopt.methods.consensus.mixing import coordinates_for, mix_in, mixing_plan
 from netopt.methods.consensus.step_sizes import Diminishing, StepSizes, set_step_size
@@ -48,5 +49,6 @@ class DGD(Diminishing):
 
     def plan(self, context: VectorContext, shared: Any, problem: LocalProblem) -> RoundPlan:
         return mixing_plan(
-            DgdRule(coordinates_for(context, problem), mixing_weights(context.network, problem.nodes), self.lengths())
+            problem,
+            DgdRule(coordinates_for(context, problem), mixing_weights(context.network, problem.nodes), self.lengths()),
         )

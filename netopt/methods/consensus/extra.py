@@ -4,8 +4,9 @@ from typing import Any, ClassVar, Literal, NamedTuple
 
 from netopt.arrays import Array
 from netopt.compiled.jit import Extent, at
+from netopt.language.plans import RoundPlan
 from netopt.language.rules import announce, hear
-from netopt.language.vector_methods import RoundPlan, VectorContext
+from netopt.language.vector_methods import VectorContext
 from netopt.methods.consensus.dgd import DgdRule
 from netopt.methods.consensus.mixing import coordinates_for, mixing_plan
 from netopt.methods.consensus.step_sizes import Stepping, constant
@@ -53,7 +54,9 @@ class EXTRA(Stepping):
     def plan(self, context: VectorContext, shared: Any, problem: LocalProblem) -> RoundPlan:
         coordinates = coordinates_for(context, problem)
         plain = DgdRule(coordinates, mixing_weights(context.network, problem.nodes), constant(self.step))
-        return mixing_plan(ExtraRule(coordinates, plain, self.step or 0.0, problem.first_spare, context.own_penalty))
+        return mixing_plan(
+            problem, ExtraRule(coordinates, plain, self.step or 0.0, problem.first_spare, context.own_penalty)
+        )
 
 
 class PGEXTRA(EXTRA):

@@ -9,7 +9,8 @@ from typing import Any, ClassVar, Literal, NamedTuple
 
 from netopt.arrays import Array
 from netopt.compiled.jit import at
-from netopt.language.vector_methods import PathPlan, VectorContext
+from netopt.language.plans import PathPlan
+from netopt.language.vector_methods import VectorContext
 from netopt.links.messages import MessageShape
 from netopt.links.settings import LOSS, OUTAGES
 from netopt.methods.consensus.step_sizes import Diminishing, StepSizes, set_step_size
@@ -67,4 +68,6 @@ class Gossip(Diminishing):
         n = problem.dimension
         rule = GossipRule(n, self.lengths(network.nodes), degrees.min() / degrees[problem.nodes])
         edges = weighted_paths(network, 2, None)
-        return PathPlan(rule, MessageShape.of_a_mean(n), edges, gradients="never" if context.averaging else "after")
+        return PathPlan(
+            problem, rule, MessageShape.of_a_mean(n), edges, gradients="never" if context.averaging else "after"
+        )

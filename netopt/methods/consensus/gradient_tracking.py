@@ -4,7 +4,8 @@ from typing import Any, ClassVar, Literal, NamedTuple
 
 from netopt.arrays import Array
 from netopt.compiled.jit import Extent, at
-from netopt.language.vector_methods import RoundPlan, VectorContext
+from netopt.language.plans import RoundPlan
+from netopt.language.vector_methods import VectorContext
 from netopt.links.settings import OUTAGES
 from netopt.methods.consensus.mixing import coordinates_for, mix_in, mixing_plan
 from netopt.methods.consensus.step_sizes import Stepping
@@ -58,5 +59,5 @@ class GradientTracking(Stepping):
     def plan(self, context: VectorContext, shared: Any, problem: LocalProblem) -> RoundPlan:
         weights = mixing_weights(context.network, problem.nodes)
         return mixing_plan(
-            TrackingRule(coordinates_for(context, problem), weights, self.step or 0.0, problem.first_spare)
+            problem, TrackingRule(coordinates_for(context, problem), weights, self.step or 0.0, problem.first_spare)
         )

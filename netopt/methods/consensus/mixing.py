@@ -5,8 +5,9 @@ mix(w)_i = w_i + Σ_j W_ij (w_j − w_i), so a link that is down leaves its weig
 
 from netopt.arrays import Array
 from netopt.compiled.jit import Extent, at, extent, inline
+from netopt.language.plans import RoundPlan
 from netopt.language.rules import Rule
-from netopt.language.vector_methods import RoundPlan, VectorContext
+from netopt.language.vector_methods import VectorContext
 from netopt.links.messages import MessageShape
 from netopt.problems.node_costs import LocalProblem
 
@@ -22,5 +23,5 @@ def coordinates_for(context: VectorContext, problem: LocalProblem) -> Extent:
     return extent(problem.dimension, fixed_up_to=4 if context.network.nodes >= 100 else 0)
 
 
-def mixing_plan(rule: Rule) -> RoundPlan:
-    return RoundPlan(rule, MessageShape(rule.message_width()), missing="reuse", lists_arcs=True)
+def mixing_plan(problem: LocalProblem, rule: Rule) -> RoundPlan:
+    return RoundPlan(problem, rule, MessageShape(rule.message_width()), missing="reuse", lists_arcs=True)

@@ -5,7 +5,8 @@ from typing import Any, ClassVar, Literal, Self
 import numpy as np
 
 from netopt.inputs.settings import SettingError
-from netopt.language.vector_methods import RoundPlan, VectorContext
+from netopt.language.plans import RoundPlan
+from netopt.language.vector_methods import VectorContext
 from netopt.links.settings import OUTAGES
 from netopt.methods.consensus.pushing import push_plan
 from netopt.methods.consensus.step_sizes import Stepping, constant

@@ -2,7 +2,8 @@
 
 from typing import Any, ClassVar, Literal
 
-from netopt.language.vector_methods import RoundPlan, VectorContext
+from netopt.language.plans import RoundPlan
+from netopt.language.vector_methods import VectorContext
 from netopt.links.settings import LATENESS, LOSS, OUTAGES
 from netopt.methods.consensus.pushing import push_plan
 from netopt.methods.consensus.step_sizes import Diminishing

@@ -16,8 +16,9 @@ import numpy as np
 
 from netopt.arrays import Array
 from netopt.compiled.jit import at, inline
+from netopt.language.plans import RoundPlan
 from netopt.language.rules import begin, hear, move
-from netopt.language.vector_methods import RoundPlan, VectorContext
+from netopt.language.vector_methods import VectorContext
 from netopt.links.messages import MessageShape
 from netopt.links.settings import LATENESS, LOSS, OUTAGES
 from netopt.methods.consensus.step_sizes import StepSizes, set_step_size
@@ -160,7 +161,9 @@ def push_plan(context: VectorContext, problem: LocalProblem, lengths: StepSizes,
     shares = 1 / (1 + network.outward.degrees()[problem.nodes])
     rule = PushRule(n, width, problem.first_spare, tracking, lengths, shares, seen)
     kept = {"seen": seen} if summing else {}
-    plan = RoundPlan(rule, MessageShape(width - 1, 1), lists_arcs=True, kept=kept, gradients=bool(lengths.first))
+    plan = RoundPlan(
+        problem, rule, MessageShape(width - 1, 1), lists_arcs=True, kept=kept, gradients=bool(lengths.first)
+    )
     if not (links and OUTAGES in links.faults()):
         return plan
 

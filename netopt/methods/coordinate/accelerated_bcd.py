@@ -15,7 +15,8 @@ from pydantic import Field
 from netopt.arrays import Array
 from netopt.compiled.jit import at
 from netopt.inputs.settings import Whole, choice
-from netopt.language.token_methods import TokenContext, TokenMethod, TokenPlan, TokenRoute
+from netopt.language.plans import TokenRoute
+from netopt.language.token_methods import TokenContext, TokenMethod, TokenPlan
 from netopt.methods.coordinate import primal
 from netopt.methods.coordinate.guarantees import on_primal
 from netopt.methods.coordinate.primal import Columns, PrimalState, push, why_not_convex

@@ -12,7 +12,8 @@ from netopt.errors import InputError, choose_from, quoted
 from netopt.inputs.files import Frame, InputFile, is_frame
 from netopt.inputs.settings import SEED, Encoding, Number, SettingError, TableFile, Whole, choice, plain_name
 from netopt.inputs.tables import read_table
-from netopt.language.token_methods import TokenContext, TokenMethod, TokenRoute
+from netopt.language.plans import TokenRoute
+from netopt.language.token_methods import TokenContext, TokenMethod
 from netopt.network.graph import Network
 from netopt.network.names import nodes_named
 from netopt.problems.costs import finite_array

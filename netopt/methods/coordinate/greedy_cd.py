@@ -5,7 +5,8 @@ from typing import ClassVar, Literal
 
 import numpy as np
 
-from netopt.language.token_methods import TokenContext, TokenMethod, TokenPlan, TokenRoute
+from netopt.language.plans import TokenRoute
+from netopt.language.token_methods import TokenContext, TokenMethod, TokenPlan
 from netopt.methods.coordinate import primal
 from netopt.methods.coordinate.guarantees import on_primal
 from netopt.methods.coordinate.mc_bcd import BcdState

@@ -10,7 +10,8 @@ from pydantic import Field
 
 from netopt.arrays import Array
 from netopt.inputs.settings import Number, SettingError
-from netopt.language.token_methods import TokenContext, TokenMethod, TokenPlan, TokenRoute
+from netopt.language.plans import TokenRoute
+from netopt.language.token_methods import TokenContext, TokenMethod, TokenPlan
 from netopt.methods.coordinate import dual, primal
 from netopt.methods.coordinate.chain_settings import at_least_the_smallest
 from netopt.methods.coordinate.guarantees import on_primal

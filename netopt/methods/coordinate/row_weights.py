@@ -11,7 +11,8 @@ import numpy as np
 from netopt.arrays import Array
 from netopt.errors import InputError
 from netopt.inputs.settings import SettingError
-from netopt.language.token_methods import TokenContext, TokenMethod, TokenPlan, TokenRoute
+from netopt.language.plans import TokenRoute
+from netopt.language.token_methods import TokenContext, TokenMethod, TokenPlan
 from netopt.methods.coordinate import dual, guarantees
 from netopt.problems.composite.problem import Composite, Split
 from netopt.sampling import chains

@@ -5,7 +5,8 @@ from typing import ClassVar, Literal
 from pydantic import Field
 
 from netopt.inputs.settings import SettingError, Whole
-from netopt.language.token_methods import TokenContext, TokenPlan, TokenRoute
+from netopt.language.plans import TokenRoute
+from netopt.language.token_methods import TokenContext, TokenPlan
 from netopt.methods.coordinate import dual
 from netopt.methods.coordinate.chain_settings import OnChain
 from netopt.methods.coordinate.empirical_mc_dca import EmpiricalMCDCA

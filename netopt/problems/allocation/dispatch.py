@@ -3,6 +3,7 @@
 import math
 import os
 from collections.abc import Hashable, Sequence
+from dataclasses import dataclass
 from pathlib import Path
 from typing import Any
 
@@ -13,11 +14,15 @@ from netopt.errors import InputError, counted, some
 from netopt.inputs.cells import by_name
 from netopt.inputs.matpower import read_case
 from netopt.inputs.matpower.case import MOST_POINTS
+from netopt.mpi.world import World
 from netopt.network.graph import EdgeRecords, Network, from_records
 from netopt.network.readers.matpower import grid_of, positions, require_buses
 from netopt.problems.allocation.curves import Curve, Curves, piecewise_curve, polynomial_curve
+from netopt.problems.allocation.metrics import DispatchMetrics
 from netopt.problems.allocation.problem import Allocation, AllocationInstance, PathProblem
+from netopt.problems.instance import Traits
 from netopt.problems.layout import Layout
+from netopt.problems.node_costs import LocalProblem
 
 #: Columns of the tables, from 0.
 _BUS, _DEMAND = 0, 2
@@ -31,6 +36,23 @@ _PIECEWISE = 1
 _POLYNOMIAL = 2
 _MOST_NUMBERS = {_PIECEWISE: MOST_POINTS, _POLYNOMIAL: 12}  # points, and coefficients
 _LARGEST = 1e15
+
+
+@dataclass(frozen=True, kw_only=True)
+class DispatchInstance(AllocationInstance):
+    """A dispatch on one graph: an allocation whose members are the generators."""
+
+    hosts: Array  # the node of each generator
+    curves: tuple[int, int]  # the numbers of segments and of terms in a cost
+
+    def traits(self) -> Traits:
+        return Traits(hosts=self.hosts, curves=self.curves)
+
+    def member_names(self, network: Network) -> Sequence[Hashable]:
+        return self.layout.names
+
+    def metrics(self, world: World, problem: LocalProblem) -> DispatchMetrics:
+        return DispatchMetrics(world, problem)
 
 
 class Dispatch(PathProblem):
@@ -68,7 +90,7 @@ class Dispatch(PathProblem):
         records = EdgeRecords(self._buses, pairs[:, 0], pairs[:, 1], np.zeros(len(pairs), bool))
         return from_records(records, f"The grid of {self._path}", largest_component)
 
-    def _instance(self, network: Network) -> AllocationInstance:
+    def _instance(self, network: Network) -> DispatchInstance:
         left_out = set(map(str, network.left_out()))
         kept = [bus for bus in self._buses if str(bus) not in left_out]
         buses = self._case.rows("bus")
@@ -85,9 +107,8 @@ class Dispatch(PathProblem):
         at_buses = generators[serving, _BUS].astype(np.int64).tolist()
         layout = Layout(("generator", "power"), (serving + 1).tolist(), (len(serving),), labels={"bus": at_buses})
         allocation = Allocation(curves, total=demand, start=start, lower=least, upper=most)
-        return AllocationInstance(
-            allocation, layout, self._notes, self._hosts(network, at_buses), (curves.segments, curves.terms)
-        )
+        hosts = self._hosts(network, at_buses)
+        return DispatchInstance(allocation, layout, self._notes, hosts=hosts, curves=(curves.segments, curves.terms))
 
     def _limits(self, serving: Array, demand: float) -> tuple[Array, Array]:
         """An infinite limit becomes a finite one that the other generators' limits keep it from reaching."""

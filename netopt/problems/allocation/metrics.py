@@ -1,4 +1,4 @@
-"""Measuring an allocation from outside. What the ranks report goes to rank 0, and none of it returns to a node."""
+"""The score of a run on an allocation or a dispatch."""
 
 import functools
 import math
@@ -14,28 +14,31 @@ from netopt.errors import InputError
 from netopt.mpi.sums import Counts, Sums
 from netopt.mpi.world import World
 from netopt.problems.allocation.price_certificate import PriceCertificate, price_extremes, spreads_of
-from netopt.problems.allocation.problem import START_TOLERANCE, AllocationInstance
 from netopt.problems.batches import INVERSE_L, WEIGHT, BatchCost, evaluate
 from netopt.problems.certificates import share_of_first
 from netopt.problems.metrics import Baseline, Reading
 from netopt.problems.node_costs import LocalProblem
+from netopt.problems.vector_metrics import VectorMetrics
 from netopt.theory.rcd_bounds import RcdConstants
 
+#: By this much a given start may miss the total, or by that share of its terms if they are large.
+START_TOLERANCE = 1e-10
 _FEASIBLE = 1e-9  # of the most that the constraint's terms could add up to
 _DRIFT = 1e-13  # of a number, for the rounding of all the steps of a run
 _NO_EXTREMES = np.empty(0)
 _KINK = 1e-9  # within this of a limit or of a kink of its cost, a generator's power counts as at it
 
 
-class AllocationMetrics:
+class AllocationMetrics(VectorMetrics):
+    """Scores an allocation by its cost and by the violation of its constraint."""
+
     certificate = "spread of prices"
-    notes: tuple[str, ...] = ()
+    shade = "price"
     _takes_gradient_steps = True
 
-    def __init__(self, world: World, problem: LocalProblem, instance: AllocationInstance) -> None:
-        self._world = world
-        self._problem = problem
-        self._nodes = len(instance.layout.names)
+    def __init__(self, world: World, problem: LocalProblem) -> None:
+        super().__init__(world, problem)
+        self._nodes = problem.members.count
         self._reference = problem.optimum(world.add_up)
         self.optimum = None if self._reference is None else self._reference.value
         self._first = float(world.add_up(problem.values()[:, None])[0])
@@ -60,10 +63,7 @@ class AllocationMetrics:
             terms = (offsets**2).sum(axis=1) / problem.rows[:, problem.dimension + INVERSE_L]
             distance = float(self._world.add_up(terms[:, None])[0])
         gap = None if self.optimum is None else max(self._first - self.optimum, 0.0)
-        return RcdConstants(constants, first_gap=gap, distance=distance)
-
-    def solution(self) -> Array:
-        return self._problem.x
+        return self._with_moduli(RcdConstants(constants, first_gap=gap, distance=distance))
 
     def facts(self) -> dict[str, Any]:
         price = None if self._reference is None else self._reference.price
@@ -147,8 +147,26 @@ class AllocationMetrics:
 class DispatchMetrics(AllocationMetrics):
     """A small gap in the cost can leave the price far out, so the `error` is the prices' spread over their size."""
 
+    bounds_error = True
+    shade = "marginal cost"
     _takes_gradient_steps = False
     _first_spread: float | None = None
+
+    def node_values(self, visits: Array) -> tuple[Array, Array]:
+        """Return for each bus the mean marginal cost of its generators that can move, and the steps of all."""
+        problem = self._problem
+        assert problem.limits
+        lower, upper = problem.limits
+        can_move = (lower < upper)[:, 0]
+        buses = problem.members.node_partition.nodes_of(self._world.rank)
+        rows = np.searchsorted(buses, problem.members.nodes()[problem.nodes])
+
+        def by_bus(terms: Array) -> Array:
+            return np.bincount(rows, terms, len(buses))
+
+        with np.errstate(all="ignore"):
+            mean_prices = by_bus(self._prices() * can_move) / by_bus(can_move)
+        return mean_prices, by_bus(visits).astype(np.int64)
 
     def read(self, counts: Counts, certify: bool) -> Reading | None:
         problem = self._problem

@@ -1,7 +1,6 @@
 """The allocation problem: private costs, tied by one linear constraint."""
 
-from collections.abc import Callable
-from dataclasses import dataclass, field
+from dataclasses import dataclass
 from typing import Any
 
 import numpy as np
@@ -9,38 +8,33 @@ from numpy.typing import ArrayLike
 
 from netopt.arrays import Array
 from netopt.errors import InputError
+from netopt.mpi.world import World
 from netopt.network.graph import Network
 from netopt.problems.allocation import limits
-from netopt.problems.composite.problem import Composite
+from netopt.problems.allocation.metrics import START_TOLERANCE, AllocationMetrics
 from netopt.problems.costs import BuiltIn, Cost, block_shape, finite_array
+from netopt.problems.identity import identity_of
+from netopt.problems.instance import VectorInstance
 from netopt.problems.layout import Layout
-from netopt.problems.penalties import Penalty
+from netopt.problems.node_costs import LocalProblem
 
-#: By which a given start may miss the total, or that share of its terms if they are large.
-START_TOLERANCE = 1e-10
 _METHODS = ("value(nodes, x)", "gradient(nodes, x)", "lipschitz(nodes)")
+_SAMPLED_COSTS = 1000
 
 
 @dataclass(frozen=True)
-class Sharing:
-    """In place of the constraint, the nodes must agree on one w."""
+class AllocationInstance(VectorInstance):
+    """An allocation on one graph."""
 
-    penalty: Penalty = field(default_factory=Penalty)
-    data: Composite | None = None
-    averaging: bool = False  # each starts at its own value, and only the mean of those is wanted
+    data: "Allocation"
 
+    def identity(self) -> str:
+        data = self.data
+        weights = 1.0 if data.weights is None else data.weights
+        return identity_of("allocation", *self.layout.shape, data.total, weights, data.lower, data.upper)
 
-@dataclass(frozen=True)
-class AllocationInstance:
-    """A problem as an allocation on one graph. Its members are the nodes, unless they have `hosts`."""
-
-    allocation: "Allocation"
-    layout: Layout
-    notes: tuple[str, ...] = ()
-    hosts: Array | None = None  # the node of each member
-    curves: tuple[int, int] | None = None  # in a dispatch, the numbers of segments and terms
-    primal: Callable[[], Any] | None = None  # solves the problem whose dual this is
-    sharing: Sharing | None = None
+    def metrics(self, world: World, problem: LocalProblem) -> AllocationMetrics:
+        return AllocationMetrics(world, problem)
 
 
 class PathProblem:
@@ -50,7 +44,8 @@ class PathProblem:
         """The problem's own graph, if it has one."""
         return None
 
-    def _instance(self, network: Network) -> AllocationInstance:
+    def _instance(self, network: Network) -> VectorInstance:
+        """Return the problem as it is set on this graph, or refuse a graph that does not fit."""
         raise NotImplementedError
 
 
@@ -153,6 +148,14 @@ class Allocation(PathProblem):
             "A node of very small weight starts far out, since each starts with an equal part of the total. The gap is "
             "relative to that start, so ask for a smaller one, or give a better start.",
         )
+
+    def _sample(self, complete: bool) -> list[Any]:
+        constraint = [self.total, self.weights, self.start, self.lower, self.upper]
+        if not isinstance(self.cost, BuiltIn):
+            return constraint
+        members = self.cost._size
+        stride = 1 if complete else members // _SAMPLED_COSTS + 1
+        return [*constraint, *self.cost._sample(np.arange(0, members, stride))]
 
     def _weights_of(self, nodes: Array) -> Array:
         return np.ones(len(nodes)) if self.weights is None else self.weights[nodes]

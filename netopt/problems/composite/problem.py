@@ -15,6 +15,7 @@ from netopt.arrays import Array, Sparse
 from netopt.errors import InputError
 from netopt.network.graph import Network
 from netopt.problems.costs import finite_array
+from netopt.problems.identity import identity_of
 from netopt.problems.layout import Layout
 from netopt.problems.losses.base import Loss
 from netopt.problems.penalties import Penalty
@@ -78,6 +79,16 @@ class Composite:
     def size(self) -> int:
         """The number of variables."""
         return int(self.matrix.shape[1])
+
+    def identity(self) -> str:
+        """Return a short name for what is minimised. See `netopt.problems.identity`."""
+        terms = (self.ridge, self.centre, self.discount, self.by_visits, *self.penalty)
+        return identity_of(self.kind, *self.matrix.shape, self.matrix.data, self.targets, *terms)
+
+    def sample(self, complete: bool) -> list[Any]:
+        """Return data whose digest tells this problem from others. It is always complete."""
+        matrix = self.matrix
+        return [matrix.shape, matrix.data, matrix.indices, self.targets, self.ridge, self.centre, self.penalty]
 
     def start(self) -> Array:
         """Return the first x: the user's start or else 0, moved into the limits."""

@@ -1,125 +1,50 @@
 """Consensus and projection: minimise Σ g_i(v) over the intersection of sets Q_i, with g_i(v) = ½ σ_i ‖v − c_i‖².
 
-The dual is an allocation with Σ x_i = 0. Node i's estimate u_i is the point of Q_i nearest to c_i + x_i / σ_i, and
-
-    f_i(x_i) = ⟨x_i, u_i⟩ − g_i(u_i),      ∇f_i = u_i,      L_i = 1 / σ_i.
-
-Source: Necoara, Nesterov and Glineur, section 5, which gives twice that L_i for a projection.
+The nodes solve the dual, which is an allocation with Σ x_i = 0 (see `netopt.problems.consensus.conjugates`).
 """
 
 import math
-from collections.abc import Hashable, Mapping, Sequence
-from typing import Any, NamedTuple
+from collections.abc import Callable, Hashable, Mapping, Sequence
+from dataclasses import dataclass
+from typing import Any
 
 import numpy as np
 from numpy.typing import ArrayLike
 
 from netopt.arrays import Array
-from netopt.compiled.jit import inline
 from netopt.errors import InputError, quoted, some
 from netopt.inputs.cells import by_name
+from netopt.mpi.world import World
 from netopt.network.graph import Network
-from netopt.problems.allocation.problem import Allocation, AllocationInstance, PathProblem
-from netopt.problems.batches import PARAMETERS, Pointer
-from netopt.problems.consensus.convex_sets import BALL, BOX, HALFSPACE, HYPERPLANE, Sets, intersect, parse_sets
-from netopt.problems.costs import BuiltIn, Kernels, finite_array
+from netopt.problems.allocation.problem import Allocation, PathProblem
+from netopt.problems.consensus.conjugates import Conjugates
+from netopt.problems.consensus.convex_sets import BALL, HYPERPLANE, Sets, intersect, parse_sets
+from netopt.problems.consensus.projection_metrics import Primal, ProjectionMetrics
+from netopt.problems.costs import finite_array
+from netopt.problems.identity import identity_of
+from netopt.problems.instance import Traits, VectorInstance
 from netopt.problems.layout import Layout
+from netopt.problems.node_costs import LocalProblem
 
-#: A row's parameters: these three, then c, and then the set's two vectors.
-SIGMA, _KIND, _SIZE, CENTRE = range(4)
 _MOST_SOLVED = 300_000  # coordinates of all sets
 _ACCURACY = 1e-9  # of the reference solver's value
 _TOUCHING = "The sets only touch, so the dual may have no optimum, and the run may be very slow. Enlarge one a little."
 
 
-@inline
-def _target(rows: Pointer, x: int, n: int, k: int) -> float:
-    return rows[x + n + PARAMETERS + CENTRE + k] + rows[x + k] / rows[x + n + PARAMETERS + SIGMA]
+@dataclass(frozen=True, kw_only=True)
+class DualInstance(VectorInstance):
+    """The dual of a consensus or a projection, on one graph."""
 
+    solve_primal: Callable[[], Primal]  # finds the reference solution, on rank 0
 
-@inline
-def _pull(rows: Pointer, x: int, n: int) -> float:
-    """How far the target must move: as a share of the way to a ball's centre, or against a unit normal."""
-    own = x + n + PARAMETERS
-    total = 0.0
-    kind = rows[own + _KIND]
-    size = rows[own + _SIZE]
-    first = own + CENTRE + n
-    if kind == BALL:
-        for k in range(n):
-            total += (_target(rows, x, n, k) - rows[first + k]) ** 2
-        return 1 - size / math.sqrt(total) if total > size * size else 0.0
-    if kind >= HALFSPACE:
-        for k in range(n):
-            total += _target(rows, x, n, k) * rows[first + k]
-        return total - size if kind == HYPERPLANE or total > size else 0.0
-    return 0.0
+    def identity(self) -> str:
+        return identity_of("agreement", *self.layout.shape)
 
+    def traits(self) -> Traits:
+        return Traits(dual=True)
 
-@inline
-def _estimate(rows: Pointer, x: int, n: int, k: int, pull: float) -> float:
-    own = x + n + PARAMETERS
-    target = _target(rows, x, n, k)
-    kind = rows[own + _KIND]
-    first = rows[own + CENTRE + n + k]
-    if kind == BOX:
-        return min(max(target, first), rows[own + CENTRE + 2 * n + k])
-    return target - pull * (target - first if kind == BALL else first)
-
-
-def _value(rows: Pointer, width: int, n: int, nodes: Pointer, count: int, out: Pointer) -> int:
-    for t in range(count):
-        x = nodes[t] * width
-        own = x + n + PARAMETERS
-        pull = _pull(rows, x, n)
-        total = 0.0
-        for k in range(n):
-            u = _estimate(rows, x, n, k, pull)
-            total += rows[x + k] * u - 0.5 * rows[own + SIGMA] * (u - rows[own + CENTRE + k]) ** 2
-        out[t] = total
-    return 0
-
-
-def _gradient(rows: Pointer, width: int, n: int, nodes: Pointer, count: int, out: Pointer) -> int:
-    for t in range(count):
-        x = nodes[t] * width
-        pull = _pull(rows, x, n)
-        for k in range(n):
-            out[t * n + k] = _estimate(rows, x, n, k, pull)
-    return 0
-
-
-class Conjugates(BuiltIn):
-    _kernels = Kernels(_value, _gradient, None, None)
-
-    def __init__(self, sigma: Array, centres: Array, sets: Sets | None) -> None:
-        self._sigma = sigma
-        self._centres = centres.reshape(len(sigma), -1)
-        self._sets = sets
-        self._size = len(sigma)
-        self.dimension = centres.shape[1] if centres.ndim == 2 else None
-
-    def _parameters(self, nodes: Array) -> list[Array]:
-        kinds, sizes, firsts, seconds = self._sets or Sets.spaces(self._size, self._centres.shape[1])
-        heads = np.column_stack([self._sigma[nodes], kinds[nodes], sizes[nodes]])
-        return [heads, self._centres[nodes], firsts[nodes], seconds[nodes]]
-
-    def _lipschitz(self, nodes: Array) -> Array:
-        return 1 / self._sigma[nodes]
-
-    def _convexity(self, nodes: Array) -> Array | None:
-        return None if self._sets else self._lipschitz(nodes)
-
-
-class Primal(NamedTuple):
-    """What the reference solver found."""
-
-    point: Array | None = None
-    value: float | None = None
-    sure: bool = False  # that the sets meet
-    ball: tuple[Array, Array] | None = None  # radii of balls inside all sets, and the most that Σ g_i is on each
-    notes: tuple[str, ...] = ()
-    error: float = 0.0  # the most by which the value may be off
+    def metrics(self, world: World, problem: LocalProblem) -> ProjectionMetrics:
+        return ProjectionMetrics(world, problem, self.solve_primal)
 
 
 def _node_weights(weights: Array | None, nodes: int) -> Array:
@@ -150,7 +75,7 @@ class Consensus(PathProblem):
     def _weights_on(self, network: Network) -> Array:
         return _node_weights(self._weights, network.nodes)
 
-    def _instance(self, network: Network) -> AllocationInstance:
+    def _instance(self, network: Network) -> DualInstance:
         if len(self._values) != network.nodes:
             raise InputError(
                 f"values has {len(self._values):,} entries. Give one for each of the {network.nodes:,} nodes."
@@ -163,7 +88,7 @@ class Consensus(PathProblem):
             return Primal(mean, 0.5 * math.fsum(weights * ((values - mean) ** 2).sum(axis=1)), sure=True)
 
         layout = Layout(("node", "x"), network.names, self._values.shape)
-        return AllocationInstance(Allocation(Conjugates(weights, self._values, None)), layout, primal=primal)
+        return DualInstance(Allocation(Conjugates(weights, self._values, None)), layout, solve_primal=primal)
 
 
 class Projection(PathProblem):
@@ -204,13 +129,13 @@ class Projection(PathProblem):
             column[owners] = given
         return dealt
 
-    def _instance(self, network: Network) -> AllocationInstance:
+    def _instance(self, network: Network) -> DualInstance:
         sets = self._dealt(network.names)
         weights = _node_weights(self._weights, network.nodes)
         centres = np.broadcast_to(self._point, (network.nodes, *self._point.shape))
         allocation = Allocation(Conjugates(2 * weights / weights.sum(), centres, sets))
         layout = Layout(("node", "x"), network.names, centres.shape)
-        return AllocationInstance(allocation, layout, primal=lambda: _project(sets, self._point.ravel(), network.names))
+        return DualInstance(allocation, layout, solve_primal=lambda: _project(sets, self._point.ravel(), network.names))
 
 
 def _project(sets: Sets, point: Array, names: Sequence[Hashable]) -> Primal:

@@ -1,7 +1,8 @@
 """Measuring a consensus or a projection, whose dual the method solves."""
 
 import math
-from typing import Any
+from collections.abc import Callable
+from typing import Any, NamedTuple
 
 import numpy as np
 
@@ -9,14 +10,25 @@ from netopt.arrays import Array
 from netopt.compiled import exact
 from netopt.mpi.sums import Counts, Sums
 from netopt.mpi.world import World
-from netopt.problems.allocation.problem import AllocationInstance
 from netopt.problems.certificates import share_of_first
-from netopt.problems.consensus.projection import CENTRE, SIGMA, Primal
+from netopt.problems.consensus.conjugates import CENTRE, SIGMA
 from netopt.problems.metrics import Baseline, Reading
 from netopt.problems.node_costs import LocalProblem
+from netopt.problems.vector_metrics import VectorMetrics
 from netopt.theory.rcd_bounds import RcdConstants
 
 _MET = 1e-10  # of the first disagreement; only so little shows that sets meet which are not known to
+
+
+class Primal(NamedTuple):
+    """What the reference solver found."""
+
+    point: Array | None = None
+    value: float | None = None
+    sure: bool = False  # that the sets meet
+    ball: tuple[Array, Array] | None = None  # radii of balls inside all sets, and the most that Σ g_i is on each
+    notes: tuple[str, ...] = ()
+    error: float = 0.0  # the most by which the value may be off
 
 
 def disagreement_of(extremes: Array) -> tuple[float, float]:
@@ -30,14 +42,16 @@ def disagreement_of(extremes: Array) -> tuple[float, float]:
     return float(spreads.max()), float(np.where(only_rounding, 0.0, spreads).max())
 
 
-class ProjectionMetrics:
-    certificate = "disagreement"
+class ProjectionMetrics(VectorMetrics):
+    """Scores the nodes' estimates, which are the gradients of their dual costs."""
 
-    def __init__(self, world: World, problem: LocalProblem, instance: AllocationInstance) -> None:
-        self._world = world
-        self._problem = problem
+    certificate = "disagreement"
+    shade = "estimate"
+
+    def __init__(self, world: World, problem: LocalProblem, solve_primal: Callable[[], Primal]) -> None:
+        super().__init__(world, problem)
         with world.agreeing():
-            solved = instance.primal() if instance.primal and world.rank == 0 else None
+            solved = solve_primal() if world.rank == 0 else None
         self._primal: Primal = world.from_root(solved)
         self.optimum = self._primal.value
         self.notes = self._primal.notes
@@ -54,7 +68,13 @@ class ProjectionMetrics:
         return np.array([primal / 2, self._problem.values(), distance])
 
     def rcd_constants(self, constants: Array) -> RcdConstants:
-        """A ball of radius ρ inside all sets, on which Σ g_i ≤ G, bounds the level set: f(x) ≥ ρ Σ ‖x_i‖ − G."""
+        return self._with_moduli(self._distances(constants))
+
+    def _distances(self, constants: Array) -> RcdConstants:
+        """Return how far the start is from the dual optimum, as far as that is known.
+
+        A ball of radius ρ inside all sets, on which Σ g_i ≤ G, bounds the level set: f(x) ≥ ρ Σ ‖x_i‖ − G.
+        """
         if self.optimum is None:
             return RcdConstants(constants)
         gap = max(self._first_dual + self.optimum, 0.0)
@@ -100,8 +120,8 @@ class ProjectionMetrics:
             dual=dual + (self.optimum or 0.0),
         )
 
-    def solution(self) -> Array:
-        return self._problem.gradients()
+    def solution(self) -> Array | None:
+        return self._collect(self._problem.gradients())
 
     def facts(self) -> dict[str, Any]:
         point = self._primal.point

@@ -1,4 +1,4 @@
-"""Measuring nodes that each keep a copy of one w. Every rank's observer is shown their mean, and no node sees it."""
+"""The score of a run whose nodes each keep a copy of one w. It is taken at their mean, which no node sees."""
 
 import functools
 import math
@@ -11,7 +11,6 @@ from netopt.arrays import Array
 from netopt.compiled.exact import ROUNDING
 from netopt.mpi.sums import Counts
 from netopt.mpi.world import World
-from netopt.problems.allocation.problem import AllocationInstance
 from netopt.problems.certificates import (
     GRADIENT,
     Geometry,
@@ -22,11 +21,14 @@ from netopt.problems.certificates import (
     share_of_first,
 )
 from netopt.problems.composite import reference
+from netopt.problems.composite.problem import Composite
 from netopt.problems.consensus.projection_metrics import disagreement_of
 from netopt.problems.consensus.summed_cost import SummedCost
+from netopt.problems.fingerprints import Fingerprint
 from netopt.problems.metrics import Baseline, Reading
 from netopt.problems.node_costs import LocalProblem
-from netopt.theory.rcd_bounds import RcdConstants
+from netopt.problems.penalties import Penalty
+from netopt.problems.vector_metrics import VectorMetrics
 
 _NOT_CONVEX = (
     "The sum of the costs is not convex, so no optimum is claimed. A run that converges has found a point where the "
@@ -34,27 +36,30 @@ _NOT_CONVEX = (
 )
 
 
-class SharedModelMetrics:
-    def __init__(self, world: World, problem: LocalProblem, instance: AllocationInstance, nodes: int) -> None:
-        assert instance.sharing
-        self._world = world
-        self._problem = problem
-        self._nodes = nodes
-        self._penalty = instance.sharing.penalty
-        self._averaging = instance.sharing.averaging
-        self._cost = SummedCost(world, problem, self._penalty, nodes)
-        #: Where a token carries w, this gives it.
-        self.carried: Callable[[], Array] | None = None
-        self.notes: tuple[str, ...] = ()
+class SharedModelMetrics(VectorMetrics):
+    """Scores the mean of the copies, or the w that a token carries, and how far the copies disagree."""
+
+    shade = "estimate"
+
+    def __init__(
+        self, world: World, problem: LocalProblem, data: Composite | None = None, averaging: bool = False
+    ) -> None:
+        """`data` is the whole problem, if the costs come from data. With `averaging`, only a mean is wanted."""
+        super().__init__(world, problem)
+        self._nodes = problem.members.count
+        self._penalty = data.penalty if data else Penalty()
+        self._averaging = averaging
+        self._cost = SummedCost(world, problem, self._penalty, self._nodes)
+        self._carried: Callable[[], Array] | None = None  # gives w, if a token carries it
 
         self._start = self._mean()
         self._geometry: Geometry | None = None
         self._reference: reference.Reference | None
         with np.errstate(all="ignore"):
-            if data := instance.sharing.data:
+            if data:
                 self._geometry = geometry_of(data, column_curvatures(data))
                 solved = reference.solve(data) if world.rank == 0 else None
-                self._reference = world.from_root(solved and solved._replace(point=None))
+                self._reference = world.from_root(None if solved is None else solved._replace(point=None))
             else:
                 self._reference = self._optimum_of_costs()
         self.certificate = "disagreement" if self._averaging else GRADIENT
@@ -75,13 +80,26 @@ class SharedModelMetrics:
     @property
     def _of_estimates(self) -> bool:
         """Whether the solution is each node's own w, and not their mean."""
-        return self._averaging and not self.carried
+        return self._averaging and not self._carried
 
     def _mean(self) -> Array:
-        return self.carried() if self.carried else self._cost.add_up(self._problem.x) / self._nodes
+        return self._carried() if self._carried else self._cost.add_up(self._problem.x) / self._nodes
 
-    def rcd_constants(self, constants: Array) -> RcdConstants:
-        return RcdConstants(constants)
+    def follow_token(self, token: Callable[[], Array]) -> None:
+        dimension = self._problem.dimension
+        self._carried = lambda: token()[:dimension].copy()
+        self.shade = "visits"
+
+    def fingerprint(self) -> Fingerprint:
+        return self._fingerprint_at(self._estimates() if self._carried else None)
+
+    def node_values(self, visits: Array) -> tuple[Array, Array]:
+        values = visits.astype(float) if self._carried else self._problem.x[:, 0].copy()
+        return values, visits
+
+    def _estimates(self) -> Array:
+        """Return the w of each of this rank's nodes. If a token carries w, they all have that."""
+        return np.broadcast_to(self._carried(), self._problem.x.shape) if self._carried else self._problem.x
 
     def baseline(self) -> Baseline:
         cost = self._cost
@@ -106,7 +124,7 @@ class SharedModelMetrics:
             rounding,
             scale=math.inf if self._averaging else sizes.scale,
             proved=self._averaging,
-            of_copies=not self.carried,
+            of_copies=not self._carried,
             of_estimates=self._of_estimates,
             proximal=not self._penalty.absent,
         )
@@ -124,7 +142,7 @@ class SharedModelMetrics:
             if certify and not self._of_estimates:
                 point = Point(mean, objective, self._cost.gradient(mean))
                 certificate = self._certificate.share(point, knows_optimum=self.optimum is not None)
-            copies = mean[None] if self.carried else self._problem.x
+            copies = mean[None] if self._carried else self._problem.x
             extremes = np.r_[copies.max(axis=0, initial=-np.inf), -copies.min(axis=0, initial=np.inf)]
             totals = np.array(counts)
             self._world.report(totals, extremes)
@@ -150,11 +168,9 @@ class SharedModelMetrics:
         excess = abs(w - np.clip(w, self._penalty.lower, self._penalty.upper))
         return bool(excess.max() <= 1e-9 * abs(w).max())
 
-    def solution(self) -> Array:
-        """Collective. For an average, each node's estimate; otherwise one row."""
-        if self._averaging:
-            return np.broadcast_to(self.carried(), self._problem.x.shape) if self.carried else self._problem.x
-        return self._mean()
+    def solution(self) -> Array | None:
+        """Return each node's estimate of an average, and otherwise the one w."""
+        return self._collect(self._estimates()) if self._averaging else self._mean()
 
     def facts(self) -> dict[str, Any]:
         return {"first_objective": self._first}

@@ -1,24 +1,79 @@
 """Problems in which every node keeps a copy of one w, and all minimise Σ f_i(w) + h(w)."""
 
 import math
+from dataclasses import dataclass
+from typing import Any, ClassVar
 
 import numpy as np
 
+from netopt.arrays import Array
 from netopt.inputs.settings import SettingError
+from netopt.mpi.world import World
 from netopt.network.graph import Network
-from netopt.problems.allocation.problem import Allocation, AllocationInstance, Sharing
+from netopt.problems.allocation.problem import Allocation
 from netopt.problems.composite.learning import Learning
 from netopt.problems.composite.problem import Composite
 from netopt.problems.consensus.data_cost import DataCost
 from netopt.problems.consensus.projection import Consensus
+from netopt.problems.consensus.shared_metrics import SharedModelMetrics
+from netopt.problems.identity import identity_of
+from netopt.problems.instance import Traits, VectorInstance
 from netopt.problems.layout import Layout
+from netopt.problems.node_costs import LocalProblem
 from netopt.problems.quadratic import Quadratic
 
 _OF_COSTS = "All nodes share one w and minimise Σ f_i(w). The constraint Σ x_i = 0 plays no part."
 
 
-def shared(problem: object, network: Network, method: str) -> AllocationInstance:
-    """The problem as `method`, one that seeks agreement, solves it."""
+class SharedInstance(VectorInstance):
+    """A sum of the nodes' costs, on one graph."""
+
+    shares_one_vector: ClassVar[bool] = True
+
+    def identity(self) -> str:
+        return identity_of("sum of costs", *self.layout.shape)
+
+    def step_constants(self, problem: LocalProblem) -> Array:
+        return problem.lipschitz()
+
+    def metrics(self, world: World, problem: LocalProblem) -> SharedModelMetrics:
+        return SharedModelMetrics(world, problem)
+
+
+class AveragingInstance(SharedInstance):
+    """Values of the nodes, whose weighted mean is wanted. Each node starts at its own."""
+
+    def identity(self) -> str:
+        return identity_of("agreement", *self.layout.shape)
+
+    def traits(self) -> Traits:
+        return Traits(averaging=True)
+
+    def metrics(self, world: World, problem: LocalProblem) -> SharedModelMetrics:
+        return SharedModelMetrics(world, problem, averaging=True)
+
+
+@dataclass(frozen=True, kw_only=True)
+class SharedDataInstance(SharedInstance):
+    """A learning problem, in which a node's cost is the loss on its rows."""
+
+    composite: Composite
+
+    def identity(self) -> str:
+        return self.composite.identity()
+
+    def sample(self, complete: bool) -> list[Any]:
+        return self.composite.sample(complete)
+
+    def traits(self) -> Traits:
+        return Traits(penalty=self.composite.penalty)
+
+    def metrics(self, world: World, problem: LocalProblem) -> SharedModelMetrics:
+        return SharedModelMetrics(world, problem, self.composite)
+
+
+def shared(problem: object, network: Network, method: str) -> SharedInstance:
+    """Return the problem in the form that a method solves which seeks agreement, or refuse it by the method's name."""
     if isinstance(problem, Learning):
         return _of_data(problem._composite(network), network, method)
     if isinstance(problem, Consensus):
@@ -26,7 +81,7 @@ def shared(problem: object, network: Network, method: str) -> AllocationInstance
         weights = problem._weights_on(network)
         values = problem._values
         allocation = Allocation(Quadratic(weights, values), weights=weights, start=values)
-        return AllocationInstance(allocation, layout, sharing=Sharing(averaging=True))
+        return AveragingInstance(allocation, layout)
     if not isinstance(problem, Allocation):
         raise _refusal(method, "this problem", "it is for learning, averaging and sums of costs")
     limited = problem._limits(network.nodes) is not None
@@ -36,12 +91,11 @@ def shared(problem: object, network: Network, method: str) -> AllocationInstance
         )
     problem._check_against(network.nodes)
     size = math.prod(problem._shape)
-    return AllocationInstance(
-        problem, Layout(("feature", "weight"), range(size), (size,)), (_OF_COSTS,), sharing=Sharing()
-    )
+    layout = Layout(("feature", "weight"), range(size), (size,))
+    return SharedInstance(problem, layout, (_OF_COSTS,))
 
 
-def _of_data(problem: Composite, network: Network, method: str) -> AllocationInstance:
+def _of_data(problem: Composite, network: Network, method: str) -> SharedDataInstance:
     for reason, found in (
         ("it needs a smooth loss", not problem.loss.smooth),
         ("it needs a convex penalty", not problem.penalty.convex),
@@ -51,7 +105,7 @@ def _of_data(problem: Composite, network: Network, method: str) -> AllocationIns
             raise _refusal(method, f"this {problem.kind} problem", reason)
     start = np.tile(problem.start(), (network.nodes, 1)) if problem.penalty.boxed else None
     allocation = Allocation(DataCost(problem, network.nodes), start=start)
-    return AllocationInstance(allocation, problem.layout, problem.notes, sharing=Sharing(problem.penalty, problem))
+    return SharedDataInstance(allocation, problem.layout, problem.notes, composite=problem)
 
 
 def _refusal(method: str, problem: str, reason: str) -> SettingError:

@@ -1,0 +1,165 @@
+"""The three patterns of exchange: what a step of each costs, its links, and which scheduler runs it."""
+
+import numpy as np
+
+from netopt.engine import parallelism
+from netopt.engine.parallelism import Parallelism
+from netopt.engine.paths.relays import router_of
+from netopt.engine.paths.serial_steps import Steps
+from netopt.engine.paths.waves import Idle, Waves
+from netopt.engine.rounds import Rounds
+from netopt.engine.scheduler import Scheduler, Windows
+from netopt.engine.tokens import Walks
+from netopt.engine.tree import TreeRounds
+from netopt.language.context import RunContext
+from netopt.language.plans import PathPlan, RoundPlan, StepCost, WalkPlan
+from netopt.links import checks, inboxes
+from netopt.links.delivery import LinkLayer
+from netopt.links.settings import Links
+from netopt.methods.setup import Setup
+from netopt.sampling.chains import Chain
+
+_ROUTE_HOPS = 4  # a guess, for a token that goes to any node
+
+
+class Pattern:
+    """A plan on a graph. Unlike its scheduler it compiles nothing, so `netopt check` can ask it."""
+
+    step_cost: StepCost
+    chain: Chain | None = None  # that tokens follow
+
+    def __init__(self, run: RunContext, setup: Setup) -> None:
+        self._run = run
+        self._setup = setup
+
+    def link_layer(self, links: Links) -> LinkLayer:
+        """Return the link layer for these messages, or refuse links on which they cannot travel."""
+        raise NotImplementedError
+
+    def parallelism(self) -> Parallelism:
+        """Return how many ranks would make the run faster."""
+        raise NotImplementedError
+
+    def scheduler(self, windows: Windows, link_layer: LinkLayer | None) -> Scheduler:
+        """Return the scheduler, with its kernels loaded. Without a link layer the links are perfect."""
+        raise NotImplementedError
+
+    def read_out(self, step: int) -> None:
+        """Bring the nodes' x up to this step, if the rule updates it lazily."""
+
+    def _link_layer(self, links: Links, in_rounds: bool = False, tokens: int = 0) -> LinkLayer:
+        run = self._run
+        setup = self._setup
+        nodes = run.nodes.astype(np.int64)
+        return LinkLayer(
+            run.world,
+            links,
+            run.network,
+            run.seed,
+            setup.epoch,
+            setup.plan.shape,
+            nodes,
+            in_rounds=in_rounds,
+            tokens=tokens,
+        )
+
+
+class PathPattern(Pattern):
+    """Steps on a few members each. They run in waves, unless the links or the rule need them one after another."""
+
+    def __init__(self, run: RunContext, setup: Setup, plan: PathPlan) -> None:
+        super().__init__(run, setup)
+        self._plan = plan
+        self._is_serial = run.links is not None or plan.gradients != "before"
+        self._router = None
+        if plan.routed and plan.sampler:
+            self._router = router_of(run, plan.problem.members, plan.sampler)
+        tau = plan.sampler.tau if plan.sampler else 2
+        hops = self._router.route_table.typical() if self._router else 1
+        self.step_cost = StepCost(tau, 2 * (tau - 1) * hops)
+
+    def link_layer(self, links: Links) -> LinkLayer:
+        return self._link_layer(links)
+
+    def parallelism(self) -> Parallelism:
+        plan = self._plan
+        if self._is_serial or self._router or not plan.sampler:
+            return parallelism.ONE_BY_ONE
+        return parallelism.of_waves(self._run.network, plan.sampler, plan.problem.members.count, plan.problem.dimension)
+
+    def scheduler(self, windows: Windows, link_layer: LinkLayer | None) -> Scheduler:
+        if self._plan.sampler is None:
+            return Idle(self._plan, windows)
+        if not self._is_serial:
+            return Waves(self._run, self._plan, windows, self._router)
+        route_table = self._router.route_table if self._router else None
+        return Steps(self._run, self._plan, windows, link_layer or self.link_layer(Links()), route_table)
+
+    def read_out(self, step: int) -> None:
+        if self._plan.read_out:
+            self._plan.read_out(step)
+
+
+class RoundPattern(Pattern):
+    """Steps in which all nodes act: each with its neighbours, or all together along a spanning tree."""
+
+    def __init__(self, run: RunContext, setup: Setup, plan: RoundPlan) -> None:
+        super().__init__(run, setup)
+        self._plan = plan
+        network = run.network
+        messages = 2 * (network.nodes - 1) if plan.on_tree else int(network.inward.degrees().sum())
+        self.step_cost = StepCost(network.nodes, messages)
+
+    def link_layer(self, links: Links) -> LinkLayer:
+        link_layer = self._link_layer(links, in_rounds=not self._plan.on_tree)
+        if self._plan.on_tree:
+            checks.require_ends(link_layer.link_state.channel, self._setup.method)
+        else:
+            inboxes.queue_depth(link_layer, self._plan.rule.message_width())
+        return link_layer
+
+    def parallelism(self) -> Parallelism:
+        width_on_edges = 0 if self._plan.on_tree else self._plan.rule.message_width()
+        return parallelism.of_rounds(self._run.network, width_on_edges, self._plan.in_python)
+
+    def scheduler(self, windows: Windows, link_layer: LinkLayer | None) -> Scheduler:
+        scheduler = TreeRounds if self._plan.on_tree else Rounds
+        return scheduler(self._run, self._plan, windows, link_layer)
+
+
+class WalkPattern(Pattern):
+    """Steps that are each the visit of a token."""
+
+    def __init__(self, run: RunContext, setup: Setup, plan: WalkPlan) -> None:
+        super().__init__(run, setup)
+        self._plan = plan
+        self.chain = plan.route.chain
+        if self.chain is None:  # every node votes
+            self.step_cost = StepCost(run.network.nodes, 2 * run.network.nodes)
+        else:
+            self.step_cost = StepCost(1, _ROUTE_HOPS if self.chain.independent else 1)
+
+    def link_layer(self, links: Links) -> LinkLayer:
+        link_layer = self._link_layer(links, tokens=self._plan.route.tokens)
+        if self._plan.route.routed:
+            checks.require_ends(link_layer.link_state.channel, self._setup.method)
+        return link_layer
+
+    def parallelism(self) -> Parallelism:
+        return parallelism.ONE_TOKEN
+
+    def scheduler(self, windows: Windows, link_layer: LinkLayer | None) -> Scheduler:
+        walks = Walks(self._run, self._plan, windows, link_layer)
+        self._setup.metrics.follow_token(walks.observed_token)
+        return walks
+
+
+def pattern_of(run: RunContext, setup: Setup) -> Pattern:
+    """Return the pattern that the method's plan asks for."""
+    match setup.plan:
+        case PathPlan() as plan:
+            return PathPattern(run, setup, plan)
+        case RoundPlan() as plan:
+            return RoundPattern(run, setup, plan)
+        case WalkPlan() as plan:
+            return WalkPattern(run, setup, plan)

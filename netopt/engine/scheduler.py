@@ -1,0 +1,49 @@
+"""What the simulation asks of whatever runs the steps: waves, serial steps, rounds, a tree or tokens."""
+
+from collections.abc import Callable, Mapping
+from typing import NamedTuple
+
+from netopt.arrays import Array
+from netopt.links.delivery import SavedArrays
+from netopt.mpi.transport import Transport
+
+
+class Windows(NamedTuple):
+    """Where windows must end. A window is the steps that a scheduler runs before it returns to the driver."""
+
+    pause_after: Callable[[int], int]  # from a step to the next one that no window may pass
+    logged_until: int  # `deliveries` may be asked of the windows that begin before this step
+
+
+class Scheduler:
+    """Runs a rule's steps on this rank's nodes, and sends their messages. Making one loads or compiles its kernels.
+
+    Every rank must call `advance` together.
+    """
+
+    transport: Transport | None  # which sends the MPI messages
+    visits: Array  # the steps that each of this rank's members has taken part in
+
+    def advance(self) -> int:
+        """Run the next window, and return the number of steps done so far."""
+        raise NotImplementedError
+
+    def deliveries(self) -> Array:
+        """Return what this rank's nodes received in the last window: rows of step, order, source and target."""
+        raise NotImplementedError
+
+    def counts(self) -> dict[str, int]:
+        """Return this rank's part of the run's counts, with `edge_messages`, `mpi_messages` and `gradients`."""
+        raise NotImplementedError
+
+    def state(self) -> SavedArrays:
+        """Return what a checkpoint must keep besides the nodes' own state, such as the tokens."""
+        return {}
+
+    def restore(self, step: int, arrays: Mapping[str, Array]) -> None:
+        """Go on from a step, with the whole arrays of a checkpoint."""
+        raise NotImplementedError
+
+    def _counts(self, edge_messages: int, gradient_count: Array) -> dict[str, int]:
+        mpi_messages = int(self.transport.sent.sum()) if self.transport else 0
+        return {"edge_messages": edge_messages, "mpi_messages": mpi_messages, "gradients": int(gradient_count[0])}

@@ -1,0 +1,107 @@
+"""The figures of a run: each row of its trace, and the summary at its end."""
+
+import math
+from typing import Any
+
+from netopt.engine.job import Job
+from netopt.engine.stopping import BUDGET, STATUSES, StoppingRule
+from netopt.problems.metrics import Reading
+from netopt.version import __version__
+
+
+class Trace:
+    """Takes readings, and adds the gap and the counts to them. Only rank 0 has a reading."""
+
+    def __init__(self, job: Job, rule: StoppingRule) -> None:
+        self._job = job
+        self._rule = rule
+        self._earlier: dict[str, int] = {}  # the counts before a resume
+        self._counts_gradients = True
+        self._traffic: dict[str, Any] = {}  # the columns on messages and gradients, at the latest reading
+        #: The latest reading.
+        self.reading: Reading | None = None
+
+    def go_on_from(self, counts: dict[str, int]) -> None:
+        """Add a checkpoint's counts to all later ones. If it has none of gradients, those stay unknown."""
+        self._earlier = counts
+        self._counts_gradients = "gradients" in counts
+
+    def read(self) -> None:
+        """Take a reading of the present state. Every rank must call it."""
+        simulation = self._job.simulation
+        reading = simulation.read(self._rule.needs_certificate)
+        over_links = simulation.read_links()
+        if reading is None:
+            return
+        self.reading = self._rule.with_gap(reading)
+
+        counts = over_links.counts if over_links else {"edge_messages": reading.counts.edge_messages}
+        self._traffic = {name: self._with_earlier(name, count) for name, count in counts.items()}
+        if over_links:
+            self._traffic["simulated_seconds"] = over_links.simulated_seconds
+        gradients = self._with_earlier("gradients", reading.counts.gradients)
+        self._traffic["gradients"] = gradients if self._counts_gradients else math.nan
+
+    def _with_earlier(self, name: str, count: int) -> int:
+        return count + self._earlier.get(name, 0)
+
+    def counts(self) -> dict[str, int]:
+        """Return on rank 0 the counts of the whole run, over all ranks. Every rank must call it."""
+        parts = self._job.world.gather(self._job.simulation.counts())
+        if not parts:
+            return {}
+        names = [name for name in parts[0] if name != "gradients" or self._counts_gradients]
+        return {name: self._with_earlier(name, sum(part[name] for part in parts)) for name in names}
+
+    def row(self, step: int, seconds: float) -> dict[str, Any]:
+        """Return the latest reading as a row of the trace. A column for all runs is added here."""
+        reading = self.reading
+        assert reading
+        row = {
+            "step": step,
+            "epoch": step / self._job.simulation.setup.epoch,
+            "objective": reading.objective,
+            "gap": reading.gap,
+            "feasibility": reading.feasibility,
+            "edge_messages": self._traffic["edge_messages"],
+            "seconds": seconds,
+        }
+        if self._rule.optimum is None:
+            row["certificate"] = reading.certificate
+        return {**row, **reading.columns, **self._traffic}
+
+    def summary(self, step: int, status: int, seconds: float, counts: dict[str, int]) -> dict[str, Any]:
+        """Return the contents of `summary.json`, for a run that has ended at the latest reading."""
+        reading = self.reading
+        assert reading
+        job = self._job
+        setup = job.simulation.setup
+        metrics = setup.metrics
+        optimum = self._rule.optimum
+        return {
+            "status": STATUSES[status],
+            "settled": status == BUDGET and self._rule.has_settled(step),
+            "steps": step,
+            "epochs": step / setup.epoch,
+            "objective": reading.objective,
+            "optimum": optimum,
+            "gap": reading.gap,
+            "certificate": reading.certificate if optimum is None else None,
+            "certificate_of": metrics.certificate if optimum is None else None,
+            "feasibility": reading.feasibility,
+            **({"feasibility_of": "agreement"} if metrics.shade == "estimate" else {}),
+            **reading.columns,
+            **({"error": reading.error} if metrics.bounds_error else {}),
+            "problem": job.identity,
+            "method": str(setup.method),
+            "epoch_steps": setup.epoch,
+            "step_gradients": job.simulation.pattern.step_cost.gradients,
+            "nodes": job.network.nodes,
+            "edges": job.network.edges,
+            "ranks": job.world.size,
+            **counts,
+            **self._traffic,
+            "solve_seconds": seconds,
+            "netopt_version": __version__,
+            "mpi_version": job.world.version(),
+        }

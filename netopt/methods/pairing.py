@@ -1,0 +1,69 @@
+"""Pairing a problem with a method: the method decides in which form the problem is solved."""
+
+import functools
+from collections.abc import Callable
+from typing import Any, NamedTuple
+
+from netopt.inputs.settings import SettingError
+from netopt.language.context import RunContext
+from netopt.language.vector_methods import VectorMethod
+from netopt.methods.catalogue import Method, for_allocation, for_composite
+from netopt.methods.own_method import OwnMethod
+from netopt.methods.setup import Setup
+from netopt.methods.token_setup import TokenSetup
+from netopt.methods.vector_setup import VectorSetup
+from netopt.network.directions import with_directions
+from netopt.network.graph import Network
+from netopt.problems.allocation.problem import PathProblem
+from netopt.problems.composite.problem import TokenProblem
+from netopt.problems.consensus.shared_model import shared
+from netopt.problems.instance import Instance, VectorInstance
+
+Problem = PathProblem | TokenProblem
+#: A dict holds the settings of the problem's default method.
+MethodChoice = Method | dict[str, Any]
+
+
+class Pairing(NamedTuple):
+    """A problem in the form that a method solves. It holds the whole problem, so it is dropped after the set-up."""
+
+    network: Network  # with one-way edges, if the method uses them
+    instance: Instance
+    set_up: Callable[[RunContext], Setup]  # every rank must call it
+
+
+def pair(network: Network, problem: Problem, choice: MethodChoice, directed: bool | None) -> Pairing:
+    """Return the pairing, or refuse a method that cannot solve the problem.
+
+    With `directed` None, the graph keeps the directions that it has if the method can use them.
+    """
+    method = choice.loaded() if isinstance(choice, OwnMethod) else choice
+    network = _network_for(method, network, directed)
+    instance: VectorInstance
+    if isinstance(method, VectorMethod) and _seeks_agreement(method, problem):
+        instance = shared(problem, network, method.kind)
+        return Pairing(network, instance, functools.partial(VectorSetup, instance=instance, method=method))
+    if isinstance(problem, PathProblem):
+        instance = problem._instance(network)
+        method = for_allocation(method)
+        return Pairing(network, instance, functools.partial(VectorSetup, instance=instance, method=method))
+    composite = problem._composite(network)
+    method = for_composite(method, composite)
+    return Pairing(network, composite, functools.partial(TokenSetup, problem=composite, method=method))
+
+
+def _seeks_agreement(method: VectorMethod, problem: Problem) -> bool:
+    """Return whether the nodes are to keep copies of one w. A user's method learns from data only in that way."""
+    return method.agrees or (isinstance(method, OwnMethod) and isinstance(problem, TokenProblem))
+
+
+def _network_for(method: MethodChoice, network: Network, directed: bool | None) -> Network:
+    if isinstance(method, VectorMethod) and method.directed:
+        return network if directed is False else with_directions(network)
+    if directed:
+        raise SettingError(
+            "graph.directed is true, but this method sends replies and tokens back the way that messages came, so it "
+            "needs two-way edges. Remove graph.directed, or use push_sum or push_diging.",
+            "graph.directed",
+        )
+    return network

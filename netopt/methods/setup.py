@@ -1,0 +1,52 @@
+"""A method as it is set up on one rank's part of a problem. This is all that the engine knows of either."""
+
+from collections.abc import Mapping
+from typing import Any
+
+from netopt.arrays import Array
+from netopt.compiled.callbacks import Guard
+from netopt.language.plans import Plan
+from netopt.links.delivery import SavedArrays
+from netopt.methods.catalogue import Method
+from netopt.problems.layout import Layout
+from netopt.problems.metrics import Metrics
+from netopt.theory.bounds import Bounds
+
+
+class Setup:
+    """The method's plan, the state that its steps change, and the problem's metrics.
+
+    Every rank must make one, and call its methods together.
+    """
+
+    method: Method  # with its defaults settled
+    plan: Plan
+    metrics: Metrics
+    layout: Layout
+    epoch: int  # the steps in one
+    bounds: Bounds  # of the theory, on rank 0
+    notes: tuple[str, ...]
+    guard: Guard  # of the user's code
+    #: The places of this rank's counts of visits in a checkpoint, or None if those are not saved.
+    visit_places: Array | None
+
+    def state(self) -> SavedArrays:
+        """Return the arrays that the rule changes on this rank's nodes."""
+        raise NotImplementedError
+
+    def restore(self, arrays: Mapping[str, Array]) -> None:
+        """Take this rank's part of the whole arrays of a `state`."""
+        for name, (places, rows) in self.state().items():
+            rows[:] = arrays[name][places]
+
+    def tolerated_faults(self) -> tuple[str, ...]:
+        """Return the faults of links under which the method is known to converge."""
+        raise NotImplementedError
+
+    def facts(self, gap: float) -> dict[str, Any]:
+        """Return what `netopt check` says of the method, with any further `notes`. `gap` is the one to guarantee."""
+        raise NotImplementedError
+
+    def notes_on_state(self) -> tuple[str, ...]:
+        """Return a note if the steps have changed state that a checkpoint does not hold."""
+        return ()

@@ -1,0 +1,111 @@
+"""Setting up a token method on a composite problem."""
+
+from typing import Any
+
+import numpy as np
+
+from netopt.language.computed_once import ComputedOnce
+from netopt.language.context import RunContext
+from netopt.language.plans import TokenRoute, WalkPlan
+from netopt.language.token_methods import TokenContext, TokenMethod, TokenPlan
+from netopt.links import checks
+from netopt.links.delivery import SavedArrays
+from netopt.links.settings import LOSS, OUTAGES
+from netopt.methods import slowness
+from netopt.methods.coordinate.dual import DualState
+from netopt.methods.setup import Setup
+from netopt.network.graph import Network
+from netopt.problems.composite.metrics import CompositeMetrics
+from netopt.problems.composite.problem import Composite
+from netopt.problems.composite.token_metrics import metrics_of
+from netopt.sampling.chains import Chain
+from netopt.theory import mixing
+from netopt.theory.bounds import bounds_under
+from netopt.theory.token_bounds import SUN
+
+_WORK_AT_ONCE = 10**8  # entries of data in a window, so that a run soon learns that it is to stop
+_PYTHON_CALL = 10**5  # takes as long as this many entries of data
+
+
+class TokenSetup(Setup):
+    """Has the method take this rank's rows or columns and choose its chain, and finds the reference optimum."""
+
+    method: TokenMethod
+    plan: WalkPlan
+
+    def __init__(self, run: RunContext, problem: Composite, method: TokenMethod) -> None:
+        world = run.world
+        planned = _plan(run, problem, method)
+        self._state = planned.state
+        self.method = planned.method
+        self.layout = problem.layout
+        self.epoch = run.network.nodes
+        self.guard = self._state.guard
+        self.visit_places = run.nodes
+
+        route = planned.travel
+        self.plan = WalkPlan(self._state.rule, self._state.token, route, _steps_at_once(problem, run.network, route))
+        self.notes = (*problem.notes, *planned.notes, *_notes_on_rare_node(route.chain, run.network))
+        if isinstance(self._state, DualState):
+            self.notes += tuple(slowness.of_dual_method(self.method.title, planned.problem))
+        with world.agreeing():
+            if run.links:
+                checks.require_fit(run.links, self.method, self.plan.shape, protects=False, can_be_late=False)
+
+        with np.errstate(all="ignore"):
+            form = metrics_of(world, planned.problem, self._state, run.links)
+        metrics = CompositeMetrics(world, planned.problem, form, run.nodes, self.guard)
+        self.metrics = metrics
+        bounds = planned.guarantee(metrics.solved, metrics.first) if world.rank == 0 else {}
+        self.bounds = bounds_under(run.links, bounds, same_steps_under_loss=True)
+        metrics.trace_gradient(world.from_root(callable(self.bounds.get(SUN[0]))))
+
+    def state(self) -> SavedArrays:
+        return self._state.kept()
+
+    def tolerated_faults(self) -> tuple[str, ...]:
+        # A token that stays at a link that is down changes the shares of the visits, unless the chain is reversible.
+        chain = self.plan.route.chain
+        is_biased = self.method.counts_visits and chain is not None and not chain.reversible()
+        return (LOSS,) if is_biased else (LOSS, OUTAGES)
+
+    def facts(self, gap: float) -> dict[str, Any]:
+        chain = self.plan.route.chain
+        walk = mixing.facts_of(chain) if chain and not chain.independent else None
+        notes = []
+        if walk and walk["period"] > 1:
+            notes.append(
+                f"The chain is periodic, with the period {walk['period']}. The run converges in practice, but the "
+                "paper's theorems need a chain that mixes, such as method.chain lazy."
+            )
+        return {"token_floats": len(self.plan.token), "chain": walk, "notes": notes}
+
+
+def _plan(run: RunContext, problem: Composite, method: TokenMethod) -> TokenPlan:
+    """Have the method plan on every rank. Rank 0 goes first, and hands the others what is computed only once."""
+    world = run.world
+    context = TokenContext(problem, run.network, run.nodes, run.seed, ComputedOnce())
+    with world.agreeing(long_wait=True):
+        first = method.plan(context) if world.rank == 0 else None
+    context.once.results = world.from_root(context.once.results)
+    with world.agreeing():
+        return first or method.plan(context)
+
+
+def _steps_at_once(problem: Composite, network: Network, route: TokenRoute) -> int:
+    work = (problem.matrix.nnz + problem.size) / network.nodes
+    if problem.own:
+        work += _PYTHON_CALL
+    if route.chain is None:  # every node votes
+        work *= network.nodes
+    return max(1, int(_WORK_AT_ONCE / max(work, 1)))
+
+
+def _notes_on_rare_node(chain: Chain | None, network: Network) -> list[str]:
+    if chain is None or chain.independent or not chain.starves_a_node():
+        return []
+    rarest = network.names[int(chain.stationary.argmin())]
+    share = chain.stationary.min()
+    return [
+        f"Node {rarest} gets only {share:.1g} of the visits, so the run may be very slow. Try another method.chain."
+    ]

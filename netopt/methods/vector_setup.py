@@ -1,0 +1,181 @@
+"""Setting up a method whose members each hold a vector and a cost: an allocation, or copies of one w."""
+
+import math
+from collections.abc import Mapping
+from typing import Any
+
+import numpy as np
+
+from netopt.arrays import Array
+from netopt.language.context import RunContext
+from netopt.language.memory import require_room_for_vectors
+from netopt.language.plans import RoundPlan, WalkPlan
+from netopt.language.vector_methods import VectorContext, VectorMethod
+from netopt.links import checks
+from netopt.links.channel import channel_of
+from netopt.links.delivery import SavedArrays
+from netopt.links.settings import Links
+from netopt.methods import slowness
+from netopt.methods.allocation.accelerated_rcd import AcceleratedRCD
+from netopt.methods.allocation.rcd import RCD
+from netopt.methods.own_method import OwnMethod
+from netopt.methods.setup import Setup
+from netopt.network.graph import MOST_DRAWN
+from netopt.problems.consensus.shared_model import SharedDataInstance
+from netopt.problems.instance import VectorInstance
+from netopt.problems.node_costs import LocalProblem, Members
+from netopt.theory.bounds import bounds_under
+from netopt.theory.rcd_bounds import RcdConstants, guarantee
+
+
+class VectorSetup(Setup):
+    """Takes this rank's part of the costs, settles the method's defaults, and has it plan its steps."""
+
+    method: VectorMethod
+
+    def __init__(self, run: RunContext, instance: VectorInstance, method: VectorMethod) -> None:
+        world = run.world
+        self._run = run
+        self._names = instance.member_names(run.network)
+        self.layout = instance.layout
+        self.epoch = 1 if method.in_rounds else run.network.nodes
+        with world.agreeing():
+            self._problem = self._local_problem(instance, method)
+        self.guard = self._problem.guard
+        self.visit_places = self._problem.nodes if run.network.nodes <= MOST_DRAWN else None
+
+        flexible = self._flexible_members()
+        has_free_members = any(world.all_gather(not self._problem.weights.all()))
+        needs_constants = has_free_members or flexible is not None or method.needs_constants(run.network)
+        self.context = self._context(instance, method, flexible, needs_constants)
+        with world.agreeing():
+            self.method, notes = method.settled(self.context)
+
+        metrics = instance.metrics(world, self._problem)
+        self.metrics = metrics
+        constants = self.context.constants
+        self.rcd_constants = metrics.rcd_constants(constants) if needs_constants else RcdConstants(constants)
+
+        with world.agreeing():
+            analysis = self.method.analyse(self.context, self.rcd_constants) if world.rank == 0 else None
+        self.bounds = bounds_under(run.links, analysis.bounds if analysis else {}, same_steps_under_loss=False)
+        shared = world.from_root(analysis.shared if analysis else None)
+        with world.agreeing():
+            self.plan = self.method.plan(self.context, shared, self._problem)
+            if run.links:
+                self._require_fit(run.links)
+        self.notes = (*notes, *self._slowness(instance), *self.plan.notes, *instance.notes, *metrics.notes)
+
+    def _local_problem(self, instance: VectorInstance, method: VectorMethod) -> LocalProblem:
+        run = self._run
+        dimension = math.prod(instance.data._shape)
+        count = len(self._names)
+        require_room_for_vectors(method, run.network, count, dimension, run.world.size, instance.shares_one_vector)
+        members = Members(run.partition, instance.traits().hosts)
+        return LocalProblem(instance.data, members, run.world.rank, self._names, method.spare_columns(dimension))
+
+    def _everywhere(self, rows: Array) -> Array:
+        """Return on every rank the rows of all members, of which each rank brings its own."""
+        return self._run.world.collect(self._problem.nodes, rows, everywhere=True)
+
+    def _flexible_members(self) -> Array | None:
+        """Return the members whose limits let them move, or None if there are no limits."""
+        if not self._problem.limits:
+            return None
+        lower, upper = self._problem.limits
+        return np.flatnonzero(self._everywhere(np.any(lower < upper, axis=1))).astype(np.uint32)
+
+    def _context(
+        self, instance: VectorInstance, method: VectorMethod, flexible: Array | None, needs_constants: bool
+    ) -> VectorContext:
+        run = self._run
+        constants = np.broadcast_to(1.0, len(self._names))
+        if needs_constants:
+            constants = self._everywhere(instance.step_constants(self._problem))
+        with run.world.agreeing():
+            rounds_late = self._rounds_late()
+            spectral = method.spectral(run.network) if run.world.rank == 0 else None
+        return VectorContext(
+            network=run.network,
+            constants=constants,
+            flexible=flexible,
+            links=run.links,
+            rounds_late=rounds_late,
+            aims_low=run.aims_low,
+            spectral=run.world.from_root(spectral),
+            **vars(instance.traits()),
+        )
+
+    def _rounds_late(self) -> int:
+        """Return the rounds that a message takes on the slowest link, without jitter."""
+        run = self._run
+        if not (run.links and run.links.round_seconds):
+            return 0
+        delay = channel_of(run.links, run.network, run.seed, self.epoch).delay
+        return int(delay / run.links.round_seconds + 1e-9)
+
+    def _require_fit(self, links: Links) -> None:
+        plan = self.plan
+        protects = self.method.protects and not isinstance(plan, WalkPlan)
+        can_be_late = isinstance(plan, RoundPlan) and plan.missing != "resend" and not plan.on_tree
+        checks.require_fit(links, self.method, plan.shape, protects=protects, can_be_late=can_be_late)
+
+    def _slowness(self, instance: VectorInstance) -> list[str]:
+        """Return notes on why a built-in method may not converge in time."""
+        method = self.method
+        if isinstance(method, OwnMethod):
+            return []
+        if isinstance(instance, SharedDataInstance):
+            return slowness.of_shared_model(method.title, instance.composite)
+        if instance.shares_one_vector:
+            return []
+        notes = []
+        problem = self._problem
+        if problem.dimension > 1 and problem.convexity is not None and not isinstance(method, AcceleratedRCD):
+            with np.errstate(divide="ignore"):
+                condition = float((problem.lipschitz() / problem.convexity).max(initial=1))
+            notes += slowness.of_blocks(method.title, max(self._run.world.all_gather(condition)))
+        if isinstance(method, RCD) and not method.routed and self._run.aims_low:
+            network = self._run.network
+            budget = slowness.default_epochs(network.nodes, method.most_epochs)
+            notes += slowness.of_long_graph(method.title, network, method.tau, budget)
+        return notes
+
+    def state(self) -> SavedArrays:
+        problem = self._problem
+        state = {"x": (problem.nodes, problem.x)}
+        if problem.spare.shape[1]:
+            state["memory"] = (problem.nodes, problem.spare)
+        return state
+
+    def restore(self, arrays: Mapping[str, Array]) -> None:
+        super().restore(arrays)
+        self._problem.taken[0] = 0  # the checkpoint has counted the gradients of a user's `start`
+
+    def tolerated_faults(self) -> tuple[str, ...]:
+        return self.method.tolerated(self.context)
+
+    def facts(self, gap: float) -> dict[str, Any]:
+        world = self._run.world
+        with world.agreeing():
+            own_warnings = self._problem.cost_warnings(self._names)
+        first_of_each_kind: dict[str, str] = {}
+        for warnings in reversed(world.all_gather(own_warnings)):
+            first_of_each_kind |= warnings
+        return {
+            "guarantee": world.from_root(guarantee(self.bounds, self.rcd_constants, gap, self.context.dual)),
+            "notes": list(first_of_each_kind.values()),
+        }
+
+    def notes_on_state(self) -> tuple[str, ...]:
+        if not isinstance(self.method, OwnMethod):
+            return ()
+        names = sorted(set().union(*self._run.world.all_gather(self.method.changed_attributes())))
+        if not names:
+            return ()
+        changed = ", ".join(f"self.{name}" for name in names)
+        return (
+            f"{self.method} changes {changed} during the run. Such state does not survive a resume or a change of "
+            "ranks, so the result is then another if the steps depend on it. Keep it on the node, and name it in "
+            "`memory`.",
+        )

@@ -1,0 +1,64 @@
+"""What the metrics of all problems share whose members each hold a vector: allocations, and copies of one w."""
+
+from dataclasses import replace
+from typing import Any
+
+import numpy as np
+
+from netopt.arrays import Array
+from netopt.mpi.world import World
+from netopt.problems.fingerprints import Fingerprint, gradient_figures, objective_figure
+from netopt.problems.metrics import Metrics
+from netopt.problems.node_costs import LocalProblem
+from netopt.theory.rcd_bounds import RcdConstants
+
+
+class VectorMetrics(Metrics):
+    """Scores the vectors in the rows of a `LocalProblem`."""
+
+    def __init__(self, world: World, problem: LocalProblem) -> None:
+        self._world = world
+        self._problem = problem
+
+    def rcd_constants(self, constants: Array) -> RcdConstants:
+        """Return what RCD's bounds need, given all members' L_i. Only rank 0 gets any further array."""
+        return RcdConstants(constants)
+
+    def solution(self) -> Array | None:
+        return self._collect(self._problem.x)
+
+    def fingerprint(self) -> Fingerprint:
+        return self._fingerprint_at(None)
+
+    def node_values(self, visits: Array) -> tuple[Array, Array]:
+        return self._prices(), visits
+
+    def _fingerprint_at(self, given: Array | None) -> Fingerprint:
+        """Return the fingerprint at a row for each member, or else at the members' own x."""
+        problem = self._problem
+        x = problem.x if given is None else given
+        lipschitz = problem.lipschitz()
+        figures = objective_figure(self._world, problem.values(given), x, lipschitz)
+        return figures | gradient_figures(self._world, problem.nodes, problem.gradients(given), x, lipschitz)
+
+    def _prices(self) -> Array:
+        """Return the first coordinate of each member's gradient, over its weight in the constraint."""
+        with np.errstate(all="ignore"):
+            return self._problem.gradients()[:, 0] / self._problem.weights
+
+    def _collect(self, rows: Array) -> Any:
+        """Return on rank 0 the rows of all members, of which each rank brings its own."""
+        return self._world.collect(self._problem.nodes, rows)
+
+    def _with_moduli(self, known: RcdConstants) -> RcdConstants:
+        """Add the costs' moduli of strong convexity and their level radii, if the theory covers the problem."""
+        problem = self._problem
+        if problem.limits or not np.isfinite(known.lipschitz).all():
+            return known
+        if problem.convexity is not None:
+            convexity = self._collect(problem.convexity / problem.weights**2)
+            if convexity is not None and convexity.all():
+                known = replace(known, convexity=convexity)
+        if problem.radii is not None:
+            known = replace(known, given_radii=self._collect((problem.radii * problem.weights) ** 2))
+        return known
