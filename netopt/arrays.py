@@ -8,6 +8,8 @@ from numpy.typing import DTypeLike, NDArray
 Array = NDArray[Any]
 #: One of SciPy's sparse arrays. SciPy is imported only where it is needed.
 Sparse = Any
+#: One rank's part of a checkpoint. For each array: the places of this rank's rows in the whole, and the rows.
+SavedArrays = dict[str, tuple[Array, Array]]
 
 _NUMBERS_AT_ONCE = 2**15
 _CACHE_LINE = 64  # bytes

@@ -14,7 +14,7 @@ from netopt.engine.tree import TreeRounds
 from netopt.language.context import RunContext
 from netopt.language.plans import PathPlan, RoundPlan, StepCost, WalkPlan
 from netopt.links import checks, inboxes
-from netopt.links.delivery import LinkLayer
+from netopt.links.layer import LinkLayer, Traffic
 from netopt.links.settings import Links
 from netopt.methods.setup import Setup
 from netopt.sampling.chains import Chain
@@ -49,19 +49,8 @@ class Pattern:
 
     def _link_layer(self, links: Links, in_rounds: bool = False, tokens: int = 0) -> LinkLayer:
         run = self._run
-        setup = self._setup
-        nodes = run.nodes.astype(np.int64)
-        return LinkLayer(
-            run.world,
-            links,
-            run.network,
-            run.seed,
-            setup.epoch,
-            setup.plan.shape,
-            nodes,
-            in_rounds=in_rounds,
-            tokens=tokens,
-        )
+        traffic = Traffic(self._setup.plan.shape, self._setup.epoch, run.nodes.astype(np.int64), in_rounds, tokens)
+        return LinkLayer(run.world, links, run.network, run.seed, traffic)
 
 
 class PathPattern(Pattern):
@@ -113,7 +102,7 @@ class RoundPattern(Pattern):
     def link_layer(self, links: Links) -> LinkLayer:
         link_layer = self._link_layer(links, in_rounds=not self._plan.on_tree)
         if self._plan.on_tree:
-            checks.require_ends(link_layer.link_state.channel, self._setup.method)
+            checks.require_ends(link_layer.channel, self._setup.method)
         else:
             inboxes.queue_depth(link_layer, self._plan.rule.message_width())
         return link_layer
@@ -142,7 +131,7 @@ class WalkPattern(Pattern):
     def link_layer(self, links: Links) -> LinkLayer:
         link_layer = self._link_layer(links, tokens=self._plan.route.tokens)
         if self._plan.route.routed:
-            checks.require_ends(link_layer.link_state.channel, self._setup.method)
+            checks.require_ends(link_layer.channel, self._setup.method)
         return link_layer
 
     def parallelism(self) -> Parallelism:

@@ -10,9 +10,9 @@ from pathlib import Path
 import numpy as np
 
 from netopt.engine.job import Job
+from netopt.engine.scheduler import OPTIONAL_ARRAYS
 from netopt.errors import InputError
 from netopt.language.plans import WalkPlan
-from netopt.links.delivery import OPTIONAL_ARRAYS
 from netopt.problems.fingerprints import Fingerprint
 from netopt.results.checkpoint import Saved
 from netopt.results.folder import TRACE

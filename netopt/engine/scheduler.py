@@ -3,9 +3,11 @@
 from collections.abc import Callable, Mapping
 from typing import NamedTuple
 
-from netopt.arrays import Array
-from netopt.links.delivery import SavedArrays
+from netopt.arrays import Array, SavedArrays
 from netopt.mpi.transport import Transport
+
+#: Arrays that a checkpoint of version 0.1.0 lacks. They then keep their first values.
+OPTIONAL_ARRAYS = frozenset({"withheld"})
 
 
 class Windows(NamedTuple):

@@ -30,9 +30,10 @@ def _quiet_epochs_of(links: Links) -> float:
 
 
 class Settling:
-    """A run has settled once its figures have not changed for as long again as it had run, and for some hundred epochs.
+    """Follows the figures of a run, to tell when they have stopped changing.
 
-    Over noisy links they never stop changing, and the run has settled once its distance has set no new low for so long.
+    A run has settled once they have not changed for as long again as it had run, and for some hundred epochs. Over
+    noisy links they never stop changing, and the run has settled once its distance has set no new low for so long.
     """
 
     def __init__(self, links: Links | None, epoch: int, quiet_steps: float) -> None:
@@ -68,14 +69,17 @@ class Settling:
         )
 
     def restart(self, step: int) -> None:
+        """Count this step as a change."""
         self.since = step
         self._marks = []
 
     def has_settled(self, step: int) -> bool:
+        """Return whether the figures have been still for long enough by this step."""
         quiet_from = max(self.since, self._last_outage_ends)
         return step - quiet_from >= max(self._least_steps, self.since)
 
     def state(self) -> dict[str, Any]:
+        """Return what a checkpoint must keep, as plain values."""
         return {"since": self.since, "marks": self._marks}
 
     def restore(self, state: dict[str, Any]) -> None:

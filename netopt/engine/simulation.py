@@ -4,12 +4,12 @@ import math
 from collections.abc import Mapping
 from typing import Any
 
-from netopt.arrays import Array
+from netopt.arrays import Array, SavedArrays
 from netopt.engine.patterns import pattern_of
 from netopt.engine.scheduler import Scheduler, Windows
 from netopt.language.context import RunContext
 from netopt.links import checks
-from netopt.links.delivery import LinkLayer, LinkReading, SavedArrays
+from netopt.links.layer import LinkLayer, LinkReading
 from netopt.methods.setup import Setup
 from netopt.mpi.sums import Counts
 from netopt.mpi.transport import Transport
@@ -36,7 +36,7 @@ class Simulation:
         with run.world.agreeing():
             if run.links:
                 self._link_layer = self.pattern.link_layer(run.links)
-                channel = self._link_layer.link_state.channel
+                channel = self._link_layer.channel
                 tolerated = setup.tolerated_faults()
                 self.notes += tuple(checks.link_warnings(run.links, setup.method, tolerated, channel, run.network))
 

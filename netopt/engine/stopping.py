@@ -1,6 +1,7 @@
 """The one rule that says when a run has converged, has diverged, or has settled short of its goal.
 
-Observers measure the solution. This file turns their readings into the gap and the status, alike for all problems.
+A problem's metrics measure the solution. This file turns their readings into the gap and the status, alike for all
+problems.
 """
 
 import math
@@ -18,7 +19,10 @@ _DIVERGED = 1e6  # times the scale of the objective
 
 
 class StoppingRule:
-    """Every rank has one, and knows from it whether to measure a certificate. Only rank 0's is shown readings."""
+    """Judges a run by its readings.
+
+    Every rank has one, and knows from it whether to measure a certificate. Only rank 0's is given readings.
+    """
 
     def __init__(self, stop: Stop, baseline: Baseline, settling: Settling) -> None:
         self._stop = stop
@@ -37,10 +41,12 @@ class StoppingRule:
 
     @property
     def optimum(self) -> float | None:
+        """The optimum, unless none is known or it has been withdrawn."""
         return self._baseline.optimum if self._withdrawn_at is None else None
 
     @property
     def needs_certificate(self) -> bool:
+        """Whether readings must have a certificate, since the gap is unknown or rounding may hide it."""
         return self.optimum is None or self._resolution > self._finest_gap
 
     def with_gap(self, reading: Reading) -> Reading:
@@ -53,6 +59,7 @@ class StoppingRule:
         return reading._replace(gap=excess / self._unit + 0.0 if self._unit else 1.0)
 
     def _is_hidden(self, reading: Reading) -> bool:
+        """Return whether the objective is too near the optimum for its rounding to show the gap."""
         if self.optimum is None or not self.needs_certificate:
             return False
         return abs(reading.objective - self.optimum) <= self._baseline.rounding
@@ -78,7 +85,7 @@ class StoppingRule:
         return stop.gap is not None and reading.distance <= stop.gap and reading.disagreement <= stop.gap
 
     def _undercuts(self, reading: Reading) -> bool:
-        """Whether a solution costs less than the optimum, by more than rounding or a violation can explain."""
+        """Return whether a solution costs less than the optimum, by more than rounding or a violation can explain."""
         baseline = self._baseline
         if self.optimum is None or baseline.proved or not reading.feasible:
             return False
@@ -86,6 +93,7 @@ class StoppingRule:
         return reading.objective < self.optimum - margin
 
     def withdraw(self, step: int) -> None:
+        """Stop trusting the optimum, from this step on."""
         self._withdrawn_at = step
 
     def _follow(self, step: int, reading: Reading) -> None:
@@ -110,12 +118,13 @@ class StoppingRule:
             self._settling.follow(step, moving, falling, reading.distance)
 
     def _may_move_unseen(self, reading: Reading) -> bool:
-        """Whether the run may be advancing although its figures stand still."""
+        """Return whether the run may be advancing although its figures stand still."""
         if reading.certificate == 1 and (self.optimum is None or self._is_hidden(reading)):
             return True  # a bound is cut off at 1, and may be falling above that
         return self._baseline.proximal and reading.disagreement > self._finest_gap
 
     def has_settled(self, step: int) -> bool:
+        """Return whether a run that has a goal has stopped coming nearer to it."""
         return bool(self._stop.gap or self._stop.error) and self._settling.has_settled(step)
 
     def state(self) -> dict[str, Any]:
@@ -148,6 +157,7 @@ class StoppingRule:
         return notes
 
     def _shortfall(self, step: int, reading: Reading, certificate: str) -> list[str]:
+        """Return a note on why a run that ended on its budget has missed its goal, if that is known."""
         target = self._stop.gap or DEFAULT_TARGET
         settled = self.has_settled(step)
         agreed = self._baseline.of_copies and reading.disagreement <= target

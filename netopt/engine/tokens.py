@@ -10,7 +10,7 @@ from typing import Any, NamedTuple
 
 import numpy as np
 
-from netopt.arrays import Array, scattered_zeros
+from netopt.arrays import Array, SavedArrays, scattered_zeros
 from netopt.compiled.jit import at, inline, kernel, signed
 from netopt.compiled.native import prefetch
 from netopt.engine.scheduler import Scheduler, Windows
@@ -18,27 +18,55 @@ from netopt.language.context import RunContext
 from netopt.language.plans import WalkPlan
 from netopt.language.rules import Rule
 from netopt.language.token_methods import expect, score, visit
-from netopt.links.delivery import LinkLayer, SavedArrays
 from netopt.links.distortion import arrive, distortion_of
-from netopt.links.operations import ADD, CARRY, COPY, DIVIDE, HOP, KIND, NODE, OTHER, STEP, TOKEN, VISIT, emit
+from netopt.links.layer import LinkLayer
+from netopt.links.operations import (
+    ADD,
+    CARRY,
+    COLUMNS,
+    COPY,
+    DIVIDE,
+    HOP,
+    KIND,
+    NODE,
+    OTHER,
+    REPLY,
+    STEP,
+    TOKEN,
+    VISIT,
+    emit,
+)
 from netopt.links.settings import OUTAGES
 from netopt.mpi.transport import Transport, carry, connect
 from netopt.network.routes import Routes, routes_of, tree
 from netopt.sampling.token_schedule import OPERATIONS_AT_ONCE, TokenSchedule, emit_route
 
 _MESSAGES, _HOPS, _GRADIENTS = range(3)
-_FARTHEST, _FAR, _NEAR = 24, 12, 4  # operations ahead, for loading the cache
+#: So many operations ahead, the cache is loaded with a node's address, with its offsets, and with its data.
+_FARTHEST = 24
+_FAR = 12
+_NEAR = 4
 
 
 class _Ranks(NamedTuple):
-    """How this rank reaches a node."""
+    """How this rank reaches a node, and what it counts."""
 
     rank: int
     shift: int
     addresses: Array
     transport: Transport
-    tally: Array  # of this rank's nodes: the messages received, the hops among them, and the gradients taken
-    visits: Array  # to each of them
+    counts: Array  # of this rank's nodes: the messages received, the hops among them, and the gradients taken
+    visits: Array  # to each of this rank's nodes
+
+
+class _Votes(NamedTuple):
+    """The buffers for steps in which the nodes vote on who is next."""
+
+    places: Array  # one number: the node that has the token
+    routes: Routes
+    operations: Array
+    bests: Array  # for each node, the best score below it in the tree, and the node that has it
+    told: Array  # for each rank, whether it knows the winner
 
 
 class Walks(Scheduler):
@@ -47,76 +75,70 @@ class Walks(Scheduler):
     transport: Transport
 
     def __init__(self, run: RunContext, plan: WalkPlan, windows: Windows, link_layer: LinkLayer | None) -> None:
-        world = run.world
         network = run.network
         partition = run.partition
-        travel = plan.route
-        token = plan.token
-        self._world = world
+        route = plan.route
+        self._world = run.world
         self._plan = plan
-        self._rule = plan.rule
         self._pause_after = windows.pause_after
-        self._most_steps = plan.most_at_once
         self._link_layer = link_layer
         self._distortion = distortion_of(link_layer)
-        self.transport = connect(world)
-        self.visits = np.zeros(len(partition.nodes_of(world.rank)), np.int64)
-        self._ranks = _Ranks(
-            world.rank, partition.shift, partition.addresses, self.transport, np.zeros(3, np.int64), self.visits
-        )
-        self._tokens = scattered_zeros(travel.tokens * len(token), np.float64).reshape(travel.tokens, -1)
-        self._tokens[:] = token
+        self.transport = connect(run.world)
+        self.visits = np.zeros(len(run.nodes), np.int64)
+        counts = np.zeros(3, np.int64)
+        self._ranks = _Ranks(run.world.rank, partition.shift, partition.addresses, self.transport, counts, self.visits)
+        self._tokens = scattered_zeros(route.tokens * len(plan.token), np.float64).reshape(route.tokens, -1)
+        self._tokens[:] = plan.token
         self._step = 0
-        if travel.chain is None:
-            self._token_schedule = None
-            self._places = np.array([travel.start])
-            self._routes = routes_of(network)
-            self._bests = np.empty((network.nodes, 2))
-            self._buffer = np.empty((OPERATIONS_AT_ONCE + 4 * network.nodes, 5), np.int64)
-        else:
-            channel = link_layer.link_state.channel if link_layer and OUTAGES in link_layer.links.faults() else None
-            self._token_schedule = TokenSchedule(
-                network, travel.chain, run.seed, travel.start, travel.tokens, travel.merge_every, channel
+
+        self._moves: TokenSchedule | _Votes
+        if route.chain is None:
+            self._moves = _Votes(
+                places=np.array([route.start]),
+                routes=routes_of(network),
+                operations=np.empty((OPERATIONS_AT_ONCE + 4 * network.nodes, COLUMNS), np.int64),
+                bests=np.empty((network.nodes, 2)),
+                told=np.empty(run.world.size, np.bool_),
             )
-            self._places = self._token_schedule.places
+        else:
+            channel = link_layer.channel if link_layer and OUTAGES in link_layer.links.faults() else None
+            self._moves = TokenSchedule(
+                network, route.chain, run.seed, route.start, route.tokens, route.merge_every, channel
+            )
+        self._places = self._moves.places
         self._run_until(0)
 
+    def advance(self) -> int:
+        self._run_until(min(self._pause_after(self._step), self._step + self._plan.most_at_once))
+        return self._step
+
+    def _run_until(self, last: int) -> None:
+        rule = self._plan.rule
+        moves = self._moves
+        first = self._step
+        if isinstance(moves, _Votes):
+            self._step, count = _run_votes(first, last, moves, rule, self._tokens[0], self._ranks)
+            self._operations = moves.operations[:count]
+        else:
+            self._operations = moves.until(last)
+            self._step = moves.step
+            _perform(self._operations, rule, self._tokens, self._ranks, self._distortion)
+        if self._link_layer:
+            self._link_layer.send_all(self._operations, first, by_node=isinstance(moves, _Votes))
+
+    def deliveries(self) -> Array:
+        operations = self._operations
+        order = np.flatnonzero(np.isin(operations[:, KIND], (HOP, CARRY)))
+        order = order[self._is_mine(operations[order, OTHER])]
+        return np.column_stack([operations[order, STEP], order, operations[order, NODE], operations[order, OTHER]])
+
     def counts(self) -> dict[str, int]:
-        """A token method takes a gradient in each visit, and one for each node's part in a vote."""
-        messages, hops, gradients = self._ranks.tally.tolist()
+        """Return this rank's counts. A token method takes a gradient in each visit, and in each node's vote."""
+        messages, hops, gradients = self._ranks.counts.tolist()
         if self._plan.gradient_count is not None:
             return self._counts(messages, self._plan.gradient_count)
         mpi_messages = int(self.transport.sent.sum())
         return {"edge_messages": messages, "mpi_messages": mpi_messages, "hops": hops, "gradients": gradients}
-
-    def advance(self) -> int:
-        self._run_until(min(self._pause_after(self._step), self._step + self._most_steps))
-        return self._step
-
-    def _run_until(self, last: int) -> None:
-        rule = self._rule
-        ranks = self._ranks
-        first = self._step
-        if self._token_schedule:
-            self._operations = self._token_schedule.until(last)
-            self._step = self._token_schedule.step
-            _run(self._operations, rule, self._tokens, ranks, self._distortion)
-        else:
-            self._step, count = _run_votes(
-                self._step,
-                last,
-                self._places,
-                self._routes,
-                self._buffer,
-                rule,
-                self._tokens,
-                ranks,
-                self._bests,
-                np.empty(self._world.size, np.bool_),
-            )
-            self._operations = self._buffer[:count]
-        if self._link_layer:
-            self._link_layer.account(self._operations, first, by_node=not self._token_schedule)
 
     def state(self) -> SavedArrays:
         mine = np.flatnonzero(self._is_mine(self._places))
@@ -126,25 +148,19 @@ class Walks(Scheduler):
         self._tokens[:] = arrays["tokens"]
         self._places[:] = arrays["places"]
         self._step = step
-        if self._token_schedule:
-            self._token_schedule.step = step
-
-    def _is_mine(self, nodes: Array) -> Array:
-        return self._ranks.addresses[nodes] >> self._ranks.shift == self._ranks.rank
-
-    def deliveries(self) -> Array:
-        operations = self._operations
-        order = np.flatnonzero(np.isin(operations[:, KIND], (HOP, CARRY)))
-        order = order[self._is_mine(operations[order, OTHER])]
-        return np.column_stack([operations[order, STEP], order, operations[order, NODE], operations[order, OTHER]])
+        if isinstance(self._moves, TokenSchedule):
+            self._moves.step = step
 
     def observed_token(self) -> Array:
-        """The mean of the tokens, on every rank. It is for the observer, and no node sees it."""
+        """Return the mean of the tokens, on every rank. It is for the metrics, and no node sees it."""
         tokens = self._tokens
         if self._world.size > 1:
             tokens = np.where(self._is_mine(self._places)[:, None], tokens, 0.0)
             self._world.add_everywhere(tokens.view(np.int64))  # one rank's bits, and the others' zeros
         return tokens[0] if len(tokens) == 1 else tokens.mean(axis=0)
+
+    def _is_mine(self, nodes: Array) -> Array:
+        return self._ranks.addresses[nodes] >> self._ranks.shift == self._ranks.rank
 
 
 @inline
@@ -158,12 +174,13 @@ def _row(ranks: _Ranks, node: int) -> int:
 
 
 @inline
-def _deliver(ranks: _Ranks, floats: Array, source: int, target: int, hop: bool) -> None:
+def _deliver(ranks: _Ranks, floats: Array, source: int, target: int, is_hop: bool) -> None:
+    """Count a message where it arrives, and send it by MPI if its ends are on two ranks."""
     sender = signed(_owner(ranks, source))
     receiver = signed(_owner(ranks, target))
     if receiver == ranks.rank:
-        ranks.tally[_MESSAGES] += 1
-        ranks.tally[_HOPS] += hop
+        ranks.counts[_MESSAGES] += 1
+        ranks.counts[_HOPS] += is_hop
     if sender != receiver:
         carry(ranks.transport, floats, sender, receiver, ranks.rank)
 
@@ -172,19 +189,27 @@ def _deliver(ranks: _Ranks, floats: Array, source: int, target: int, hop: bool) 
 def _visit(rule: Rule, ranks: _Ranks, node: int, token: Array, step: int) -> None:
     visit(rule, _row(ranks, node), token, step)
     ranks.visits[at(_row(ranks, node))] += 1
-    ranks.tally[_GRADIENTS] += 1
+    ranks.counts[_GRADIENTS] += 1
+
+
+@inline
+def _load_ahead(operations: Array, done: int, rule: Rule, ranks: _Ranks) -> None:
+    """Have the cache load what the coming visits will read."""
+    last = len(operations) - 1
+    prefetch(ranks.addresses, operations[at(min(done + _FARTHEST, last)), NODE])
+    for distance, soon in ((_FAR, False), (_NEAR, True)):
+        coming = operations[at(min(done + distance, last))]
+        if coming[KIND] == VISIT and _owner(ranks, coming[NODE]) == ranks.rank:
+            expect(rule, _row(ranks, coming[NODE]), soon)
+            if not soon:
+                prefetch(ranks.visits, _row(ranks, coming[NODE]))
 
 
 @kernel
-def _run(operations: Array, rule: Rule, tokens: Array, ranks: _Ranks, distortion: Any) -> None:
+def _perform(operations: Array, rule: Rule, tokens: Array, ranks: _Ranks, distortion: Any) -> None:
+    """Do the operations at this rank's nodes, in order. See `netopt.links.operations`."""
     for done, operation in enumerate(operations):
-        prefetch(ranks.addresses, operations[at(min(done + _FARTHEST, len(operations) - 1)), NODE])
-        for distance, soon in ((_FAR, False), (_NEAR, True)):
-            coming = operations[at(min(done + distance, len(operations) - 1))]
-            if coming[KIND] == VISIT and _owner(ranks, coming[NODE]) == ranks.rank:
-                expect(rule, _row(ranks, coming[NODE]), soon)
-                if not soon:
-                    prefetch(ranks.visits, _row(ranks, coming[NODE]))
+        _load_ahead(operations, done, rule, ranks)
         kind = operation[KIND]
         token = tokens[at(operation[TOKEN])]
         node = operation[NODE]
@@ -208,27 +233,19 @@ def _run(operations: Array, rule: Rule, tokens: Array, ranks: _Ranks, distortion
 
 
 @kernel
-def _run_votes(
-    step: int,
-    last: int,
-    places: Array,
-    routes: Routes,
-    operations: Array,
-    rule: Rule,
-    tokens: Array,
-    ranks: _Ranks,
-    bests: Array,
-    told: Array,
-) -> tuple[int, int]:
-    """Greedy steps. Return the step reached and the number of operations done.
+def _run_votes(step: int, last: int, votes: _Votes, rule: Rule, token: Array, ranks: _Ranks) -> tuple[int, int]:
+    """Take greedy steps. Return the step reached, and the number of operations done.
 
     The token's state goes down a tree from its holder, each node passes up the best (score, node) below it, and the
     token is routed to the winner.
     """
-    token = tokens[0]
+    routes = votes.routes
+    operations = votes.operations
+    bests = votes.bests
     count = signed(0)
     while step < last and count < OPERATIONS_AT_ONCE:
-        row = tree(routes, places[0])
+        holder = votes.places[0]
+        row = tree(routes, holder)
         order = routes.orders[row]
         parents = routes.parents[row]
         for node in order[1:]:
@@ -239,32 +256,34 @@ def _run_votes(
             if _owner(ranks, node) == ranks.rank:
                 bests[node, 0] = score(rule, _row(ranks, node), token)
                 bests[node, 1] = node
-                ranks.tally[_GRADIENTS] += 1
+                ranks.counts[_GRADIENTS] += 1
         for k in range(len(order) - 1, 0, -1):
             node = signed(order[k])
             parent = signed(parents[order[k]])
             _deliver(ranks, bests[node], node, parent, False)
-            count = emit(operations, count, (CARRY, step, 1, node, parent))
+            count = emit(operations, count, (CARRY, step, REPLY, node, parent))
             best = bests[parent]
             rival = bests[node]
+            # Of equal scores, the lower node wins.
             if _owner(ranks, parent) == ranks.rank and (rival[0], -rival[1]) > (best[0], -best[1]):
-                best[0], best[1] = rival[0], rival[1]
+                best[0] = rival[0]
+                best[1] = rival[1]
 
-        winner = _tell_ranks(ranks, order, parents, bests[places[0]], told)
+        winner = _tell_ranks(ranks, order, parents, bests[holder], votes.told)
         first = count
-        count = emit_route(routes, operations, count, step, signed(0), places[0], winner)
+        count = emit_route(routes, operations, count, step, signed(0), holder, winner)
         for hop in operations[first:count]:
             _deliver(ranks, token, hop[NODE], hop[OTHER], True)
         if _owner(ranks, winner) == ranks.rank:
             _visit(rule, ranks, winner, token, step)
-        places[0] = winner
-        step = step + 1
+        votes.places[0] = winner
+        step += 1
     return step, count
 
 
 @inline
 def _tell_ranks(ranks: _Ranks, order: Array, parents: Array, best: Array, told: Array) -> int:
-    """Pass the winner down the tree to each rank, which must know whom to expect.
+    """Pass the winner down the tree to each rank, which must know whom to expect, and return it.
 
     No node reads it, so it counts as an MPI message and not as one along an edge.
     """

@@ -12,6 +12,10 @@ from netopt.network.graph import Network
 
 
 def require_fit(links: Links, method: object, shape: MessageShape, *, protects: bool, can_be_late: bool) -> None:
+    """Refuse links that the method has no form for.
+
+    `protects` says that it has an unprotected form too, and `can_be_late` that it can go on without a message.
+    """
     if not shape.values:
         links.refuse(DISTORTIONS, f"{method} needs exact messages on this problem")
     if not protects:
@@ -21,6 +25,7 @@ def require_fit(links: Links, method: object, shape: MessageShape, *, protects: 
 
 
 def require_ends(channel: Channel, method: object) -> None:
+    """Refuse an outage with no end, for a method that waits outages out."""
     if len(endless(channel)):
         message = f"links.outages has one with no end, and {method} would wait for it for ever. Give it an end."
         raise SettingError(message, "links.outages")
@@ -29,17 +34,24 @@ def require_ends(channel: Channel, method: object) -> None:
 def link_warnings(
     links: Links, method: object, tolerated: Sequence[str], channel: Channel, network: Network
 ) -> list[str]:
+    """Return notes on faults that are not among the `tolerated`, and on outages that cut the graph for ever."""
     safe = tolerated if links.protected else {OUTAGES} & set(tolerated)
     unsafe = [fault for fault in links.faults() if fault not in safe]
     form = "" if links.protected else ", unprotected,"
-    notes = [f"{method}{form} has no guarantee under {' or '.join(unsafe)}: it may settle elsewhere, or diverge."]
-    return (notes if unsafe else []) + _partition(channel, network)
+    notes = []
+    if unsafe:
+        notes.append(
+            f"{method}{form} has no guarantee under {' or '.join(unsafe)}: it may settle elsewhere, or diverge."
+        )
+    return notes + _notes_on_cuts(channel, network)
 
 
-def _partition(channel: Channel, network: Network) -> list[str]:
+def _notes_on_cuts(channel: Channel, network: Network) -> list[str]:
+    """Return a note if outages with no end leave some node without a way to or from the others."""
     from scipy.sparse import coo_array, csgraph
 
-    if not len(ends := endless(channel)):
+    ends = endless(channel)
+    if not len(ends):
         return []
     cut_off = ends[ends[:, 1] < 0, 0]
     cut = ends[ends[:, 1] >= 0]
@@ -50,7 +62,7 @@ def _partition(channel: Channel, network: Network) -> list[str]:
         arcs = coo_array((np.ones(up.sum()), (tails[up], heads[up])), shape=(network.nodes, network.nodes))
         piece_of = csgraph.connected_components(arcs, connection="strong")[1]
         cut_off = np.flatnonzero(piece_of != np.bincount(piece_of).argmax())
-    return [
-        f"Outages with no end cut node {network.names[node]} off, so the run may never reach the optimum."
-        for node in cut_off[:1].tolist()
-    ]
+    if not len(cut_off):
+        return []
+    name = network.names[int(cut_off[0])]
+    return [f"Outages with no end cut node {name} off, so the run may never reach the optimum."]

@@ -1,174 +1,135 @@
-"""Imperfect links, where the engine delivers messages: their fates, the counts, the log and the simulated clock.
+"""Where every message meets its link, whatever the pattern: on paths, in rounds, on trees and with tokens.
 
-No fate depends on data. On paths, walks and trees every rank works out all of them, and rank 0 reports. In rounds,
-each rank works out those of the messages to its own nodes.
+`send` gives a message its fate and its time, counts it, and writes its row in the log. `distort` changes the numbers
+of one that has arrived. No fate depends on those numbers, so any rank can work it out.
 """
 
-from collections.abc import Mapping
 from typing import NamedTuple
 
 import numpy as np
 
 from netopt.arrays import Array
-from netopt.compiled.draws import draw, fraction
-from netopt.compiled.jit import at, inline, kernel, routine, signed
-from netopt.inputs.memory import require_memory
-from netopt.links.channel import (
-    Channel,
-    bytes_of,
-    channel_of,
-    distort_values,
-    is_down,
-    is_lost,
-    loss_draws,
-    timeout,
-    transit,
-    up_again,
-)
-from netopt.links.messages import MessageShape
-from netopt.links.operations import ADD, CARRY, COPY, HOP, KIND, NODE, OTHER, STEP, TOKEN, VISIT
-from netopt.links.settings import Links
-from netopt.mpi.world import World
-from netopt.network.graph import Network
+from netopt.compiled.jit import at, inline, routine, signed
+from netopt.links.channel import Attempts, Channel, add_noise, attempts_of, is_down, timeout, transit, up_again
+from netopt.links.compression import compress
+from netopt.links.messages import Message
 
-#: For each array, the places of this rank's rows in the whole, and the rows.
-SavedArrays = dict[str, tuple[Array, Array]]
-#: Arrays that a checkpoint of version 0.1.0 lacks. They then keep their first values.
-OPTIONAL_ARRAYS = frozenset({"withheld"})
+#: The fates of a message. DOWN means that its link has an outage, so that nothing was sent.
+ARRIVED, LOST, DOWN = range(3)
 
-_MESSAGES, _LOST, _BYTES, _LOGGED = range(4)
+#: How hard the sender tries. These are NumPy's integers, so that Numba compiles `send` once for all three.
+Effort = np.int64
+ONCE = Effort(0)
+UNTIL_IT_ARRIVES = Effort(1)  # unless its link is down
+THROUGH_OUTAGES = Effort(2)  # it also waits until the link is up
+
+#: The entries of `LinkState.counts`.
+MESSAGES, LOST_MESSAGES, BYTES, LOGGED = range(4)
+#: The entries of `LinkState.progress`.
 _SENDS, _WAITED = range(2)
-_MOST_REPEATS = 7  # of a message that has arrived, for want of its acknowledgement
+#: A row of the log has the step, the source, the target, and an `Attempts`' losses, arrival, copies and marks.
+LOG_COLUMNS = 7
 
 
 class LinkState(NamedTuple):
+    """All that the links remember, in the form that kernels read."""
+
     channel: Channel
     offsets: Array  # of the arcs into each node; empty on a complete graph
-    sources: Array
-    states: Array  # of each arc's bursts
-    known: Array  # what each arc delivered last, under compression
-    clocks: Array  # when each node is free, and then each token
-    carried: Array  # the sends so far, and the steps of outages that were waited out
-    tally: Array
-    log: Array  # a row for each send: step, source, target, losses before it arrived, copies after, and which were lost
+    sources: Array  # of those arcs
+    burst_states: Array  # of each arc; empty unless losses come in bursts
+    last_values: Array  # what each arc delivered last; empty without compression
+    clocks: Array  # the simulated time at which each node is free, and then each token
+    progress: Array  # the sends so far, and the steps of outages that have been waited out
+    numbers_sends: bool  # false in rounds, where the step and the link tell a message from all others
+    counts: Array
+    log: Array  # a row for each send of the present window; empty if it is not logged
     nodes: int
     values: int  # the numbers of a message that links distort
-    size: int  # the bytes of a message, and of a reply
-    reply_size: int
+    size: int  # the bytes of a message
+    reply_size: int  # the bytes of a reply
 
 
-class LinkReading(NamedTuple):
-    """The traffic over all links so far."""
+@routine
+def send(link_state: LinkState, message: Message, effort: Effort) -> tuple[int, float]:
+    """Send a message over its link. Return its fate, and the seconds until it arrived or was given up."""
+    channel = link_state.channel
+    progress = link_state.progress
+    waiting = _wait_until_up(link_state, message) if effort == THROUGH_OUTAGES else 0.0
+    if is_down(channel, message.source, message.target, message.step + progress[_WAITED]):
+        return DOWN, timeout(channel, message)
 
-    counts: dict[str, int]
-    simulated_seconds: float
-
-
-class LinkLayer:
-    """`in_rounds`, it keeps the links into `nodes`, which are this rank's. Otherwise it keeps all."""
-
-    def __init__(
-        self,
-        world: World,
-        links: Links,
-        network: Network,
-        seed: int,
-        epoch: int,
-        shape: MessageShape,
-        nodes: Array,
-        *,
-        in_rounds: bool = False,
-        tokens: int = 0,
-    ) -> None:
-        self.links = links
-        self._world = world
-        self._nodes = nodes
-        self._inward = network.inward
-        self._in_rounds = in_rounds
-        self._speaks = in_rounds or world.rank == 0
-        self.logged_until = 0
-        channel = channel_of(links, network, seed, epoch, nodes if in_rounds else None)
-        degrees = self._inward.degrees()[nodes] if in_rounds else self._inward.degrees()
-        self.arcs = arcs = int(degrees.sum())
-        width = shape.values * bool(links.bits or links.top_k)
-        require_memory(arcs * (8 * width + bool(links.burst)), f"The state of {arcs:,} links", "Use a sparser graph.")
-        transfers = shape.weighted and links.distorting and links.protected
-        reply_size = bytes_of(channel, *shape.reply or shape[:2]) * (1 + transfers)
-        self.link_state = LinkState(
-            channel,
-            self._inward.offsets.astype(np.int64),
-            self._inward.neighbours,
-            np.zeros(arcs * bool(links.burst), np.uint8),
-            np.zeros((arcs * bool(width), width)),
-            np.zeros(len(degrees) + tokens),
-            np.zeros(2, np.int64),
-            np.zeros(4, np.int64),
-            np.empty((0, 7), np.int64),
-            network.nodes,
-            shape.values,
-            bytes_of(channel, shape.values, shape.exact),
-            reply_size,
-        )
-
-    def open(self, first: int, most_sends: int) -> LinkState:
-        """For a window that begins at this step."""
-        room = most_sends * (self._speaks and first < self.logged_until)
-        if room > len(self.link_state.log) or (not room and len(self.link_state.log)):
-            self.link_state = self.link_state._replace(log=np.empty((room, 7), np.int64))
-        self.link_state.tally[_LOGGED] = 0
-        return self.link_state
-
-    def account(self, operations: Array, first: int, by_node: bool = False) -> None:
-        """Send the messages of a list of operations, each until it arrives. With `by_node`, no token carries them."""
-        _account(self.open(first, len(operations)), operations, by_node)
-
-    def deliveries(self) -> Array:
-        """Of the last window: rows of step, order, source, target, and whether it was lost."""
-        step, source, target, losses, arrived, copies, marks = self.link_state.log[: self.link_state.tally[_LOGGED]].T
-        counts = losses + arrived + copies
-        rows = np.repeat(np.arange(len(counts)), counts)
-        turn = np.arange(len(rows)) - (counts.cumsum() - counts + losses)[rows]  # 0 for the one that arrived
-        lost = (turn < 0) | (marks[rows] >> turn.clip(0) & 1).astype(bool)
-        order = (source * self.link_state.nodes + target)[rows] if self._in_rounds else rows
-        return np.column_stack([step[rows], order, source[rows], target[rows], lost])
-
-    def counts(self) -> dict[str, int]:
-        counts = (self.link_state.tally[:_LOGGED] * self._speaks).tolist()
-        return dict(zip(("edge_messages", "lost_messages", "bytes"), counts, strict=True))
-
-    def read(self) -> LinkReading:
-        """Collective. Rank 0 gets the counts of all ranks, and the simulated seconds."""
-        counts = self.counts()
-        integers = np.array(list(counts.values()))
-        clock = np.array([self.link_state.clocks.max(initial=0.0)])
-        self._world.report(integers, clock)
-        return LinkReading(dict(zip(counts, integers.tolist(), strict=True)), float(clock[0]))
-
-    def _arrays(self) -> dict[str, Array]:
-        link_state = self.link_state
-        arrays = {"clocks": link_state.clocks, **({} if self._in_rounds else {"sends": link_state.carried})}
-        arrays |= {"link_states": link_state.states} if self.links.burst else {}
-        return arrays | ({"link_values": link_state.known} if link_state.known.shape[1] else {})
-
-    def _places(self, name: str, rows: Array) -> Array:
-        """What an arc delivered is known only at its end."""
-        if name == "link_values" or (self._in_rounds and name == "link_states"):
-            return self._inward.arc_numbers(self._nodes)
-        return self._nodes if self._in_rounds else np.arange(len(rows) * self._speaks)
-
-    def state(self) -> SavedArrays:
-        pieces = {name: (self._places(name, rows), rows) for name, rows in self._arrays().items()}
-        return pieces if self._in_rounds else {name: (places, rows[places]) for name, (places, rows) in pieces.items()}
-
-    def restore(self, arrays: Mapping[str, Array]) -> None:
-        for name, rows in self._arrays().items():
-            rows[:] = arrays[name][self._places(name, rows)] if self._in_rounds else arrays[name]
+    progress[_SENDS] += link_state.numbers_sends
+    number = progress[_SENDS]
+    attempts = attempts_of(channel, link_state.burst_states, message, number, effort != ONCE)
+    _count(link_state, message, attempts)
+    seconds = attempts.losses * timeout(channel, message)
+    if not attempts.arrived:
+        return LOST, seconds
+    return ARRIVED, waiting + (seconds + transit(channel, message, number))
 
 
 @inline
-def arc_of(link_state: LinkState, source: int, target: int) -> int:
-    """Among all arcs."""
-    if not (len(link_state.states) or len(link_state.known) or len(link_state.channel.delays)):
+def _wait_until_up(link_state: LinkState, message: Message) -> float:
+    """Return the seconds until the link is up. Each step of an outage that is waited out takes one timeout."""
+    channel = link_state.channel
+    began = message.step + link_state.progress[_WAITED]
+    now = began
+    while is_down(channel, message.source, message.target, now):
+        now = up_again(channel, message.source, message.target, now)
+    link_state.progress[_WAITED] += now - began
+    return (now - began) * timeout(channel, message)
+
+
+@inline
+def _count(link_state: LinkState, message: Message, attempts: Attempts) -> None:
+    """Add a message's transmissions to the counts, and to the log if there is one."""
+    counts = link_state.counts
+    sent = attempts.losses + attempts.arrived + attempts.copies
+    counts[MESSAGES] += sent
+    counts[LOST_MESSAGES] += attempts.losses + attempts.lost_copies
+    counts[BYTES] += sent * message.size
+    if len(link_state.log):
+        row = link_state.log[at(counts[LOGGED])]
+        row[0] = message.step
+        row[1] = message.source
+        row[2] = message.target
+        row[3] = attempts.losses
+        row[4] = attempts.arrived
+        row[5] = attempts.copies
+        row[6] = attempts.copy_marks
+        counts[LOGGED] += 1
+
+
+@routine
+def distort(link_state: LinkState, message: Message, number: int, floats: Array) -> None:
+    """Compress the numbers of a message that has arrived, and add noise. `number` tells it from others of its step.
+
+    What is compressed is the change from what the link delivered last, so the error fades as a run settles.
+    """
+    values = floats[: link_state.values]
+    if len(link_state.last_values):
+        last = link_state.last_values[at(message.arc)]
+        for k in range(len(values)):
+            values[k] -= last[k]
+        compress(link_state.channel.compression, values)
+        for k in range(len(values)):
+            last[k] += values[k]
+            values[k] = last[k]
+    add_noise(link_state.channel, message, number, values)
+
+
+@inline
+def message_between(link_state: LinkState, source: int, target: int, step: int, size: int) -> Message:
+    """Return a message from a node to its neighbour, for a link layer that keeps all arcs."""
+    arc = _arc_of(link_state, signed(source), signed(target))
+    return Message(signed(arc), signed(source), signed(target), signed(step), signed(size))
+
+
+@inline
+def _arc_of(link_state: LinkState, source: int, target: int) -> int:
+    """Return the number of an arc among all, or 0 if nothing is kept for each arc."""
+    if not (len(link_state.burst_states) or len(link_state.last_values) or len(link_state.channel.delays)):
         return 0
     if not len(link_state.offsets):
         return target * (link_state.nodes - 1) + source - (source > target)
@@ -176,108 +137,8 @@ def arc_of(link_state: LinkState, source: int, target: int) -> int:
     high = link_state.offsets[at(target + 1)]
     while high - low > 1:
         middle = (low + high) >> 1
-        low, high = (middle, high) if link_state.sources[at(middle)] <= source else (low, middle)
+        if link_state.sources[at(middle)] <= source:
+            low = middle
+        else:
+            high = middle
     return low
-
-
-@routine
-def transmit(
-    link_state: LinkState, arc: int, source: int, target: int, step: int, count: int, size: int, surely: np.bool_
-) -> tuple[bool, float]:
-    """Send over a link that is up. Return whether it arrived, and the seconds until it did or was given up.
-
-    What must arrive is sent again after each timeout. Its acknowledgement may be lost too, and the copies that follow
-    are counted, and known by their number at the other end.
-    """
-    channel = link_state.channel
-    state = loss_draws(link_state.channel, source, target, step, count)
-    losses = copies = marks = lost_copies = 0
-    arrived = not channel.loss
-    while not arrived and (surely or not losses):
-        state, bits = draw(state)
-        arrived = not is_lost(channel, link_state.states, arc, bits)
-        losses += not arrived
-    lost = False
-    while surely and channel.loss and copies < _MOST_REPEATS:
-        state, bits = draw(state)
-        if not lost and fraction(bits) >= channel.loss:
-            break
-        state, bits = draw(state)
-        lost = is_lost(channel, link_state.states, arc, bits)
-        copies = copies + 1
-        marks = marks | lost << copies
-        lost_copies = lost_copies + lost
-    tally = link_state.tally
-    sent = losses + arrived + copies
-    tally[_MESSAGES] += sent
-    tally[_LOST] += losses + lost_copies
-    tally[_BYTES] += sent * size
-    if len(link_state.log):
-        row = link_state.log[at(tally[_LOGGED])]
-        row[0] = step
-        row[1] = source
-        row[2] = target
-        row[3] = losses
-        row[4] = arrived
-        row[5] = copies
-        row[6] = marks
-        tally[_LOGGED] += 1
-    seconds = losses * timeout(channel, arc, size)
-    return arrived, seconds + (transit(channel, arc, size, source, target, step, count) if arrived else 0.0)
-
-
-@routine
-def send(link_state: LinkState, source: int, target: int, step: int, size: int, surely: np.bool_) -> tuple[bool, float]:
-    """`transmit`, where one rank knows all links. Both ends know of an outage, so nothing is sent during one."""
-    arc = arc_of(link_state, source, target)
-    if is_down(link_state.channel, source, target, step + link_state.carried[_WAITED]):
-        return False, timeout(link_state.channel, arc, size)
-    link_state.carried[_SENDS] += 1
-    return transmit(link_state, arc, source, target, step, link_state.carried[_SENDS], size, surely)
-
-
-@inline
-def distort(link_state: LinkState, arc: int, message: Array, source: int, target: int, step: int, count: int) -> None:
-    known = link_state.known[at(arc)] if len(link_state.known) else message[:0]
-    values = message[: link_state.values]
-    distort_values(link_state.channel, values, known, signed(source), signed(target), signed(step), signed(count))
-
-
-@inline
-def _wait_and_send(link_state: LinkState, source: int, target: int, step: int, size: int) -> float:
-    """Each step of an outage that is waited out takes one timeout."""
-    began = now = step + link_state.carried[_WAITED]
-    while is_down(link_state.channel, source, target, now):
-        now = up_again(link_state.channel, source, target, now)
-    link_state.carried[_WAITED] += now - began
-    waiting = (now - began) * timeout(link_state.channel, arc_of(link_state, source, target), size)
-    return waiting + send(link_state, source, target, step, size, np.bool_(True))[1]
-
-
-@kernel
-def _account(link_state: LinkState, operations: Array, by_node: bool) -> None:
-    """With `by_node`, a 1 in place of the token marks a reply."""
-    clocks = link_state.clocks
-    compute = link_state.channel.compute
-    for operation in operations:
-        kind = operation[KIND]
-        node = operation[NODE]
-        other = operation[OTHER]
-        token = link_state.nodes + operation[TOKEN]
-        if kind in (HOP, CARRY):
-            reply = by_node and operation[TOKEN] == 1
-            seconds = _wait_and_send(
-                link_state, node, other, operation[STEP], link_state.reply_size if reply else link_state.size
-            )
-            if by_node:
-                clocks[other] = max(clocks[other], clocks[node] + seconds)
-            else:
-                clocks[token] += seconds
-        elif kind == VISIT and by_node:
-            clocks[node] += compute
-        elif kind == VISIT:
-            clocks[node] = clocks[token] = max(clocks[node], clocks[token]) + compute
-        elif kind == ADD:
-            clocks[token] = max(clocks[token], clocks[link_state.nodes + other])
-        elif kind == COPY:
-            clocks[link_state.nodes + other] = clocks[token]

@@ -1,17 +1,18 @@
-"""Noise and compression on paths and walks. Kernels for links without them are compiled without them."""
+"""The switch for noise and compression on paths and walks. Without them, kernels are compiled without their code."""
 
 from typing import Any, NamedTuple
 
 from netopt.arrays import Array
-from netopt.compiled.jit import by_class
-from netopt.links.channel import compress
-from netopt.links.delivery import LinkLayer, LinkState, arc_of, distort
+from netopt.compiled.jit import by_class, signed
+from netopt.links.compression import compress
+from netopt.links.delivery import LinkState, distort, message_between
+from netopt.links.layer import LinkLayer
 
 
 @by_class
-def arrive(distortion: Any, floats: Array, weight: float, source: int, target: int, step: int, count: int) -> None:
-    """Let the link distort a message, which travels divided by `weight`."""
-    distortion.arrive(floats, weight, source, target, step, count)
+def arrive(distortion: Any, floats: Array, weight: float, source: int, target: int, step: int, number: int) -> None:
+    """Let the link distort a message, which travels divided by `weight`. `number` tells it from others of its step."""
+    distortion.arrive(floats, weight, source, target, step, number)
 
 
 @by_class
@@ -21,22 +22,28 @@ def shorten(distortion: Any, values: Array) -> None:
 
 
 class _Exact(NamedTuple):
-    nothing: int = 0
+    """Links that leave numbers alone. It has neither method, so the calls compile to nothing."""
+
+    unused: int = 0  # Numba needs a field
 
 
 class _Distorting(NamedTuple):
+    """Links with noise or compression."""
+
     link_state: LinkState
 
-    def arrive(self, floats: Array, weight: float, source: int, target: int, step: int, count: int) -> None:
-        for k in range(self.link_state.values):
+    def arrive(self, floats: Array, weight: float, source: int, target: int, step: int, number: int) -> None:
+        link_state = self.link_state
+        for k in range(link_state.values):
             floats[k] /= weight
-        distort(self.link_state, arc_of(self.link_state, source, target), floats, source, target, step, count)
-        for k in range(self.link_state.values):
+        distort(link_state, message_between(link_state, source, target, step, link_state.size), signed(number), floats)
+        for k in range(link_state.values):
             floats[k] *= weight
 
     def shorten(self, values: Array) -> None:
-        compress(self.link_state.channel, values)
+        compress(self.link_state.channel.compression, values)
 
 
 def distortion_of(link_layer: LinkLayer | None) -> _Exact | _Distorting:
+    """Return what a kernel is to call `arrive` and `shorten` with."""
     return _Distorting(link_layer.link_state) if link_layer and link_layer.links.distorting else _Exact()

@@ -9,7 +9,11 @@ from netopt.errors import quoted
 from netopt.inputs.settings import Number, SettingError, Settings, Whole, plain_name
 
 #: The ways in which links can change a result, as they stand in a sentence.
-LOSS, OUTAGES, LATENESS, NOISE, COMPRESSION = "loss", "outages", "late messages", "noise", "compression"
+LOSS = "loss"
+OUTAGES = "outages"
+LATENESS = "late messages"
+NOISE = "noise"
+COMPRESSION = "compression"
 #: The keys that change a message's numbers.
 DISTORTIONS = ("noise", "bits", "top_k")
 _MOST_OUTAGES = 1000
@@ -20,6 +24,8 @@ SomeSeconds = Annotated[Number | None, Field(gt=0, le=1e9, description="a number
 
 
 class Outage(Settings):
+    """One entry of `links.outages`: a link or a node that is down for a time."""
+
     section: ClassVar[str] = "links.outages"
 
     link: tuple[Any, Any] | None = Field(default=None, description="the names of two neighbours, such as [3, 4]")
@@ -29,13 +35,69 @@ class Outage(Settings):
 
 
 def _as_text(value: Any) -> Any:
+    """Refuse a text that cannot be the name of an attribute, such as a number with a unit."""
     if isinstance(value, str) and not value.strip()[:1].isalpha():
         raise ValueError("neither a number nor a name")
     return value
 
 
 class Links(Settings):
-    """Imperfect links, and a simulated clock. The keywords are those of the config's `links`."""
+    """Imperfect links, and a simulated clock. The keywords are those of a config's `links`.
+
+    Every fate is a draw from the run's seed, so the result is the same on any ranks. The trace and the summary
+    gain `simulated_seconds`, `bytes` and `lost_messages`. docs/links.md says what each method does about each fault.
+
+    Parameters
+    ----------
+    loss : float, default 0
+        The share of messages that are lost, up to 0.99.
+    burst : float, optional
+        The mean number of messages that are lost in a row. Without it, losses are independent.
+    protected : bool, default True
+        False gives RCD, gossip, the centre-free method and the push methods their plain forms, which drift under loss.
+    delay : float or str, default 0.001
+        The seconds that a message takes, or the name of an attribute of the edges that gives them.
+    delay_unit : float, optional
+        The seconds in one unit of that attribute.
+    jitter : float, default 0
+        The mean seconds of a further, exponential delay.
+    bandwidth : float, optional
+        The bytes a second, for each message on its own.
+    compute : float, default 0
+        The seconds that a node takes for its part of a step.
+    timeout : float, optional
+        The seconds after which a message counts as lost. The default is three times the link's mean transit.
+    round_seconds : float, optional
+        The length of a round, if nodes are not to wait for their messages. Late ones are used in a later round.
+    outages : list of dict, default []
+        Each has a `link` or a `node`, and the epochs of its `start` and its `end`.
+    link_downtime, node_downtime : float, default 0
+        The chance that each link, or each node, is down during a period.
+    outage_epochs : float, default 1
+        The length of those periods.
+    noise : float, default 0
+        The standard deviation of a normal error in each number of a message.
+    bits : int, optional
+        The bits of a mantissa that are sent.
+    top_k : int, optional
+        How many of a message's largest numbers are sent.
+
+    Raises
+    ------
+    InputError
+        If a value is out of its range.
+
+    Examples
+    --------
+    On one edge, each step of RCD is a message and its reply. Five steps take ten delays.
+
+    >>> import networkx as nx
+    >>> import netopt
+    >>> links = netopt.Links(delay=0.25)
+    >>> result = netopt.solve(nx.path_graph(2), netopt.Quadratic.random(2), links=links, stop=netopt.Stop(steps=5))
+    >>> result.summary["edge_messages"], result.summary["simulated_seconds"]
+    (10, 2.5)
+    """
 
     section: ClassVar[str] = "links"
 
@@ -66,6 +128,7 @@ class Links(Settings):
     top_k: Whole | None = Field(default=None, ge=1, lt=2**31, description="the numbers that a message keeps, 1 or more")
 
     def check(self) -> None:
+        """Refuse settings that contradict each other."""
         if self.burst and self.loss > self.burst / (self.burst + 1):
             shortest = math.ceil(round(100 * self.loss / (1 - self.loss), 6)) / 100
             raise SettingError(
@@ -79,9 +142,10 @@ class Links(Settings):
         self.scheduled()
 
     def scheduled(self) -> list[Outage]:
+        """Return the entries of `outages`, or refuse one that is not sound."""
         outages = [Outage(**{plain_name(key): value for key, value in given.items()}) for given in self.outages]
         for given, outage in zip(self.outages, outages, strict=True):
-            if (outage.link is None) == (outage.node is None) or (outage.end or 1e300) <= outage.start:
+            if (outage.link is None) == (outage.node is None) or (outage.end or math.inf) <= outage.start:
                 message = (
                     f"links.outages has {quoted(given, 70)}. Give one link or one node, and an end after the start."
                 )
@@ -89,6 +153,7 @@ class Links(Settings):
         return outages
 
     def faults(self) -> list[str]:
+        """Return the names of the faults that these links have."""
         present = {
             LOSS: self.loss,
             OUTAGES: self.outages or self.link_downtime or self.node_downtime,
@@ -100,10 +165,11 @@ class Links(Settings):
 
     @property
     def distorting(self) -> bool:
+        """Whether the links change the numbers of a message."""
         return any(getattr(self, key) for key in DISTORTIONS)
 
     def refuse(self, keys: tuple[str, ...], reason: str) -> None:
-        """If one of these keys is not at its default."""
+        """Refuse these links for a reason, if one of the keys is not at its default."""
         for key in keys:
             if getattr(self, key) != type(self).model_fields[key].default:
                 raise SettingError(f"links.{key} cannot be used here: {reason}. Remove it.", f"links.{key}")

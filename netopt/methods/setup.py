@@ -3,10 +3,9 @@
 from collections.abc import Mapping
 from typing import Any
 
-from netopt.arrays import Array
+from netopt.arrays import Array, SavedArrays
 from netopt.compiled.callbacks import Guard
 from netopt.language.plans import Plan
-from netopt.links.delivery import SavedArrays
 from netopt.methods.catalogue import Method
 from netopt.problems.layout import Layout
 from netopt.problems.metrics import Metrics

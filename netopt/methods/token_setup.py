@@ -4,12 +4,12 @@ from typing import Any
 
 import numpy as np
 
+from netopt.arrays import SavedArrays
 from netopt.language.computed_once import ComputedOnce
 from netopt.language.context import RunContext
 from netopt.language.plans import TokenRoute, WalkPlan
 from netopt.language.token_methods import TokenContext, TokenMethod, TokenPlan
 from netopt.links import checks
-from netopt.links.delivery import SavedArrays
 from netopt.links.settings import LOSS, OUTAGES
 from netopt.methods import slowness
 from netopt.methods.coordinate.dual import DualState

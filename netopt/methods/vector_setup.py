@@ -6,14 +6,13 @@ from typing import Any
 
 import numpy as np
 
-from netopt.arrays import Array
+from netopt.arrays import Array, SavedArrays
 from netopt.language.context import RunContext
 from netopt.language.memory import require_room_for_vectors
 from netopt.language.plans import RoundPlan, WalkPlan
 from netopt.language.vector_methods import VectorContext, VectorMethod
 from netopt.links import checks
 from netopt.links.channel import channel_of
-from netopt.links.delivery import SavedArrays
 from netopt.links.settings import Links
 from netopt.methods import slowness
 from netopt.methods.allocation.accelerated_rcd import AcceleratedRCD

@@ -12,7 +12,7 @@ from netopt.compiled.draws import alias_table, below, draw, first_above, fractio
 from netopt.compiled.jit import at, inline, kernel, routine, signed
 from netopt.compiled.native import prefetch
 from netopt.links.channel import Channel, is_down
-from netopt.links.operations import ADD, CARRY, COPY, DIVIDE, HOP, KIND, NODE, OTHER, TOKEN, VISIT, emit
+from netopt.links.operations import ADD, CARRY, COLUMNS, COPY, DIVIDE, HOP, KIND, NODE, OTHER, TOKEN, VISIT, emit
 from netopt.network.graph import Network
 from netopt.network.routes import Routes, longest_route, routes_of, tree
 from netopt.sampling.chains import Chain
@@ -25,17 +25,18 @@ class Moves(NamedTuple):
     """A `Chain` for kernels. Row `phase × nodes + i` lists where node i may go, with running probabilities."""
 
     nodes: int
-    phases: int
-    laziness: float
-    starts: Array
+    phases: int  # the matrices that take turns; 0 on a complete graph, whose moves need no table
+    laziness: float  # the chance to stay
+    starts: Array  # of each row
     targets: Array
-    running: Array
+    running: Array  # the sum of a row's probabilities up to each target
     onward: Array  # where each target's own row starts, if the table is too large for the cache
-    alias: Array
-    jumps: Array
+    alias: Array  # the alias table, if each node is drawn independently of the last
+    jumps: Array  # for each node, whether a token that leaves it is routed to a node that need not be a neighbour
 
 
 def moves_of(chain: Chain) -> Moves:
+    """Return the tables from which a chain's moves are drawn."""
     from scipy.sparse import csr_array, vstack
 
     nodes = len(chain.stationary)
@@ -51,7 +52,19 @@ def moves_of(chain: Chain) -> Moves:
     return Moves(nodes, len(chain.matrices), chain.laziness, starts, targets, running, onward, alias, jumps)
 
 
+class _Tokens(NamedTuple):
+    """The tokens, for kernels."""
+
+    keys: Array  # of each one's random stream
+    places: Array  # the node of each
+    merge_every: int  # the moves between two merges of all, or 0 for never
+    spots: Array  # during a merge, the node that each one's sum has reached
+    sizes: Array  # during a merge, the tokens in each one's sum, or 0 if it has been added to another
+
+
 class TokenSchedule:
+    """The visits, hops and merges of tokens that follow a chain."""
+
     def __init__(
         self,
         network: Network,
@@ -63,49 +76,40 @@ class TokenSchedule:
         channel: Channel | None = None,
     ) -> None:
         """With a `channel`, a token stays where it is if the link that it has drawn is down."""
-        self._medium = channel
+        self._channel = channel
         self._moves = moves_of(chain)
         self._routes = routes_of(network)
-        self._merge_every = merge_every
-        self._keys = np.array([stream_key(seed, f"token {token}") for token in range(tokens)])
+        keys = np.array([stream_key(seed, f"token {token}") for token in range(tokens)])
         #: Where each token is.
         self.places = (start + np.arange(tokens) * network.nodes // tokens) % network.nodes
         if chain.independent:
-            _draw_start(self._moves, self._keys[0], self.places)
-        self._most_in_a_step = 1 + tokens * (4 + 2 * longest_route(self._routes))
-        self._operations = np.empty((OPERATIONS_AT_ONCE + self._most_in_a_step, 5), np.int64)
-        self._merging = np.empty((2, tokens), np.int64)
+            _draw_start(self._moves, keys[0], self.places)
+        most_in_a_step = 1 + tokens * (4 + 2 * longest_route(self._routes))
+        self._operations = np.empty((OPERATIONS_AT_ONCE + most_in_a_step, COLUMNS), np.int64)
+        self._tokens = _Tokens(keys, self.places, merge_every, np.empty(tokens, np.int64), np.empty(tokens, np.int64))
         self.step = 0
 
     def until(self, last: int) -> Array:
-        """The next operations, which end at step `last` or before."""
+        """Return the next operations, which end at the step `last` or before."""
         self.step, count = _plan(
-            self._moves,
-            self._routes,
-            self._keys,
-            self.places,
-            self.step,
-            last,
-            self._merge_every,
-            self._merging,
-            self._operations,
-            self._medium,
+            self._moves, self._routes, self._tokens, self.step, last, self._operations, self._channel
         )
         return self._operations[:count]
 
 
 def visit_counts(network: Network, chain: Chain, seed: int, start: int, steps: int) -> Array:
-    """How often one token's first `steps` visits fall on each node."""
-    itinerary = TokenSchedule(network, chain, seed, start)
+    """Return how often one token's first `steps` visits fall on each node."""
+    schedule = TokenSchedule(network, chain, seed, start)
     counts = np.zeros(network.nodes)
-    while itinerary.step < steps:
-        operations = itinerary.until(steps)
+    while schedule.step < steps:
+        operations = schedule.until(steps)
         np.add.at(counts, operations[operations[:, KIND] == VISIT, NODE], 1)
     return counts
 
 
 @kernel
 def _accumulate(starts: Array, values: Array) -> None:
+    """Turn each row's values into their running sums."""
     for row in range(len(starts) - 1):
         for k in range(starts[row] + 1, starts[row + 1]):
             values[k] += values[k - 1]
@@ -118,6 +122,7 @@ def _draw_start(moves: Moves, key: Array, places: Array) -> None:
 
 @inline
 def _next_node(moves: Moves, key: Array, move: int, node: int) -> int:
+    """Draw where a token goes from a node in its move of this number."""
     state, bits = draw(stream(key, move))
     if len(moves.alias):
         return from_alias(bits, moves.alias)
@@ -143,6 +148,7 @@ def _next_node(moves: Moves, key: Array, move: int, node: int) -> int:
 
 @routine
 def emit_route(routes: Routes, operations: Array, count: int, step: int, token: int, node: int, goal: int) -> int:
+    """List the hops of a token along a shortest path to `goal`, and return the new count of operations."""
     if len(routes.offsets) == 0:
         return count if node == goal else emit(operations, count, (HOP, step, token, node, goal))
     towards = routes.parents[tree(routes, goal)]
@@ -154,17 +160,10 @@ def emit_route(routes: Routes, operations: Array, count: int, step: int, token: 
 
 @kernel
 def _plan(
-    moves: Moves,
-    routes: Routes,
-    keys: Array,
-    places: Array,
-    step: int,
-    last: int,
-    merge_every: int,
-    merging: Array,
-    operations: Array,
-    channel: Channel | None,
+    moves: Moves, routes: Routes, state: _Tokens, step: int, last: int, operations: Array, channel: Channel | None
 ) -> tuple[int, int]:
+    """List the operations from `step` on. Return the step reached, and the number of operations."""
+    places = state.places
     tokens = len(places)
     count = signed(0)
     move, turn = divmod(step, tokens)
@@ -173,31 +172,34 @@ def _plan(
         turn += 1
         if turn == tokens:
             if tokens > 1:
-                everyone = merge_every > 0 and (move + 1) % merge_every == 0
-                count = _emit_merges(routes, places, everyone, step, merging, operations, count)
+                everyone = state.merge_every > 0 and (move + 1) % state.merge_every == 0
+                count = _emit_merges(routes, state, everyone, step, operations, count)
             for token in range(tokens):
                 node = places[token]
-                places[token] = goal = _next_node(moves, keys[token], move, node)
+                goal = _next_node(moves, state.keys[token], move, node)
+                places[token] = goal
                 if moves.jumps[node]:
                     count = emit_route(routes, operations, count, step, token, node, goal)
                 elif channel is not None and is_down(channel, node, goal, step):
                     places[token] = node
                 elif goal != node:
                     count = emit(operations, count, (HOP, step, token, node, goal))
-            move = move + 1
+            move += 1
             turn = 0
         step += 1
     return step, count
 
 
 @routine
-def _emit_merges(
-    routes: Routes, places: Array, everyone: bool, step: int, merging: Array, operations: Array, count: int
-) -> int:
-    """Give tokens on one node their mean. For `everyone`, the sums first climb a tree until they have all met."""
+def _emit_merges(routes: Routes, state: _Tokens, everyone: bool, step: int, operations: Array, count: int) -> int:
+    """List the operations that give tokens on one node their mean, and return the new count.
+
+    For `everyone`, the sums first climb a tree until they have all met.
+    """
+    places = state.places
+    spots = state.spots
+    sizes = state.sizes
     tokens = len(places)
-    spots = merging[0]
-    sizes = merging[1]
     first = count
     for token in range(tokens):
         spots[token] = places[token]
@@ -207,7 +209,7 @@ def _emit_merges(
             for lower in range(token):
                 if sizes[token] and sizes[lower] and spots[lower] == spots[token]:
                     count = emit(operations, count, (ADD, step, lower, spots[token], token))
-                    sizes[lower] = sizes[lower] + sizes[token]
+                    sizes[lower] += sizes[token]
                     sizes[token] = 0
         if not everyone or sizes[0] == tokens:
             break

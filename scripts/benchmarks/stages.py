@@ -20,7 +20,7 @@ from netopt.sampling.paths import PathSampler
 STAGES = {
     "Draw": [(PathSampler, "draw")],
     "Levels": [(planner, "_assign_levels")],
-    "Deal": [(planner, "deal"), (planner, "deal_to_one")],
+    "Distribute": [(planner, "distribute"), (planner, "distribute_to_one")],
     "Swap shares": [(World, "swap"), (World, "swap_pieces")],
     "Waves": [(waves.Waves, "_run")],
     "Trace": [(trace.Trace, "read"), (driver.Driver, "_add_row")],

@@ -11,7 +11,8 @@ from oracles import PlainXiaoBoyd, serial_rcd
 import netopt
 from netopt import RCD, InputError, Links, Record, Stop, XiaoBoyd
 from netopt.compiled.jit import kernel
-from netopt.links.channel import channel_of, compress
+from netopt.links.channel import channel_of
+from netopt.links.compression import compress
 from netopt.network.graph import Network
 
 GRID, COST = nx.convert_node_labels_to_integers(nx.grid_2d_graph(4, 5)), XiaoBoyd.random(20)
@@ -195,7 +196,7 @@ def test_timeouts_jitter_and_waiting_out_an_outage_take_their_time():
 
 @kernel
 def compressed(channel, values):
-    compress(channel, values)
+    compress(channel.compression, values)
 
 
 @pytest.mark.parametrize(

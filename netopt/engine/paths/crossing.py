@@ -19,27 +19,30 @@ from netopt.arrays import Array
 from netopt.compiled.jit import at, by_class, inline, routine
 from netopt.mpi.transport import Transport, start_receive, start_send
 
-DECIDES = -1
+DECIDES = -1  # in place of the rank that gets a task's sum
+#: The directions of an exchange. These are NumPy's booleans, so that Numba compiles one function for both.
 OUTWARDS = np.bool_(False)
 BACK = np.bool_(True)
-_IN = 0
-_OUT = 1
-_DEPTH = 0
-_TARGET = 1
-_END = 2
-_ROW = 3
+#: Whether a sum comes to this rank or leaves it.
+_IN, _OUT = range(2)
+#: The columns of a task: its depth, the rank that gets its sum, the end of its sources, and the row of its sum.
+_DEPTH, _TARGET, _END, _ROW = range(4)
 
 
 class Tasks(NamedTuple):
+    """One rank's part in the crossing steps of one wave."""
+
     members: Array  # the rows of this rank's members; their offers come first in the table
-    places: Array  # and where each stands among the members of the wave's crossing steps
+    places: Array  # where each of those stands among the members of the wave's crossing steps
     sources: Array  # rows of the table; until they are laid out, -1 - r stands for a message from rank r
-    tasks: Array  # depth, the rank that gets the sum or DECIDES, the end of the sources, the row of the sum
+    tasks: Array
     traffic: Array  # [exchange, rank, in or out]: the number of rows
-    ends: Array  # and where they end in the table
+    ends: Array  # [exchange, rank, in or out]: where those rows end in the table
 
 
-class Tally(NamedTuple):
+class TaskCounts(NamedTuple):
+    """How much of a `Tasks` is filled."""
+
     members: int
     sources: int
     tasks: int
@@ -47,38 +50,43 @@ class Tally(NamedTuple):
 
 
 def make_tasks(most: int, deepest: int, ranks: int) -> Tasks:
-    """With room for `most` members and relays in a wave."""
+    """Return empty buffers for a wave with at most so many members and relays, and so many exchanges."""
     traffic = np.zeros((deepest, ranks, 2), np.int64)
-    places = np.empty(most, np.int64)
-    sources = np.empty(2 * most, np.int64)
-    tasks = np.empty((most, 4), np.int64)
-    return Tasks(np.empty(most, np.uint32), places, sources, tasks, traffic, traffic.copy())
+    return Tasks(
+        members=np.empty(most, np.uint32),
+        places=np.empty(most, np.int64),
+        sources=np.empty(2 * most, np.int64),
+        tasks=np.empty((most, 4), np.int64),
+        traffic=traffic,
+        ends=traffic.copy(),
+    )
 
 
 @by_class
-def list_tasks(course: Any, work: Tasks, steps: Array, tau: int) -> Tally:
+def list_tasks(routing: Any, work: Tasks, steps: Array, tau: int) -> TaskCounts:
     """List this rank's tasks in a wave's crossing steps."""
-    return course.list_tasks(work, steps, tau)
+    return routing.list_tasks(work, steps, tau)
 
 
 class Direct(NamedTuple):
-    """The course of steps whose members are neighbours."""
+    """The routing of steps whose members are neighbours."""
 
     rank: int
     shift: int
     star: bool  # members talk to the first node, rather than along the path
 
-    def list_tasks(self, work: Tasks, steps: Array, tau: int) -> Tally:
+    def list_tasks(self, work: Tasks, steps: Array, tau: int) -> TaskCounts:
         if self.star:
             return _list_stars(work, steps, tau, self.rank, self.shift)
-        tally = Tally(0, 0, 0, 0)
+        counts = TaskCounts(0, 0, 0, 0)
         for first in range(0, len(steps), tau):
-            tally = list_chain(work, steps[first : first + tau], first, self.rank, self.shift, tally)
-        return tally
+            counts = list_chain(work, steps[first : first + tau], first, self.rank, self.shift, counts)
+        return counts
 
 
 @inline
 def _close_task(work: Tasks, task: int, depth: int, target: int, sources: int) -> None:
+    """Write a task whose sources have been listed, and count its message."""
     work.tasks[at(task), _DEPTH] = depth
     work.tasks[at(task), _TARGET] = target
     work.tasks[at(task), _END] = sources
@@ -87,15 +95,18 @@ def _close_task(work: Tasks, task: int, depth: int, target: int, sources: int) -
 
 
 @inline
-def list_chain(work: Tasks, stations: Array, place: int, rank: int, shift: int, tally: Tally) -> Tally:
-    """Add one step's tasks. A station is a member's address, or a relay's, whose row is all ones."""
-    members, sources, tasks, exchanges = tally
+def list_chain(work: Tasks, stops: Array, place: int, rank: int, shift: int, counts: TaskCounts) -> TaskCounts:
+    """Add this rank's tasks in one step, whose first member stands at `place` among those of the wave.
+
+    A stop is a member's address, or a relay's, whose row is all ones.
+    """
+    members, sources, tasks, exchanges = counts
     depth = 0
-    previous = stations[0] >> shift
-    rows = (1 << shift) - 1
-    for t in range(len(stations)):
-        owner = stations[at(t)] >> shift
-        is_member = stations[at(t)] & rows != rows
+    previous = stops[0] >> shift
+    row_bits = (1 << shift) - 1
+    for t in range(len(stops)):
+        owner = stops[at(t)] >> shift
+        is_member = stops[at(t)] & row_bits != row_bits
         depth += owner != previous
         if owner == rank:
             if previous != rank:
@@ -103,24 +114,27 @@ def list_chain(work: Tasks, stations: Array, place: int, rank: int, shift: int, 
                 work.traffic[at(depth - 1), at(previous), _IN] += 1
                 sources += 1
             if is_member:
-                work.members[at(members)] = stations[at(t)] & rows
+                work.members[at(members)] = stops[at(t)] & row_bits
                 work.places[at(members)] = place
                 work.sources[at(sources)] = members
-                members = members + 1
-                sources = sources + 1
-            target = stations[at(t + 1)] >> shift if t + 1 < len(stations) else DECIDES
+                members += 1
+                sources += 1
+            target = stops[at(t + 1)] >> shift if t + 1 < len(stops) else DECIDES
             if target != rank:
                 _close_task(work, tasks, depth, target, sources)
-                tasks = tasks + 1
+                tasks += 1
                 exchanges = max(exchanges, depth + (target != DECIDES))
         previous = owner
-        place = place + is_member
-    return Tally(members, sources, tasks, exchanges)
+        place += is_member
+    return TaskCounts(members, sources, tasks, exchanges)
 
 
 @routine
-def _list_stars(work: Tasks, steps: Array, tau: int, rank: int, shift: int) -> Tally:
-    members = sources = tasks = 0
+def _list_stars(work: Tasks, steps: Array, tau: int, rank: int, shift: int) -> TaskCounts:
+    """List this rank's tasks in steps whose members all send to the first."""
+    members = 0
+    sources = 0
+    tasks = 0
     for first in range(0, len(steps), tau):
         hub = steps[at(first)] >> shift
         for t in range(first, first + tau):
@@ -129,8 +143,8 @@ def _list_stars(work: Tasks, steps: Array, tau: int, rank: int, shift: int) -> T
                 work.members[at(members)] = steps[at(t)] & ((1 << shift) - 1)
                 work.places[at(members)] = t
                 work.sources[at(sources)] = members
-                members = members + 1
-                sources = sources + 1
+                members += 1
+                sources += 1
                 if hub != rank:
                     _close_task(work, tasks, 0, hub, sources)
                     tasks += 1
@@ -141,7 +155,7 @@ def _list_stars(work: Tasks, steps: Array, tau: int, rank: int, shift: int) -> T
         if hub == rank:
             _close_task(work, tasks, 1, DECIDES, sources)
             tasks += 1
-    return Tally(members, sources, tasks, 1)
+    return TaskCounts(members, sources, tasks, 1)
 
 
 @routine
@@ -175,7 +189,7 @@ def lay_out(work: Tasks, members: int, tasks: int, exchanges: int) -> int:
 
 @inline
 def task_at(work: Tasks, task: int) -> tuple[int, bool, int, Array]:
-    """A task's depth, whether it decides, the row of its sum, and the rows of its sources."""
+    """Return a task's depth, whether it decides, the row of its sum, and the rows of its sources."""
     fields = work.tasks[at(task)]
     start = work.tasks[at(task - 1), _END] if task else 0
     return fields[_DEPTH], fields[_TARGET] == DECIDES, fields[_ROW], work.sources[at(start) : at(fields[_END])]

@@ -20,7 +20,7 @@ from netopt.sampling.paths import UNROLLED_TAU, PathSampler
 _PANELS = 16  # at once, so that they and their rows stay in the first-level cache
 _FEWEST_STEPS = 5  # in a wave; narrower ones run faster in batches
 _FEWEST_MEMBERS = 256  # among fewer, the gain is not worth compiling another kernel
-_CACHED_ROWS = 2**14  # more are fetched ahead
+_CACHED_ROWS = 2**14  # with more rows than so many, the cache loads them ahead
 
 
 @by_class
@@ -32,6 +32,8 @@ def run_interior(
 
 
 class Batches(NamedTuple):
+    """Takes the gradients of many steps in one call, and then runs those steps one after another."""
+
     gradients: Array
     message: Array
 
@@ -45,13 +47,15 @@ class Batches(NamedTuple):
         gradients = self.gradients
         for first in range(0, len(nodes), batch):
             some = nodes[first : first + batch]
-            for t in range(len(some) if len(numbers) else 0):
-                wake(rule, rows[some[at(t)]], first_step + numbers[at((first + t) // tau)])
+            if len(numbers):
+                for t in range(len(some)):
+                    wake(rule, rows[some[at(t)]], first_step + numbers[at((first + t) // tau)])
             take_gradients(cost, some, gradients)
             for s in range(len(some) // tau):
                 clear(rule, message)
-                for j in range(tau if first + 2 * batch <= len(nodes) else 0):  # the next batch's rows load meanwhile
-                    prefetch(rows[nodes[at(first + batch + s * tau + j)]], 0)
+                if first + 2 * batch <= len(nodes):  # the cache loads the next batch's rows meanwhile
+                    for j in range(tau):
+                        prefetch(rows[nodes[at(first + batch + s * tau + j)]], 0)
                 for j in range(tau):
                     offer(rule, j, rows[some[at(s * tau + j)]], gradients[at(s * tau + j)], message)
                 decide(rule, message)
@@ -60,7 +64,10 @@ class Batches(NamedTuple):
 
 
 class Lockstep(NamedTuple):
-    """Each lane is a step. A group of eight steps has τ panels, one for each place in the path."""
+    """Runs eight steps at once, one in each lane of the processor's vectors.
+
+    A group of eight steps has τ panels, one for each place in the path (see `netopt.compiled.lanes`).
+    """
 
     panels: Array
     gradients: Array
@@ -87,8 +94,9 @@ class Lockstep(NamedTuple):
             cost.taken[0] += len(some)  # lanes that only pad a panel are no node's
             for group in range(groups):
                 _step_lanes(tau, rule, panels, gradients, group * tau)
-            for t in range(first + batch, min(first + 2 * batch, len(nodes)) if len(rows) > _CACHED_ROWS else 0):
-                prefetch(rows[nodes[at(t)]], 0)
+            if len(rows) > _CACHED_ROWS:
+                for t in range(first + batch, min(first + 2 * batch, len(nodes))):
+                    prefetch(rows[nodes[at(t)]], 0)
             for group in range(steps // LANES):
                 _put_back(tau, rows, some, panels, group, LANES)
             _put_back(tau, rows, some, panels, steps // LANES, steps % LANES)
@@ -96,6 +104,7 @@ class Lockstep(NamedTuple):
 
 @inline
 def _put_back(tau: int, rows: Array, nodes: Array, panels: Array, group: int, lanes: int) -> None:
+    """Copy the new x of a group's first so many lanes into their rows."""
     for j in range(tau):
         for lane in range(lanes):
             rows[nodes[at((group * LANES + lane) * tau + j)], 0] = panels[at((group * tau + j) * PANEL + lane)]
@@ -103,6 +112,7 @@ def _put_back(tau: int, rows: Array, nodes: Array, panels: Array, group: int, la
 
 @inline
 def _step_lanes(tau: int, rule: Rule, panels: Array, gradients: Array, first: int) -> None:
+    """Take the eight steps whose τ panels begin at `first`."""
     message = new_panel()
     clear(rule, message)
     for j in range(tau):
@@ -119,10 +129,13 @@ def interior_for(problem: LocalProblem, rule: Rule, sampler: PathSampler, key: A
     """Return the faster way to run the steps. All ranks choose the same, and so compile the same kernel."""
     members = problem.members.count
     takes_lanes = hasattr(rule, "takes_lanes") and rule.takes_lanes() and sampler.tau <= UNROLLED_TAU
-    if takes_lanes and _fills_lanes(sampler, key, members) and (function := problem.panel_gradient()):
-        return Lockstep(aligned_rows(_PANELS, PANEL).ravel(), aligned_rows(_PANELS, LANES).ravel(), function)
+    if takes_lanes and _fills_lanes(sampler, key, members):
+        panel_gradient = problem.panel_gradient()
+        if panel_gradient:
+            return Lockstep(aligned_rows(_PANELS, PANEL).ravel(), aligned_rows(_PANELS, LANES).ravel(), panel_gradient)
     return Batches(np.empty((cost.batch, problem.dimension)), np.empty(rule.message_width()))
 
 
 def _fills_lanes(sampler: PathSampler, key: Array, members: int) -> bool:
+    """Return whether the waves are wide enough for lockstep to be faster."""
     return members >= _FEWEST_MEMBERS and steps_a_wave(sampler, key, members) >= _FEWEST_STEPS

@@ -9,11 +9,11 @@ from typing import NamedTuple
 import numpy as np
 
 from netopt.arrays import Array
-from netopt.compiled.jit import Extent, at, inline, kernel, signed
+from netopt.compiled.jit import at, inline, kernel, signed
 from netopt.compiled.native import in_registers, select
 from netopt.engine.paths.crossing import Direct
 from netopt.engine.paths.interior import Interior, run_interior
-from netopt.engine.paths.shares import parts_of
+from netopt.engine.paths.shares import Share, parts_of
 from netopt.language.rules import Rule, clear, decide, message_width, move, offer, wake
 from netopt.mpi.transport import Transport, finish, start_receive, start_send
 from netopt.problems.batches import BatchCost, take_gradients
@@ -26,34 +26,31 @@ class Pairs(NamedTuple):
     places: Array  # where it stands among all members of those steps
     gradients: Array
     sent: Array  # its offer
-    heard: Array  # and the other's
-    ends: Array  # of each rank's steps
-    total: Array
+    received: Array  # the other member's offer
+    ends: Array  # where the steps with each other rank end
+    total: Array  # the sum of one step's two offers
 
 
 def make_pairs(most: int, dimension: int, width: int, ranks: int) -> Pairs:
-    members = np.empty(most, np.uint32)
-    places = np.empty(most, np.uint32)
-    gradients = np.empty((most, dimension))
-    sent = np.empty((most, width))
-    heard = np.empty((most, width))
-    return Pairs(members, places, gradients, sent, heard, np.empty(ranks, np.int64), np.empty(width))
+    """Return empty buffers for a wave with at most so many crossing steps, whose messages have this `width`."""
+    return Pairs(
+        members=np.empty(most, np.uint32),
+        places=np.empty(most, np.uint32),
+        gradients=np.empty((most, dimension)),
+        sent=np.empty((most, width)),
+        received=np.empty((most, width)),
+        ends=np.empty(ranks, np.int64),
+        total=np.empty(width),
+    )
 
 
 @kernel
 def run_pair_waves(
-    members: Extent,
-    share: Array,
-    first_step: int,
-    rule: Rule,
-    cost: BatchCost,
-    interior: Interior,
-    pairs: Pairs,
-    transport: Transport,
-    course: Direct,
+    share: Share, rule: Rule, cost: BatchCost, interior: Interior, pairs: Pairs, transport: Transport, routing: Direct
 ) -> int:
-    """Run a share. Return the number of messages that reached this rank's nodes."""
-    (bounds, steps, numbers) = parts_of(share, 2)
+    """Run a share, wave after wave. Return the number of messages that reached this rank's nodes."""
+    members, words, first_step = share
+    bounds, steps, numbers = parts_of(words, 2)
     rows = cost.rows
     total = in_registers(pairs.total, message_width(rule))
     messages = 0
@@ -63,9 +60,11 @@ def run_pair_waves(
         end = signed(bounds[2 * wave + 2])
         count = end - middle
         if count:
-            _list_members(pairs, steps[2 * middle : 2 * end], course)
-            for t in range(count if len(numbers) else 0):
-                wake(rule, rows[pairs.members[at(t)]], first_step + numbers[at(middle + (pairs.places[at(t)] >> 1))])
+            _list_members(pairs, steps[2 * middle : 2 * end], routing)
+            if len(numbers):
+                for t in range(count):
+                    step = first_step + numbers[at(middle + (pairs.places[at(t)] >> 1))]
+                    wake(rule, rows[pairs.members[at(t)]], step)
             take_gradients(cost, pairs.members[:count], pairs.gradients)
             for t in range(count):
                 place = signed(pairs.places[at(t)] & 1)
@@ -77,7 +76,7 @@ def run_pair_waves(
         finish(transport)
         for t in range(count):
             for k in range(message_width(rule)):  # a sum of two is the same in either order
-                total[at(k)] = pairs.sent[at(t), at(k)] + pairs.heard[at(t), at(k)]
+                total[at(k)] = pairs.sent[at(t), at(k)] + pairs.received[at(t), at(k)]
             decide(rule, total)
             move(rule, signed(pairs.places[at(t)] & 1), rows[pairs.members[at(t)]], pairs.gradients[at(t)], total)
         messages += 2 * (middle - start) + count
@@ -85,20 +84,22 @@ def run_pair_waves(
 
 
 @inline
-def _list_members(pairs: Pairs, steps: Array, course: Direct) -> None:
-    """A counting sort by the other rank, which keeps the order of the steps, as that rank's does."""
+def _list_members(pairs: Pairs, steps: Array, routing: Direct) -> None:
+    """List this rank's members by the other rank, in a counting sort. Both ranks keep the order of the steps."""
     ends = pairs.ends
-    shift = course.shift
-    rank = course.rank
+    shift = routing.shift
+    rank = routing.rank
     for peer in range(len(ends)):
         ends[at(peer)] = 0
     for t in range(0, len(steps), 2):
-        ends[at(((steps[at(t)] ^ steps[at(t + 1)]) >> shift) ^ rank)] += 1
+        ends[at(_other_rank(steps, t, routing))] += 1
     filled = 0
     for peer in range(len(ends)):
-        ends[at(peer)], filled = filled, filled + ends[at(peer)]
+        count = ends[at(peer)]
+        ends[at(peer)] = filled
+        filled += count
     for t in range(0, len(steps), 2):
-        peer = at(((steps[at(t)] ^ steps[at(t + 1)]) >> shift) ^ rank)
+        peer = at(_other_rank(steps, t, routing))
         place = select(steps[at(t)] >> shift == rank, t, t + 1)
         pairs.members[at(ends[peer])] = steps[at(place)] & ((1 << shift) - 1)
         pairs.places[at(ends[peer])] = place
@@ -106,10 +107,17 @@ def _list_members(pairs: Pairs, steps: Array, course: Direct) -> None:
 
 
 @inline
+def _other_rank(steps: Array, t: int, routing: Direct) -> int:
+    """Return the rank of the member that is not on this one, in the step that begins at t. It needs no branch."""
+    return ((steps[at(t)] ^ steps[at(t + 1)]) >> routing.shift) ^ routing.rank
+
+
+@inline
 def _start_swap(pairs: Pairs, transport: Transport) -> None:
+    """Start to send this rank's offers to each other rank, and to receive that rank's."""
     first = 0
     for peer, end in enumerate(pairs.ends):
         if first < end:
             start_send(transport, pairs.sent[first:end], peer)
-            start_receive(transport, pairs.heard[first:end], peer)
+            start_receive(transport, pairs.received[first:end], peer)
         first = end

@@ -13,8 +13,8 @@ import numpy as np
 from netopt.arrays import Array, scattered_zeros
 from netopt.compiled.jit import Extent, at, extent, kernel
 from netopt.compiled.native import prefetch
-from netopt.engine.paths.relays import Router, deal_routed
-from netopt.engine.paths.shares import deal, deal_to_one
+from netopt.engine.paths.relays import Router, distribute_routed
+from netopt.engine.paths.shares import Drawn, distribute, distribute_to_one
 from netopt.engine.scheduler import Windows
 from netopt.language.context import RunContext
 from netopt.language.plans import PathPlan
@@ -22,18 +22,22 @@ from netopt.sampling.paths import UNROLLED_TAU, PathSampler
 
 _MOST_STEPS = 2**16 - 1  # so that a level fits 16 bits
 _MOST_FLOATS = 2**23  # of offers in a window
-_MOST_HOPS = 2**23  # drawn for a window, so that a stop is soon heard
-_CACHED_LEVELS, _AHEAD = 2**17, 16  # more levels than so many are fetched so many steps ahead
+_MOST_HOPS = 2**23  # drawn for a window, so that a run soon learns that it is to stop
+_LEAST_STEPS = 4096  # in a window, unless one of the limits above is lower
+_CACHED_LEVELS = 2**17  # with more members than so many, the cache loads their levels ahead
+_AHEAD = 16  # by so many steps
 
 
 class Window(NamedTuple):
+    """The steps from `first` to before `end`, and this rank's share of them."""
+
     first: int
     end: int
     share: Array
 
 
 class Planner:
-    """Yields this rank's share of one window after another. No window passes a step that `pause_after` names."""
+    """Draws one window of steps after another, and gives this rank its share of each."""
 
     def __init__(self, run: RunContext, plan: PathPlan, windows: Windows, router: Router | None) -> None:
         assert plan.sampler
@@ -67,6 +71,7 @@ class Planner:
         return Window(0, 0, self._shares)
 
     def next_window(self) -> Window:
+        """Return the next window. Every rank must call it."""
         if self._world.size == 1:
             first = self.step
             self.step = self._end_of(self.step)
@@ -80,6 +85,7 @@ class Planner:
         return min(first + self.most_steps, self._pause_after(first))
 
     def _plan_in_turns(self) -> None:
+        """Plan one window on each rank, and send every rank its shares of them."""
         world = self._world
         bounds = [self.step]
         for _ in range(world.size):
@@ -99,7 +105,7 @@ class Planner:
             self._planned.append(Window(bounds[rank], bounds[rank + 1], shares[start:end]))
 
     def _plan(self, first: int, end: int) -> None:
-        """Leave every rank's share of these steps in `_shares`, one after another, from `_starts`."""
+        """Draw these steps, and write all ranks' shares of them into `_shares`, each from its entry in `_starts`."""
         ranks = self._world.size
         tau = self._sampler.tau
         steps = end - first
@@ -111,7 +117,7 @@ class Planner:
 
         if self._router and ranks > 1:
             addresses = self._partition.addresses[paths].reshape(steps, tau)
-            shares = deal_routed(self._router, addresses, groups, waves, numbered)
+            shares = distribute_routed(self._router, addresses, groups, waves, numbered)
             self._shares = np.concatenate(shares)
             self._starts[1:] = np.cumsum([len(share) for share in shares])
             return
@@ -120,31 +126,25 @@ class Planner:
         if len(self._counts) < counts or len(self._shares) < words:
             self._counts = np.empty(2 * counts, np.uint32)
             self._shares = np.empty(2 * words, np.uint32)
+        drawn = Drawn(self.members, paths, groups, numbered)
         if ranks == 1:
-            deal_to_one(self.members, paths, groups, waves, numbered, self._counts, self._shares)
+            distribute_to_one(drawn, waves, self._counts, self._shares)
             return
-        deal(
-            self.members,
-            paths,
-            groups,
-            self._partition.addresses,
-            self._partition.shift,
-            numbered,
-            self._counts[:counts].reshape(ranks, -1),
-            self._last_seen,
-            self._starts,
-            self._shares,
-        )
+        partition = self._partition
+        by_rank = self._counts[:counts].reshape(ranks, -1)
+        distribute(drawn, partition.addresses, partition.shift, by_rank, self._last_seen, self._starts, self._shares)
 
 
 def _window(sampler: PathSampler, members: int, width: int) -> int:
+    """Return the most steps of a window: enough to meet each member about four times, within the limits."""
     tau = sampler.tau
-    limits = _MOST_STEPS, _MOST_FLOATS // (tau * width), int(_MOST_HOPS / (tau * sampler.tries_per_path))
-    return max(1, min(max(4 * members // tau, 4096), *limits))
+    wanted = max(4 * members // tau, _LEAST_STEPS)
+    most = min(_MOST_STEPS, _MOST_FLOATS // (tau * width), int(_MOST_HOPS / (tau * sampler.tries_per_path)))
+    return max(1, min(wanted, most))
 
 
 def steps_a_wave(sampler: PathSampler, key: Array, members: int) -> float:
-    """In a first window."""
+    """Return the mean number of steps in a wave, as found in a first window."""
     steps = _window(sampler, members, 1)
     paths = np.empty(steps * sampler.tau, np.uint32)
     levels = np.zeros(members, np.uint16)
@@ -160,15 +160,16 @@ def _assign_levels(members: Extent, paths: Array, levels: Array, groups: Array) 
     fetched = len(groups) - _AHEAD if len(levels) > _CACHED_LEVELS else 0
     for s in range(len(groups)):
         level = 0
-        for j in range(tau if s < fetched else 0):
-            prefetch(levels, paths[at((s + _AHEAD) * tau + j)])
+        if s < fetched:
+            for j in range(tau):
+                prefetch(levels, paths[at((s + _AHEAD) * tau + j)])
         for j in range(tau):
             level = max(level, levels[paths[at(s * tau + j)]])
         for j in range(tau):
             levels[paths[at(s * tau + j)]] = level + 1
         groups[at(s)] = 2 * level
         waves = max(waves, level + 1)
-    if 32 * len(paths) < len(levels):
+    if 32 * len(paths) < len(levels):  # so few were set that it is faster to clear just those
         for t in range(len(paths)):
             levels[paths[at(t)]] = 0
     else:

@@ -1,8 +1,7 @@
 """Steps on paths, one after another and message by message: for imperfect links, and for rules that waves cannot run.
 
-With perfect links the bits are those of the waves. If links distort messages, a reply also carries a transfer. Each
-member adds what it wants to move to the transfer that it got, moves by what compression leaves of that, and passes it
-on. The first member takes the rest, so the moves cancel whatever the price was.
+With perfect links the bits are those of the waves. If links distort messages, a reply also carries a transfer, by which
+the problem keeps its constraint (see `netopt.problems.constraints`).
 """
 
 from collections.abc import Mapping
@@ -12,14 +11,29 @@ import numpy as np
 
 from netopt.arrays import Array
 from netopt.compiled.jit import at, inline, kernel, signed
-from netopt.engine.paths import protocol
-from netopt.engine.paths.protocol import BACK, BEGIN, DECIDE, GATHER, MOVE, OFFER, OUT, SUBMIT, WAKE, Course, Script
+from netopt.engine.paths.actions import (
+    ACTION_COLUMNS,
+    BACK,
+    BEGIN,
+    DECIDE,
+    GATHER,
+    MOVE,
+    OFFER,
+    OUT,
+    SUBMIT,
+    WAKE,
+    ActionList,
+    Routing,
+    list_actions,
+    most_actions,
+)
 from netopt.engine.scheduler import Scheduler, Windows
 from netopt.language.context import RunContext
 from netopt.language.plans import PathPlan
 from netopt.language.rules import Rule, begin, decide, descend, message_width, move, offer, wake
-from netopt.links.delivery import LinkLayer
+from netopt.links.delivery import ONCE, UNTIL_IT_ARRIVES
 from netopt.links.distortion import arrive, distortion_of
+from netopt.links.layer import LinkLayer
 from netopt.mpi.transport import Transport, carry, connect
 from netopt.network.graph import Network
 from netopt.network.routes import RouteTable, route_table_of
@@ -31,18 +45,22 @@ _FLOATS_AT_ONCE = 2**24
 
 
 class _Work(NamedTuple):
+    """The settings and the buffers with which a rank performs a step."""
+
     rank: int
-    owners: Array
-    gradients_before: bool
-    gradients_after: bool
+    owners: Array  # the rank of each node
+    gradients_before: bool  # the members' gradients are taken before they offer
+    gradients_after: bool  # they are taken after the move, for `descend`
     as_ratio: bool  # a message is a weighted sum and its weight, and what links distort is their ratio
-    transferring: bool
+    transferring: bool  # the reply carries a transfer
+    constraint: Any  # what the transfer keeps
+    distortion: Any
     visits: Array
     rows: Array  # of the step's members on this rank
     turns: Array  # each member's place among those
     gradients: Array
-    message: Array  # and after it, the transfer
-    spare: Array
+    message: Array  # the sum or the reply, and after it the transfer
+    spare: Array  # a submitted offer, or a member's x from before its move
 
 
 class Steps(Scheduler):
@@ -54,65 +72,73 @@ class Steps(Scheduler):
         self, run: RunContext, plan: PathPlan, windows: Windows, link_layer: LinkLayer, route_table: RouteTable | None
     ) -> None:
         assert plan.sampler
-        world = run.world
-        problem = plan.problem
-        members = problem.members.partition
-        hosts = problem.members.nodes()
-        self._problem = problem
+        tau = plan.sampler.tau
+        self._problem = plan.problem
         self._sampler = plan.sampler
         self._key = run.path_key
         self._rule = plan.rule
         self._link_layer = link_layer
-        link_layer.logged_until = windows.logged_until
+        self._link_layer.logged_until = windows.logged_until
         self._pause_after = windows.pause_after
         self._step = 0
-        self.transport = connect(world)
-        tau = plan.sampler.tau
-        width = plan.rule.message_width()
-        n = problem.dimension
-        links = link_layer.links
-        self._cost = problem.batch_cost(at_least=tau)
-        self.visits = np.zeros(len(problem.rows), np.int64)
-        longest = (tau - 1) * (route_table.longest() if route_table else 1) + 1
-        as_ratio = links.distorting and plan.shape.weighted
-        self._course = Course(
-            world.rank,
-            members.shift,
-            members.addresses,
-            hosts.astype(np.int64),
-            run.partition.owners(),
-            route_table or route_table_of(Network(range(2)), hosts),
-            run.network.complete and not (route_table or links.distorting),
-            links.protected,
-            np.empty(longest, np.int64),
-            np.empty(tau, np.int64),
+        self.transport = connect(run.world)
+        self.visits = np.zeros(len(plan.problem.rows), np.int64)
+        self._cost = plan.problem.batch_cost(at_least=tau)
+        self._routing = self._make_routing(run, route_table)
+        self._work = self._make_work(plan)
+
+        actions_a_step = most_actions(tau, len(self._routing.route))
+        floats_a_step = tau * plan.rule.message_width()
+        most_steps = max(
+            1, min(_ACTIONS_AT_ONCE // actions_a_step, _FLOATS_AT_ONCE // floats_a_step, plan.most_at_once)
         )
-        self._work = _Work(
-            world.rank,
-            self._course.owners,
-            plan.gradients == "before",
-            plan.gradients == "after",
-            as_ratio,
-            as_ratio and links.protected,
-            self.visits,
-            np.empty(tau, np.uint32),
-            np.empty(tau, np.int64),
-            np.zeros((tau, n)),
-            np.empty(width + n * (as_ratio and links.protected)),
-            np.empty(max(width, n)),
-        )
-        actions = protocol.most_actions(tau, longest)
-        self._distortion = distortion_of(link_layer)
-        most = max(1, min(_ACTIONS_AT_ONCE // actions, _FLOATS_AT_ONCE // (tau * width), plan.most_at_once))
-        self._paths = np.empty((most, tau), np.uint32)
-        self._script = Script(np.empty((most * actions, 5), np.int64), np.zeros(1, np.int64))
+        self._paths = np.empty((most_steps, tau), np.uint32)
+        rows = np.empty((most_steps * actions_a_step, ACTION_COLUMNS), np.int64)
+        self._actions = ActionList(rows, np.zeros(1, np.int64))
         self._run(0)
 
-    def counts(self) -> dict[str, int]:
-        return self._counts(self._link_layer.counts()["edge_messages"], self._problem.taken)
+    def _make_routing(self, run: RunContext, route_table: RouteTable | None) -> Routing:
+        links = self._link_layer.links
+        members = self._problem.members
+        tau = self._sampler.tau
+        hosts = members.nodes()
+        longest_route = (tau - 1) * (route_table.longest() if route_table else 1) + 1
+        return Routing(
+            rank=run.world.rank,
+            shift=members.partition.shift,
+            addresses=members.partition.addresses,
+            hosts=hosts.astype(np.int64),
+            owners=run.partition.owners(),
+            route_table=route_table or route_table_of(Network(range(2)), hosts),  # a complete graph's: no relays
+            star=run.network.complete and not (route_table or links.distorting),
+            reply_effort=UNTIL_IT_ARRIVES if links.protected else ONCE,
+            route=np.empty(longest_route, np.int64),
+            stops=np.empty(tau, np.int64),
+        )
 
-    def restore(self, step: int, arrays: Mapping[str, Array]) -> None:
-        self._step = step
+    def _make_work(self, plan: PathPlan) -> _Work:
+        links = self._link_layer.links
+        tau = self._sampler.tau
+        width = plan.rule.message_width()
+        dimension = plan.problem.dimension
+        as_ratio = links.distorting and plan.shape.weighted
+        transferring = as_ratio and links.protected
+        return _Work(
+            rank=self._routing.rank,
+            owners=self._routing.owners,
+            gradients_before=plan.gradients == "before",
+            gradients_after=plan.gradients == "after",
+            as_ratio=as_ratio,
+            transferring=transferring,
+            constraint=plan.problem.constraint,
+            distortion=distortion_of(self._link_layer),
+            visits=self.visits,
+            rows=np.empty(tau, np.uint32),
+            turns=np.empty(tau, np.int64),
+            gradients=np.zeros((tau, dimension)),
+            message=np.empty(width + dimension if transferring else width),
+            spare=np.empty(max(width, dimension)),
+        )
 
     def advance(self) -> int:
         self._run(min(len(self._paths), self._pause_after(self._step) - self._step))
@@ -120,45 +146,44 @@ class Steps(Scheduler):
 
     def _run(self, count: int) -> None:
         paths = self._paths[:count]
-        (actions, length) = self._script
+        actions = self._actions
         self._sampler.draw(self._key, self._step, paths.reshape(-1))
-        link_state = self._link_layer.open(self._step, len(actions))
-        protocol.write_script(self._step, paths, self._course, link_state, self._script)
-        _perform(
-            actions[: length[0]],
-            self._rule,
-            self._cost,
-            self._problem.constraint,
-            self._work,
-            self._distortion,
-            self.transport,
-        )
+        link_state = self._link_layer.begin_window(self._step, len(actions.rows))
+        list_actions(self._step, paths, self._routing, link_state, actions)
+        _perform(actions.rows[: actions.length[0]], self._rule, self._cost, self._work, self.transport)
         self._step += count
 
     def deliveries(self) -> Array:
         return self._link_layer.deliveries()[:, :4]
 
+    def counts(self) -> dict[str, int]:
+        return self._counts(self._link_layer.counts()["edge_messages"], self._problem.taken)
+
+    def restore(self, step: int, arrays: Mapping[str, Array]) -> None:
+        self._step = step
+
 
 @kernel
-def _perform(
-    actions: Array, rule: Rule, cost: BatchCost, constraint: Any, work: _Work, distortion: Any, transport: Transport
-) -> None:
+def _perform(actions: Array, rule: Rule, cost: BatchCost, work: _Work, transport: Transport) -> None:
+    """Do this rank's actions in order. See `netopt.engine.paths.actions`."""
     width = message_width(rule)
-    awake = 0
-    n = cost.dimension
     message = work.message[:width]
-    own = work.spare[:width]
+    submitted = work.spare[:width]
+    awake = 0
     for action in actions:
         kind = action[0]
         step = action[1]
-        first = action[2]
-        second = action[3]
+        if kind in (OUT, GATHER, BACK):
+            _pass_message(action, work, message, submitted, cost.dimension, transport)
+            continue
+        row = action[2]
+        place = action[3]
         if kind == WAKE:
-            work.rows[awake] = first
-            work.turns[second] = awake
-            awake = awake + 1
-            work.visits[first] += 1
-            wake(rule, cost.rows[first], step)
+            work.rows[awake] = row
+            work.turns[place] = awake
+            awake += 1
+            work.visits[row] += 1
+            wake(rule, cost.rows[row], step)
         elif kind == BEGIN and awake:
             begin(rule, step)
             if work.gradients_before:
@@ -166,30 +191,56 @@ def _perform(
             awake = 0
             _clear(work.message)
         elif kind in (OFFER, SUBMIT):
-            _clear(own)
-            offer(rule, second, cost.rows[first], work.gradients[work.turns[second]], message if kind == OFFER else own)
+            _clear(submitted)
+            terms = message if kind == OFFER else submitted
+            offer(rule, place, cost.rows[row], work.gradients[work.turns[place]], terms)
         elif kind == DECIDE:
             decide(rule, message)
             _clear(work.message[width:])
         elif kind == MOVE:
-            row = cost.rows[first]
-            turn = work.turns[second]
-            for k in range(n if work.transferring else 0):
-                work.spare[k] = row[k]
-            move(rule, second, row, work.gradients[turn], message)
-            if work.transferring:
-                balance(constraint, distortion, row, work.spare[:n], work.message[width:], second == 0)
-            if work.gradients_after:
-                take_gradients(cost, work.rows[turn : turn + 1], work.gradients[turn:])
-                descend(rule, first, row, work.gradients[turn])
-        elif kind in (OUT, GATHER, BACK):
-            floats = message if kind == OUT else own if kind == GATHER else work.message
-            carry(transport, floats, signed(work.owners[first]), signed(work.owners[second]), work.rank)
-            if work.owners[second] == work.rank:
-                weight = message[n] if work.as_ratio and kind == OUT else 1.0
-                arrive(distortion, floats, weight, first, second, step, action[4])
-                for k in range(width if kind == GATHER else 0):
-                    message[at(k)] += own[at(k)]
+            _move(rule, cost, work, row, place)
+
+
+@inline
+def _move(rule: Rule, cost: BatchCost, work: _Work, row: int, place: int) -> None:
+    """Update a member by the reply. The first member is the last to move."""
+    width = message_width(rule)
+    numbers = cost.rows[row]
+    turn = work.turns[place]
+    old_x = work.spare[: cost.dimension]
+    if work.transferring:
+        for k in range(len(old_x)):
+            old_x[k] = numbers[k]
+    move(rule, place, numbers, work.gradients[turn], work.message[:width])
+    if work.transferring:
+        balance(work.constraint, work.distortion, numbers, old_x, work.message[width:], place == 0)
+    if work.gradients_after:
+        take_gradients(cost, work.rows[turn : turn + 1], work.gradients[turn:])
+        descend(rule, row, numbers, work.gradients[turn])
+
+
+@inline
+def _pass_message(
+    action: Array, work: _Work, total: Array, submitted: Array, dimension: int, transport: Transport
+) -> None:
+    """Carry a message over one link, by MPI if its ends are on two ranks, and let the link distort it."""
+    kind = action[0]
+    source = action[2]
+    target = action[3]
+    if kind == OUT:
+        floats = total
+    elif kind == GATHER:
+        floats = submitted
+    else:
+        floats = work.message
+    carry(transport, floats, signed(work.owners[source]), signed(work.owners[target]), work.rank)
+    if work.owners[target] != work.rank:
+        return
+    weight = total[dimension] if work.as_ratio and kind == OUT else 1.0
+    arrive(work.distortion, floats, weight, source, target, action[1], action[4])
+    if kind == GATHER:
+        for k in range(len(total)):
+            total[at(k)] += submitted[at(k)]
 
 
 @inline

@@ -1,4 +1,4 @@
-"""A rank's share of a window of steps: dealing it, and reading it.
+"""A rank's share of a window of steps: writing it, and reading it.
 
 A share is one array of 32-bit words:
 
@@ -8,6 +8,8 @@ The bounds cut the steps into each wave's interior steps, whose members are all 
 as rows, and its crossing steps, whose members are given as addresses (see `Partition`).
 """
 
+from typing import NamedTuple
+
 import numpy as np
 
 from netopt.arrays import Array
@@ -15,12 +17,29 @@ from netopt.compiled.jit import Extent, at, inline, kernel, signed
 from netopt.compiled.native import prefetch
 from netopt.engine.paths.crossing import Direct
 
-_AHEAD = 32  # addresses that load meanwhile
+_AHEAD = 32  # the cache loads the addresses of members so far ahead
+
+
+class Share(NamedTuple):
+    """A share as kernels run it."""
+
+    members: Extent  # its length is τ
+    words: Array
+    first_step: int  # of the window
+
+
+class Drawn(NamedTuple):
+    """The steps of a window, sorted into waves."""
+
+    members: Extent  # its length is τ
+    paths: Array  # τ members for each step
+    groups: Array  # twice each step's level, to which 1 is added if the step crosses between ranks
+    numbered: bool  # the shares are to have each step's place in the window
 
 
 @inline
 def parts_of(share: Array, tau: int) -> tuple[Array, Array, Array]:
-    """A share's bounds, its steps' members, and their places in the window."""
+    """Return a share's bounds, its steps' members, and their places in the window."""
     head = 2 * signed(share[0]) + 2
     tail = head + signed(share[head - 1]) * tau
     return share[1:head], share[head:tail], share[tail:]
@@ -33,16 +52,16 @@ def _start_share(share: Array, counts: Array) -> int:
     total = 0
     for group in range(len(counts)):
         count = counts[at(group)]
-        counts[at(group)] = share[at(group + 1)] = total
+        counts[at(group)] = total
+        share[at(group + 1)] = total
         total += count
     return total
 
 
 @kernel
-def deal_to_one(
-    members: Extent, paths: Array, groups: Array, waves: int, numbered: bool, counts: Array, share: Array
-) -> None:
-    """A counting sort by level: with one rank, no step crosses and a node's row is its number."""
+def distribute_to_one(drawn: Drawn, waves: int, counts: Array, share: Array) -> None:
+    """Write the share of a single rank, by a counting sort by level. There, a node's row is its number."""
+    members, paths, groups, numbered = drawn
     tau = len(members)
     counts = counts[: 2 * waves + 1]
     for group in range(len(counts)):
@@ -61,21 +80,16 @@ def deal_to_one(
 
 
 @kernel
-def deal(
-    members: Extent,
-    paths: Array,
-    groups: Array,
-    addresses: Array,
-    shift: int,
-    numbered: bool,
-    counts: Array,
-    last_seen: Array,
-    starts: Array,
-    shares: Array,
+def distribute(
+    drawn: Drawn, addresses: Array, shift: int, counts: Array, last_seen: Array, starts: Array, shares: Array
 ) -> None:
-    """The same sort for several ranks: a step goes to each rank that owns one of its members."""
+    """Write the shares of several ranks, each from its entry in `starts`, by the same sort.
+
+    A step goes to each rank that owns one of its members. The paths are overwritten by their addresses.
+    """
+    members, paths, groups, numbered = drawn
     tau = len(members)
-    (ranks, bounds) = counts.shape
+    ranks, bounds = counts.shape
     row_bits = (1 << shift) - 1
     for t in range(len(paths)):
         if t + _AHEAD < len(paths):
@@ -85,6 +99,8 @@ def deal(
         last_seen[rank] = -1
         for group in range(bounds):
             counts[at(rank), at(group)] = 0
+
+    # Count the steps of each rank and group.
     for s in range(len(groups)):
         first = paths[at(s * tau)]
         differing = np.uint32(0)
@@ -99,6 +115,7 @@ def deal(
             counts[owner, groups[at(s)]] += last_seen[owner] != s
             last_seen[owner] = s
 
+    # Write each step into its place.
     for rank in range(ranks):
         steps = _start_share(shares[starts[rank] :], counts[rank])
         starts[rank + 1] = starts[rank] + 1 + bounds + steps * (tau + numbered)
@@ -108,20 +125,19 @@ def deal(
         if not group & 1:
             owner = paths[at(s * tau)] >> at(shift)
             counts[owner, group] += 1
-            _enter(shares, starts[owner] + 1 + bounds, counts[owner, group], members, paths, s, row_bits, numbered)
+            _enter(shares, starts[owner] + 1 + bounds, counts[owner, group], drawn, s, row_bits)
             continue
         for j in range(tau):  # a rank met again gets the same words again, which is cheaper than a branch
             owner = paths[at(s * tau + j)] >> at(shift)
             counts[owner, group] += last_seen[owner] != s
             last_seen[owner] = s
-            _enter(shares, starts[owner] + 1 + bounds, counts[owner, group], members, paths, s, signed(-1), numbered)
+            _enter(shares, starts[owner] + 1 + bounds, counts[owner, group], drawn, s, signed(-1))
 
 
 @inline
-def _enter(
-    shares: Array, entries: int, count: int, members: Extent, paths: Array, s: int, kept_bits: int, numbered: bool
-) -> None:
+def _enter(shares: Array, entries: int, count: int, drawn: Drawn, s: int, kept_bits: int) -> None:
     """Write step s as the last of `count` in the share whose steps begin at `entries`."""
+    members, paths, _, numbered = drawn
     tau = len(members)
     place = signed(count) - 1
     for k in range(tau):
@@ -131,29 +147,34 @@ def _enter(
 
 
 @kernel
-def count_visits(place: Direct, tau: int, share: Array, visits: Array) -> None:
+def count_visits(routing: Direct, tau: int, share: Array, visits: Array) -> None:
+    """Add 1 to the visits of each of this rank's members, for each step of a share that it is in."""
     bounds, steps, _ = parts_of(share, tau)
     for group in range(len(bounds) - 1):
         for member in steps[bounds[group] * tau : bounds[group + 1] * tau]:
-            if not group & 1 or member >> place.shift == place.rank:
-                visits[at(member & ((1 << place.shift) - 1))] += 1
+            if not group & 1 or member >> routing.shift == routing.rank:
+                visits[at(member & ((1 << routing.shift) - 1))] += 1
 
 
 @kernel
-def log_deliveries(place: Direct, tau: int, bounds: Array, steps: Array, numbers: Array, log: Array) -> int:
-    """List the messages that a share brought to this rank's nodes: the step's place, the hop, and the two addresses."""
+def log_deliveries(routing: Direct, tau: int, bounds: Array, steps: Array, numbers: Array, log: Array) -> int:
+    """List the messages that a share brought to this rank's nodes, and return their number.
+
+    A row has the step's place in the window, the hop, and the two addresses.
+    """
     count = 0
     for group in range(len(bounds) - 1):
-        home = 0 if group & 1 else place.rank << place.shift
+        rank_bits = 0 if group & 1 else routing.rank << routing.shift
         for s in range(signed(bounds[group]), signed(bounds[group + 1])):
             for hop in range(2 * (tau - 1)):
                 j = hop if hop < tau - 1 else 2 * tau - 3 - hop
-                source, target = (j + 1, 0) if place.star else (j, j + 1)
+                source, target = (j + 1, 0) if routing.star else (j, j + 1)
                 if hop >= tau - 1:
                     source, target = target, source
-                if (home | steps[s * tau + target]) >> place.shift == place.rank:
+                if (rank_bits | steps[s * tau + target]) >> routing.shift == routing.rank:
                     log[count, 0] = numbers[s]
                     log[count, 1] = hop
-                    log[count, 2], log[count, 3] = home | steps[s * tau + source], home | steps[s * tau + target]
+                    log[count, 2] = rank_bits | steps[s * tau + source]
+                    log[count, 3] = rank_bits | steps[s * tau + target]
                     count += 1
     return count

@@ -6,14 +6,14 @@ from typing import NamedTuple
 import numpy as np
 
 from netopt.arrays import Array
-from netopt.compiled.jit import Extent, at, inline, kernel, routine, signed
+from netopt.compiled.jit import at, inline, kernel, routine, signed
 from netopt.engine.paths import crossing as cross
 from netopt.engine.paths.crossing import BACK, OUTWARDS, Direct, Tasks
 from netopt.engine.paths.interior import Interior, interior_for, run_interior
 from netopt.engine.paths.pairs import Pairs, make_pairs, run_pair_waves
 from netopt.engine.paths.planner import Planner, Window
-from netopt.engine.paths.relays import Router, survey
-from netopt.engine.paths.shares import count_visits, log_deliveries, parts_of
+from netopt.engine.paths.relays import Router, count_messages
+from netopt.engine.paths.shares import Share, count_visits, log_deliveries, parts_of
 from netopt.engine.scheduler import Scheduler, Windows
 from netopt.language.context import RunContext
 from netopt.language.plans import PathPlan
@@ -26,6 +26,8 @@ _NO_LOG = np.empty((0, 4), np.int64)
 
 
 class _Crossings(NamedTuple):
+    """The buffers for the steps of a wave that cross between ranks."""
+
     work: Tasks
     waiting: Array  # the gradients of members that wait for a reply
     table: Array  # see `netopt.engine.paths.crossing`
@@ -81,11 +83,12 @@ class Waves(Scheduler):
         self._cost = problem.batch_cost(at_least=self._tau)
         self._interior = interior_for(problem, plan.rule, plan.sampler, run.path_key, self._cost)
         self._kernel: Callable[..., int]
-        self._room: Pairs | _Crossings
-        self._make_room(min(self._planner.most_steps * self._tau, problem.members.count) if world.size > 1 else 0)
+        self._buffers: Pairs | _Crossings
+        members_a_wave = min(self._planner.most_steps * self._tau, problem.members.count)
+        self._make_buffers(members_a_wave if world.size > 1 else 0)
         self._run(self._planner.warm_up())
         if windows.logged_until:
-            self.deliveries()
+            self.deliveries()  # loads its kernels
 
     def counts(self) -> dict[str, int]:
         return self._counts(self._edge_messages, self._problem.taken)
@@ -93,47 +96,47 @@ class Waves(Scheduler):
     def restore(self, step: int, arrays: Mapping[str, Array]) -> None:
         self._planner.step = step
 
-    def _make_room(self, stations: int) -> None:
-        """For a wave whose crossing steps have so many members and relays here."""
+    def _make_buffers(self, stops: int) -> None:
+        """Make the buffers for a wave whose crossing steps have so many members and relays on this rank."""
         dimension = self._problem.dimension
         width = self._rule.message_width()
-        self._stations = stations
+        self._most_stops = stops
         if self._tau == 2 and not self._router:
             self._kernel = run_pair_waves
-            self._room = make_pairs(stations, dimension, width, self._ranks)
+            self._buffers = make_pairs(stops, dimension, width, self._ranks)
         else:
-            tasks = cross.make_tasks(stations, len(self._router.stations) if self._router else self._tau, self._ranks)
-            room = _Crossings(tasks, np.empty((stations, dimension)), np.empty((3 * stations, width)))
+            deepest = len(self._router.stops) if self._router else self._tau
+            tasks = cross.make_tasks(stops, deepest, self._ranks)
             self._kernel = _run_waves
-            self._room = room
+            self._buffers = _Crossings(tasks, np.empty((stops, dimension)), np.empty((3 * stops, width)))
 
     def advance(self) -> int:
-        """Run the next window, and return the number of steps done so far."""
-        window = self._planner.next_window()
-        self._run(window)
-        return window.end
+        self._run(self._planner.next_window())
+        return self._window.end
 
     def _run(self, window: Window) -> None:
-        self._window = first, _, share = window
+        self._window = window
         if self._router:
-            self._relayed, stations = survey(self._router, self._tau, *_parts(share, self._tau), _NO_LOG)
-            if stations > self._stations:
-                self._make_room(2 * stations)
-        work = self._planner.members, share, first, self._rule, self._cost, self._interior
+            self._relayed, stops = count_messages(self._router, self._tau, *_parts(window.share, self._tau), _NO_LOG)
+            if stops > self._most_stops:
+                self._make_buffers(2 * stops)
+        share = Share(self._planner.members, window.share, window.first)
         if self._ranks == 1:
-            delivered = _run_interior_waves(*work)
+            delivered = _run_interior_waves(share, self._rule, self._cost, self._interior)
         else:
-            delivered = self._kernel(*work, self._room, self.transport, self._router or self._direct)
+            routing = self._router or self._direct
+            delivered = self._kernel(
+                share, self._rule, self._cost, self._interior, self._buffers, self.transport, routing
+            )
         self._edge_messages += self._relayed if self._router else delivered
         if self._counts_visits:
-            count_visits(self._direct, self._tau, share, self.visits)
+            count_visits(self._direct, self._tau, window.share, self.visits)
 
     def deliveries(self) -> Array:
-        """What this rank's nodes received in the last window: rows of step, hop, source and target."""
         parts = _parts(self._window.share, self._tau)
         if self._router:
             log = np.empty((self._relayed, 4), np.int64)
-            survey(self._router, self._tau, *parts, log)
+            count_messages(self._router, self._tau, *parts, log)
         else:
             log = np.empty((2 * len(parts[1]), 4), np.int64)
             log = log[: log_deliveries(self._direct, self._tau, *parts, log)]
@@ -142,16 +145,16 @@ class Waves(Scheduler):
         return log
 
 
+#: `parts_of`, for Python to call.
 _parts: Callable[[Array, int], tuple[Array, Array, Array]] = parts_of.py_func  # type: ignore[attr-defined]
 
 
 @kernel
-def _run_interior_waves(
-    members: Extent, share: Array, first_step: int, rule: Rule, cost: BatchCost, interior: Interior
-) -> int:
-    """`_run_waves` where nothing crosses, which spares one rank the compiling of the exchanges."""
+def _run_interior_waves(share: Share, rule: Rule, cost: BatchCost, interior: Interior) -> int:
+    """Run a share in which no step crosses, and return its messages. One rank need not compile the exchanges."""
+    members, words, first_step = share
     tau = len(members)
-    bounds, steps, numbers = parts_of(share, tau)
+    bounds, steps, numbers = parts_of(words, tau)
     for wave in range(len(bounds) // 2):
         start = bounds[2 * wave]
         end = bounds[2 * wave + 1]
@@ -161,33 +164,37 @@ def _run_interior_waves(
 
 @kernel
 def _run_waves(
-    members: Extent,
-    share: Array,
-    first_step: int,
+    share: Share,
     rule: Rule,
     cost: BatchCost,
     interior: Interior,
     buffers: _Crossings,
     transport: Transport,
-    course: Direct | Router,
+    routing: Direct | Router,
 ) -> int:
-    """Run a share. Return this rank's part of the count of messages, unless they are routed."""
+    """Run a share, wave after wave. Return this rank's part of the count of messages, unless they are routed."""
+    members, words, first_step = share
     tau = len(members)
     work = buffers.work
     table = buffers.table
     hops = 0
-    bounds, steps, numbers = parts_of(share, tau)
+    bounds, steps, numbers = parts_of(words, tau)
     for wave in range(len(bounds) // 2):
+        # The wave's interior steps come first, and then those that cross.
         start = bounds[2 * wave]
         middle = bounds[2 * wave + 1]
         end = bounds[2 * wave + 2]
         hops += (tau - 1) * (signed(middle) - signed(start))
-        waiting = tasks = exchanges = 0
+        waiting = 0
+        tasks = 0
+        exchanges = 0
         if middle < end:
-            waiting, _, tasks, exchanges = cross.list_tasks(course, work, steps[middle * tau : end * tau], tau)
+            waiting, _, tasks, exchanges = cross.list_tasks(routing, work, steps[middle * tau : end * tau], tau)
             hops += cross.lay_out(work, waiting, tasks, exchanges)
-            for t in range(waiting if len(numbers) else 0):
-                wake(rule, cost.rows[work.members[at(t)]], first_step + numbers[at(middle + work.places[at(t)] // tau)])
+            if len(numbers):
+                for t in range(waiting):
+                    step = first_step + numbers[at(middle + work.places[at(t)] // tau)]
+                    wake(rule, cost.rows[work.members[at(t)]], step)
             if waiting:
                 _make_offers(tau, work, waiting, rule, cost, buffers)
             _pass_on(work, tasks, signed(0), rule, table)
@@ -204,6 +211,7 @@ def _run_waves(
 
 @inline
 def _make_offers(tau: int, work: Tasks, waiting: int, rule: Rule, cost: BatchCost, buffers: _Crossings) -> None:
+    """Take the gradients of this rank's members of crossing steps, and write their offers into the table."""
     take_gradients(cost, work.members[:waiting], buffers.waiting)
     for t in range(waiting):
         row = cost.rows[work.members[at(t)]]
@@ -229,6 +237,7 @@ def _finish_crossing(work: Tasks, tasks: int, exchanges: int, rule: Rule, table:
 
 @routine
 def _pass_on(work: Tasks, tasks: int, depth: int, rule: Rule, table: Array) -> None:
+    """Add up the sources of each task of this depth, and decide if it is the step's last."""
     for task in range(tasks):
         its_depth, decides, row, sources = cross.task_at(work, task)
         if its_depth == depth:
@@ -243,6 +252,7 @@ def _pass_on(work: Tasks, tasks: int, depth: int, rule: Rule, table: Array) -> N
 
 @inline
 def _pass_back(work: Tasks, tasks: int, depth: int, rule: Rule, table: Array) -> None:
+    """Copy the reply of each task of this depth into the rows of its sources."""
     for task in range(tasks):
         its_depth, _, row, sources = cross.task_at(work, task)
         if its_depth == depth:

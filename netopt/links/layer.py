@@ -1,0 +1,153 @@
+"""The link layer of a run: it holds the links' state, and reports their counts, their log and their checkpoint.
+
+On paths, walks and trees, every rank works out the fate of every message, and rank 0 reports. In rounds, each rank
+works out and reports those of the messages to its own nodes.
+"""
+
+from collections.abc import Mapping
+from typing import NamedTuple
+
+import numpy as np
+
+from netopt.arrays import Array, SavedArrays
+from netopt.inputs.memory import require_memory
+from netopt.links.channel import channel_of
+from netopt.links.compression import bytes_of
+from netopt.links.delivery import BYTES, LOG_COLUMNS, LOGGED, LOST_MESSAGES, MESSAGES, LinkState
+from netopt.links.messages import MessageShape
+from netopt.links.operations import send_operations
+from netopt.links.settings import Links
+from netopt.mpi.world import World
+from netopt.network.graph import Network
+
+
+class Traffic(NamedTuple):
+    """What a method sends over the links."""
+
+    shape: MessageShape
+    epoch: int  # the steps in one
+    nodes: Array  # this rank's
+    in_rounds: bool = False
+    tokens: int = 0
+
+
+class LinkReading(NamedTuple):
+    """The traffic over all links so far."""
+
+    counts: dict[str, int]
+    simulated_seconds: float
+
+
+class LinkLayer:
+    """One rank's links: in rounds those into its own nodes, and otherwise all."""
+
+    def __init__(self, world: World, links: Links, network: Network, seed: int, traffic: Traffic) -> None:
+        shape = traffic.shape
+        self.links = links
+        #: The messages of the windows that begin before this step are logged.
+        self.logged_until = 0
+        self._world = world
+        self._nodes = traffic.nodes
+        self._inward = network.inward
+        self._in_rounds = traffic.in_rounds
+        self._reports = traffic.in_rounds or world.rank == 0
+
+        self.channel = channel_of(links, network, seed, traffic.epoch, self._nodes if self._in_rounds else None)
+        degrees = self._inward.degrees()
+        if self._in_rounds:
+            degrees = degrees[self._nodes]
+        self.arcs = int(degrees.sum())
+        compressed = shape.values if links.bits or links.top_k else 0
+        bytes_an_arc = 8 * compressed + (1 if links.burst else 0)
+        require_memory(self.arcs * bytes_an_arc, f"The state of {self.arcs:,} links", "Use a sparser graph.")
+
+        reply_size = bytes_of(self.channel.compression, *(shape.reply or (shape.values, shape.exact)))
+        if shape.weighted and links.distorting and links.protected:
+            reply_size *= 2  # it carries a transfer too: see `netopt.problems.constraints`
+        self.link_state = LinkState(
+            channel=self.channel,
+            offsets=self._inward.offsets.astype(np.int64),
+            sources=self._inward.neighbours,
+            burst_states=np.zeros(self.arcs if links.burst else 0, np.uint8),
+            last_values=np.zeros((self.arcs if compressed else 0, compressed)),
+            clocks=np.zeros(len(degrees) + traffic.tokens),
+            progress=np.zeros(2, np.int64),
+            numbers_sends=not self._in_rounds,
+            counts=np.zeros(4, np.int64),
+            log=np.empty((0, LOG_COLUMNS), np.int64),
+            nodes=network.nodes,
+            values=shape.values,
+            size=bytes_of(self.channel.compression, shape.values, shape.exact),
+            reply_size=reply_size,
+        )
+
+    def begin_window(self, first: int, most_sends: int) -> LinkState:
+        """Empty the log for a window that begins at the step `first`, and return the state for its kernels."""
+        rows = most_sends if self._reports and first < self.logged_until else 0
+        allocated = len(self.link_state.log)
+        if rows > allocated or (allocated and not rows):
+            self.link_state = self.link_state._replace(log=np.empty((rows, LOG_COLUMNS), np.int64))
+        self.link_state.counts[LOGGED] = 0
+        return self.link_state
+
+    def send_all(self, operations: Array, first: int, by_node: bool = False) -> None:
+        """Send the messages of a window's operations. See `netopt.links.operations.send_operations`."""
+        send_operations(self.begin_window(first, len(operations)), operations, by_node)
+
+    def deliveries(self) -> Array:
+        """Return the last window's transmissions: rows of step, order, source, target, and whether it was lost."""
+        log = self.link_state.log[: self.link_state.counts[LOGGED]]
+        step, source, target, losses, arrived, copies, copy_marks = log.T
+        transmissions = losses + arrived + copies
+        rows = np.repeat(np.arange(len(log)), transmissions)
+        # A transmission's turn is 0 if it is the one that arrived, and negative before that.
+        turn = np.arange(len(rows)) - (transmissions.cumsum() - transmissions + losses)[rows]
+        lost = (turn < 0) | (copy_marks[rows] >> turn.clip(0) & 1).astype(bool)
+        order = (source * self.link_state.nodes + target)[rows] if self._in_rounds else rows
+        return np.column_stack([step[rows], order, source[rows], target[rows], lost])
+
+    def counts(self) -> dict[str, int]:
+        """Return this rank's part of the counts of messages, of lost ones and of bytes."""
+        entries = {"edge_messages": MESSAGES, "lost_messages": LOST_MESSAGES, "bytes": BYTES}
+        return {name: int(self.link_state.counts[entry]) if self._reports else 0 for name, entry in entries.items()}
+
+    def read(self) -> LinkReading:
+        """Return on rank 0 the counts of all ranks, and the latest clock. Every rank must call it."""
+        counts = self.counts()
+        integers = np.array(list(counts.values()))
+        clock = np.array([self.link_state.clocks.max(initial=0.0)])
+        self._world.report(integers, clock)
+        return LinkReading(dict(zip(counts, integers.tolist(), strict=True)), float(clock[0]))
+
+    def state(self) -> SavedArrays:
+        """Return this rank's part of what a checkpoint must keep."""
+        state = {}
+        for name, rows in self._changing_arrays().items():
+            places = self._places(name, rows)
+            state[name] = (places, rows if self._in_rounds else rows[places])
+        return state
+
+    def restore(self, arrays: Mapping[str, Array]) -> None:
+        """Take this rank's part of the whole arrays of a `state`."""
+        for name, rows in self._changing_arrays().items():
+            rows[:] = arrays[name][self._places(name, rows)] if self._in_rounds else arrays[name]
+
+    def _changing_arrays(self) -> dict[str, Array]:
+        """Return the arrays that messages change, by their names in a checkpoint."""
+        link_state = self.link_state
+        arrays = {"clocks": link_state.clocks}
+        if not self._in_rounds:
+            arrays["sends"] = link_state.progress
+        if self.links.burst:
+            arrays["link_states"] = link_state.burst_states
+        if link_state.last_values.shape[1]:
+            arrays["link_values"] = link_state.last_values
+        return arrays
+
+    def _places(self, name: str, rows: Array) -> Array:
+        """Return the places in the whole array that this rank saves. What an arc delivered is known only at its end."""
+        if name == "link_values" or (self._in_rounds and name == "link_states"):
+            return self._inward.arc_numbers(self._nodes)
+        if self._in_rounds:
+            return self._nodes
+        return np.arange(len(rows) if self._reports else 0)
