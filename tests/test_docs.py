@@ -12,7 +12,7 @@ import netopt
 from netopt.config import experiment
 from netopt.links.settings import Outage
 
-PAGES = [ROOT / "README.md", *sorted((ROOT / "docs").rglob("*.md"))]
+PAGES = [ROOT / "README.md", ROOT / "CONTRIBUTING.md", *sorted((ROOT / "docs").rglob("*.md"))]
 COURSE = ROOT / "configs/course"
 
 
@@ -100,3 +100,12 @@ def test_links_and_named_files_lead_somewhere():
             )
         for name in re.findall(r"`(\w+/[\w/]+\.(?:py|yaml|sh|c))`", page.read_text()):
             assert any((ROOT / folder / name).exists() for folder in ("", "netopt", "tests")), (page, name)
+
+
+def test_the_architecture_page_names_what_its_files_define():
+    text = (ROOT / "docs/architecture.md").read_text()
+    rows = re.findall(r"(?m)\| (`\w+`[^|]*) \| `([\w/]+\.py)` \|$", text)
+    assert len(rows) >= 20
+    for names, file in rows:
+        defined = re.findall(r"(?m)^\s*(?:def|class) (\w+)", (ROOT / "netopt" / file).read_text())
+        assert set(re.findall(r"`(\w+)`", names)) <= set(defined), file

@@ -10,10 +10,32 @@ import netopt
 
 #: A part may import only those before it.
 LAYERS = [
-    "version", "errors", "arrays", "compiled", "inputs", "mpi", "network", "links", "sampling", "theory", "problems",
-    "language", "methods", "results", "engine", "config", "session", "sweeping", "inspection", "papers", "api",
-    "public", "cli", "__main__", "__init__",
-]  # fmt: skip
+    "version",
+    "errors",
+    "arrays",
+    "compiled",
+    "inputs",
+    "mpi",
+    "network",
+    "links",
+    "sampling",
+    "theory",
+    "problems",
+    "language",
+    "methods",
+    "results",
+    "engine",
+    "config",
+    "session",
+    "sweeping",
+    "inspection",
+    "papers",
+    "api",
+    "public",
+    "cli",
+    "__main__",
+    "__init__",
+]
 MODULES = {
     ".".join(path.relative_to(ROOT).with_suffix("").parts).removesuffix(".__init__"): ast.parse(path.read_text())
     for path in (ROOT / "netopt").rglob("*.py")
@@ -52,6 +74,37 @@ def test_no_modules_import_one_another_in_a_circle():
 
 def test_only_one_part_imports_mpi4py():
     assert {part_of(module) for module, imported in imports() if imported.startswith("mpi4py")} == {"mpi"}
+
+
+def imported_by(part):
+    return {imported.removeprefix("netopt.") for module, imported in imports() if part_of(module) == part}
+
+
+def test_the_engine_imports_no_particular_problem_or_method():
+    of_all_problems = {"batches", "constraints", "fingerprints", "metrics", "node_costs"}
+    of_all_methods = {"pairing", "setup", "slowness"}
+    allowed = {f"problems.{name}" for name in of_all_problems} | {f"methods.{name}" for name in of_all_methods}
+    imported = {name for name in imported_by("engine") if name.startswith(("problems", "methods"))}
+    assert "methods.setup" in imported
+    assert imported <= allowed
+
+
+def test_no_method_scores_itself_or_talks_to_other_ranks():
+    families = ("netopt.methods.allocation", "netopt.methods.consensus", "netopt.methods.coordinate")
+    imported = {imported for module, imported in imports() if module.startswith(families)}
+    assert "netopt.language.plans" in imported
+    assert {name for name in imported if name.startswith("netopt.mpi") or name.endswith("metrics")} == set()
+
+
+def test_only_the_link_layer_draws_the_fate_of_a_message():
+    draws = {"attempts_of", "transit", "add_noise"}
+    users = {
+        module
+        for module, tree in MODULES.items()
+        for node in ast.walk(tree)
+        if isinstance(node, ast.Name) and node.id in draws
+    }
+    assert users == {"netopt.links.delivery"}
 
 
 def test_no_two_classes_have_one_name():
