@@ -35,7 +35,10 @@ _MOST_THETA = 1 - 1e-9  # so that its logarithm is finite
 
 
 class AcceleratedRcdRule(NamedTuple):
-    """From the column `first`, a row holds m, h, and the step up to which h has shrunk. They give its x."""
+    """The step of accelerated RCD, with lazy updates.
+
+    From the column `first`, a row holds m, h, and the step up to which h has shrunk. They give its x.
+    """
 
     plain: RcdRule
     first: int
@@ -74,6 +77,7 @@ class AcceleratedRcdRule(NamedTuple):
 
 @inline
 def _decay(rule: AcceleratedRcdRule, since: float, until: float) -> float:
+    """Return the factor by which an idle node's h shrinks between two steps."""
     if rule.theta:
         return exp((until - since) * rule.log_decay)
     return since * (since + 1) / (until * (until + 1)) if until else 1.0
@@ -81,6 +85,7 @@ def _decay(rule: AcceleratedRcdRule, since: float, until: float) -> float:
 
 @kernel
 def _read_out(rule: AcceleratedRcdRule, rows: Array, steps: int) -> None:
+    """Set every row's x to its value after `steps` steps, and leave m and h as they are."""
     n = len(rule.plain.coordinates)
     for i in range(len(rows)):
         row = rows[i]
@@ -90,9 +95,11 @@ def _read_out(rule: AcceleratedRcdRule, rows: Array, steps: int) -> None:
 
 
 class _Tuning(NamedTuple):
+    """The sampling and the constants of the momentum, which rank 0 works out for all ranks."""
+
     sampling: Sampling
-    spread: float
-    theta: float
+    omega: float
+    theta: float  # 0 in the convex form
     notes: tuple[str, ...] = ()
 
 
@@ -101,9 +108,45 @@ def _no_constants(reason: str, remedy: str) -> SettingError:
 
 
 class AcceleratedRCD(OnPaths):
-    """RCD with momentum, for problems without limits. It takes `RCD`'s settings, and works out its own constants.
+    """RCD with Nesterov's momentum, for allocations without limits.
 
-    It gains most on graphs that mix slowly. The objective may rise on the way.
+    With δ the step of `RCD` at y, and strongly convex costs, a step sets
+
+        y = (x + θ z) / (1 + θ),   x⁺ = y + δ,   z⁺ = (1 − θ) z + θ y + (θ / σ_G) δ.
+
+    It works out θ and σ_G itself, and has a slower form for costs that are only convex. Idle nodes catch up when they
+    are next drawn, so a step costs O(τ). It gains most on graphs that mix slowly. The objective may rise on the way.
+
+    Parameters
+    ----------
+    tau : int, default 2
+        The number of nodes in a step, 2 or more.
+    probabilities : str, optional
+        How a path is drawn. The choices and their defaults are those of `RCD`.
+    alpha : float, optional
+        The power of L_i in the "power" probabilities.
+    file : str, path or pandas.DataFrame, optional
+        A table of paths and their probabilities, as `netopt design --save` writes it. It also sets `tau`.
+    encoding : str, optional
+        Python's name for the text encoding of `file`, such as "cp1250".
+    routed : bool, optional
+        Whether to draw the members as on a complete graph, and let other nodes relay their messages.
+
+    Raises
+    ------
+    InputError
+        If a value is out of its range. Settings that do not suit the graph or the problem are refused by the run.
+
+    Examples
+    --------
+    Minimise Σ ½ (x_i − c_i)² subject to Σ x_i = 0. The solution is c less its mean.
+
+    >>> import networkx as nx
+    >>> import netopt
+    >>> cost = netopt.Quadratic(1, [1, 2, 6])
+    >>> result = netopt.solve(nx.path_graph(3), cost, netopt.AcceleratedRCD(), stop=netopt.Stop(gap=1e-12))
+    >>> result.x.round(3).tolist()
+    [-2.0, -1.0, 3.0]
     """
 
     title: ClassVar[str] = "Accelerated RCD"
@@ -111,7 +154,7 @@ class AcceleratedRCD(OnPaths):
     kind: Literal["accelerated_rcd"] = "accelerated_rcd"
 
     def spare_columns(self, dimension: int) -> int:
-        return 2 * dimension + 1
+        return 2 * dimension + 1  # m, h and the step up to which h has shrunk
 
     def _check_keys(self, context: VectorContext) -> None:
         self._refuse_limits(context)
@@ -122,32 +165,34 @@ class AcceleratedRCD(OnPaths):
         if not context.coupled.all():
             raise _no_constants(UNCOUPLED, "Use rcd.")
         try:
-            step = sampling.expected_step(*self.arena(context), patient=True)
+            step = sampling.expected_step(*self.sampled_graph(context), thorough=True)
             sigma_g = None if rcd_constants.convexity is None else step.second(rcd_constants.convexity)
             rates = rcd_bounds.rates_of(rcd_constants, step.second(), sigma_g, sampling.radius)
-            spread = step.spread()
+            omega = step.spread()
         except Unknown as reason:
             note = f"σ_G is not known, as {reason}. The run uses the slower momentum that does without it."
-            tuning = _Tuning(sampling, self._safe_spread(context, sampling), 0.0, (note,))
+            tuning = _Tuning(sampling, self._safe_omega(context, sampling), theta=0.0, notes=(note,))
             return Analysis(tuning, {ACCELERATED: str(reason)})
-        theta = min(math.sqrt((rates.sigma_g or 0.0) / spread), _MOST_THETA)
-        return Analysis(_Tuning(sampling, spread, theta), rcd_bounds.accelerated(rcd_constants, rates, spread))
+        theta = min(math.sqrt((rates.sigma_g or 0.0) / omega), _MOST_THETA)
+        return Analysis(_Tuning(sampling, omega, theta), rcd_bounds.accelerated(rcd_constants, rates, omega))
 
-    def _safe_spread(self, context: VectorContext, sampling: Sampling) -> float:
+    def _safe_omega(self, context: VectorContext, sampling: Sampling) -> float:
+        """Return an ω that needs no eigenvalues: 1 over the least probability of a set of members."""
         try:
-            return 1 / float(sampling.as_list(*self.arena(context)).merged().chances.min())
+            sets = sampling.as_list(*self.sampled_graph(context)).merged()
         except Unknown as reason:
             raise _no_constants(str(reason), "Use rcd, or lower method.tau.") from None
+        return 1 / float(sets.chances.min())
 
     def plan(self, context: VectorContext, shared: _Tuning, problem: LocalProblem) -> PathPlan:
         first = problem.first_spare
-        theta = shared.theta
-        problem.rows[:, first : first + problem.dimension] = problem.x
-        log_decay = -2 * float(np.arctanh(theta))  # of (1 − θ) / (1 + θ)
-        rule = AcceleratedRcdRule(RcdRule(coordinates_of(problem)), first, shared.spread, theta, log_decay)
-        plan = PathPlan(
-            problem, rule, MessageShape.of_a_mean(problem.dimension, exact=True), **self.steps(context, shared.sampling)
-        )
-        return plan._replace(
-            read_out=lambda steps: _read_out(rule, problem.rows, steps), notes=plan.notes + shared.notes
-        )
+        problem.rows[:, first : first + problem.dimension] = problem.x  # m starts at x, and h at 0
+        log_decay = -2 * float(np.arctanh(shared.theta))  # the logarithm of (1 − θ) / (1 + θ)
+        rule = AcceleratedRcdRule(RcdRule(coordinates_of(problem)), first, shared.omega, shared.theta, log_decay)
+        shape = MessageShape.of_a_mean(problem.dimension, exact=True)
+        plan = PathPlan(problem, rule, shape, **self.sampler_fields(context, shared.sampling))
+
+        def read_out(steps: int) -> None:
+            _read_out(rule, problem.rows, steps)
+
+        return plan._replace(read_out=read_out, notes=plan.notes + shared.notes)

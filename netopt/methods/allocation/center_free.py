@@ -1,4 +1,7 @@
-"""The centre-free method, which Necoara, Nesterov and Glineur set against RCD in their section 6."""
+"""The centre-free method, which Necoara, Nesterov and Glineur set against RCD in their section 6.
+
+It works in the variables w_i x_i, whose prices are g_i / w_i. A node of weight 0 takes a gradient step of its own.
+"""
 
 from typing import Any, ClassVar, Literal, NamedTuple, Self
 
@@ -18,7 +21,10 @@ from netopt.sampling.coverage import coverage
 
 
 class CenterFreeRule(NamedTuple):
-    """A message holds the node's price, and then the most weight that it allows an edge."""
+    """A round of the centre-free method.
+
+    A message holds the node's price, and then the most weight that it allows an edge.
+    """
 
     coordinates: Extent
     degrees: Array
@@ -47,10 +53,25 @@ class CenterFreeRule(NamedTuple):
 
 
 class CenterFree(VectorMethod):
-    """x_i ← x_i + Σ_j w_ij (g_j − g_i) over the neighbours j, which is the paper's (5).
+    """The centre-free method, for allocations without limits. In each round, every node acts with its neighbours.
 
-    The weights are Metropolis ones: w_ij is the lesser of 1 / ((degree + 1) L) at the two ends. With the degree
-    in place of degree + 1, a ring of four can flip for ever.
+    With g_i the gradient, a round sets x_i ← x_i + Σ_j w_ij (g_j − g_i) over the neighbours j. The weights are
+    Metropolis ones: w_ij is the lesser of 1 / ((degree + 1) L) at the two ends. With the degree in place of
+    degree + 1, a ring of four can flip for ever. The method has no settings.
+
+    Source: Necoara, Nesterov and Glineur, "Random block coordinate descent methods for linearly constrained
+    optimization over networks", equation (5).
+
+    Examples
+    --------
+    Minimise Σ ½ (x_i − c_i)² subject to Σ x_i = 0. The solution is c less its mean.
+
+    >>> import networkx as nx
+    >>> import netopt
+    >>> cost = netopt.Quadratic(1, [1, 2, 6])
+    >>> result = netopt.solve(nx.path_graph(3), cost, netopt.CenterFree(), stop=netopt.Stop(gap=1e-12))
+    >>> result.x.round(3).tolist()
+    [-2.0, -1.0, 3.0]
     """
 
     title: ClassVar[str] = "The centre-free method"
@@ -62,7 +83,8 @@ class CenterFree(VectorMethod):
 
     def settled(self, context: VectorContext) -> tuple[Self, list[str]]:
         self._refuse_limits(context)
-        if apart := coverage(context.network, 2, np.asarray(context.coupled)).apart:
+        apart = coverage(context.network, 2, np.asarray(context.coupled)).apart
+        if apart:
             first, second = (context.network.names[node] for node in apart)
             raise SettingError(
                 f"center_free passes nothing through nodes of weight 0, and they part node {first} from node {second}. "

@@ -1,4 +1,4 @@
-"""All choices of RCD's probabilities for one problem, side by side."""
+"""A comparison of all choices of RCD's probabilities for one problem."""
 
 from collections.abc import Callable, Iterator, Mapping
 from dataclasses import dataclass, field
@@ -19,12 +19,20 @@ from netopt.sampling.listed_paths import write_paths
 from netopt.theory.bounds import Unknown
 from netopt.theory.rcd_bounds import RcdConstants, guarantee
 
-_WORTH = 1.02  # a later choice is recommended only if it is better by this factor
+_LEAST_GAIN = 1.02  # a later choice is recommended only if it is better by this factor
 
 
 @dataclass(eq=False, repr=False)
 class Design(Mapping[str, dict[str, Any]]):
-    """The figures of each choice of probabilities, by its name. `left_out` has the reason for each other choice."""
+    """A mapping from each choice of probabilities to its figures, which prints as a table.
+
+    Attributes
+    ----------
+    left_out : dict
+        The reason for each choice that is missing.
+    recommended : str or None
+        The name of the best choice.
+    """
 
     _method: RCD
     _context: VectorContext
@@ -44,29 +52,32 @@ class Design(Mapping[str, dict[str, Any]]):
         return len(self._figures)
 
     def _add(self, name: str, sampling: Sampling, rcd_constants: RcdConstants) -> None:
-        step = sampling.expected_step(*self._method.arena(self._context), patient=True)
+        """Work out the figures of one choice, or raise `Unknown`."""
+        step = sampling.expected_step(*self._method.sampled_graph(self._context), thorough=True)
         rates, bounds = self._method.bounds(self._context, rcd_constants, sampling, step)
-        promised = guarantee(bounds, rcd_constants, self._gap, self._context.dual)
-        aim = rates.sigma_g if name == "max_sigma" else rates.lambda2
+        guaranteed = guarantee(bounds, rcd_constants, self._gap, self._context.dual)
+        rate = rates.sigma_g if name == "max_sigma" else rates.lambda2
         self._samplings[name] = sampling
         self._figures[name] = {
             "lambda2": rates.lambda2,
             "sigma_g": rates.sigma_g,
             "squared_radius": rates.radius if np.isfinite(rates.radius) else None,
-            "steps": promised and promised["mean"]["steps"],
+            "steps": guaranteed["mean"]["steps"] if guaranteed else None,
             "exact": step.exact,
             "solver": sampling.solver,
-            "share_of_best": sampling.ceiling and aim and min(aim / sampling.ceiling, 1.0),
+            "share_of_best": _share_of_best(rate, sampling.ceiling),
         }
 
     def _recommend(self) -> None:
+        """Mark the choice with the best σ_G, or with the best λ₂ where σ_G is not known."""
         best = 0.0
-        for name, found in self.items():
-            if (rate := found["sigma_g"] or found["lambda2"]) > _WORTH * best:
+        for name, figures in self.items():
+            rate = figures["sigma_g"] or figures["lambda2"]
+            if rate > _LEAST_GAIN * best:
                 self.recommended = name
                 best = rate
-        for name, found in self.items():
-            found["recommended"] = name == self.recommended
+        for name, figures in self.items():
+            figures["recommended"] = name == self.recommended
 
     def save(self, file: str | PathLike[str], choice: str | None = None, *, overwrite: bool = False) -> None:
         """Write a choice, by default the recommended one, as a table that `RCD(file=…)` and `method.file` read."""
@@ -75,16 +86,18 @@ class Design(Mapping[str, dict[str, Any]]):
         if name not in self._samplings:
             cause = self.left_out.get(name, "there is no such choice")
             raise InputError(f"{name} cannot be saved: {cause}. {choose_from(str(name), self._samplings)}")
-        network, constants = self._method.arena(self._context)
+        network, constants = self._method.sampled_graph(self._context)
         try:
-            listed = self._samplings[name].as_list(network, constants, patient=False)
+            listed = self._samplings[name].as_list(network, constants, thorough=False)
             with open(path, "w" if overwrite else "x", encoding="utf-8", errors="backslashreplace", newline="") as out:
                 write_paths(out, listed, network.names)
         except Unknown as reason:
             raise InputError(f"{name} cannot be saved: {reason}. Set method.probabilities to {name} instead.") from None
         except OSError as error:
-            remedy = ", or pass --overwrite (in Python, overwrite=True)" * isinstance(error, FileExistsError)
-            raise InputError(f"{path} cannot be written: {error.strerror}. Choose another file{remedy}.") from None
+            remedy = "Choose another file"
+            if isinstance(error, FileExistsError):
+                remedy += ", or pass --overwrite (in Python, overwrite=True)"
+            raise InputError(f"{path} cannot be written: {error.strerror}. {remedy}.") from None
 
     def __repr__(self) -> str:
         network = self._context.network
@@ -92,7 +105,8 @@ class Design(Mapping[str, dict[str, Any]]):
         lines = [
             f"RCD-{self._method.tau} on {network.nodes:,} nodes. Larger λ₂ and σ_G give faster bounds on the mean gap."
         ]
-        lines += aligned([header, *([name, *_cells(found)] for name, found in self.items())])
+        rows = [[name, *_cells(figures)] for name, figures in self.items()]
+        lines += aligned([header, *rows])
         lines += [f"  {name} is left out: {reason}." for name, reason in self.left_out.items()]
         if self.recommended:
             why = "σ_G, which sets the rate at the end of a run" if self[self.recommended]["sigma_g"] else "λ₂"
@@ -100,26 +114,42 @@ class Design(Mapping[str, dict[str, Any]]):
         return "\n".join(lines)
 
 
-def _cells(found: dict[str, Any]) -> list[str]:
-    sign = "" if found["exact"] else "≥ "
-    rates = [f"{sign}{found[key]:.3e}" if found[key] else "unknown" for key in ("lambda2", "sigma_g")]
-    steps = f"≤ {rounded_count(found['steps'])}" if found["steps"] else "unknown"
-    solver = found["solver"] or ""
-    if share := found["share_of_best"]:
-        solver += f", {np.floor(share * 1e4 + 1e-3) / 100:g}% of the best"
+def _share_of_best(rate: float | None, ceiling: float | None) -> float | None:
+    """Return the rate as a share of the best that any probabilities can reach, or None if either is unknown."""
+    if not ceiling:
+        return ceiling
+    if not rate:
+        return rate
+    return min(rate / ceiling, 1.0)
+
+
+def _cells(figures: dict[str, Any]) -> list[str]:
+    """Return the texts of one choice's row in the printed table."""
+    sign = "" if figures["exact"] else "≥ "
+    rates = [f"{sign}{figures[key]:.3e}" if figures[key] else "unknown" for key in ("lambda2", "sigma_g")]
+    steps = f"≤ {rounded_count(figures['steps'])}" if figures["steps"] else "unknown"
+    solver = figures["solver"] or ""
+    share = figures["share_of_best"]
+    if share:
+        percent = np.floor(share * 1e4 + 1e-3) / 100  # down to two decimals, unless it is only just below the next
+        solver += f", {percent:g}% of the best"
     return [*rates, steps, solver]
 
 
 def compare(
     method: RCD, context: VectorContext, rcd_constants: RcdConstants, gap: float, say: Callable[[str], None]
 ) -> Design:
-    """`method` is settled. Its own choice is among the others if that has a setting of its own."""
+    """Return the figures of each choice of probabilities that applies, for a `method` whose defaults are settled.
+
+    The method's own choice is among them if it has a setting of its own, `alpha` or `file`. `say` is called with the
+    name of each designed choice, before it is solved for.
+    """
     if context.flexible is not None:
         raise InputError("This problem has limits on x, and the theory behind a design has none. Remove them.")
     if not context.coupled.all():
         raise InputError(f"Probabilities cannot be designed here, since {UNCOUPLED}. Give every node a weight.")
     design = Design(method, context, gap)
-    network = method.arena(context)[0]
+    network, _ = method.sampled_graph(context)
     standard = ["uniform", "lipschitz"] if network.complete else ["walk", "uniform", "lipschitz"]
     own = [str(method.probabilities)] if method.probabilities in ("power", "file") else []
     for name in (*standard, *own, *DESIGNED):

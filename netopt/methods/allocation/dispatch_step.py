@@ -13,6 +13,8 @@ from netopt.problems.allocation.curves import CURVE, HALVINGS
 
 
 class TradingRule(NamedTuple):
+    """The exact step of a dispatch, for costs of `segments` pieces whose marginal costs have `terms` coefficients."""
+
     tau: int
     segments: int
     terms: int
@@ -34,17 +36,19 @@ class TradingRule(NamedTuple):
 
 
 def trading_rule(tau: int, segments: int, terms: int) -> TradingRule:
+    """Return the rule, with the width of a member's slot worked out."""
     return TradingRule(tau, segments, terms, 2 + segments * (terms + 1))
 
 
 @inline
 def _segment(rule: TradingRule, member: int, segment: int) -> int:
-    """Where a message has the power at the segment's end, which its coefficients follow."""
+    """Return where a message has the power at a segment's end. The segment's coefficients follow it."""
     return member * rule.slot + 2 + segment * (rule.terms + 1)
 
 
 @inline
 def _marginal(rule: TradingRule, message: Array, first: int, used: float) -> float:
+    """Return the marginal cost of the segment at `first`, once `used` of its power is in use."""
     cost = 0.0
     for degree in range(rule.terms, 0, -1):
         cost = cost * used + message[at(first + degree)]
@@ -53,7 +57,7 @@ def _marginal(rule: TradingRule, message: Array, first: int, used: float) -> flo
 
 @routine
 def _supply(rule: TradingRule, message: Array, member: int, price: float, eager: bool) -> float:
-    """A member's power at a price. An `eager` one uses up the segments that cost just that."""
+    """Return a member's power at a price. If `eager`, it uses up the segments that cost exactly that price."""
     power = message[at(member * rule.slot + 1)]
     for segment in range(rule.segments):
         first = _segment(rule, member, segment)
@@ -76,7 +80,7 @@ def _supply(rule: TradingRule, message: Array, member: int, price: float, eager:
 
 @routine
 def _excess(rule: TradingRule, message: Array, price: float, eager: bool) -> float:
-    """How much more than now the members would make."""
+    """Return how much more power than now the members would make at a price."""
     excess = 0.0
     for member in range(rule.tau):
         excess += _supply(rule, message, member, price, eager) - message[at(member * rule.slot)]
@@ -85,7 +89,10 @@ def _excess(rule: TradingRule, message: Array, price: float, eager: bool) -> flo
 
 @inline
 def _bracket(rule: TradingRule, message: Array) -> tuple[float, float]:
-    """Two prices around the right one, between which all supplies are linear: segments' ends, or else bisected."""
+    """Return two prices around the right one, between which all supplies are linear.
+
+    They are the prices at segments' ends. Where marginal costs are curved, bisection narrows them further.
+    """
     low = -math.inf
     high = math.inf
     yes = rule.tau > 0  # not a constant, for which Numba would compile the callees again
@@ -109,7 +116,10 @@ def _bracket(rule: TradingRule, message: Array) -> tuple[float, float]:
 
 @routine
 def _trade(rule: TradingRule, message: Array) -> None:
-    """Interpolate between the supplies at the two ends of the bracket, so that the total stays."""
+    """Write each member's new power into the message.
+
+    It interpolates between the supplies at the two ends of the bracket, so that the total stays.
+    """
     low, high = _bracket(rule, message)
     apart = low < high
     short = _excess(rule, message, low, apart)

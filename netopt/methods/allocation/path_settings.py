@@ -1,4 +1,4 @@
-"""What the methods share whose steps draw a few members: their settings, and the checks of those against a problem."""
+"""The settings of the methods whose steps draw a few members, and their checks against a problem."""
 
 from dataclasses import replace
 from typing import Annotated, Any, ClassVar, Self
@@ -10,20 +10,20 @@ from netopt.arrays import Array
 from netopt.errors import InputError, counted
 from netopt.inputs.settings import Encoding, Number, SettingError, TableFile, Whole, choice
 from netopt.language.vector_methods import VectorContext, VectorMethod
-from netopt.methods.allocation import probabilities as chances
-from netopt.methods.allocation.probabilities import DESIGNED, Choice, Sampling
+from netopt.methods.allocation.probabilities import DESIGNED, Choice, Sampling, designed, standard
 from netopt.network.graph import Network
 from netopt.sampling.coverage import coverage
 from netopt.sampling.listed_paths import read_paths
-from netopt.sampling.paths import PathSampler
 from netopt.theory.bounds import Unknown
 from netopt.theory.rcd_bounds import RcdConstants
 
 UNCOUPLED = "the theory has no nodes of weight 0"
-_SLOW_TRIES = 100
+_SLOW_TRIES = 100  # a run gets a note if drawing one path takes more walks than this
 
 
 class OnPaths(VectorMethod):
+    """The base of the methods whose steps each draw a path of `tau` members. `RCD` describes the settings."""
+
     protects: ClassVar[bool] = True
 
     tau: Whole = Field(default=2, ge=2, description="the number of nodes in a step, a whole number of 2 or more")
@@ -34,32 +34,57 @@ class OnPaths(VectorMethod):
     routed: bool | None = Field(default=None, description="true, to draw members anywhere, or false, to draw paths")
 
     def __str__(self) -> str:
-        name = {"power": f"L^{self.alpha or 0:g}", "file": "saved"}.get(str(self.probabilities), self.probabilities)
-        drawn = f" with {name} probabilities" if name else ""
-        return f"{self.title}-{self.tau}{drawn}{', routed' if self.routed else ''}"
+        text = f"{self.title}-{self.tau}"
+        if self.probabilities == "power":
+            text += f" with L^{self.alpha or 0:g} probabilities"
+        elif self.probabilities == "file":
+            text += " with saved probabilities"
+        elif self.probabilities:
+            text += f" with {self.probabilities} probabilities"
+        if self.routed:
+            text += ", routed"
+        return text
 
     def settled(self, context: VectorContext) -> tuple[Self, list[str]]:
-        limited = context.flexible is not None
-        on_paths = self.probabilities == "walk" or self.file is not None
-        routed = (context.hosts is not None or (limited and not on_paths)) if self.routed is None else self.routed
-        default = "uniform" if limited else "lipschitz" if routed or context.network.complete else "walk"
-        name = self.probabilities or ("file" if self.file else "power" if self.alpha is not None else default)
-        method = self.model_copy(update={"probabilities": name, "routed": routed})
+        routed = self._routed_by_default(context) if self.routed is None else self.routed
+        probabilities = self.probabilities or self._default_probabilities(context, routed)
+        method = self.model_copy(update={"probabilities": probabilities, "routed": routed})
         method._check_keys(context)
         notes = []
-        if limited and not (routed or context.network.complete):
+        if context.flexible is not None and not (routed or context.network.complete):
             notes.append(
                 "A node at a limit passes nothing on, so steps along paths may stall. Set method.routed to true."
             )
+        if not self.file:
+            return method, notes + method._check_paths(context)
+
+        network, _ = method.sampled_graph(context)
+        tau = read_paths(self.file, network, self.encoding).paths.shape[1]
+        if tau != self.tau and "tau" in self.model_fields_set:
+            message = f"method.tau is {self.tau}, but {self.file} has paths of {tau} nodes. Remove method.tau."
+            raise SettingError(message, "method.tau")
+        return method.model_copy(update={"tau": tau}), notes
+
+    def _routed_by_default(self, context: VectorContext) -> bool:
+        """Return whether steps are routed: always in a dispatch, and with limits unless the settings ask for paths."""
+        if context.hosts is not None:
+            return True
+        asks_for_paths = self.probabilities == "walk" or self.file is not None
+        return context.flexible is not None and not asks_for_paths
+
+    def _default_probabilities(self, context: VectorContext, routed: bool) -> str:
         if self.file:
-            tau = read_paths(self.file, method.arena(context)[0], self.encoding).paths.shape[1]
-            if tau != self.tau and "tau" in self.model_fields_set:
-                message = f"method.tau is {self.tau}, but {self.file} has paths of {tau} nodes. Remove method.tau."
-                raise SettingError(message, "method.tau")
-            return method.model_copy(update={"tau": tau}), notes
-        return method, notes + method._check_paths(context)
+            return "file"
+        if self.alpha is not None:
+            return "power"
+        if context.flexible is not None:
+            return "uniform"
+        if routed or context.network.complete:
+            return "lipschitz"
+        return "walk"
 
     def _check_keys(self, context: VectorContext) -> None:
+        """Refuse settings that contradict each other, or the kind of problem."""
         name = self.probabilities
         for key, owner, example in (("alpha", "power", "-1"), ("file", "file", "a table that netopt design saved")):
             if name == owner and getattr(self, key) is None:
@@ -81,7 +106,8 @@ class OnPaths(VectorMethod):
             raise SettingError(message, "method.probabilities")
 
     def _check_paths(self, context: VectorContext) -> list[str]:
-        network, constants = self.arena(context)
+        """Refuse a `tau` that the graph cannot serve, and return any notes."""
+        network, constants = self.sampled_graph(context)
         if self.routed and context.flexible is not None:
             if self.tau > max(network.nodes, 2):
                 movers = counted(network.nodes, "node" if context.hosts is None else "generator")
@@ -92,10 +118,13 @@ class OnPaths(VectorMethod):
                 f"method.tau is {self.tau}, but a path needs tau distinct nodes and the graph has "
                 f"{network.nodes}. Set method.tau between 2 and {network.nodes}, or use a larger graph."
             )
-        return check_coverage(self.tau, network, np.isfinite(constants))
+        return _check_coverage(self.tau, network, np.isfinite(constants))
 
-    def arena(self, context: VectorContext) -> tuple[Network, Array]:
-        """The graph whose paths are drawn, and its nodes' constants. Routes join any members that can move."""
+    def sampled_graph(self, context: VectorContext) -> tuple[Network, Array]:
+        """Return the graph whose paths are drawn, and its nodes' constants.
+
+        If steps are routed, it is the complete graph of the members that can move.
+        """
         if not self.routed:
             return context.network, context.constants
         if context.flexible is None:
@@ -103,41 +132,44 @@ class OnPaths(VectorMethod):
         return Network(range(len(context.flexible))), context.constants[context.flexible]
 
     def sampling(self, context: VectorContext, rcd_constants: RcdConstants) -> Sampling:
+        """Return the distribution of paths that the settings name. A designed one is solved for here."""
         name = str(self.probabilities)
-        network = self.arena(context)[0]
+        network, _ = self.sampled_graph(context)
         if self.file:
             return Sampling(self.tau, listed=read_paths(self.file, network, self.encoding))
         if name not in DESIGNED:
-            return chances.standard(name, self.tau, self.alpha)
+            return standard(name, self.tau, self.alpha)
         try:
             if not context.coupled.all():
                 raise Unknown(UNCOUPLED)
-            return chances.designed(name, self.tau, network, rcd_constants)
+            return designed(name, self.tau, network, rcd_constants)
         except Unknown as reason:
             message = f"method.probabilities cannot be {name} here: {reason}. netopt design shows which can."
             raise SettingError(message, "method.probabilities") from None
 
-    def steps(self, context: VectorContext, sampling: Sampling) -> dict[str, Any]:
-        """The fields of a `PathPlan` that say who meets."""
-        network, constants = self.arena(context)
+    def sampler_fields(self, context: VectorContext, sampling: Sampling) -> dict[str, Any]:
+        """Return the fields of a `PathPlan` that say how the members of a step are drawn."""
+        network, constants = self.sampled_graph(context)
         if network.nodes < 2:
             return {"sampler": None}
-        sampler: PathSampler = sampling.sampler(network, constants)
+        sampler = sampling.sampler(network, constants)
         tries = sampler.tries_per_path
         if tries == np.inf:
             raise InputError(
                 f"method.tau is {self.tau}, and all or nearly all walks of that many nodes on this graph meet a "
                 "node twice, so paths cannot be drawn in a useful time. Lower method.tau."
             )
-        slow = f"It takes about {tries:,.0f} walks to draw one path. A smaller method.tau is much faster."
-        return {
-            "sampler": replace(sampler, among=context.flexible) if self.routed else sampler,
-            "routed": self.routed and (context.hosts is not None or not context.network.complete),
-            "notes": (slow,) * (tries > _SLOW_TRIES),
-        }
+        notes: tuple[str, ...] = ()
+        if tries > _SLOW_TRIES:
+            notes = (f"It takes about {tries:,.0f} walks to draw one path. A smaller method.tau is much faster.",)
+        if self.routed:
+            sampler = replace(sampler, among=context.flexible)
+        needs_relays = context.hosts is not None or not context.network.complete
+        return {"sampler": sampler, "routed": self.routed and needs_relays, "notes": notes}
 
 
-def check_coverage(tau: int, network: Network, coupled: Array) -> list[str]:
+def _check_coverage(tau: int, network: Network, coupled: Array) -> list[str]:
+    """Refuse a `tau` whose paths miss a node or leave two unlinked. Return a note if that could not be decided."""
     found = coverage(network, tau, coupled)
     if found.missed is not None:
         raise InputError(

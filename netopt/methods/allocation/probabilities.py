@@ -1,4 +1,4 @@
-"""How a step's members are drawn: each choice's sampler, its G_τ, and the choices that are designed.
+"""The distributions from which a step's members are drawn: each one's sampler and G_τ, and the designed ones.
 
 Sources: Necoara, Nesterov and Glineur, (14) and (16), and their programs (17), (21) and (22).
 """
@@ -23,77 +23,98 @@ Designed = Literal["max_lambda2", "max_sigma", "min_radius"]
 Choice = Literal["uniform", "lipschitz", "power", "walk", "file", Designed]
 DESIGNED = get_args(Designed)
 
-#: G_τ is formed for this many paths × τ², and this many nodes.
-_QUICK_ENTRIES, _QUICK_NODES = 10**7, 30_000
-#: The same where the caller is `patient`. Beyond them, the theory says nothing of a graph that is not complete.
-_MOST_ENTRIES, MOST_NODES = 10**8, 300_000
-_MOST_NODES_IF_UNIFORM = 3_000_000  # of a complete graph
+#: G_τ is formed for at most this many paths × τ², and this many nodes.
+_QUICK_ENTRIES = 10**7
+_QUICK_NODES = 30_000
+#: The limits for a `thorough` caller. Beyond them, the theory says nothing of a graph that is not complete.
+_MOST_ENTRIES = 10**8
+MOST_NODES = 300_000
+#: The limit for a `thorough` caller and uniform probabilities on a complete graph.
+_MOST_NODES_IF_UNIFORM = 3_000_000
+#: Uniform sets of a complete graph are listed up to this number. Beyond it, G_τ is factored.
 _FEW_SETS = 10**4
+#: Sets with more members than this, and more nodes outside them, are always too many, and are not counted.
+_FEW_MEMBERS = 15
 
 
 @dataclass(frozen=True)
 class Sampling:
-    """Paths are drawn by a list, by a pair's two factors, by a power of L, or else by a walk."""
+    """A distribution of paths of `tau` nodes.
+
+    The first of `listed`, `factors` and `power` that is given defines it. Without any, a random walk finds the paths.
+    """
 
     tau: int
-    power: float | None = None
-    listed: PathList | None = None
-    factors: tuple[Array, Array] | None = None
-    solver: str | None = None  # that designed it
-    ceiling: float | None = None  # on what any probabilities can make of its aim
+    power: float | None = None  # a path's probability is in proportion to Σ L_i ** power over its members
+    listed: PathList | None = None  # every path with its probability
+    factors: tuple[Array, Array] | None = None  # u and v, for pairs with p_ij in proportion to u_i v_j + u_j v_i
+    solver: str | None = None  # the name of the solver that designed the distribution
+    ceiling: float | None = None  # an upper bound, over all probabilities, on the rate that the design maximises
     radius: float = math.inf  # a bound on ℛ² that came with the design
 
     def sampler(self, network: Network, constants: Array) -> PathSampler:
+        """Return the sampler that draws these paths."""
         if self.listed:
             return self.listed.sampler()
         if self.factors:
             return paired_paths(network, *self.factors)
         if self.power is None:
             return walked_paths(network, self.tau)
-        return weighted_paths(network, self.tau, _powers(constants, self.power) if self.power else None)
+        weights = _powers(constants, self.power) if self.power else None
+        return weighted_paths(network, self.tau, weights)
 
-    def as_list(self, network: Network, constants: Array, patient: bool = True) -> PathList:
+    def as_list(self, network: Network, constants: Array, thorough: bool = True) -> PathList:
+        """Return every path with its probability, or raise `Unknown` if there are too many."""
         if self.listed:
             return self.listed
-        most = (_MOST_ENTRIES if patient else _QUICK_ENTRIES) // self.tau**2
+        most = (_MOST_ENTRIES if thorough else _QUICK_ENTRIES) // self.tau**2
         paths = all_paths(network, self.tau, most)
         if paths is None:
             raise Unknown(f"it needs a list of all paths of {self.tau} nodes, and may list about {most:,}")
         if self.factors:
-            chances = (self.factors[0][paths] * self.factors[1][paths[:, ::-1]]).sum(axis=1)
+            u, v = self.factors
+            chances = (u[paths] * v[paths[:, ::-1]]).sum(axis=1)
         elif self.power is None and not network.complete:
             chances = walk_chances(network, paths)
         else:
             chances = _powers(constants, self.power or 0.0)[paths].sum(axis=1)
         return PathList(paths, chances / chances.sum())
 
-    def expected_step(self, network: Network, constants: Array, patient: bool) -> ExpectedStep:
-        """G_τ. On a complete graph, (14) and the two designs for pairs make it a multiple of an M(s)."""
+    def expected_step(self, network: Network, constants: Array, thorough: bool) -> ExpectedStep:
+        """Return G_τ, or raise `Unknown` if it is too large. With `thorough`, the limits on its size are higher.
+
+        On a complete graph, (14) and the two designs for pairs make it a multiple of an M(s).
+        """
         nodes = network.nodes
         tau = self.tau
-        whole = network.complete and not self.listed
-        if whole and self.power == -1:
+        complete = network.complete and not self.listed
+        if complete and self.power == -1:
             return FactoredStep.multiple((tau - 1) / (nodes - 1), constants, constants)
-        if whole and tau == 2 and (self.factors or self.power == 1):
+        if complete and tau == 2 and (self.factors or self.power == 1):
             scale = 1 / self.factors[1] if self.factors else np.ones(nodes)
             return FactoredStep.multiple(_best_rate_of_pairs(constants, scale), scale, constants)
-        uniform = whole and not self.power
+        uniform = complete and not self.power
         most = _QUICK_NODES
-        if patient:
+        if thorough:
             most = _MOST_NODES_IF_UNIFORM if uniform else MOST_NODES
         if nodes > most:
             raise Unknown(f"it needs the eigenvalues of G_τ, which are computed up to {most:,} nodes")
-        if uniform and (min(tau, nodes - tau) > 15 or math.comb(nodes, tau) > _FEW_SETS):
+        if uniform and (min(tau, nodes - tau) > _FEW_MEMBERS or math.comb(nodes, tau) > _FEW_SETS):
             return FactoredStep.uniform(tau, constants)
-        return ListedStep(self.as_list(network, constants, patient), constants)
+        return ListedStep(self.as_list(network, constants, thorough), constants)
 
 
 def standard(name: str, tau: int, alpha: float | None = None) -> Sampling:
-    return Sampling(tau, {"uniform": 0.0, "lipschitz": -1.0, "power": alpha, "walk": None}[name])
+    """Return the distribution of a choice that needs no solver and no file."""
+    powers = {"uniform": 0.0, "lipschitz": -1.0, "power": alpha, "walk": None}
+    return Sampling(tau, power=powers[name])
 
 
 def designed(name: str, tau: int, network: Network, rcd_constants: RcdConstants) -> Sampling:
-    """One of `DESIGNED`. Without any radii, (17) takes them to be equal."""
+    """Solve for the distribution of one of `DESIGNED`, or raise `Unknown`.
+
+    Where no radii are known, (17) takes them to be equal.
+    """
     constants = rcd_constants.lipschitz
     nodes = network.nodes
     scale = rcd_constants.convexity if name == "max_sigma" else np.ones(nodes)
@@ -105,7 +126,7 @@ def designed(name: str, tau: int, network: Network, rcd_constants: RcdConstants)
             return replace(closed, factors=(constants / scale, 1 / scale))
         return replace(closed, power=1.0)
     programs.require_few_nodes(nodes, name == "min_radius")
-    sets = Sampling(tau, 0.0).as_list(network, constants, patient=False).merged().paths
+    sets = Sampling(tau, power=0.0).as_list(network, constants, thorough=False).merged().paths
     if name == "min_radius":
         radii = rcd_constants.radii() if rcd_constants.first_gap != 0 else None
         found = programs.least_radius(sets, constants, np.ones(nodes) if radii is None else radii)
@@ -116,15 +137,18 @@ def designed(name: str, tau: int, network: Network, rcd_constants: RcdConstants)
 
 
 def _best_rate_of_pairs(constants: Array, scale: Array) -> float:
-    """1 / Σ L_i M(s)_ii, which p_ij ∝ (L_i + L_j) / (s_i s_j) attains. No p does better, as tr(diag(L) G_S) = 1."""
+    """Return the best rate of pairs on a complete graph, 1 / Σ L_i M(s)_ii.
+
+    p_ij ∝ (L_i + L_j) / (s_i s_j) attains it. No p does better, as tr(diag(L) G_S) = 1.
+    """
     w = 1 / scale
     others = w.sum() - w
-    others[w.argmax()] = np.delete(w, w.argmax()).sum()
+    others[w.argmax()] = np.delete(w, w.argmax()).sum()  # for the largest, the subtraction may cancel
     return float(w.sum() / (constants * w * others).sum())
 
 
 def _powers(constants: Array, power: float) -> Array:
-    """L ** power, scaled to at most 1. A node outside the constraint gets the mean, so that it is visited."""
+    """Return L ** power, scaled to at most 1. A node outside the constraint gets the mean, so that it is visited."""
     coupled = np.isfinite(constants)
     if not coupled.any():
         return np.ones(len(constants))

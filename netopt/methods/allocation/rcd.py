@@ -34,7 +34,10 @@ from netopt.theory.rcd_bounds import COMPLETE, GENERAL, RECOVERY, Rates, RcdCons
 
 
 class RcdRule(NamedTuple):
-    """A message holds Σ w g / L for each coordinate, and then Σ w² / L. The reply holds the price."""
+    """RCD's step without limits.
+
+    A message holds Σ w g / L for each coordinate, and then Σ w² / L. The reply holds the price.
+    """
 
     coordinates: Extent
 
@@ -67,22 +70,63 @@ class RcdRule(NamedTuple):
 
 
 def coordinates_of(problem: LocalProblem) -> Extent:
+    """Return the extent of a node's x for a rule's loops. A scalar's is known when compiling."""
     return extent(problem.dimension, fixed_up_to=1)
 
 
 class RCD(OnPaths):
-    """Random coordinate descent over paths of `tau` nodes.
+    """Random coordinate descent over paths of `tau` nodes, the default method for allocations.
 
-    `probabilities` says how a path S is drawn:
+    It minimises Σ f_i(x_i) subject to Σ w_i x_i = b. A step draws a path S. With g_i the gradient and L_i its
+    Lipschitz constant, it sets
 
-    - `"uniform"`: all paths alike. The default with limits.
-    - `"lipschitz"`: in proportion to Σ_S 1 / L_i. The default on a complete graph.
-    - `"power"`: in proportion to Σ_S L_i ** `alpha`. The default when `alpha` is given.
-    - `"walk"`: as a random walk from a uniform node finds it. The default on other graphs.
-    - `"max_lambda2"`, `"max_sigma"`, `"min_radius"`: designed to give the best bound of one kind.
-    - `"file"`: as the table `file` lists them. The default when that is given.
+        price = Σ_S (w_j g_j / L_j) / Σ_S (w_j² / L_j),      x_i ← x_i + (w_i · price − g_i) / L_i  for i in S.
 
-    `routed` draws the members as on a complete graph, and lets other nodes relay. It is the default with limits.
+    The moves cancel in the constraint, and the objective falls at every step. With limits on x the step minimises
+    the same model within them, and in a dispatch it minimises the members' costs exactly.
+
+    Source: Necoara, Nesterov and Glineur, "Random block coordinate descent methods for linearly constrained
+    optimization over networks", section 3.
+
+    Parameters
+    ----------
+    tau : int, default 2
+        The number of nodes in a step, 2 or more.
+    probabilities : str, optional
+        How a path S is drawn:
+
+        - "uniform": all paths alike. The default with limits.
+        - "lipschitz": in proportion to Σ_S 1 / L_i. The default on a complete graph, and for routed steps.
+        - "power": in proportion to Σ_S L_i ** `alpha`. The default when `alpha` is given.
+        - "walk": as a random walk from a uniform node finds it. The default on other graphs.
+        - "max_lambda2", "max_sigma", "min_radius": designed to give the best bound of one kind.
+        - "file": as the table `file` lists them. The default when that is given.
+    alpha : float, optional
+        The power of L_i in the "power" probabilities.
+    file : str, path or pandas.DataFrame, optional
+        A table of paths and their probabilities, as `netopt design --save` writes it. It also sets `tau`.
+    encoding : str, optional
+        Python's name for the text encoding of `file`, such as "cp1250".
+    routed : bool, optional
+        Whether to draw the members as on a complete graph, and let other nodes relay their messages. It is the
+        default with limits.
+
+    Raises
+    ------
+    InputError
+        If a value is out of its range. Settings that do not suit the graph or the problem are refused by the run.
+
+    Examples
+    --------
+    Minimise Σ ½ (x_i − c_i)² subject to Σ x_i = 0. The solution is c less its mean, which one step on all
+    three nodes finds.
+
+    >>> import networkx as nx
+    >>> import netopt
+    >>> cost = netopt.Quadratic(1, [1, 2, 6])
+    >>> result = netopt.solve(nx.path_graph(3), cost, netopt.RCD(tau=3), stop=netopt.Stop(steps=1))
+    >>> result.x.round(6).tolist()
+    [-2.0, -1.0, 3.0]
     """
 
     title: ClassVar[str] = "RCD"
@@ -98,36 +142,51 @@ class RCD(OnPaths):
     def analyse(self, context: VectorContext, rcd_constants: RcdConstants) -> Analysis:
         sampling = self.sampling(context, rcd_constants)
         try:
-            if context.flexible is not None or not context.coupled.all():
-                raise Unknown(UNCOUPLED if context.flexible is None else "the theory has no limits on x")
-            step = sampling.expected_step(*self.arena(context), patient=False)
-            return Analysis(sampling, self.bounds(context, rcd_constants, sampling, step)[1])
+            if context.flexible is not None:
+                raise Unknown("the theory has no limits on x")
+            if not context.coupled.all():
+                raise Unknown(UNCOUPLED)
+            step = sampling.expected_step(*self.sampled_graph(context), thorough=False)
+            _, bounds = self.bounds(context, rcd_constants, sampling, step)
         except Unknown as reason:
-            return Analysis(sampling, dict.fromkeys((*GENERAL, *COMPLETE, *RECOVERY * context.dual), str(reason)))
+            names = [*GENERAL, *COMPLETE]
+            if context.dual:
+                names += RECOVERY
+            bounds = dict.fromkeys(names, str(reason))
+        return Analysis(sampling, bounds)
 
     def bounds(
         self, context: VectorContext, rcd_constants: RcdConstants, sampling: Sampling, step: ExpectedStep
     ) -> tuple[Rates, Bounds]:
+        """Return the rates of a distribution of paths whose G_τ is `step`, and the bounds that follow from them."""
         sigma_g = None if rcd_constants.convexity is None else step.second(rcd_constants.convexity)
         rates = rcd_bounds.rates_of(rcd_constants, step.second(), sigma_g, sampling.radius)
-        equal = rcd_constants.lipschitz.min() == rcd_constants.lipschitz.max() and not (
-            sampling.listed or sampling.factors
-        )
-        special: Bounds = dict.fromkeys(COMPLETE, "it needs Lipschitz probabilities on a complete graph")
-        if self.arena(context)[0].complete and (sampling.power == -1 or equal):
-            special = rcd_bounds.complete(rcd_constants, self.tau)
+        network, _ = self.sampled_graph(context)
+        # With equal constants, every power of L gives the Lipschitz probabilities.
+        equal_constants = rcd_constants.lipschitz.min() == rcd_constants.lipschitz.max()
+        by_lipschitz = sampling.power == -1 or (equal_constants and not (sampling.listed or sampling.factors))
+        complete: Bounds = dict.fromkeys(COMPLETE, "it needs Lipschitz probabilities on a complete graph")
+        if network.complete and by_lipschitz:
+            complete = rcd_bounds.complete(rcd_constants, self.tau)
         recovery = rcd_bounds.recovery(rcd_constants, rates, step.largest()) if context.dual else {}
-        return rates, rcd_bounds.general(rcd_constants, rates) | special | recovery
+        return rates, rcd_bounds.general(rcd_constants, rates) | complete | recovery
 
     def plan(self, context: VectorContext, shared: Sampling, problem: LocalProblem) -> PathPlan:
-        rule: Rule = RcdRule(coordinates_of(problem))
-        if context.curves:
-            rule = trading_rule(self.tau, *context.curves)
-        elif problem.limits:
-            rule = LimitedRule(coordinates_of(problem), self.tau, problem.first_limit)
-        messages = 1 if len(problem.rows) == len(context.constants) else self.tau  # across ranks, one a member
+        rule = self._rule(context, problem)
+        on_one_rank = len(problem.rows) == len(context.constants)
+        messages = 1 if on_one_rank else self.tau  # across ranks, each member has a message of its own
         require_memory(8 * messages * rule.message_width(), f"A step of {self.tau:,} members", "Lower method.tau.")
-        exact = not context.coupled.all()  # a node of weight 0 cannot take what is left of a transfer
-        plain = isinstance(rule, RcdRule)
-        shape = MessageShape.of_a_mean(problem.dimension, exact) if plain else MessageShape(0, rule.message_width())
-        return PathPlan(problem, rule, shape, **self.steps(context, shared))
+        if isinstance(rule, RcdRule):
+            exact = not context.coupled.all()  # a node of weight 0 cannot take what is left of a transfer
+            shape = MessageShape.of_a_mean(problem.dimension, exact)
+        else:
+            shape = MessageShape(0, rule.message_width())
+        return PathPlan(problem, rule, shape, **self.sampler_fields(context, shared))
+
+    def _rule(self, context: VectorContext, problem: LocalProblem) -> Rule:
+        """Return the step of a dispatch, the step within limits, or else the plain one."""
+        if context.curves:
+            return trading_rule(self.tau, *context.curves)
+        if problem.limits:
+            return LimitedRule(coordinates_of(problem), self.tau, problem.first_limit)
+        return RcdRule(coordinates_of(problem))

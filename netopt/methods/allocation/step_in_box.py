@@ -17,6 +17,8 @@ _X, _GRADIENT, _LOWER, _UPPER, _EACH = range(5)
 
 
 class LimitedRule(NamedTuple):
+    """RCD's step within limits. Each member has a slot of its own in the message."""
+
     coordinates: Extent
     tau: int
     first_limit: int  # the column of a row
@@ -49,14 +51,17 @@ def _slot_width(rule: LimitedRule) -> int:
 
 @inline
 def _wish(slot: Array, own: int, price: float) -> tuple[float, float]:
-    """The x that a member wants at a price, without its limits and within them."""
+    """Return a member's x at a price, without its limits and within them."""
     wanted = slot[at(own + _X)] + (slot[_WEIGHT] * price - slot[at(own + _GRADIENT)]) * slot[_INVERSE_L]
     return wanted, min(max(wanted, slot[at(own + _LOWER)]), slot[at(own + _UPPER)])
 
 
 @inline
 def _price(message: Array, tau: int, width: int, own: int, moved: float) -> tuple[float, int]:
-    """At which the free members, without limits, undo what the fixed ones `moved`. And the flattest of them, or -1."""
+    """Return the price at which the free members, without limits, undo what the fixed ones `moved`.
+
+    Also return the free member with the largest w² / L, whose cost is the flattest, or -1 if there is none.
+    """
     pull = -moved
     give = 0.0
     flattest = -1
@@ -74,7 +79,7 @@ def _price(message: Array, tau: int, width: int, own: int, moved: float) -> tupl
 
 @inline
 def _set_x(slot: Array, own: int, x: float) -> float:
-    """Return what that adds to the constraint's sum."""
+    """Set one coordinate of a member's x, and return what that adds to the constraint's sum."""
     change = slot[_WEIGHT] * (x - slot[at(own + _X)])
     slot[at(own + _X)] = x
     return change
@@ -82,7 +87,10 @@ def _set_x(slot: Array, own: int, x: float) -> float:
 
 @routine
 def _share_out(message: Array, tau: int, width: int, own: int) -> None:
-    """Find one coordinate's price by fixing variables: the side that passes its limits by more stays at them."""
+    """Write the members' new values of one coordinate into the message.
+
+    The price is found by fixing variables: the side that passes its limits by more stays at them.
+    """
     for j in range(tau):
         message[at(j * width + _FIXED)] = 0.0
     price = 0.0
