@@ -28,11 +28,15 @@ from netopt.problems.batches import INVERSE_L
 from netopt.problems.node_costs import LocalProblem
 
 _ACCURACY = 1e-13  # of a step of the inner method, as a share of w's size
-_MOST_PASSES = 10_000
+_MOST_PASSES = 10_000  # of the inner method in one round
+_MOST_AT_ONCE = 2**14  # messages in a window, which is short since each round solves the subproblems
 
 
 class AdmmRule(NamedTuple):
-    """From the column `first`, a row holds Σ_j z_ij and then the inner method's last point."""
+    """A round of ADMM.
+
+    From the column `first`, a row holds Σ_j z_ij and then the inner method's last point.
+    """
 
     n: int
     rho: float
@@ -82,16 +86,50 @@ class AdmmRule(NamedTuple):
 
 
 class ADMM(ConsensusMethod):
-    """Decentralised ADMM. Every `rho` converges; the default is Σ L_i / (2 Σ d_i)."""
+    """Decentralised ADMM, which minimises Σ f_i(w) exactly and also converges under loss and outages.
+
+    Node i keeps a z_ij for each of its d_i neighbours, and in a round
+
+        sets w_i = argmin f_i(w) − Σ_j z_ij · w + (ρ d_i / 2) ‖w‖²,
+        sends q_ij = 2ρ w_i − z_ij,   and sets z_ij ← (z_ij + q_ji) / 2.
+
+    Nesterov's method finds the argmin, so a node takes many gradients in a round.
+
+    Source: Bastianello, Carli, Schenato and Todescato, "Asynchronous distributed optimization over lossy networks via
+    relaxed ADMM: stability and linear convergence", 2021.
+
+    Parameters
+    ----------
+    rho : float, optional
+        The weight ρ of disagreement. Every ρ above 0 converges. The default is Σ L_i / (2 Σ d_i), with L_i the
+        Lipschitz constants.
+
+    Raises
+    ------
+    InputError
+        If a value is out of its range.
+
+    Examples
+    --------
+    The sum of ½ (w − c_i)² is least at the mean of the c_i.
+
+    >>> import networkx as nx
+    >>> import netopt
+    >>> graph = nx.path_graph(3)
+    >>> cost = netopt.Quadratic(1, [1, 2, 6])
+    >>> result = netopt.solve(graph, cost, netopt.ADMM(), stop=netopt.Stop(gap=1e-12))
+    >>> result.x.round(3).tolist()
+    [3.0]
+    """
 
     title: ClassVar[str] = "ADMM"
-    memory: ClassVar[int] = 2
+    extra_vectors: ClassVar[int] = 2
     tolerates: ClassVar[tuple[str, ...]] = (LOSS, OUTAGES)
 
     kind: Literal["admm"] = "admm"
     rho: Number | None = Field(default=None, gt=0, description="the weight of disagreement, above 0")
 
-    def _tuned(self, context: VectorContext) -> tuple[Self, list[str]]:
+    def _with_defaults(self, context: VectorContext) -> tuple[Self, list[str]]:
         rho = self.rho or math.fsum(context.constants) / (4 * context.network.edges)
         return self.model_copy(update={"rho": rho}), []
 
@@ -101,6 +139,5 @@ class ADMM(ConsensusMethod):
         z = np.zeros((offsets[-1], n))
         passes = np.zeros(len(problem.nodes), np.int64)
         rule = AdmmRule(n, self.rho or 0.0, problem.first_spare, offsets, z, passes)
-        return RoundPlan(
-            problem, rule, MessageShape(n), lists_arcs=True, by_arc=True, kept={"z": z}, most_at_once=2**14
-        )
+        shape = MessageShape(n)
+        return RoundPlan(problem, rule, shape, lists_arcs=True, by_arc=True, kept={"z": z}, most_at_once=_MOST_AT_ONCE)

@@ -1,4 +1,4 @@
-"""Distributed gradient descent."""
+"""Decentralised gradient descent."""
 
 from typing import Any, ClassVar, Literal, NamedTuple
 
@@ -8,12 +8,14 @@ from netopt.language.plans import RoundPlan
 from netopt.language.vector_methods import VectorContext
 from netopt.links.settings import OUTAGES
 from netopt.methods.consensus.mixing import coordinates_for, mix_in, mixing_plan
-from netopt.methods.consensus.step_sizes import Diminishing, StepSizes, set_step_size
+from netopt.methods.consensus.step_sizes import DiminishingStepMethod, StepSizes, set_step_size
 from netopt.network.mixing_weights import mixing_weights
 from netopt.problems.node_costs import LocalProblem
 
 
 class DgdRule(NamedTuple):
+    """A round of DGD. A message holds the node's w."""
+
     coordinates: Extent
     weights: Array
     lengths: StepSizes
@@ -37,10 +39,38 @@ class DgdRule(NamedTuple):
             row[at(k)] += total[at(k)] - length * gradient[at(k)]
 
 
-class DGD(Diminishing):
-    """Decentralised gradient descent: w_i ← mix(w)_i − α_k ∇f_i(w_i).
+class DGD(DiminishingStepMethod):
+    """Decentralised gradient descent, which approaches the minimum of Σ f_i(w) slowly.
+
+    A round sets w_i ← mix(w)_i − α_k ∇f_i(w_i).
+    mix(w)_i is the mean of node i's copy and its neighbours', with the lazy Metropolis weights.
 
     Source: Nedić and Ozdaglar, "Distributed subgradient methods for multi-agent optimization", 2009.
+
+    Parameters
+    ----------
+    step : float, optional
+        The first step size. The default is 1 / L, with L the largest Lipschitz constant of a node.
+    decay : float, optional
+        The power by which the step falls, from 0 to 1: in epoch k it is `step` / (1 + k / 10) ** `decay`. The default
+        is 0.75, or 0 if `step` is given. With a constant step the nodes settle near the optimum, not at it.
+
+    Raises
+    ------
+    InputError
+        If a value is out of its range.
+
+    Examples
+    --------
+    The sum of ½ (w − c_i)² is least at the mean of the c_i. The solution is the mean of the nodes' copies.
+
+    >>> import networkx as nx
+    >>> import netopt
+    >>> graph = nx.path_graph(3)
+    >>> cost = netopt.Quadratic(1, [1, 2, 6])
+    >>> result = netopt.solve(graph, cost, netopt.DGD(), stop=netopt.Stop(steps=100))
+    >>> result.x.round(3).tolist()
+    [3.0]
     """
 
     title: ClassVar[str] = "DGD"
@@ -48,7 +78,6 @@ class DGD(Diminishing):
     kind: Literal["dgd"] = "dgd"
 
     def plan(self, context: VectorContext, shared: Any, problem: LocalProblem) -> RoundPlan:
-        return mixing_plan(
-            problem,
-            DgdRule(coordinates_for(context, problem), mixing_weights(context.network, problem.nodes), self.lengths()),
-        )
+        weights = mixing_weights(context.network, problem.nodes)
+        rule = DgdRule(coordinates_for(context, problem), weights, self.step_sizes())
+        return mixing_plan(problem, rule)

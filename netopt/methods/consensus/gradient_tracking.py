@@ -8,13 +8,16 @@ from netopt.language.plans import RoundPlan
 from netopt.language.vector_methods import VectorContext
 from netopt.links.settings import OUTAGES
 from netopt.methods.consensus.mixing import coordinates_for, mix_in, mixing_plan
-from netopt.methods.consensus.step_sizes import Stepping
+from netopt.methods.consensus.step_sizes import StepSizeMethod
 from netopt.network.mixing_weights import mixing_weights
 from netopt.problems.node_costs import LocalProblem
 
 
 class TrackingRule(NamedTuple):
-    """From the column `first`, a row holds y less the last gradient. A message holds w − α y, and y."""
+    """A round of gradient tracking.
+
+    From the column `first`, a row holds y less the last gradient. A message holds w − α y, and y.
+    """
 
     coordinates: Extent
     weights: Array
@@ -41,23 +44,49 @@ class TrackingRule(NamedTuple):
             row[at(self.first + k)] += total[at(n + k)]
 
 
-class GradientTracking(Stepping):
-    """w_i ← mix(w − α y)_i, and y_i ← mix(y)_i plus the change in ∇f_i, so that y tracks the mean gradient.
+class GradientTracking(StepSizeMethod):
+    """Gradient tracking, which minimises Σ f_i(w) exactly by stepping along an estimate y of the mean gradient.
+
+    A round sets w_i ← mix(w − α y)_i, and y_i ← mix(y)_i plus the change in ∇f_i.
+    mix(w)_i is the mean of node i's copy and its neighbours', with the lazy Metropolis weights.
 
     This is the adapt-then-combine form in w: the step precedes the mixing, where DIGing has mix(w)_i − α y_i. It is
-    Push-DIGing with symmetric weights. The default α = 1 / 2L is empirical; the proved steps are far smaller.
+    Push-DIGing with symmetric weights.
+
     Source: Nedić, Olshevsky and Shi, "Achieving geometric convergence for distributed optimization over time-varying
     graphs", 2017.
+
+    Parameters
+    ----------
+    step : float, optional
+        The step size α. The default is 1 / 2L, with L the largest Lipschitz constant of a node.
+        That is empirical; the proved steps are far smaller.
+
+    Raises
+    ------
+    InputError
+        If a value is out of its range.
+
+    Examples
+    --------
+    The sum of ½ (w − c_i)² is least at the mean of the c_i.
+
+    >>> import networkx as nx
+    >>> import netopt
+    >>> graph = nx.path_graph(3)
+    >>> cost = netopt.Quadratic(1, [1, 2, 6])
+    >>> result = netopt.solve(graph, cost, netopt.GradientTracking(), stop=netopt.Stop(gap=1e-12))
+    >>> result.x.round(3).tolist()
+    [3.0]
     """
 
     title: ClassVar[str] = "Gradient tracking"
-    memory: ClassVar[int] = 1
-    usual_step: ClassVar[float] = 0.5
+    extra_vectors: ClassVar[int] = 1
+    default_step: ClassVar[float] = 0.5
     tolerates: ClassVar[tuple[str, ...]] = (OUTAGES,)
     kind: Literal["gradient_tracking"] = "gradient_tracking"
 
     def plan(self, context: VectorContext, shared: Any, problem: LocalProblem) -> RoundPlan:
         weights = mixing_weights(context.network, problem.nodes)
-        return mixing_plan(
-            problem, TrackingRule(coordinates_for(context, problem), weights, self.step or 0.0, problem.first_spare)
-        )
+        rule = TrackingRule(coordinates_for(context, problem), weights, self.step or 0.0, problem.first_spare)
+        return mixing_plan(problem, rule)

@@ -1,4 +1,4 @@
-"""Push-sum and Push-DIGing, which need no replies and so run on directed graphs.
+"""The rounds of push-sum and Push-DIGing, which need no replies and so run on directed graphs.
 
 A node splits what it holds into 1 + its out-degree equal shares, keeps one and pushes one along each arc. It holds a
 numerator u and a weight v, and its estimate is w = u / v.
@@ -31,7 +31,10 @@ _LEAST_WEIGHT_TO_AVERAGE = 1e-4  # with no step, only the rounding of running su
 
 
 class PushRule(NamedTuple):
-    """From the column `first`, a row holds u, any y, and v; their running sums; and the last gradient."""
+    """A round of push-sum or Push-DIGing along all arcs.
+
+    From the column `first`, a row holds u, any y, and v; their running sums; and the last gradient.
+    """
 
     n: int
     width: int  # of u, y and v together
@@ -148,32 +151,38 @@ class OutagePushRule(NamedTuple):
         move(self.plain, node, row, gradient, total)
 
 
-def push_plan(context: VectorContext, problem: LocalProblem, lengths: StepSizes, tracking: bool) -> RoundPlan:
+def push_plan(context: VectorContext, problem: LocalProblem, step_sizes: StepSizes, tracking: bool) -> RoundPlan:
+    """Set each node's u and v, and return the plan of push-sum, or with `tracking` that of Push-DIGing."""
     n = problem.dimension
     network = context.network
     links = context.links
     width = (2 * n if tracking else n) + 1
-    weights = np.ones(len(problem.x)) if lengths.first else problem.weights  # without a step, it only averages
+    descends = bool(step_sizes.first)  # without a step, it only averages
+    weights = np.ones(len(problem.x)) if descends else problem.weights
     problem.spare[:, :n] = problem.x * weights[:, None]
     problem.spare[:, width - 1] = weights
-    summing = bool(links and links.protected and {LOSS, OUTAGES, LATENESS} & set(links.faults()))
-    seen = np.zeros((network.inward.degrees()[problem.nodes].sum() if summing else 0, width))
-    shares = 1 / (1 + network.outward.degrees()[problem.nodes])
-    rule = PushRule(n, width, problem.first_spare, tracking, lengths, shares, seen)
-    kept = {"seen": seen} if summing else {}
-    plan = RoundPlan(
-        problem, rule, MessageShape(width - 1, 1), lists_arcs=True, kept=kept, gradients=bool(lengths.first)
-    )
-    if not (links and OUTAGES in links.faults()):
+
+    faults = set(links.faults()) if links else set()
+    protected = links is not None and links.protected
+    sends_sums = protected and not faults.isdisjoint({LOSS, OUTAGES, LATENESS})
+    arcs_in = network.inward.degrees()[problem.nodes].sum()
+    out_degrees = network.outward.degrees()[problem.nodes]
+    seen = np.zeros((arcs_in if sends_sums else 0, width))
+    shares = 1 / (1 + out_degrees)
+    rule = PushRule(n, width, problem.first_spare, tracking, step_sizes, shares, seen)
+    kept = {"seen": seen} if sends_sums else {}
+    plan = RoundPlan(problem, rule, MessageShape(width - 1, 1), lists_arcs=True, kept=kept, gradients=descends)
+    if OUTAGES not in faults:
         return plan
 
-    offsets = np.r_[0, network.outward.degrees()[problem.nodes].cumsum()]
-    up = np.ones(offsets[-1], np.bool_)
-    withheld = np.zeros((offsets[-1] if summing else 0, width))
-    least_weights = weights * (_LEAST_WEIGHT if lengths.first else _LEAST_WEIGHT_TO_AVERAGE)
+    offsets = np.r_[0, out_degrees.cumsum()]
+    arcs_out = offsets[-1]
+    up = np.ones(arcs_out, np.bool_)
+    withheld = np.zeros((arcs_out if sends_sums else 0, width))
+    least_weights = weights * (_LEAST_WEIGHT if descends else _LEAST_WEIGHT_TO_AVERAGE)
     return plan._replace(
-        rule=OutagePushRule(rule, offsets, up, withheld, least_weights, np.zeros(1, np.bool_)),
+        rule=OutagePushRule(rule, offsets, up, withheld, least_weights, pushing=np.zeros(1, np.bool_)),
         by_arc=True,
-        kept_outward={"withheld": withheld} if summing else {},
+        kept_outward={"withheld": withheld} if sends_sums else {},
         up=up,
     )

@@ -1,4 +1,7 @@
-"""What the consensus methods share. Each node keeps a copy of w, and L is the largest Lipschitz constant of a node."""
+"""The base classes of the consensus methods, and their step sizes.
+
+Each node keeps a copy of w, and L is the largest Lipschitz constant of a node.
+"""
 
 from typing import ClassVar, NamedTuple, Self
 
@@ -11,76 +14,94 @@ from netopt.inputs.memory import host_share, require_memory
 from netopt.inputs.settings import Number, SettingError
 from netopt.language.vector_methods import VectorContext, VectorMethod
 
-_DECAY = 0.75
+_DEFAULT_DECAY = 0.75
+_BYTES_PER_ARC = 64  # roughly, in the tables of a round
 _SUBLINEAR = "A falling step arrives slowly, and may never reach a small gap. Set stop.gap to 1e-3, or give a budget."
 _BIASED = "With a constant step the nodes settle near the optimum, not at it. Give a budget, or set method.decay."
 
 
 class ConsensusMethod(VectorMethod):
+    """The base of the built-in methods whose nodes each keep a copy of w."""
+
     agrees: ClassVar[bool] = True
     in_rounds: ClassVar[bool] = True
-    proximal: ClassVar[bool] = False
-    memory: ClassVar[int] = 0  # the vectors that a node keeps besides w
+    proximal: ClassVar[bool] = False  # whether it takes an l1 term and limits
+    extra_vectors: ClassVar[int] = 0  # the vectors that a node keeps besides w
 
     def spare_columns(self, dimension: int) -> int:
-        return self.memory * dimension
+        return self.extra_vectors * dimension
 
     def settled(self, context: VectorContext) -> tuple[Self, list[str]]:
         if not (self.proximal or context.penalty.absent):
             message = f"method.kind is {self.kind}, which takes no l1 term and no limits. Use pg_extra."
             raise SettingError(message, "method.kind")
-        arcs = 2 * context.network.edges * self.in_rounds
-        require_memory(64 * arcs * host_share(), f"{self.title} on {arcs // 2:,} edges", "Use a sparser graph.")
-        return self._tuned(context)
+        edges = context.network.edges if self.in_rounds else 0
+        needed = _BYTES_PER_ARC * 2 * edges * host_share()
+        require_memory(needed, f"{self.title} on {edges:,} edges", "Use a sparser graph.")
+        return self._with_defaults(context)
 
-    def _tuned(self, context: VectorContext) -> tuple[Self, list[str]]:
+    def _with_defaults(self, context: VectorContext) -> tuple[Self, list[str]]:
+        """Return the method with its defaults chosen, and any notes."""
         raise NotImplementedError
 
 
-class Stepping(ConsensusMethod):
-    usual_step: ClassVar[float] = 1.0  # times 1 / L
+class StepSizeMethod(ConsensusMethod):
+    """The base of the consensus methods that take gradient steps of a given size."""
+
+    default_step: ClassVar[float] = 1.0  # in units of 1 / L
 
     step: Number | None = Field(default=None, gt=0, description="a step size above 0")
 
-    def _tuned(self, context: VectorContext) -> tuple[Self, list[str]]:
-        return self.model_copy(update={"step": self.step or self.usual_step / float(context.constants.max())}), []
+    def _with_defaults(self, context: VectorContext) -> tuple[Self, list[str]]:
+        step = self.step or self.default_step / float(context.constants.max())
+        return self.model_copy(update={"step": step}), []
 
 
 class StepSizes(NamedTuple):
-    """Step sizes, as a rule sees them."""
+    """A schedule of step sizes, in the form that a compiled rule takes."""
 
-    first: float
-    decay: float
-    epoch: int  # in steps
-    now: Array  # one number, which `set_step_size` writes
+    first: float  # the step size in epoch 0
+    decay: float  # the power by which it falls
+    epoch: int  # the number of steps in an epoch
+    now: Array  # one number, the present step size, which `set_step_size` writes
 
 
-class Diminishing(Stepping):
-    """In epoch k the step is `step` / (1 + k / 10) ** `decay`. Given a step and no decay, it is constant."""
+class DiminishingStepMethod(StepSizeMethod):
+    """The base of the consensus methods whose step size falls.
+
+    In epoch k the step is `step` / (1 + k / 10) ** `decay`. Given a step and no decay, it is constant.
+    """
 
     most_epochs: ClassVar[int] = 50_000
-    averages: ClassVar[bool] = False  # then it takes no gradients for a plain average
+    averages: ClassVar[bool] = False  # whether it finds a plain average without gradients
 
     decay: Number | None = Field(default=None, ge=0, le=1, description="the power by which the step falls, 0 to 1")
 
-    def _tuned(self, context: VectorContext) -> tuple[Self, list[str]]:
+    def _with_defaults(self, context: VectorContext) -> tuple[Self, list[str]]:
         if self.averages and context.averaging:
             if self.step or self.decay:
                 raise SettingError(f"{self.kind} averages without any step. Remove method.step and method.decay.")
             return self, []
-        usual_decay = 0.0 if self.step else _DECAY
-        decay = usual_decay if self.decay is None else self.decay
-        advice = [_SUBLINEAR if decay else _BIASED] * context.aims_low
-        return super()._tuned(context)[0].model_copy(update={"decay": decay}), advice
+        decay = self.decay
+        if decay is None:
+            decay = 0.0 if self.step else _DEFAULT_DECAY
+        notes = []
+        if context.aims_low:
+            notes.append(_SUBLINEAR if decay else _BIASED)
+        method, _ = super()._with_defaults(context)
+        return method.model_copy(update={"decay": decay}), notes
 
-    def lengths(self, epoch: int = 1) -> StepSizes:
+    def step_sizes(self, epoch: int = 1) -> StepSizes:
+        """Return the schedule, for epochs of `epoch` steps."""
         return StepSizes(self.step or 0.0, self.decay or 0.0, epoch, np.zeros(1))
 
 
-def constant(step: float | None) -> StepSizes:
+def constant_step_sizes(step: float | None) -> StepSizes:
+    """Return a schedule that stays at one step size."""
     return StepSizes(step or 0.0, 0.0, 1, np.zeros(1))
 
 
 @inline
 def set_step_size(lengths: StepSizes, step: int) -> None:
+    """Set the schedule's present step size to that of the step with this number."""
     lengths.now[0] = lengths.first / (1 + step // lengths.epoch / 10) ** lengths.decay
