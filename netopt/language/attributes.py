@@ -24,14 +24,14 @@ def stand_in_for(method: Any) -> Any:
     copies = {id(method): stand_in}
     for name, value in attributes_of(method).items():
         with contextlib.suppress(Exception):  # the user's objects may raise anything
-            attempt = dict(copies)
+            attempt = dict(copies)  # a copy that fails must leave no half-made objects in the memo
             vars(stand_in)[name] = copy.deepcopy(value, attempt)
             copies = attempt
     return stand_in
 
 
 class AttributeChanges:
-    """Tells which attributes of a method have changed since the watch was made."""
+    """A record of a method's attributes, which tells which of them have changed since it was made."""
 
     def __init__(self, method: Any) -> None:
         self._method = method
@@ -39,20 +39,22 @@ class AttributeChanges:
         self._changed: set[str] = set()
 
     def changed(self) -> set[str]:
+        """Return the names of the attributes that differ now, or did at an earlier call."""
         for name, value in attributes_of(self._method).items():
             if name not in self._changed and _digest(value) != self._digests.get(name):
                 self._changed.add(name)
         return self._changed
 
 
-class _Contents(pickle.Pickler):
-    """Writes all that an object holds. Code, and whatever cannot be pickled, stands for itself."""
+class _ContentPickler(pickle.Pickler):
+    """A pickler that writes all that an object holds. For code and whatever cannot be pickled, it writes the `id`."""
 
     def persistent_id(self, value: Any) -> int | None:
         return id(value) if isinstance(value, type | FunctionType | ModuleType) else None
 
     def reducer_override(self, value: Any) -> Any:
-        if cached := _cached_names(type(value)):
+        cached = _cached_names(type(value))
+        if cached:
             cached.add("__networkx_cache__")
             return tuple, (), {name: item for name, item in vars(value).items() if name not in cached}
         try:
@@ -69,10 +71,10 @@ def _cached_names(kind: type) -> set[str]:
 
 
 def _digest(value: Any) -> bytes | None:
-    """Return None where the contents cannot be told, as of a structure that is nested too deeply."""
+    """Return a digest of the contents, or None if they cannot be read, as when they are nested too deeply."""
     digest = hashlib.sha256()
     try:
-        _Contents(SimpleNamespace(write=digest.update), pickle.HIGHEST_PROTOCOL).dump(value)
+        _ContentPickler(SimpleNamespace(write=digest.update), pickle.HIGHEST_PROTOCOL).dump(value)
     except Exception:
         return None
     return digest.digest()

@@ -9,7 +9,7 @@ T = TypeVar("T")
 
 
 class ComputedOnce:
-    """Computes each named result once, on one BLAS thread.
+    """A cache that computes each named result once, on one BLAS thread.
 
     The engine sets a method up on rank 0 first, and gives the `results` to the other ranks before they do the same.
     """
@@ -18,6 +18,7 @@ class ComputedOnce:
         self.results: dict[str, Any] = {}
 
     def __call__(self, name: str, compute: Callable[..., T], *arguments: Any) -> T:
+        """Return the result of this name, which is `compute(*arguments)` unless it is known already."""
         if name not in self.results:
             with one_thread():
                 self.results[name] = compute(*arguments)

@@ -1,4 +1,4 @@
-"""Between the engine's kernels and a user's method: rules that call back into Python, and the nodes shown there."""
+"""The interpreter of users' methods: a rule that calls back into Python, and the nodes that the calls get."""
 
 import copy
 import functools
@@ -22,12 +22,15 @@ from netopt.network.mixing_weights import mixing_weights
 from netopt.problems.node_costs import LocalProblem
 from netopt.problems.penalties import convex_prox
 
-#: The calls into Python. A token's visit is a move.
+#: The stages at which a rule calls into Python. A token's visit is a move.
 SEND, DECIDE, MOVE = range(3)
 
 
 class OwnRule(NamedTuple):
-    """For all three patterns. Python is given the addresses of a node's row and of a message."""
+    """The rule of a user's method, for all three patterns.
+
+    It calls the Python function at `address`, with the stage and the addresses of a node's row and of a message.
+    """
 
     address: np.uint64
     width: int
@@ -63,21 +66,26 @@ class OwnRule(NamedTuple):
         call(self.address, (signed(MOVE), self.rows[at(node)], token))
 
 
-class Form:
-    """The shapes of a message, as a first one shows them."""
+class MessageFormat:
+    """The shapes of a user's messages, as a sample shows them, and their layout as `width` floats.
+
+    `source` names the call that returns the messages, for errors.
+    """
 
     def __init__(self, source: str, sample: Any) -> None:
         self._source = source
-        self._several = isinstance(sample, tuple)
+        self._is_tuple = isinstance(sample, tuple)
         self._shapes = [part.shape for part in self._parts(sample)]
         ends = np.cumsum([0, *map(math.prod, self._shapes)]).tolist()
-        self._spans = [slice(*pair) for pair in pairwise(ends)]
+        self._spans = [slice(start, end) for start, end in pairwise(ends)]
         self.width = ends[-1]
         if not self.width:
             raise InputError(f"{source} returned {quoted(sample)}. Return at least one number.")
 
     def _parts(self, message: Any) -> list[Array]:
-        parts = [np.asarray(part) for part in (message if isinstance(message, tuple) else (message,))]
+        """Return the message as a list of arrays, or refuse one that holds anything but numbers."""
+        items = message if isinstance(message, tuple) else (message,)
+        parts = [np.asarray(item) for item in items]
         if any(part.dtype.kind not in "fiub" for part in parts):
             raise InputError(
                 f"{self._source} returned {quoted(message)}. Return a number, an array or a tuple of those."
@@ -85,79 +93,107 @@ class Form:
         return parts
 
     def packed(self, message: Any) -> Array:
+        """Return the message's numbers in one flat array, or refuse a message of other shapes."""
         parts = self._parts(message)
-        if (shapes := [part.shape for part in parts]) != self._shapes:
+        shapes = [part.shape for part in parts]
+        if shapes != self._shapes:
             raise InputError(f"{self._source} returned the shapes {self._shapes}, and then {shapes}. Keep to one form.")
         return np.concatenate(parts, axis=None)
 
     def unpacked(self, floats: Array) -> Any:
+        """Return a copy of the message that `floats` begins with, in the form of the sample."""
+        # Indexing by () turns an array without axes into a number.
         parts = [floats[span].reshape(shape).copy()[()] for span, shape in zip(self._spans, self._shapes, strict=True)]
-        return tuple(parts) if self._several else parts[0]
+        return tuple(parts) if self._is_tuple else parts[0]
 
 
-class Bridge:
-    """A node is made anew for each call, from copies of its own numbers, and written back after it."""
+class Interpreter:
+    """The caller of a user's method on this rank's nodes.
+
+    A `Node` is made anew for each call, from copies of its own numbers, and written back after it.
+    """
 
     def __init__(self, method: Any, context: VectorContext, problem: LocalProblem) -> None:
         self.method = copy.copy(method)
+        vars(self.method)["_running"] = True  # from now on, it refuses assignments to its attributes
         self.title = type(method).__name__
-        self._problem = problem
-        vars(self.method)["_running"] = True
-        #: Of the method's attributes, from when its nodes have started.
-        self.watch: AttributeChanges | None = None
+        #: The changes to the method's attributes since its nodes were started, or None before that.
+        self.attribute_changes: AttributeChanges | None = None
         self._context = context
-        self._n = problem.dimension
+        self._problem = problem
+        self._dimension = problem.dimension
         self._step = np.zeros(1, np.int64)
-        self._columns = {"x": 0} | {name: problem.first_spare + k * self._n for k, name in enumerate(method.memory)}
-        self._largest_lipschitz = float(context.constants.max())
-        self._neighbours = functools.cache(self._mixing)
+        #: The first column of each of a node's vectors in its row.
+        self._columns = {"x": 0}
+        for k, name in enumerate(method.memory):
+            self._columns[name] = problem.first_spare + k * problem.dimension
+        self._neighbours = functools.cache(self._mixing_weights)
         self._out_degrees = context.network.outward.degrees()
         self._lipschitz = problem.lipschitz()
+        self._largest_lipschitz = float(context.constants.max())
 
     def rule(self, width: int, calls: dict[int, Callable[[int, Array], None]], arcs: int = 0) -> OwnRule:
-        """Each call gets a node's row number and the message."""
+        """Start every node, and return a rule that makes these calls, each with a node's row number and the message.
+
+        `calls` has the keys SEND, DECIDE and MOVE, or some of them. The rule's inbox has a row for each of `arcs`.
+        """
         rows = self._problem.rows
         guard = self._problem.guard
         message_at = float_viewer(width)
-        first = rows.ctypes.data
-        stride = 8 * rows.shape[1]
+        first_address = rows.ctypes.data
+        row_bytes = rows.itemsize * rows.shape[1]
 
-        def serve(which: int, row: int, message: int) -> int:
-            guard.attempt(lambda: calls[which]((row - first) // stride, message_at(message)), None)
+        def dispatch(stage: int, row_address: int, message_address: int) -> int:
+            row = (row_address - first_address) // row_bytes
+            guard.attempt(lambda: calls[stage](row, message_at(message_address)), None)
             return 0
 
         for row in range(len(rows)):
             self.at_node(row, self.method.start)
-        self.watch = AttributeChanges(self.method)
-        return OwnRule(np.uint64(guard.callback(serve)), width, rows, self._step, np.zeros((arcs, width + 1)))
-
-    def _mixing(self, node: int) -> dict[Hashable, float]:
-        network = self._context.network
-        one = np.array([node])
-        sources = network.inward.arcs_from(one)[1].tolist()
-        weights = mixing_weights(network.inward, one).tolist()
-        return {network.names[source]: weight for source, weight in zip(sources, weights, strict=True)}
-
-    def _prox(self, x: Any, step: float) -> Array:
-        return convex_prox(self._context.own_penalty, np.asarray(x, float), step)
+        self.attribute_changes = AttributeChanges(self.method)
+        inbox = np.zeros((arcs, width + 1))
+        return OwnRule(np.uint64(guard.callback(dispatch)), width, rows, self._step, inbox)
 
     def trial(self, name: str) -> tuple[Any, Any]:
-        """Return a copy of the method, and the message that its call `name` gives, which shows the form of all.
+        """Return a copy of the method, and the message that its call `name` gives, which shows the shapes of all.
 
         The call is on a stand-in for the first node, which every rank can make.
         """
         method = stand_in_for(self.method)
-        node = self._node(0, 1.0, 1.0, {name: np.ones(self._n) for name in self._columns})
-        node.gradient = lambda x=None: np.ones(self._n)
+        vectors = {vector: np.ones(self._dimension) for vector in self._columns}
+        node = self._node(0, weight=1.0, lipschitz=1.0, vectors=vectors)
+        node.gradient = lambda x=None: np.ones(self._dimension)
         node.value = lambda x=None: 1.0
         with np.errstate(all="ignore"):
             method.start(node)
             return method, getattr(method, name)(node)
 
+    def at_node(self, row: int, action: Callable[..., Any], *arguments: Any) -> Any:
+        """Return `action(node, *arguments)` for the node of this row, and store the node's vectors afterwards."""
+        problem = self._problem
+        numbers = problem.rows[row]
+        vectors = self._vectors(numbers, self._columns)
+        node = self._node(int(problem.nodes[row]), float(problem.weights[row]), float(self._lipschitz[row]), vectors)
+        node.gradient = lambda x=None: problem.evaluate_one(row, node.x if x is None else x, of_gradient=True)
+        node.value = lambda x=None: float(problem.evaluate_one(row, node.x if x is None else x, of_gradient=False)[0])
+        names = set(vars(node))
+        answer = action(node, *arguments)
+        self._store(node, names, self._columns, numbers, "memory")
+        return answer
+
+    def visit(self, row: int, floats: Array) -> None:
+        """Call the method's `visit` for the node of this row and the token in `floats`, and store both."""
+        names = ("x", *self.method.carries)
+        columns = {name: k * self._dimension for k, name in enumerate(names)}
+        token = SimpleNamespace(**self._vectors(floats, columns))
+        self.at_node(row, self.method.visit, token)
+        self._store(token, set(columns), columns, floats, "carries")
+
     def _node(self, node: int, weight: float, lipschitz: float, vectors: dict[str, Array]) -> Any:
+        """Return a `Node` with everything but its `gradient` and `value`."""
         network = self._context.network
-        shown = _Shown(lambda: self._neighbours(node))
-        vars(shown).update(
+        view = _NodeView(lambda: self._neighbours(node))
+        vars(view).update(
             vectors,
             name=network.names[node],
             step=int(self._step[0]),
@@ -168,42 +204,45 @@ class Bridge:
             nodes=network.nodes,
             prox=self._prox,
         )
-        return shown
+        return view
 
-    def at_node(self, row: int, action: Callable[..., Any], *arguments: Any) -> Any:
-        problem = self._problem
-        n = self._n
-        numbers = problem.rows[row]
-        vectors = {name: numbers[column : column + n].copy() for name, column in self._columns.items()}
-        node = self._node(int(problem.nodes[row]), float(problem.weights[row]), float(self._lipschitz[row]), vectors)
-        node.gradient = lambda x=None: problem.evaluate_one(row, node.x if x is None else x, of_gradient=True)
-        node.value = lambda x=None: float(problem.evaluate_one(row, node.x if x is None else x, of_gradient=False)[0])
-        names = set(vars(node))
-        answer = action(node, *arguments)
-        self._store(node, names, self._columns, numbers, "memory")
-        return answer
+    def _mixing_weights(self, node: int) -> dict[Hashable, float]:
+        """Return the weight of each arc into a node, by the name of its source."""
+        network = self._context.network
+        nodes = np.array([node])
+        _, sources = network.inward.arcs_from(nodes)
+        weights = mixing_weights(network.inward, nodes).tolist()
+        return {network.names[source]: weight for source, weight in zip(sources.tolist(), weights, strict=True)}
+
+    def _prox(self, x: Any, step: float) -> Array:
+        return convex_prox(self._context.own_penalty, np.asarray(x, float), step)
+
+    def _vectors(self, numbers: Array, columns: dict[str, int]) -> dict[str, Array]:
+        """Return a copy of each named vector in a node's row or a token."""
+        n = self._dimension
+        return {name: numbers[column : column + n].copy() for name, column in columns.items()}
 
     def _store(self, holder: Any, names: set[str], columns: dict[str, int], numbers: Array, declared: str) -> None:
-        if new := vars(holder).keys() - names:
+        """Write the vectors of a node or a token back into `numbers`, and refuse any attribute beyond `names`.
+
+        `declared` is the class attribute in which the user would have to name a new one.
+        """
+        n = self._dimension
+        new_names = vars(holder).keys() - names
+        if new_names:
             raise InputError(
-                f"{self.title} sets {new.pop()}, which would be forgotten. Name it in the class's {declared}."
+                f"{self.title} sets {new_names.pop()}, which would be forgotten. Name it in the class's {declared}."
             )
         for name, column in columns.items():
             try:
-                numbers[column : column + self._n] = getattr(holder, name)
+                numbers[column : column + n] = getattr(holder, name)
             except (TypeError, ValueError):
                 value = quoted(getattr(holder, name))
-                raise InputError(f"{self.title} sets {name} to {value}. Give it the shape ({self._n},).") from None
-
-    def visit(self, row: int, floats: Array) -> None:
-        columns = {name: k * self._n for k, name in enumerate(("x", *self.method.carries))}
-        token = SimpleNamespace(**{name: floats[column : column + self._n].copy() for name, column in columns.items()})
-        self.at_node(row, self.method.visit, token)
-        self._store(token, set(columns), columns, floats, "carries")
+                raise InputError(f"{self.title} sets {name} to {value}. Give it the shape ({n},).") from None
 
 
-class _Shown(Node):
-    """Its neighbours are listed only when asked for, since a complete graph has many."""
+class _NodeView(Node):
+    """A `Node` whose neighbours are listed only when asked for, since a complete graph has many."""
 
     def __init__(self, list_neighbours: Callable[[], dict[Hashable, float]]) -> None:
         self._list_neighbours = list_neighbours

@@ -9,7 +9,7 @@ _SEND_TWO_VECTORS = ("gradient_tracking", "push_diging")
 _SEND_BY_ARC = ("admm",)
 
 
-def require_room_for_vectors(
+def require_memory_for_vectors(
     method: VectorMethod, network: Network, members: int, dimension: int, ranks: int, shared: bool
 ) -> None:
     """Refuse a run whose vectors cannot fit. `shared` is whether the members keep copies of one w."""
@@ -17,8 +17,8 @@ def require_room_for_vectors(
     numbers += members * dimension  # the gradients, which are first evaluated at the start
     if method.in_rounds and shared:
         numbers += _messages(method, network) * dimension
-        numbers += members * dimension  # the observer's copy, from which it takes the mean
-    numbers += ranks * LIMBS * dimension  # the observer's exact sum of each coordinate
+        numbers += members * dimension  # the copy from which the metrics take the mean
+    numbers += ranks * LIMBS * dimension  # the metrics' exact sum of each coordinate
     remedy = "Use fewer nodes or coordinates, or more hosts."
     if shared:
         remedy = "Use fewer nodes or features, more hosts, or a token method such as mc_bcd, which keeps one w."
@@ -30,5 +30,5 @@ def _messages(method: VectorMethod, network: Network) -> int:
     """Return the vectors in a round's table of messages, and in what is kept for each arc."""
     kind = getattr(method, "kind", "")
     if kind in _SEND_BY_ARC:
-        return 4 * network.edges
+        return 4 * network.edges  # two arcs for each edge, with a message and a kept vector for each
     return network.nodes * (2 if kind in _SEND_TWO_VECTORS else 1)

@@ -5,7 +5,8 @@ A rule is a NamedTuple of settings with these methods, which are compiled into t
 
 - On waves and trees, each member adds its offer to a message, in a fixed order; one node turns the total into a
   decision; each member then moves. `place` is the member's place in the step.
-- In a round, each node writes a message for all its neighbours, hears theirs in the order of the graph, and then moves.
+- In a round, each node writes a message for all its neighbours, receives theirs in the order of the graph, and then
+  moves.
 
 A rule on waves may say that it `takes_lanes()`, if it has no branch and no `wake`, reads only the first eight columns,
 and changes only a scalar x. It is then also handed eight steps at once (see `netopt.engine.paths.interior`).
@@ -21,19 +22,20 @@ Rule = Any
 
 @by_class
 def message_width(rule: Rule) -> int:
-    """The floats in a message."""
+    """Return the number of floats in a message."""
     return int(rule.message_width())
 
 
 @inline
 def clear(rule: Rule, message: Array) -> None:
+    """Set a message to zero."""
     for k in range(message_width(rule)):
         message[at(k)] = 0.0
 
 
 @by_class
 def begin(rule: Rule, step: int) -> None:
-    """Learn the number of the round or step that begins. Waves, which run many steps at once, do not call it."""
+    """Tell the rule the number of the round or step that begins. Waves, which run many at once, do not call it."""
     rule.begin(step)
 
 
@@ -69,7 +71,7 @@ def descend(rule: Rule, node: int, row: Array, gradient: Array) -> None:
 
 @by_class
 def refine(rule: Rule, node: int, row: Array, gradient: Array) -> bool:
-    """Before a round's messages: improve x, and say whether the node wants the gradient there.
+    """Improve x before a round's messages, and return whether the node wants the gradient at the new x.
 
     A rule that ever does may not use the gradient that `announce` and `move` are given.
     """
@@ -78,20 +80,20 @@ def refine(rule: Rule, node: int, row: Array, gradient: Array) -> bool:
 
 @by_class
 def prepare(rule: Rule, node: int, row: Array, gradient: Array) -> None:
-    """What a node does once in a round, before it writes a message for each of its arcs."""
+    """Do what a node does once in a round, before it writes a message for each of its arcs."""
     rule.prepare(node, row, gradient)
 
 
 @by_class
 def announce(rule: Rule, place: int, row: Array, gradient: Array, message: Array) -> None:
-    """Write what a node tells its neighbours. `place` counts this rank's nodes, or with `by_arc` their arcs out."""
+    """Write a node's message to its neighbours. `place` counts this rank's nodes, or with `by_arc` their arcs out."""
     rule.announce(place, row, gradient, message)
 
 
 @by_class
 def hear(rule: Rule, arc: int, own: Array, heard: Array, total: Array) -> None:
-    """Add what a node makes of one neighbour's message, given its own. `arc` counts those into this rank's nodes.
+    """Add the term of one neighbour's message to `total`, given the node's `own` message.
 
-    With `by_arc`, `own` is the node's first message.
+    `arc` counts the arcs into this rank's nodes. With `by_arc`, `own` is the node's first message.
     """
     rule.hear(arc, own, heard, total)

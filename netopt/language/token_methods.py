@@ -17,7 +17,7 @@ from netopt.problems.composite.problem import Composite
 from netopt.problems.composite.reference import Reference
 from netopt.theory.bounds import Bounds
 
-#: From the optimum and the first objective to the bounds. It runs on rank 0, before the first step.
+#: A function that returns the bounds, given the optimum and the first objective. It runs on rank 0, before any step.
 BoundsFromOptimum = Callable[[Reference | None, float], Bounds]
 
 
@@ -29,25 +29,25 @@ def visit(rule: Rule, node: int, token: Array, step: int) -> None:
 
 @by_class
 def expect(rule: Rule, node: int, soon: bool) -> None:
-    """A hint for the cache, given twice: the node will be visited in a while, and then `soon`."""
+    """Let the rule prefetch a node's data. It is called twice: a while before the visit, and then with `soon`."""
     rule.expect(node, soon)
 
 
 @by_class
 def score(rule: Rule, node: int, token: Array) -> float:
-    """For a greedy method: the node's claim to the next update."""
+    """Return the node's score in a greedy method, where the highest score gets the next update."""
     return float(rule.score(node, token))
 
 
 class TokenState(Protocol):
-    """The blocks of one rank's nodes."""
+    """The state of a token method on one rank: the blocks of its nodes, and the rule that updates them."""
 
     rule: Rule
-    token: Array  # at the start
-    guard: Guard
+    token: Array  # the token's value at the start
+    guard: Guard  # holds any exception from the user's code
 
     def kept(self) -> dict[str, tuple[Array, Array]]:
-        """All arrays that visits change, each with the places of its entries among those of all ranks."""
+        """Return all arrays that visits change, each with the places of its entries among those of all ranks."""
 
     def iterate(self) -> Iterate:
         """Return what this rank's nodes hold, for the problem to score."""
@@ -55,7 +55,7 @@ class TokenState(Protocol):
 
 @dataclass(frozen=True)
 class TokenContext:
-    """What a method is set up for. `nodes` are those of this rank."""
+    """The problem and the graph for which a token method is set up. `nodes` are those of this rank."""
 
     problem: Composite
     network: Network
@@ -66,6 +66,8 @@ class TokenContext:
 
 @dataclass(frozen=True)
 class TokenPlan:
+    """A token method as it is set up on one rank."""
+
     method: "TokenMethod"  # with its defaults settled
     problem: Composite  # with the weights that the chain gives
     state: TokenState
@@ -75,19 +77,22 @@ class TokenPlan:
 
 
 class TokenMethod(Settings):
+    """The base of the methods that solve a composite problem by a token's visits."""
+
     section: ClassVar[str] = "method"
     title: ClassVar[str]
-    most_epochs: ClassVar[int] = 10**6  # of the default budget
-    counts_visits: ClassVar[bool] = False  # as it runs, to estimate the stationary distribution
+    most_epochs: ClassVar[int] = 10**6  # the most epochs in the default budget
+    counts_visits: ClassVar[bool] = False  # whether it estimates the stationary distribution from its visits
 
     kind: str = ""
 
     @classmethod
     def why_unsuitable(cls, problem: Composite) -> str | None:
-        """Why the method cannot solve the problem, if it cannot."""
+        """Return why the method cannot solve the problem, or None if it can."""
         raise NotImplementedError
 
     def plan(self, context: TokenContext) -> TokenPlan:
+        """Choose the defaults, and return the method as it is set up on this rank."""
         raise NotImplementedError
 
     def __str__(self) -> str:

@@ -1,4 +1,4 @@
-"""What a method is given whose nodes each hold a vector and a cost, and what it must supply.
+"""The base of the methods whose nodes each hold a vector and a cost, and what such a method is given.
 
 The vectors are either the parts of an allocation, or copies of one w on which the nodes must agree.
 """
@@ -22,14 +22,14 @@ from netopt.theory.rcd_bounds import RcdConstants
 
 @dataclass(frozen=True, kw_only=True)
 class VectorContext(Traits):
-    """What every rank knows of the whole problem, and of the run, when a method is set up."""
+    """The facts of the whole problem and of the run that every rank has when a method is set up."""
 
     network: Network
     constants: Array  # L_i / w_i², which is infinite for a member outside the constraint; for a shared w, L_i
     flexible: Array | None = None  # if there are limits, the members that these allow to move
     links: Links | None = None
     rounds_late: int = 0  # the rounds that a message takes on the slowest link, without jitter
-    aims_low: bool = False  # the run is to reach a small gap
+    aims_low: bool = False  # whether the run is to reach a small gap
     spectral: float | None = None  # what the method's `spectral` gave on rank 0
 
     @property
@@ -44,20 +44,25 @@ class VectorContext(Traits):
 
 
 class Analysis(NamedTuple):
-    """What rank 0 works out before the run. Only `shared` goes to the others."""
+    """The results that rank 0 works out before the run. Only `shared` goes to the other ranks."""
 
     shared: Any
     bounds: Bounds
 
 
 class VectorMethod(Settings):
+    """The base of the methods whose nodes each hold a vector and a cost.
+
+    The set-up calls `settled` on every rank, then `analyse` on rank 0, and then `plan` on every rank.
+    """
+
     section: ClassVar[str] = "method"
     title: ClassVar[str]
-    in_rounds: ClassVar[bool] = False  # then every node acts in each step, which is an epoch
-    agrees: ClassVar[bool] = False  # on a shared w
-    directed: ClassVar[bool] = False  # it can use one-way edges
-    protects: ClassVar[bool] = False  # it has a form that loses nothing, and one that does
-    most_epochs: ClassVar[int] = 10**6  # of the default budget
+    in_rounds: ClassVar[bool] = False  # whether every node acts in each step, which is then an epoch
+    agrees: ClassVar[bool] = False  # whether the nodes keep copies of one shared w
+    directed: ClassVar[bool] = False  # whether it can use one-way edges
+    protects: ClassVar[bool] = False  # whether it has a form that is protected against loss, and a plain one
+    most_epochs: ClassVar[int] = 10**6  # the most epochs in the default budget
     tolerates: ClassVar[tuple[str, ...]] = ()  # the faults of links under which it is known to converge
 
     kind: str = ""
@@ -66,27 +71,34 @@ class VectorMethod(Settings):
         return self.title
 
     def spare_columns(self, dimension: int) -> int:
+        """Return how many numbers a node keeps besides its x, which has `dimension` numbers."""
         return 0
 
     def needs_constants(self, network: Network) -> bool:
-        """Those of all nodes. If not, the setting has a 1 for each, and no rank holds a number for every node."""
+        """Return whether the method needs the Lipschitz constants of all nodes.
+
+        If not, the context has a 1 for each, and no rank holds a number for every node.
+        """
         return True
 
     def spectral(self, network: Network) -> float | None:
-        """A number from the graph's eigenvalues, if `settled` needs one. Only rank 0 is asked."""
+        """Return a number from the graph's eigenvalues, if `settled` needs one. Only rank 0 is asked."""
         return None
 
     def settled(self, context: VectorContext) -> tuple[Self, list[str]]:
-        """The method with its defaults chosen, once it is known to suit the problem, and any warnings."""
+        """Return the method with its defaults chosen, and any notes. Refuse a problem that it does not suit."""
         raise NotImplementedError
 
     def tolerated(self, context: VectorContext) -> tuple[str, ...]:
+        """Return the faults of links under which the method is known to converge on this problem."""
         return self.tolerates
 
     def analyse(self, context: VectorContext, rcd_constants: RcdConstants) -> Analysis:
+        """Return the theory's bounds, and whatever all ranks' plans must share. Only rank 0 is asked."""
         return Analysis(None, {})
 
     def plan(self, context: VectorContext, shared: Any, problem: LocalProblem) -> Plan:
+        """Return the plan for this rank's part of the problem. `shared` comes from rank 0's `analyse`."""
         raise NotImplementedError
 
     def _refuse_limits(self, context: VectorContext) -> None:

@@ -34,7 +34,7 @@ ALLOCATION_METHODS: dict[str, type[VectorMethod]] = {
     "projected_gradient": ProjectedGradient,
     "center_free": CenterFree,
 }
-#: The first that can solve a problem is its default.
+#: A composite problem's default method is the first of these that can solve it.
 TOKEN_METHODS: dict[str, type[TokenMethod]] = {
     "mc_dca": MCDCA,
     "mc_bcd": MCBCD,
@@ -58,14 +58,23 @@ METHODS: dict[str, type[Method]] = {**ALLOCATION_METHODS, **TOKEN_METHODS, **CON
 
 
 def for_allocation(method: Method | dict[str, Any]) -> VectorMethod:
-    """A dict holds the settings of the problem's default method."""
+    """Return the method for an allocation, or refuse one that cannot keep its constraint.
+
+    A dict holds the settings of the default method, which is RCD.
+    """
     if isinstance(method, TokenMethod):
         message = f"method.kind is {method.kind}, which cannot keep an allocation's constraint."
         raise SettingError(f"{message} These can: {', '.join(ALLOCATION_METHODS)}.", "method.kind")
-    return RCD(**{"kind": "rcd", **method}) if isinstance(method, dict) else method
+    if isinstance(method, dict):
+        return RCD(**{"kind": "rcd", **method})
+    return method
 
 
 def for_composite(method: Method | dict[str, Any], problem: Composite) -> TokenMethod:
+    """Return the method for a composite problem, or refuse one that cannot solve it.
+
+    A dict holds the settings of the problem's default method.
+    """
     able = [name for name, candidate in TOKEN_METHODS.items() if not candidate.why_unsuitable(problem)]
     if not able:
         raise SettingError(
@@ -74,9 +83,12 @@ def for_composite(method: Method | dict[str, Any], problem: Composite) -> TokenM
             "problem.kind",
         )
     if isinstance(method, dict):
-        return TOKEN_METHODS[able[0]](**{"kind": able[0], **method})
-    reason = method.why_unsuitable(problem) if isinstance(method, TokenMethod) else "it is for allocation problems"
-    if reason or not isinstance(method, TokenMethod):
-        message = f"method.kind is {method.kind}, which cannot solve this {problem.kind} problem: {reason}."
-        raise SettingError(f"{message} These can: {', '.join(able)}.", "method.kind")
-    return method
+        default = able[0]
+        return TOKEN_METHODS[default](**{"kind": default, **method})
+    reason: str | None = "it is for allocation problems"
+    if isinstance(method, TokenMethod):
+        reason = method.why_unsuitable(problem)
+        if not reason:
+            return method
+    message = f"method.kind is {method.kind}, which cannot solve this {problem.kind} problem: {reason}."
+    raise SettingError(f"{message} These can: {', '.join(able)}.", "method.kind")

@@ -11,24 +11,32 @@ from netopt.problems.certificates import column_curvatures
 from netopt.problems.composite.problem import Composite
 
 _MOST_CONDITION = 1e5  # a gap of 1e-6 then takes more than a million epochs
-_FEWEST_NODES, _MOST_NODES = 2000, 10**6  # a smaller graph is never too long, and a larger one is slow to search
+_FEWEST_NODES = 2000  # a smaller graph is never too long
+_MOST_NODES = 10**6  # a larger graph is slow to search
+#: The default budget allows this many updates of nodes, but no fewer epochs than this.
+_DEFAULT_UPDATES = 10**10
+_FEWEST_EPOCHS = 10**3
 
 
 def default_epochs(nodes: int, most_epochs: int) -> float:
     """Return the budget of a run that was given none. `most_epochs` is the method's own limit."""
-    return float(min(most_epochs, max(10**10 // nodes, 10**3)))
+    return float(min(most_epochs, max(_DEFAULT_UPDATES // nodes, _FEWEST_EPOCHS)))
 
 
 def of_dual_method(title: str, problem: Composite) -> list[str]:
-    """Dual ascent is slow where rows are long beside λ, unless they are far from depending on each other."""
+    """Return a note if dual ascent will be slow on this problem.
+
+    It is slow where rows are long beside λ, unless they are far from depending on each other.
+    """
     rows = problem.matrix.shape[0]
     regulariser = float(np.max(problem.ridge)) * rows
     entries = problem.matrix.data
     mean_square = float(np.max(problem.curvature_bound()) * np.einsum("i,i", entries, entries))
     if not regulariser or mean_square <= _MOST_CONDITION * regulariser or problem.transitions is not None:
         return []
-    spare_columns = np.sort(column_curvatures(problem) - problem.ridge)[::-1][rows - 1 :]
-    condition = mean_square / (regulariser + spare_columns.sum())
+    falling_curvatures = np.sort(column_curvatures(problem) - problem.ridge)[::-1]
+    surplus_curvature = falling_curvatures[rows - 1 :].sum()  # 0 if there are fewer columns than rows
+    condition = mean_square / (regulariser + surplus_curvature)
     if condition <= _MOST_CONDITION:
         return []
     remedy = "Set problem.standardize to true, or raise problem.lambda."
@@ -38,10 +46,13 @@ def of_dual_method(title: str, problem: Composite) -> list[str]:
 
 
 def of_shared_model(title: str, problem: Composite) -> list[str]:
-    """One step size for all features is as short as the largest needs, and so hardly moves the smallest."""
+    """Return a note if the features differ too much in size for a consensus method.
+
+    One step size for all features is as short as the largest needs, and so hardly moves the smallest.
+    """
     curvatures = column_curvatures(problem)
-    largest_pulls = np.sqrt((curvatures - problem.ridge).clip(0) * np.sum(problem.weights * problem.targets**2))
-    moving = curvatures[largest_pulls > problem.penalty.strength]
+    gradient_bounds = np.sqrt((curvatures - problem.ridge).clip(0) * np.sum(problem.weights * problem.targets**2))
+    moving = curvatures[gradient_bounds > problem.penalty.strength]  # the l1 term keeps the other features at 0
     if not len(moving) or moving.max() <= _MOST_CONDITION * moving.min():
         return []
     largest = problem.layout.names[int(curvatures.argmax())]
@@ -52,7 +63,10 @@ def of_shared_model(title: str, problem: Composite) -> list[str]:
 
 
 def of_blocks(title: str, lipschitz_over_convexity: float) -> list[str]:
-    """One step size for all coordinates of a block is as short as the steepest needs."""
+    """Return a note if a cost curves much more in one direction than in another.
+
+    One step size for all coordinates of a block is as short as the steepest needs.
+    """
     if not _MOST_CONDITION < lipschitz_over_convexity < np.inf:
         return []
     return [
@@ -62,15 +76,19 @@ def of_blocks(title: str, lipschitz_over_convexity: float) -> list[str]:
 
 
 def of_long_graph(title: str, network: Network, tau: int, budget_epochs: float) -> list[str]:
-    """Prices spread as a random walk does, so the epochs that they need grow as the square of the distance."""
+    """Return a note if the graph is too long for steps along paths to converge within the budget.
+
+    Prices spread as a random walk does, so the epochs that they need grow as the square of the distance.
+    """
     if network.complete or not _FEWEST_NODES <= network.nodes <= _MOST_NODES:
         return []
     parents, upwards = spanning_tree(network)
-    node = upwards[0]
+    node = upwards[0]  # the farthest from the root
+    root = upwards[-1]
     hops = 0
-    while node != upwards[-1]:
+    while node != root:
         node = parents[node]
-        hops = hops + 1
+        hops += 1
     epochs = (hops / (tau - 1)) ** 2 / 4
     if epochs <= budget_epochs:
         return []

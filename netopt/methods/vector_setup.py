@@ -8,7 +8,7 @@ import numpy as np
 
 from netopt.arrays import Array, SavedArrays
 from netopt.language.context import RunContext
-from netopt.language.memory import require_room_for_vectors
+from netopt.language.memory import require_memory_for_vectors
 from netopt.language.plans import RoundPlan, WalkPlan
 from netopt.language.vector_methods import VectorContext, VectorMethod
 from netopt.links import checks
@@ -69,7 +69,7 @@ class VectorSetup(Setup):
         run = self._run
         dimension = math.prod(instance.data._shape)
         count = len(self._names)
-        require_room_for_vectors(method, run.network, count, dimension, run.world.size, instance.shares_one_vector)
+        require_memory_for_vectors(method, run.network, count, dimension, run.world.size, instance.shares_one_vector)
         members = Members(run.partition, instance.traits().hosts)
         return LocalProblem(instance.data, members, run.world.rank, self._names, method.spare_columns(dimension))
 
