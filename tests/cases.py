@@ -38,13 +38,16 @@ def mixed_case(seed, kinds=4):
     """Linear, quadratic, piecewise-linear and cubic costs, on a grid of 20 buses. Also each cost, for CVXPY."""
     rng = np.random.default_rng(seed)
     graph = nx.convert_node_labels_to_integers(nx.grid_2d_graph(4, 5), first_label=1)
-    generators, costs, terms = [], [], []
+    generators = []
+    costs = []
+    terms = []
     for k in range(14):
         least = int(rng.choice([0, 10]))
         generators.append((int(rng.integers(1, 21)), least, least + int(rng.choice([0, 40, 90, 150]))))
         slope = int(rng.integers(10, 16))
         if k % kinds == 2:
-            powers, values = [20, 45, 70, 100], np.cumsum([7, 25 * slope, 25 * (slope + 1), 30 * (slope + 4)])
+            powers = [20, 45, 70, 100]
+            values = np.cumsum([7, 25 * slope, 25 * (slope + 1), 30 * (slope + 4)])
             costs.append("1 0 0 4 " + " ".join(f"{p} {v}" for p, v in zip(powers, values, strict=True)))
             terms.append(
                 [(s, v - s * p) for s, p, v in zip((slope, slope + 1, slope + 4), powers, values, strict=False)]

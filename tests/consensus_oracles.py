@@ -7,9 +7,13 @@ from scipy.special import expit
 
 class Learning:
     def __init__(self, kind, features, targets, strength, nodes):
-        self.kind, self.strength, self.nodes, self.rows = kind, strength, nodes, len(targets)
+        self.kind = kind
+        self.strength = strength
+        self.nodes = nodes
+        self.rows = len(targets)
         self.parts = list(zip(np.array_split(features, nodes), np.array_split(targets, nodes), strict=True))
-        self.ridge, self.start = (kind != "lasso") * strength / nodes, np.zeros((nodes, features.shape[1]))
+        self.ridge = (kind != "lasso") * strength / nodes
+        self.start = np.zeros((nodes, features.shape[1]))
 
     def gradient(self, node, w):
         a, b = self.parts[node]
@@ -46,7 +50,8 @@ def falling(step, k):
 
 def dgd(f, graph, rounds, step, late=0):
     """Neighbours' values are `late` rounds old, and 0 until the first comes."""
-    mix, history = mixing_matrix(graph), [f.start] * (late + 1)
+    mix = mixing_matrix(graph)
+    history = [f.start] * (late + 1)
     own = np.diag(np.diag(mix))
     for k in range(rounds):
         w = history[-1]
@@ -55,7 +60,8 @@ def dgd(f, graph, rounds, step, late=0):
 
 
 def extra(f, graph, rounds, step):
-    mix, before = mixing_matrix(graph), f.start
+    mix = mixing_matrix(graph)
+    before = f.start
     half = mix @ before - step * f.gradients(before)
     for _ in range(rounds - 1):
         w = f.prox(half, step)
@@ -65,7 +71,9 @@ def extra(f, graph, rounds, step):
 
 
 def gradient_tracking(f, graph, rounds, step):
-    mix, w, y = mixing_matrix(graph), f.start, f.gradients(f.start)
+    mix = mixing_matrix(graph)
+    w = f.start
+    y = f.gradients(f.start)
     for _ in range(rounds):
         following = mix @ (w - step * y)
         w, y = following, mix @ y + f.gradients(following) - f.gradients(w)
@@ -73,10 +81,12 @@ def gradient_tracking(f, graph, rounds, step):
 
 
 def admm(f, graph, rounds, rho, lost=()):
-    w, z = f.start.copy(), {(i, j): f.start[0] for i in graph for j in graph[i]}
+    w = f.start.copy()
+    z = {(i, j): f.start[0] for i in graph for j in graph[i]}
     for k in range(rounds):
         for i in graph:
-            pull, weight = sum(z[i, j] for j in graph[i]), rho * graph.degree[i]
+            pull = sum(z[i, j] for j in graph[i])
+            weight = rho * graph.degree[i]
             for _ in range(30):
                 w[i] -= np.linalg.solve(
                     f.hessian(i, w[i]) + weight * np.eye(len(pull)), f.gradient(i, w[i]) - pull + weight * w[i]
@@ -86,22 +96,31 @@ def admm(f, graph, rounds, rho, lost=()):
 
 
 def push_sum(f, graph, rounds, step):
-    push, u, v = push_matrix(graph), f.start, np.ones((len(graph), 1))
+    push = push_matrix(graph)
+    u = f.start
+    v = np.ones((len(graph), 1))
     for k in range(rounds):
-        u, v = push @ (u - falling(step, k) * f.gradients(u / v)), push @ v
+        u = push @ (u - falling(step, k) * f.gradients(u / v))
+        v = push @ v
     return u / v
 
 
 def push_diging(f, graph, rounds, step):
-    push, u, v, y = push_matrix(graph), f.start, np.ones((len(graph), 1)), f.gradients(f.start)
+    push = push_matrix(graph)
+    u = f.start
+    v = np.ones((len(graph), 1))
+    y = f.gradients(f.start)
     for _ in range(rounds):
-        w, u, v = u / v, push @ (u - step * np.minimum(1, v) * y), push @ v
+        w = u / v
+        u = push @ (u - step * np.minimum(1, v) * y)
+        v = push @ v
         y = push @ y + f.gradients(u / v) - f.gradients(w)
     return u / v
 
 
 def gossip(f, graph, pairs, step):
-    w, least = f.start.copy(), min(degree for _, degree in graph.degree)
+    w = f.start.copy()
+    least = min(degree for _, degree in graph.degree)
     for k, pair in enumerate(pairs):
         mean = w[list(pair)].mean(axis=0)
         for i in pair:

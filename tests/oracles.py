@@ -31,7 +31,9 @@ class PlainXiaoBoyd:
 
 class PlainQuadratic:
     def __init__(self, matrices, centres):
-        self.matrices, self.centres, self.dimension = matrices, centres, centres.shape[1]
+        self.matrices = matrices
+        self.centres = centres
+        self.dimension = centres.shape[1]
 
     def value(self, nodes, x):
         return ((x - self.centres[nodes]) * self.gradient(nodes, x)).sum(axis=1) / 2
@@ -56,7 +58,8 @@ def serial_rcd(cost, paths, start, weights=None):
     column = (slice(None), *[None] * (x.ndim - 1))
     for path in map(np.array, paths):
         w = weights[path][column]
-        gradient, inverse = cost.gradient(path, x[path]) / w, w**2 / cost.lipschitz(path)[column]
+        gradient = cost.gradient(path, x[path]) / w
+        inverse = w**2 / cost.lipschitz(path)[column]
         price = (gradient * inverse).sum(axis=0) / inverse.sum()
         x[path] += (price - gradient) * inverse / w
     return x

@@ -26,8 +26,11 @@ class Wells:
 
     def __init__(self, rng, scale, offset, unit):
         self.dimension = 2
-        self.a, self.c = rng.uniform(1, 3, (NODES, 2)), rng.normal(size=(NODES, 2)) + 1
-        self.scale, self.offset, self.units = scale, offset, np.array([unit, 1.0])
+        self.a = rng.uniform(1, 3, (NODES, 2))
+        self.c = rng.normal(size=(NODES, 2)) + 1
+        self.scale = scale
+        self.offset = offset
+        self.units = np.array([unit, 1.0])
 
     def plain(self, nodes, x):
         return (self.a[nodes] * (self.units * x - self.c[nodes]) ** 2).sum(axis=1) / 2
@@ -43,12 +46,14 @@ class Wells:
 
 
 def own_cost(rng, scale, offset, unit, shared, with_optimum):
-    cost, nodes = Wells(rng, scale, offset, unit), np.arange(NODES)
+    cost = Wells(rng, scale, offset, unit)
+    nodes = np.arange(NODES)
     if shared:
         best = (cost.a * cost.c).sum(axis=0) / cost.a.sum(axis=0) / cost.units
     else:
         best = (cost.c - cost.c.sum(axis=0) / (1 / cost.a).sum(axis=0) / cost.a) / cost.units
-    first, least = cost.plain(nodes, 0 * best).sum(), cost.plain(nodes, best).sum()
+    first = cost.plain(nodes, 0 * best).sum()
+    least = cost.plain(nodes, best).sum()
     if with_optimum:
         cost.optimum = cost.value(nodes, best).sum()
     return Scored(
@@ -61,7 +66,8 @@ def own_cost(rng, scale, offset, unit, shared, with_optimum):
 def quadratic(rng, scale, offset, unit):
     """Moving each c_i by offset / a_i adds a constant wherever the x sum to 0."""
     a = rng.integers(0, 3, NODES)
-    a, size = 2.0**a, np.sqrt(unit)
+    a = 2.0**a
+    size = np.sqrt(unit)
     c = size * (rng.normal(size=NODES) + offset / a)
     near = c - size * offset / a
     best = near - near.sum() / (1 / a).sum() / a
@@ -85,7 +91,8 @@ def consensus(rng, scale, offset, unit):
 
 def smooth(rng, scale, offset, unit):
     units = np.r_[unit, np.ones(NODES - 1)]
-    root, load = rng.normal(size=(3 * NODES, NODES)), rng.normal(size=NODES)
+    root = rng.normal(size=(3 * NODES, NODES))
+    load = rng.normal(size=NODES)
     matrix = root.T @ root / len(root)
     best = np.linalg.solve(matrix, load)
 
@@ -115,7 +122,8 @@ def _features(rng, count, unit):
 
 def _coordinate_descent(hessian, pull, l1):
     """Minimise ½ wᵀ H w − pull · w + l1 ‖w‖₁."""
-    w, slope = np.zeros(len(pull)), -pull.copy()
+    w = np.zeros(len(pull))
+    slope = -pull.copy()
     for _ in range(2000):
         moved = 0.0
         for j in np.flatnonzero(hessian.diagonal()):
@@ -131,10 +139,12 @@ def _coordinate_descent(hessian, pull, l1):
 
 def regression(rng, scale, offset, unit, kind, count):
     """The targets and the l1 term are √scale times as large, so that the objective is scale times as large."""
-    features, size = _features(rng, count, unit), np.sqrt(scale)
+    features = _features(rng, count, unit)
+    size = np.sqrt(scale)
     targets = size * (features[:, 1:] @ rng.normal(size=count - 1) + 0.3 * rng.normal(size=len(features)) + offset)
     targets += size * features[:, 0] / unit
-    ridge, l1 = 0.05 * (kind != "lasso"), 0.01 * size * (kind != "ridge")
+    ridge = 0.05 * (kind != "lasso")
+    l1 = 0.01 * size * (kind != "ridge")
     problem = {
         "ridge": lambda: netopt.Ridge(features, targets, lambda_=ridge),
         "lasso": lambda: netopt.Lasso(features, targets, lambda_=l1),
@@ -159,7 +169,8 @@ def classifier(rng, scale, offset, unit, kind, count):
     """The features are √scale times as large, and λ scale times, which leaves the objective as it is."""
     plain = _features(rng, count, unit)
     labels = np.sign(plain[:, 1:] @ rng.normal(size=count - 1) + plain[:, 0] / unit + rng.normal(size=len(plain)))
-    features, ridge = plain * np.sqrt(scale), 0.05 * scale
+    features = plain * np.sqrt(scale)
+    ridge = 0.05 * scale
     signed = plain * labels[:, None]
 
     def objective(w):

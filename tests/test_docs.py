@@ -62,16 +62,21 @@ def test_scripts_in_the_docs_and_the_notebook_run(write, tmp_path, ranks):
     cells = json.loads((ROOT / "docs/course/tour.ipynb").read_text())["cells"]
     sources = blocks("python") + ["".join(cell["source"]) for cell in cells if cell["cell_type"] == "code"]
     done = finished([sys.executable, write("all.py", "\n".join(sources))], ranks=ranks, cwd=tmp_path)
-    assert done.returncode == 0 and "Converged" in done.stdout and "Used up" not in done.stdout, done.stderr
+    assert done.returncode == 0, done.stderr
+    assert "Converged" in done.stdout, done.stderr
+    assert "Used up" not in done.stdout, done.stderr
 
 
 @pytest.mark.launches
 def test_the_example_of_a_method_is_short_and_runs_on_three_ranks(tmp_path):
-    source, config = (COURSE / "diffusion.py").read_text(), COURSE / "diffusion.yaml"
-    assert source in blocks("python") and len(source.splitlines()) <= 20
+    source = (COURSE / "diffusion.py").read_text()
+    config = COURSE / "diffusion.yaml"
+    assert source in blocks("python")
+    assert len(source.splitlines()) <= 20
     method = {"kind": "python", "file": "diffusion.py"}
     summary = run_into(tmp_path / "out", config, "--set", f"method={method}", ranks=3)
-    assert summary["ranks"] == 3 and summary["objective"] == netopt.run(config, {"method": method}).objective
+    assert summary["ranks"] == 3
+    assert summary["objective"] == netopt.run(config, {"method": method}).objective
     assert summary["gap"] < 1e-3
 
 

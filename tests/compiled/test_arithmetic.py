@@ -13,9 +13,11 @@ from netopt.compiled import draws, elementary, exact, lanes
 
 @numba.njit
 def both(x):
-    exp, softplus = np.empty_like(x), np.empty_like(x)
+    exp = np.empty_like(x)
+    softplus = np.empty_like(x)
     for i in range(len(x)):
-        exp[i], softplus[i] = elementary.exp(x[i]), elementary.softplus(x[i])
+        exp[i] = elementary.exp(x[i])
+        softplus[i] = elementary.softplus(x[i])
     return exp, softplus
 
 
@@ -24,7 +26,8 @@ def test_exp_and_softplus_match_high_precision_arithmetic():
     x = np.concatenate([rng.uniform(-590, 590, 500), rng.normal(size=1500), [0.0]])
     with localcontext(prec=300):
         powers = [Decimal(value).exp() for value in x]
-        exp, softplus = np.array(powers, float), np.array([(1 + power).ln() for power in powers], float)
+        exp = np.array(powers, float)
+        softplus = np.array([(1 + power).ln() for power in powers], float)
     assert (abs(both(x)[0] - exp) <= 2 * np.spacing(exp)).all()
     assert (abs(both(x)[1] - softplus) <= 4 * np.spacing(softplus)).all()
 
@@ -47,7 +50,8 @@ def column_in_lanes(rows, listed, column, exp, softplus):
 @pytest.mark.parametrize("count", [1, 7, 8, 9, 301])
 def test_lanes_have_the_bits_of_single_floats_and_write_nothing_past_their_count(count):
     rng = np.random.default_rng(count)
-    rows, listed = rng.normal(0, 30, (50, 11)), rng.integers(0, 50, count, np.uint32)
+    rows = rng.normal(0, 30, (50, 11))
+    listed = rng.integers(0, 50, count, np.uint32)
     rows[:6] = np.array([1e300, -1e300, 0.0, -0.0, np.inf, -np.inf])[:, None]
     for column in range(lanes.LANES):
         found = np.full((2, count + 8), -1.0)
@@ -58,7 +62,9 @@ def test_lanes_have_the_bits_of_single_floats_and_write_nothing_past_their_count
 
 def test_extreme_arguments():
     exp, softplus = both(np.array([1e300, -1e300, np.nan]))
-    assert softplus[0] == 1e300 and softplus[1] < 1e-250 and exp[0] > 1e250
+    assert softplus[0] == 1e300
+    assert softplus[1] < 1e-250
+    assert exp[0] > 1e250
     assert np.isnan([exp[2], softplus[2]]).all()
 
 

@@ -11,11 +11,10 @@ from processes import finished, rows_of
 
 pytestmark = [pytest.mark.launches, pytest.mark.slow]
 
-GRID, COMPLETE = {"kind": "grid", "rows": 5, "columns": 6}, {"kind": "complete", "nodes": 30}
-COSTS, LIMITED = (
-    {"kind": "xiao_boyd"},
-    {"kind": "quadratic", "dimension": 2, "lower": [0] * 28 + [1, 1], "upper": 1, "total": 9},
-)
+GRID = {"kind": "grid", "rows": 5, "columns": 6}
+COMPLETE = {"kind": "complete", "nodes": 30}
+COSTS = {"kind": "xiao_boyd"}
+LIMITED = {"kind": "quadratic", "dimension": 2, "lower": [0] * 28 + [1, 1], "upper": 1, "total": 9}
 RUNS = {
     "limits": (GRID, LIMITED, {"tau": 3}),
     "limits on a star": (COMPLETE, LIMITED, {"tau": 3}),
@@ -35,11 +34,13 @@ RUNS = {
         f"{kind} {name}": (graph, problem, {"kind": kind})
         for kind in ("center_free", "projected_gradient")
         for name, graph, problem in (
-            ("grid", GRID, COSTS), ("complete", COMPLETE, COSTS), ("few nodes", {"kind": "path", "nodes": 4}, COSTS),
+            ("grid", GRID, COSTS),
+            ("complete", COMPLETE, COSTS),
+            ("few nodes", {"kind": "path", "nodes": 4}, COSTS),
             ("scattered", {"kind": "random_tree", "nodes": 40, "partition": "blocks"}, {"kind": "projection"}),
         )
     },
-}  # fmt: skip
+}
 SCRIPT = """
 import pickle, sys, netopt
 for name, (graph, problem, method) in pickle.load(open("runs", "rb")).items():
@@ -75,6 +76,7 @@ def test_1_2_and_5_ranks_write_the_same_bytes_and_keep_to_edges(folder, name):
         return files | {"trace.csv": [{**row, "seconds": 0} for row in rows_of(folder / ranks / name / "trace.csv")]}
 
     assert contents("1") == contents("2") == contents("5")
-    graph, log = graph_of(RUNS[name][0]), rows_of(folder / "5" / name / "messages.csv")
+    graph = graph_of(RUNS[name][0])
+    log = rows_of(folder / "5" / name / "messages.csv")
     assert all(graph.has_edge(int(row["source"]), int(row["target"])) for row in log)
     assert 0 < len(log) == int(contents("5")["trace.csv"][-1]["edge_messages"])

@@ -155,9 +155,11 @@ def test_the_figures_and_the_refusal_do_not_depend_on_the_ranks(tmp_path, write)
     for ranks in (1, 2):
         done = command_line("run", config, "--out", tmp_path / str(ranks), "-n", ranks)
         assert done.returncode == 0, done.stderr
-    alone, together = header_of(tmp_path / "1"), header_of(tmp_path / "2")
+    alone = header_of(tmp_path / "1")
+    together = header_of(tmp_path / "2")
     assert len(alone["figures"]) == 3
     assert (alone["figures"], alone["first_figures"]) == (together["figures"], together["first_figures"])
     write("centre.txt", "2.5")
     done = command_line("resume", tmp_path / "1", "-n", 2)
-    assert done.returncode == 2 and done.stderr.count("The problem was another") == 1
+    assert done.returncode == 2
+    assert done.stderr.count("The problem was another") == 1

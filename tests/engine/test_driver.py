@@ -10,7 +10,8 @@ from oracles import PlainXiaoBoyd
 import netopt
 from netopt import InputError, Record, Stop, XiaoBoyd
 
-GRAPH, COST = nx.complete_graph(30), XiaoBoyd.random(30)
+GRAPH = nx.complete_graph(30)
+COST = XiaoBoyd.random(30)
 
 
 @pytest.mark.parametrize(
@@ -26,7 +27,8 @@ GRAPH, COST = nx.complete_graph(30), XiaoBoyd.random(30)
 )
 def test_rows_fall_where_they_are_asked_for(stop, every, steps):
     result = netopt.solve(GRAPH, COST, stop=stop, record=Record(every=every))
-    assert result.trace["step"].tolist() == steps and result.trace["edge_messages"].tolist() == [2 * s for s in steps]
+    assert result.trace["step"].tolist() == steps
+    assert result.trace["edge_messages"].tolist() == [2 * s for s in steps]
     assert (result.status, result.steps) == ("budget", steps[-1])
 
 
@@ -40,14 +42,16 @@ def test_the_trace_holds_what_it_says():
 
 def test_a_run_stops_at_the_first_row_within_the_gap_and_a_budget_alone_is_used_up():
     result = netopt.solve(GRAPH, COST)
-    assert result.status == "converged" and result.trace["gap"][-1] <= 1e-6 < result.trace["gap"][-2]
+    assert result.status == "converged"
+    assert result.trace["gap"][-1] <= 1e-6 < result.trace["gap"][-2]
     assert netopt.solve(GRAPH, COST, stop=Stop(steps=5 * result.steps)).steps == 5 * result.steps
     assert netopt.solve(GRAPH, COST, stop=Stop(steps=60, gap=1e-6)).status == "budget"
 
 
 def test_seeds_differ_and_repeat():
     first, again, other = (netopt.solve(GRAPH, COST, seed=seed, stop=Stop(steps=50)).x for seed in (7, 7, 8))
-    assert (first == again).all() and (first != other).any()
+    assert (first == again).all()
+    assert (first != other).any()
 
 
 @pytest.mark.parametrize("every", [1, 1000])
@@ -58,7 +62,9 @@ def test_steps_that_are_too_long_end_as_diverged(every):
 
     with np.errstate(all="ignore"):
         result = netopt.solve(GRAPH, Reckless.drawn(30, 0), record=Record(every=every))
-    assert result.status == "diverged" and "Lipschitz" in str(result) and result.steps <= 30 * max(every, 10)
+    assert result.status == "diverged"
+    assert "Lipschitz" in str(result)
+    assert result.steps <= 30 * max(every, 10)
 
 
 def test_an_exception_in_a_cost_reaches_the_caller():
@@ -85,7 +91,8 @@ def test_ctrl_c_writes_the_results_and_then_ends_the_script(tmp_path):
     before = signal.getsignal(signal.SIGINT)
     with pytest.raises(KeyboardInterrupt):
         netopt.solve(GRAPH, Interrupted.drawn(30, 0), out=tmp_path)
-    assert '"interrupted"' in (tmp_path / "summary.json").read_text() and signal.getsignal(signal.SIGINT) is before
+    assert '"interrupted"' in (tmp_path / "summary.json").read_text()
+    assert signal.getsignal(signal.SIGINT) is before
 
 
 def test_any_networkx_graph_works_and_keeps_its_names():

@@ -108,7 +108,8 @@ def test_each_row_has_the_calls_that_the_steps_made(calls_in_steps, method, link
     problem = netopt.Smooth(CountingFunction()) if method in ON_TOKENS else CountingCost.drawn(8, 0)
     result = netopt.solve(WHEEL, problem, method, links=links, stop=Stop(steps=24))
     expected = [sum(calls for end, calls in calls_in_steps if end <= step) for step in result.trace["step"]]
-    assert result.trace["gradients"].tolist() == expected and list(result.trace)[-1] == "gradients"
+    assert result.trace["gradients"].tolist() == expected
+    assert list(result.trace)[-1] == "gradients"
     assert result.summary["gradients"] == expected[-1] > 0
 
 
@@ -138,22 +139,27 @@ def test_local_steps_count_each_and_a_start_counts_once_across_a_resume(tmp_path
 
 def test_plots_and_tables_use_the_count():
     result = netopt.solve(WHEEL, netopt.XiaoBoyd.random(8), netopt.ADMM())
-    counted, row = result.trace["gradients"], series.first_row_within(result, 1e-3)
+    counted = result.trace["gradients"]
+    row = series.first_row_within(result, 1e-3)
     table = netopt.compare(result, gap=1e-3)
-    assert (result.plot(x="gradients").lines[0].get_xdata() == counted).all() and counted[-1] > 5 * 8 * result.steps
-    assert table.rows["ADMM"]["gradients"] == counted[row] and f"{counted[row]:,}" in repr(table)
+    assert (result.plot(x="gradients").lines[0].get_xdata() == counted).all()
+    assert counted[-1] > 5 * 8 * result.steps
+    assert table.rows["ADMM"]["gradients"] == counted[row]
+    assert f"{counted[row]:,}" in repr(table)
 
 
 @pytest.mark.parametrize("with_checkpoint", [True, False])
 def test_a_run_begun_without_a_count_gets_none(tmp_path, with_checkpoint):
     folder = shutil.copytree(ROOT / "tests/results/stored/rcd", tmp_path / "old")
-    before, old = (folder / "trace.csv").read_bytes(), netopt.load(folder)
+    before = (folder / "trace.csv").read_bytes()
+    old = netopt.load(folder)
     if not with_checkpoint:
         (folder / "checkpoint.npz").unlink()
     for times in (2, 3):
         resumed = netopt.resume(folder, {"stop": {"steps": times * old.steps}})
         for result in (resumed, netopt.load(folder)):
-            assert np.isnan(result.trace["gradients"]).all() and len(result.trace["gradients"]) > 5
+            assert np.isnan(result.trace["gradients"]).all()
+            assert len(result.trace["gradients"]) > 5
             estimate = result.trace["step"] * old.summary["step_gradients"]
             assert (series.x_values(result, "gradients") == estimate).all()
         assert json.loads((folder / "summary.json").read_text())["gradients"] is None

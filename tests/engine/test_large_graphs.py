@@ -27,7 +27,8 @@ def test_tiles_are_even_and_have_the_shortest_cuts(rows, columns, ranks, cut):
 
 def test_a_few_addresses_of_many_lead_back_to_their_nodes():
     rng = np.random.default_rng(0)
-    partition, nodes = Partition(rng.integers(0, 5, 1_100_000), 5), rng.integers(0, 1_100_000, (40, 3))
+    partition = Partition(rng.integers(0, 5, 1_100_000), 5)
+    nodes = rng.integers(0, 1_100_000, (40, 3))
     nodes[1] = nodes[0]
     assert (partition.nodes_at(partition.addresses[nodes].astype(int)) == nodes).all()
 
@@ -36,7 +37,8 @@ def test_an_instance_drawn_in_pieces_on_a_grid_built_in_pieces_is_the_one_made_w
     graph = nx.convert_node_labels_to_integers(nx.grid_2d_graph(190, 180))
     whole = netopt.solve(graph, netopt.XiaoBoyd.random(len(graph), 3), netopt.RCD(), seed=3, stop=netopt.Stop(epochs=3))
     pieced = netopt.run(on_a_grid(190, 180, seed=3, stop={"epochs": 3}))
-    assert pieced.x.tobytes() == whole.x.tobytes() and pieced.objective == whole.objective
+    assert pieced.x.tobytes() == whole.x.tobytes()
+    assert pieced.objective == whole.objective
 
 
 @pytest.mark.launches
@@ -63,4 +65,5 @@ def test_tiles_give_the_bytes_of_one_rank(write, tmp_path):
 )
 def test_check_says_whether_ranks_help(config, helps, reason):
     advice = netopt.check(config)["ranks"]
-    assert (advice["useful"] > 1) == helps and reason in advice["reason"]
+    assert (advice["useful"] > 1) == helps
+    assert reason in advice["reason"]

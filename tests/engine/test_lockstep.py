@@ -39,7 +39,8 @@ def test_a_ring_runs_in_lockstep_but_not_a_star_whose_steps_all_share_the_hub(ch
 
 @pytest.mark.parametrize(("nodes", "tau"), [(5, 2), (3000, 2), (3000, 7)])
 def test_lockstep_is_the_serial_loop(solve, nodes, tau):
-    graph, options = nx.cycle_graph(nodes + tau), {"stop": Stop(steps=2001), "record": Record(messages=True)}
+    graph = nx.cycle_graph(nodes + tau)
+    options = {"stop": Stop(steps=2001), "record": Record(messages=True)}
     result = solve(interior.Lockstep, graph, XiaoBoyd.random(len(graph)), RCD(tau=tau), **options)
     expected = serial_rcd(PlainXiaoBoyd.drawn(len(graph), 0), paths_in(result.messages), np.zeros(len(graph)))
     assert result.x == pytest.approx(expected, abs=1e-11)
@@ -51,4 +52,5 @@ def test_both_ways_give_the_same_bits_with_weights_of_either_sign_and_of_zero(so
     graph = nx.circulant_graph(nodes, [1, 3])
     arguments = graph, Allocation(XiaoBoyd.random(nodes), weights=weights, total=3), RCD(tau=2)
     lockstep, batches = (solve(way, *arguments, stop=Stop(epochs=3)) for way in (interior.Lockstep, interior.Batches))
-    assert lockstep.x.tobytes() == batches.x.tobytes() and lockstep.gap < 0.5
+    assert lockstep.x.tobytes() == batches.x.tobytes()
+    assert lockstep.gap < 0.5

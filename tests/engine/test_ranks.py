@@ -44,7 +44,8 @@ def assert_same(together, alone):
 def test_all_ranks_give_the_bytes_of_one(mpi, graph, problem, tau, partition, probabilities):
     arguments = GRAPHS[graph], PROBLEMS[problem], RCD(tau=tau, probabilities=probabilities)
     options = {"stop": Stop(steps=700), "record": Record(every=2.5, messages=True), "partition": partition}
-    together, alone = netopt.solve(*arguments, **options), netopt.solve(*arguments, **options, comm=mpi.COMM_SELF)
+    together = netopt.solve(*arguments, **options)
+    alone = netopt.solve(*arguments, **options, comm=mpi.COMM_SELF)
     assert_same(together, alone)
     assert (together.rank, together.summary["ranks"]) == (mpi.COMM_WORLD.rank, mpi.COMM_WORLD.size)
     assert together.summary["mpi_messages"] > 0 == alone.summary["mpi_messages"]
@@ -85,11 +86,13 @@ def test_groups_of_ranks_run_side_by_side_and_leave_the_callers_messages_alone(m
     group = world.Split(world.rank % 2)
     mine = np.zeros(1)
     waiting = group.Irecv(mine, mpi.ANY_SOURCE, mpi.ANY_TAG)
-    arguments, options = (GRAPHS["grid"], PROBLEMS["scalar"]), {"seed": world.rank % 2, "stop": Stop(epochs=20)}
+    arguments = (GRAPHS["grid"], PROBLEMS["scalar"])
+    options = {"seed": world.rank % 2, "stop": Stop(epochs=20)}
     result = netopt.solve(*arguments, **options, comm=group)
     group.Send(np.full(1, 42.0), group.rank)
     waiting.Wait()
-    assert mine[0] == 42 and result.summary["ranks"] == group.size
+    assert mine[0] == 42
+    assert result.summary["ranks"] == group.size
     assert_same(result, netopt.solve(*arguments, **options, comm=mpi.COMM_SELF))
 
 
@@ -115,7 +118,8 @@ def test_ranks_that_built_different_input_are_refused(mpi):
 def test_all_ranks_stop_together_on_time_and_on_divergence(mpi):
     result = netopt.solve(GRAPHS["grid"], PROBLEMS["scalar"], stop=Stop(seconds=0.05), record=Record(every=1e9))
     same_steps = netopt.solve(GRAPHS["grid"], PROBLEMS["scalar"], stop=Stop(steps=result.steps), comm=mpi.COMM_SELF)
-    assert result.status == "budget" and result.objective == same_steps.objective
+    assert result.status == "budget"
+    assert result.objective == same_steps.objective
 
     class Reckless(PlainXiaoBoyd):
         def lipschitz(self, nodes):

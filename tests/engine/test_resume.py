@@ -46,7 +46,8 @@ def test_a_run_that_ended_between_rows_keeps_that_row(write, tmp_path):
 
 
 def test_resuming_a_finished_run_changes_nothing(begun):
-    before, rows = outcome_in(begun), (begun / "trace.csv").read_bytes()
+    before = outcome_in(begun)
+    rows = (begun / "trace.csv").read_bytes()
     result = netopt.resume(begun)
     assert (outcome_in(begun), (begun / "trace.csv").read_bytes(), len(result.messages)) == (before, rows, 120)
 
@@ -56,12 +57,15 @@ def test_resuming_a_finished_run_changes_nothing(begun):
 )
 @pytest.mark.parametrize("both", [False, True])
 def test_a_damaged_checkpoint_falls_back_to_the_one_before(begun, command, damage, both):
-    latest, previous = begun / "checkpoint.npz", begun / "checkpoint.previous.npz"
+    latest = begun / "checkpoint.npz"
+    previous = begun / "checkpoint.previous.npz"
     latest.write_bytes(damage(latest.read_bytes()))
     if both:
         previous.write_bytes(b"PK")
     status, out, _ = command("resume", begun, "--set", "stop.epochs=12")
-    assert status == 0 and "is damaged" in out and ("from the start" if both else "from the one before") in out
+    assert status == 0
+    assert "is damaged" in out
+    assert ("from the start" if both else "from the one before") in out
     repaired = outcome_in(begun)
     assert len(repaired["summary.json"]["notes"]) == 1 + both
     repaired["summary.json"]["notes"] = []
@@ -85,7 +89,8 @@ def test_a_checkpoint_is_plain_arrays_and_a_later_format_is_refused(begun):
 def test_a_setting_that_changes_the_steps_is_refused_and_nothing_is_lost(begun, command, change):
     before = {path.name: path.read_bytes() for path in begun.iterdir()}
     status, _, error = command("resume", begun, "--set", change)
-    assert status == 2 and f"{change.partition('=')[0]} was" in error
+    assert status == 2
+    assert f"{change.partition('=')[0]} was" in error
     assert {path.name: path.read_bytes() for path in begun.iterdir()} == before
 
 
@@ -111,9 +116,14 @@ def test_a_full_disk_gives_a_clear_error_and_keeps_the_last_checkpoint(begun, co
     with monkeypatch.context() as patch:
         patch.setattr(np, "savez", full)
         status, _, error = command("resume", begun, "--set", "stop.epochs=20")
-    assert status == 1 and "No space left" in error and "netopt resume" in error and "Traceback" not in error
-    assert (begun / "checkpoint.npz").read_bytes() == kept and not list(begun.glob(".*partial"))
-    assert command("resume", begun)[0] == 0 and outcome_in(begun) == whole(begun)
+    assert status == 1
+    assert "No space left" in error
+    assert "netopt resume" in error
+    assert "Traceback" not in error
+    assert (begun / "checkpoint.npz").read_bytes() == kept
+    assert not list(begun.glob(".*partial"))
+    assert command("resume", begun)[0] == 0
+    assert outcome_in(begun) == whole(begun)
 
 
 def test_run_with_resume_starts_or_goes_on(write, command):
@@ -124,7 +134,8 @@ def test_run_with_resume_starts_or_goes_on(write, command):
 
 
 def test_solve_resumes_its_own_folder_and_no_other_problem(tmp_path):
-    graph, options = nx.cycle_graph(8), {"out": tmp_path, "resume": True}
+    graph = nx.cycle_graph(8)
+    options = {"out": tmp_path, "resume": True}
     netopt.solve(graph, XiaoBoyd.random(8), stop=Stop(epochs=2), **options)
     result = netopt.solve(graph, XiaoBoyd.random(8), stop=Stop(epochs=5), **options)
     assert (result.x == netopt.solve(graph, XiaoBoyd.random(8), stop=Stop(epochs=5)).x).all()
@@ -141,16 +152,20 @@ def test_folders_of_earlier_releases_open_plot_and_resume(tmp_path, command, nam
     last = old.runs[-1].result if hasattr(old, "runs") else old
     assert last.x.ravel().tolist() == [float(list(row.values())[-1]) for row in rows_of(last.folder / "solution.csv")]
     assert command("plot", folder)[0] == command("report", folder)[0] == 0
-    rows, longer = (last.folder / "trace.csv").read_bytes(), {"stop": {"steps": 3 * last.steps}}
+    rows = (last.folder / "trace.csv").read_bytes()
+    longer = {"stop": {"steps": 3 * last.steps}}
     status, out, error = command("resume", folder, "--set", f"stop={longer['stop']}")
-    assert status == 0 and "damaged" not in out and (last.folder / "trace.csv").read_bytes().startswith(rows), error
+    assert status == 0, error
+    assert "damaged" not in out, error
+    assert (last.folder / "trace.csv").read_bytes().startswith(rows), error
     assert netopt.load(last.folder).x == pytest.approx(netopt.run(last.folder / "config.yaml").x, abs=1e-10)
 
 
 def test_a_folder_without_a_record_of_its_input_takes_only_its_own_config(tmp_path, command):
     shutil.copytree(FIXTURES / "format_1", tmp_path / "old")
     status, _, error = command("resume", "old", "--set", "seed=5")
-    assert status == 2 and "only its own config.yaml" in error
+    assert status == 2
+    assert "only its own config.yaml" in error
 
 
 def test_a_message_log_past_its_limit_is_refused_or_cut(write, monkeypatch):
@@ -159,4 +174,5 @@ def test_a_message_log_past_its_limit_is_refused_or_cut(write, monkeypatch):
         netopt.check(config, {"stop.epochs": 1e9})
     monkeypatch.setattr("netopt.engine.schedule.MOST_LOGGED", 50)
     result = netopt.run(config, {"stop.gap": 1e-9})
-    assert len(result.messages) == 50 and "ends at step 25" in result.notes[-1]
+    assert len(result.messages) == 50
+    assert "ends at step 25" in result.notes[-1]

@@ -97,7 +97,8 @@ def test_a_long_outage_is_not_taken_for_settling():
 
 
 def test_a_token_that_seldom_reaches_a_node_is_not_taken_for_settling():
-    features, targets = np.kron(np.eye(5), np.ones((2, 1))), np.arange(10.0)
+    features = np.kron(np.eye(5), np.ones((2, 1)))
+    targets = np.arange(10.0)
     method = netopt.MCBCD(chain="metropolis", target=[1, 1, 1, 1, 1e-4])
     result = netopt.solve(RING, netopt.Lasso(features, targets), method, seed=1)
     assert result.status == "converged"
@@ -106,7 +107,8 @@ def test_a_token_that_seldom_reaches_a_node_is_not_taken_for_settling():
 
 def test_copies_that_wait_at_opposite_limits_are_not_taken_for_settling():
     """The nodes pull apart far harder than the limits let them part, so the correction takes long."""
-    features, targets = np.ones((5, 1)), np.array([1.0, 1.0, 1.0, -1.0, -1.0])
+    features = np.ones((5, 1))
+    targets = np.array([1.0, 1.0, 1.0, -1.0, -1.0])
     problem = netopt.Ridge(features, targets, lower=-1e-4, upper=1e-4)
     result = netopt.solve(RING, problem, netopt.PGEXTRA())
     assert result.trace["objective"][2000] == result.trace["objective"][10]

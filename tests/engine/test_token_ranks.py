@@ -8,7 +8,8 @@ from processes import finished
 
 pytestmark = pytest.mark.launches
 
-RING, GRID = {"kind": "ring", "nodes": 9}, {"kind": "grid", "rows": 4, "columns": 6}
+RING = {"kind": "ring", "nodes": 9}
+GRID = {"kind": "grid", "rows": 4, "columns": 6}
 LONG_TOKEN = {"kind": "ridge", "rows": 30, "features": 100_000, "density": 0.05}
 CASES = {
     "mc_dca": (GRID, {"kind": "svm", "split": "label"}, {"kind": "mc_dca"}),
@@ -59,8 +60,10 @@ def report(tmp_path_factory):
 def test_1_2_and_5_ranks_give_the_same_bytes(report, name):
     one, two, five = report[name]
     assert [run["ranks"] for run in (one, two, five)] == [1, 2, 5]
-    assert one["digest"] == two["digest"] == five["digest"] and one["hops"] == five["hops"] > 0
-    assert one["mpi_messages"] == 0 < two["mpi_messages"] and len(five["log"]) == five["edge_messages"]
+    assert one["digest"] == two["digest"] == five["digest"]
+    assert one["hops"] == five["hops"] > 0
+    assert one["mpi_messages"] == 0 < two["mpi_messages"]
+    assert len(five["log"]) == five["edge_messages"]
 
 
 @pytest.mark.parametrize("name", [name for name, (graph, _, _) in CASES.items() if graph is RING])

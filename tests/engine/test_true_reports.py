@@ -66,7 +66,9 @@ FAULTS = [
     {"noise": 1e-3},
     {"noise": 1e-9},
 ]
-SCALES, OFFSETS, UNITS = [1e-8, 1e-3, 1, 1e4, 1e8], [0, 1e-8, 1e4, 1e8, -1e8], [1, 1, 1, 1e-8, 1e-3, 1e4, 1e8]
+SCALES = [1e-8, 1e-3, 1, 1e4, 1e8]
+OFFSETS = [0, 1e-8, 1e4, 1e8, -1e8]
+UNITS = [1, 1, 1, 1e-8, 1e-3, 1e4, 1e8]
 
 
 def solved(scored, method, fault, target, seed=0, epochs=1500):
@@ -82,7 +84,8 @@ def solved(scored, method, fault, target, seed=0, epochs=1500):
 @pytest.mark.parametrize(("family", "turn"), list(itertools.product(FAMILIES, range(ROUNDS))))
 def test_the_objective_is_that_of_x_and_a_converged_run_is_within_ten_times_its_gap(family, turn):
     make, methods = FAMILIES[family]
-    rng, statuses = np.random.default_rng([list(FAMILIES).index(family), turn]), []
+    rng = np.random.default_rng([list(FAMILIES).index(family), turn])
+    statuses = []
     for seed, (method, faulty) in enumerate(itertools.product(methods, (False, True, True))):
         scale, offset, unit = (rng.choice(values) for values in (SCALES, OFFSETS, UNITS))
         fault = FAULTS[rng.integers(len(FAULTS))] if faulty else None

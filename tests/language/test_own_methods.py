@@ -6,20 +6,24 @@ from processes import ROOT
 import netopt
 from netopt import InputError, Stop
 
-CONFIG, GRAPH, COST = ROOT / "configs/own_method.yaml", nx.cycle_graph("abcde"), netopt.Quadratic.random(5, 2)
+CONFIG = ROOT / "configs/own_method.yaml"
+GRAPH = nx.cycle_graph("abcde")
+COST = netopt.Quadratic.random(5, 2)
 
 
 def test_a_path_method_that_is_rcd_gives_rcds_steps():
     changes = {"problem": {"kind": "xiao_boyd"}, "stop.steps": 300}
     own = netopt.run(CONFIG, {**changes, "method.class": "Trade"})
     built_in = netopt.run(CONFIG, {**changes, "method": {"tau": 3, "probabilities": "uniform"}})
-    assert own.x == pytest.approx(built_in.x, abs=1e-11) and own.summary["edge_messages"] == 1200
+    assert own.x == pytest.approx(built_in.x, abs=1e-11)
+    assert own.summary["edge_messages"] == 1200
 
 
 @pytest.mark.parametrize("name", ["Diffusion", "WalkingAverage"])
 def test_round_and_walk_methods_reach_the_optimum(name):
     result = netopt.run(CONFIG, {"method.class": name})
-    assert result.status == "converged" and result.x == pytest.approx(netopt.run(CONFIG, {"method": None}).x, abs=5e-3)
+    assert result.status == "converged"
+    assert result.x == pytest.approx(netopt.run(CONFIG, {"method": None}).x, abs=5e-3)
 
 
 def test_a_node_sees_its_own_cost_and_what_it_receives_and_nothing_else():
@@ -37,10 +41,10 @@ def test_a_node_sees_its_own_cost_and_what_it_receives_and_nothing_else():
     assert {name: (code, steps.tolist()) for name, (code, steps) in inbox.items()} == {
         n: (ord(n), [[2, 2]] * 2) for n in "bd"
     }
-    assert node.neighbours == {"b": 1 / 6, "d": 1 / 6} and node.x.base is None
-    assert gradient == pytest.approx(COST.a[2] * ([1, 2] - COST.c[2])) and value == pytest.approx(
-        COST.a[2] @ COST.c[2] ** 2 / 2
-    )
+    assert node.neighbours == {"b": 1 / 6, "d": 1 / 6}
+    assert node.x.base is None
+    assert gradient == pytest.approx(COST.a[2] * ([1, 2] - COST.c[2]))
+    assert value == pytest.approx(COST.a[2] @ COST.c[2] ** 2 / 2)
 
 
 def method(send=lambda self, node: node.x, receive=lambda self, node, inbox: None, **attributes):

@@ -8,8 +8,10 @@ from processes import ROOT, finished, outcome_in, rows_of
 
 pytestmark = pytest.mark.launches
 
-GRID, COMPLETE = {"kind": "grid", "rows": 3, "columns": 4}, {"kind": "complete", "nodes": 7}
-BLOCKS, RIDGE = {"kind": "quadratic", "dimension": 3}, {"kind": "ridge", "rows": 30, "features": 4}
+GRID = {"kind": "grid", "rows": 3, "columns": 4}
+COMPLETE = {"kind": "complete", "nodes": 7}
+BLOCKS = {"kind": "quadratic", "dimension": 3}
+RIDGE = {"kind": "ridge", "rows": 30, "features": 4}
 MODELS = {
     "loss": {"loss": 0.3},
     "bursts": {"loss": 0.3, "burst": 3},

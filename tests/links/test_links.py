@@ -15,7 +15,8 @@ from netopt.links.channel import channel_of
 from netopt.links.compression import compress
 from netopt.network.graph import Network
 
-GRID, COST = nx.convert_node_labels_to_integers(nx.grid_2d_graph(4, 5)), XiaoBoyd.random(20)
+GRID = nx.convert_node_labels_to_integers(nx.grid_2d_graph(4, 5))
+COST = XiaoBoyd.random(20)
 RIDGE = netopt.Ridge(np.random.default_rng(0).standard_normal((40, 4)), np.arange(40.0), lambda_=0.1)
 PAIR = nx.path_graph(2)
 LOGGED = Record(every=1e6, messages=True)
@@ -36,7 +37,8 @@ def test_measured_loss_rates_and_bursts_match_the_settings(problem, method, step
     result = netopt.solve(
         GRID, problem, method, links=Links(loss=loss, burst=burst), stop=Stop(steps=steps), record=LOGGED
     )
-    log, summary = result.messages, result.summary
+    log = result.messages
+    summary = result.summary
     assert (len(log), log[:, 3].sum()) == (summary["edge_messages"], summary["lost_messages"])
     bursts = [len(list(run)) for link in fates(log) for lost, run in itertools.groupby(link.tolist()) if lost]
     assert log[:, 3].mean() == pytest.approx(loss, rel=0.04)
@@ -60,8 +62,10 @@ def test_measured_loss_rates_and_bursts_match_the_settings(problem, method, step
 def test_links_that_only_take_time_change_no_bit_and_no_message(graph, problem, method):
     options = {"stop": Stop(steps=200), "record": LOGGED}
     perfect, slow = (netopt.solve(graph, problem, method, links=links, **options) for links in (None, Links(jitter=1)))
-    assert perfect.x.tobytes() == slow.x.tobytes() and np.array_equal(perfect.messages, slow.messages[:, :3])
-    assert slow.notes == perfect.notes and list(slow.bounds) == list(perfect.bounds)
+    assert perfect.x.tobytes() == slow.x.tobytes()
+    assert np.array_equal(perfect.messages, slow.messages[:, :3])
+    assert slow.notes == perfect.notes
+    assert list(slow.bounds) == list(perfect.bounds)
 
 
 def test_rcd_under_loss_is_the_serial_loop_over_the_steps_that_were_decided():
@@ -71,7 +75,8 @@ def test_rcd_under_loss_is_the_serial_loop_over_the_steps_that_were_decided():
         rows = list(rows)
         if len(rows) > 2:
             paths.append([rows[0][1], rows[0][2], rows[1][2]])
-            assert [rows[0][3], rows[1][3]] == [0, 0] and {
+            assert [rows[0][3], rows[1][3]] == [0, 0]
+            assert {
                 (paths[-1][2], paths[-1][1], 0),
                 (paths[-1][1], paths[-1][0], 0),
             } <= {tuple(row[1:]) for row in rows}
@@ -89,9 +94,12 @@ def test_rcd_under_loss_is_the_serial_loop_over_the_steps_that_were_decided():
 )
 def test_protected_rcd_keeps_the_sum_and_converges_where_the_plain_one_drifts(graph, settings):
     kept = netopt.solve(graph, COST, RCD(tau=3), links=Links(**settings), stop=Stop(gap=1e-6, epochs=20_000))
-    assert kept.status == "converged" and kept.trace["feasibility"].max() < 1e-9 and abs(math.fsum(kept.x)) < 1e-9
+    assert kept.status == "converged"
+    assert kept.trace["feasibility"].max() < 1e-9
+    assert abs(math.fsum(kept.x)) < 1e-9
     plain = netopt.solve(graph, COST, RCD(tau=3), links=Links(**settings, protected=False), stop=Stop(steps=kept.steps))
-    assert plain.feasibility > 0.1 and "unprotected, has no guarantee under loss" in plain.notes[0]
+    assert plain.feasibility > 0.1
+    assert "unprotected, has no guarantee under loss" in plain.notes[0]
 
 
 @pytest.mark.parametrize(
@@ -100,19 +108,25 @@ def test_protected_rcd_keeps_the_sum_and_converges_where_the_plain_one_drifts(gr
 def test_a_weighted_sum_of_blocks_holds_under_any_distortion(settings):
     problem = netopt.Allocation(netopt.Quadratic.random(20, 6), weights=np.linspace(1, 2, 20), total=np.arange(6))
     result = netopt.solve(GRID, problem, RCD(tau=4), links=Links(**settings), stop=Stop(epochs=400))
-    assert result.trace["feasibility"].max() < 1e-11 and result.gap < 0.01 and "no guarantee" in result.notes[0]
+    assert result.trace["feasibility"].max() < 1e-11
+    assert result.gap < 0.01
+    assert "no guarantee" in result.notes[0]
 
 
 def test_dispatch_meets_demand_over_lossy_routes(write):
     problem = netopt.Dispatch(write("case.m", mixed_case(0)[0]))
     result = netopt.solve(None, problem, links=Links(loss=0.2, link_downtime=0.05))
-    assert result.status == "converged" and abs(result.gap) < 1e-8 and result.trace["feasibility"].max() < 1e-9
+    assert result.status == "converged"
+    assert abs(result.gap) < 1e-8
+    assert result.trace["feasibility"].max() < 1e-9
 
 
 def test_with_30_percent_loss_real_cases_reach_their_optima(real_data):
     config = {"graph": {"file": real_data / "Interoute.gml"}, "links": {"loss": 0.3}}
     result = netopt.run(config, {"problem.kind": "xiao_boyd", "method.tau": 3})
-    assert result.status == "converged" and result.gap <= 1e-6 and abs(math.fsum(result.x)) < 1e-9
+    assert result.status == "converged"
+    assert result.gap <= 1e-6
+    assert abs(math.fsum(result.x)) < 1e-9
     expected = json.loads((real_data / "expected.json").read_text())["learning"]["heart_scale"]["logistic"][0]
     problem = {"kind": "logistic", "file": real_data / "heart_scale", "lambda": expected["lambda"]}
     assert netopt.run(config, {"problem": problem}).objective == pytest.approx(expected["optimum"], rel=1e-6)
@@ -132,7 +146,9 @@ def test_what_is_sent_until_it_arrives_is_never_lost_or_doubled(problem, method)
     options = {"stop": Stop(steps=300), "record": LOGGED}
     perfect, lossy = (netopt.solve(GRID, problem, method, links=links, **options) for links in (None, Links(loss=0.4)))
     arrivals = (lossy.messages[:, 3] == 0).sum()
-    assert perfect.x.tobytes() == lossy.x.tobytes() and arrivals > 1.3 * len(perfect.messages) and lossy.notes == ()
+    assert perfect.x.tobytes() == lossy.x.tobytes()
+    assert arrivals > 1.3 * len(perfect.messages)
+    assert lossy.notes == ()
 
 
 @pytest.mark.parametrize(
@@ -142,10 +158,12 @@ def test_what_is_sent_until_it_arrives_is_never_lost_or_doubled(problem, method)
 def test_nothing_crosses_a_link_that_is_down_and_the_run_still_converges(problem, method):
     outages = [{"link": [1, 0], "start": 5, "end": 300}, {"node": 7, "start": 100, "end": 200}]
     result = netopt.solve(GRID, problem, method, links=Links(outages=outages), record=Record(messages=True))
-    epochs, ends = result.messages[:, 0] / result.summary["epoch_steps"], np.sort(result.messages[:, 1:3])
+    epochs = result.messages[:, 0] / result.summary["epoch_steps"]
+    ends = np.sort(result.messages[:, 1:3])
     for used, start, end in (((ends == (0, 1)).all(axis=1), 5, 300), ((ends == 7).any(axis=1), 100, 200)):
         assert not used[(start <= epochs) & (epochs < end)].any()
-    assert result.status == "converged" and (ends == (0, 1)).all(axis=1).any()
+    assert result.status == "converged"
+    assert (ends == (0, 1)).all(axis=1).any()
 
 
 def test_random_outages_take_their_share_and_both_directions():
@@ -179,12 +197,15 @@ def test_steps_on_other_nodes_overlap_in_time(write):
     write("edges.csv", "source;target;Latency\na;b;1,5\nb;c;10\nc;d;2\n")
     text = "graph: {file: edges.csv}\nproblem: {kind: quadratic}\nlinks: {delay: latency, delay_unit: 1e-3}\n"
     result = netopt.run(write("c.yaml", text + "stop: {steps: 40}\nrecord: {messages: true}"))
-    free, serial = np.zeros(4), 0
+    free = np.zeros(4)
+    serial = 0
     for _, first, second, _ in result.messages[::2]:
         delay = 1e-3 * (1.5, 10, 2)[min(first, second)]
         free[second] = max(free[first] + delay, free[second])
-        free[first], serial = free[second] + delay, serial + 2 * delay
-    assert result.summary["simulated_seconds"] == pytest.approx(free.max()) and free.max() < 0.9 * serial
+        free[first] = free[second] + delay
+        serial = serial + 2 * delay
+    assert result.summary["simulated_seconds"] == pytest.approx(free.max())
+    assert free.max() < 0.9 * serial
 
 
 def test_timeouts_jitter_and_waiting_out_an_outage_take_their_time():
@@ -225,16 +246,17 @@ def test_noise_has_its_deviation_and_compression_saves_bytes():
     netopt.solve(GRID, RIDGE, Echo(), links=Links(noise=0.5), stop=Stop(steps=10))
     assert (np.mean(heard), np.std(heard)) == pytest.approx((7, 0.5), abs=0.01)
     result = netopt.solve(GRID, RIDGE, Echo(), links=Links(bits=4, top_k=10), stop=Stop(steps=5))
-    assert result.summary["bytes"] == 5 * 62 * math.ceil(10 * (16 + 6) / 8) and (heard[-1] == 7).all()
+    assert result.summary["bytes"] == 5 * 62 * math.ceil(10 * (16 + 6) / 8)
+    assert (heard[-1] == 7).all()
 
 
 def test_a_run_says_what_it_cannot_promise():
     result = netopt.solve(GRID, COST, links=Links(outages=[{"link": [0, 1]}, {"link": [0, 5]}]), stop=Stop(steps=1))
-    assert "cut node 0 off" in result.notes[0] and not result.bounds
+    assert "cut node 0 off" in result.notes[0]
+    assert not result.bounds
     result = netopt.solve(GRID, RIDGE, netopt.EXTRA(), links=Links(loss=0.1), stop=Stop(steps=3000))
-    assert result.gap > 1e-5 and result.notes == (
-        "EXTRA has no guarantee under loss: it may settle elsewhere, or diverge.",
-    )
+    assert result.gap > 1e-5
+    assert result.notes == ("EXTRA has no guarantee under loss: it may settle elsewhere, or diverge.",)
 
 
 @pytest.mark.parametrize("chain", ["simple", "skewed"])
@@ -266,7 +288,8 @@ def test_exact_methods_that_are_known_to_converge_under_outages_reach_the_soluti
     best = np.linalg.solve(rows.T @ rows / 40 + 0.1 * np.eye(4), rows.T @ np.arange(40.0) / 40)
     options = {"stop": Stop(gap=1e-8, epochs=200_000), "record": Record(every=100)}
     result = netopt.solve(graph, RIDGE, method, links=links, **options)
-    assert result.status == "converged" and result.x == pytest.approx(best, abs=1e-2)
+    assert result.status == "converged"
+    assert result.x == pytest.approx(best, abs=1e-2)
 
 
 @pytest.mark.parametrize(

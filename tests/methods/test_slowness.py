@@ -35,7 +35,8 @@ def test_unscaled_features_are_named_by_check_and_by_the_run_and_both_remedies_w
     settings = config(large_columns)
     budget = {"stop": {"gap": 1e-6, "epochs": 400}}
     [note] = slow_notes(netopt.check(settings, method)["notes"])
-    assert "mc_bcd" in note and "problem.standardize" in note
+    assert "mc_bcd" in note
+    assert "problem.standardize" in note
 
     result = netopt.run(settings, method | budget)
     assert result.status == "budget"

@@ -22,7 +22,8 @@ METHODS = [ProjectedGradient(), CenterFree()]
 def test_the_worked_round(method, x, objective, stop):
     result = netopt.solve(nx.path_graph(4), XiaoBoyd(**WORKED), method, stop=stop)
     assert [*result.x, result.objective] == pytest.approx([*x, objective], abs=1e-9)
-    assert result.trace["epoch"].tolist() == [0, 1] and "after 1 round," in str(result)
+    assert result.trace["epoch"].tolist() == [0, 1]
+    assert "after 1 round," in str(result)
 
 
 def test_a_ring_of_four_does_not_flip_for_ever():
@@ -37,17 +38,21 @@ def test_a_ring_of_four_does_not_flip_for_ever():
     "graph", [nx.complete_graph(9), nx.barabasi_albert_graph(9, 2, seed=0)], ids=["complete", "hubs"]
 )
 def test_rounds_are_the_dense_matrix_iteration_and_messages_keep_to_edges(method, graph):
-    blocks, weights, nodes = random_blocks(9, 3), np.linspace(-1, 2.1, 9), np.arange(9)
+    blocks = random_blocks(9, 3)
+    weights = np.linspace(-1, 2.1, 9)
+    nodes = np.arange(9)
     problem = Allocation(Quadratic(*blocks), weights=weights, total=[1, 2, 3])
     result = netopt.solve(graph, problem, method, stop=Stop(steps=30), record=Record(every=7, messages=True))
-    cost, adjacency = PlainQuadratic(*blocks), nx.to_numpy_array(graph)
+    cost = PlainQuadratic(*blocks)
+    adjacency = nx.to_numpy_array(graph)
     constants = cost.lipschitz(nodes) / weights**2
     most = 1 / ((adjacency.sum(axis=1) + 1) * constants)
     links = adjacency * np.minimum.outer(most, most)
     matrix = (
         np.diag(links.sum(axis=1)) - links if method.kind == "center_free" else (np.eye(9) - 1 / 9) / constants.max()
     )
-    y, w = np.tile([1, 2, 3], (9, 1)) / 9, weights[:, None]
+    y = np.tile([1, 2, 3], (9, 1)) / 9
+    w = weights[:, None]
     for _ in range(30):
         y = y - matrix @ (cost.gradient(nodes, y / w) / w)
     assert result.x == pytest.approx(y / w, abs=1e-11)
@@ -71,7 +76,8 @@ def test_they_converge_with_an_own_cost_and_a_node_of_weight_0(method):
         nx.cycle_graph(6), Allocation(XiaoBoyd.random(6, 1), weights=weights), stop=Stop(steps=0)
     ).optimum
     result = netopt.solve(nx.cycle_graph(6), Allocation(PlainXiaoBoyd.drawn(6, 1), weights=weights), method)
-    assert result.status == "converged" and result.objective == pytest.approx(optimum, rel=1e-9)
+    assert result.status == "converged"
+    assert result.objective == pytest.approx(optimum, rel=1e-9)
 
 
 def test_what_they_cannot_solve_is_refused():

@@ -9,7 +9,8 @@ from scipy import stats
 import netopt
 from netopt import RCD, Allocation, InputError, Quadratic, Record, Stop, XiaoBoyd
 
-K4, P4 = nx.complete_graph(4), nx.path_graph(4)
+K4 = nx.complete_graph(4)
+P4 = nx.path_graph(4)
 
 
 def logged(graph, problem, method, steps, seed=0, every=1e9):
@@ -73,7 +74,9 @@ def test_the_worked_probabilities(graph, method, weights, shares):
 @pytest.mark.parametrize("tau", [2, 4, 7])
 def test_equal_quadratics_contract_at_the_rate_of_theorem_3_2(tau):
     """Here the bound is tight, with σ = (τ − 1) / (N − 1), so a shorter or longer step fails."""
-    nodes, graph, cost = 20, nx.complete_graph(20), Quadratic(3, np.random.default_rng(0).normal(size=20))
+    nodes = 20
+    graph = nx.complete_graph(20)
+    cost = Quadratic(3, np.random.default_rng(0).normal(size=20))
     steps = 24 // (tau - 1)
     gaps = [netopt.solve(graph, cost, RCD(tau=tau), seed=seed, stop=Stop(steps=steps)).gap for seed in range(400)]
     assert 1 - np.mean(gaps) ** (1 / steps) == pytest.approx((tau - 1) / (nodes - 1), rel=0.05)
@@ -92,7 +95,9 @@ def test_waves_give_the_serial_loop(graph, tau):
 @pytest.mark.parametrize("own", [False, True], ids=["built in", "the user's"])
 def test_weighted_blocks_give_the_serial_loop(own):
     matrices, centres = random_blocks(10, 3)
-    plain, weights, total = PlainQuadratic(matrices, centres), np.linspace(-2, 3, 10), np.array([1, 0, -4])
+    plain = PlainQuadratic(matrices, centres)
+    weights = np.linspace(-2, 3, 10)
+    total = np.array([1, 0, -4])
     problem = Allocation(plain if own else Quadratic(matrices, centres), weights=weights, total=total)
     result = logged(nx.petersen_graph(), problem, RCD(tau=3), 200)
     expected = serial_rcd(plain, paths_in(result.messages), total / 10 / weights[:, None], weights)
@@ -108,7 +113,8 @@ def test_wide_waves_give_the_serial_loop():
 
 def test_the_objective_falls_at_every_step_and_recording_changes_nothing():
     often, never = (logged(nx.petersen_graph(), XiaoBoyd.random(10), RCD(tau=3), 300, every=e) for e in (0.1, 1e9))
-    assert len(often.trace["step"]) == 301 and (np.diff(often.trace["objective"]) <= 1e-12).all()
+    assert len(often.trace["step"]) == 301
+    assert (np.diff(often.trace["objective"]) <= 1e-12).all()
     assert often.x.tobytes() == never.x.tobytes()
 
 

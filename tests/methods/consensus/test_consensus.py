@@ -10,18 +10,22 @@ from scipy.optimize import brentq
 import netopt
 from netopt import InputError, Links, Record, Stop
 
-ROWS, TARGETS, LABELS = (
-    np.array([[1.0, 0], [1, 1], [0, 2], [-1, 1]]),
-    np.array([1, 2, -1, 0.5]),
-    np.array([1, 1, -1, 1]),
-)
+ROWS = np.array([[1.0, 0], [1, 1], [0, 2], [-1, 1]])
+TARGETS = np.array([1, 2, -1, 0.5])
+LABELS = np.array([1, 1, -1, 1])
 KITE = nx.Graph([(0, 1), (0, 2), (1, 2), (2, 3)])
 ARCS = nx.DiGraph([(0, 1), (1, 2), (2, 3), (3, 0), (0, 2)])
 PROBLEMS = {"ridge": netopt.Ridge, "logistic": netopt.Logistic, "lasso": netopt.Lasso}
 METHODS = {
-    "dgd": netopt.DGD, "extra": netopt.EXTRA, "pg_extra": netopt.PGEXTRA, "gradient_tracking": netopt.GradientTracking,
-    "admm": netopt.ADMM, "push_sum": netopt.PushSum, "push_diging": netopt.PushDIGing, "gossip": netopt.Gossip,
-}  # fmt: skip
+    "dgd": netopt.DGD,
+    "extra": netopt.EXTRA,
+    "pg_extra": netopt.PGEXTRA,
+    "gradient_tracking": netopt.GradientTracking,
+    "admm": netopt.ADMM,
+    "push_sum": netopt.PushSum,
+    "push_diging": netopt.PushDIGing,
+    "gossip": netopt.Gossip,
+}
 
 
 def copies_in(folder):
@@ -49,7 +53,8 @@ def test_three_rounds_with_default_steps_give_the_worked_numbers(tmp_path, metho
     )
     copies = copies_in(tmp_path)
     assert [*copies[0], *copies[3], result.objective] == pytest.approx([*first, *last, objective], abs=1e-8)
-    assert result.x == pytest.approx(copies.mean(axis=0)) and result.feasibility == np.ptp(copies, axis=0).max()
+    assert result.x == pytest.approx(copies.mean(axis=0))
+    assert result.feasibility == np.ptp(copies, axis=0).max()
 
 
 def drawn(kind, nodes):
@@ -70,7 +75,8 @@ def drawn(kind, nodes):
 def test_iterates_equal_those_of_dense_matrices(tmp_path, method, kind, graph):
     if "push" in method and len(graph.edges) < 30:
         graph = nx.DiGraph([*((i, (i + 1) % 9) for i in range(9)), (0, 4), (6, 2)])
-    (problem, f), settings = drawn(kind, 9), {"rho": 0.1} if method == "admm" else {"step": 0.3}
+    problem, f = drawn(kind, 9)
+    settings = {"rho": 0.1} if method == "admm" else {"step": 0.3}
     settings |= {"decay": 0.75} if method in ("dgd", "push_sum", "gossip") else {}
     options = {"stop": Stop(steps=30), "record": Record(messages=True), "out": tmp_path}
     log = netopt.solve(graph, problem, METHODS[method](**settings), **options).messages
@@ -82,16 +88,19 @@ def test_iterates_equal_those_of_dense_matrices(tmp_path, method, kind, graph):
 
 
 def test_lost_and_late_messages_do_what_the_oracles_say(tmp_path):
-    graph, (problem, f) = nx.barabasi_albert_graph(9, 2, seed=1), drawn("ridge", 9)
+    graph = nx.barabasi_albert_graph(9, 2, seed=1)
+    problem, f = drawn("ridge", 9)
     options = {"stop": Stop(steps=20), "record": Record(messages=True), "out": tmp_path, "overwrite": True}
     log = netopt.solve(graph, problem, netopt.ADMM(rho=0.1), links=Links(loss=0.3), **options).messages
     lost = {tuple(row[:3]) for row in log.tolist() if row[3]}
-    assert lost and copies_in(tmp_path) == pytest.approx(oracles.admm(f, graph, 20, 0.1, lost), abs=1e-10)
+    assert lost
+    assert copies_in(tmp_path) == pytest.approx(oracles.admm(f, graph, 20, 0.1, lost), abs=1e-10)
     late = netopt.solve(
         graph, problem, netopt.DGD(step=0.3, decay=0.75), links=Links(delay=0.3, round_seconds=0.1), **options
     )
     assert copies_in(tmp_path) == pytest.approx(oracles.dgd(f, graph, 20, 0.3, late=3), abs=1e-10)
-    assert late.summary["simulated_seconds"] == pytest.approx(2) and "no guarantee under late messages" in late.notes[0]
+    assert late.summary["simulated_seconds"] == pytest.approx(2)
+    assert "no guarantee under late messages" in late.notes[0]
 
 
 @pytest.mark.parametrize(
@@ -109,31 +118,39 @@ def test_exact_methods_reach_the_optima_of_heart_scale(real_data, graph, method)
                 {"graph": graph, "problem": problem, "method": {"kind": method}, "record": {"every": 10}}
             )
             gap = (result.objective - case["optimum"]) / (result.trace["objective"][0] - case["optimum"])
-            assert result.status == "converged" and abs(gap) <= 1e-6 and result.feasibility < 2e-3
+            assert result.status == "converged"
+            assert abs(gap) <= 1e-6
+            assert result.feasibility < 2e-3
 
 
 def test_dgd_with_a_constant_step_settles_at_its_known_bias(tmp_path):
     """There it minimises Σ f_i(w_i) + wᵀ(I − W)w / 2α, so for small steps the gap goes with the square of the step."""
-    graph, (problem, f), gaps = nx.cycle_graph(9), drawn("ridge", 9), []
+    graph = nx.cycle_graph(9)
+    problem, f = drawn("ridge", 9)
+    gaps = []
     for step in (0.02, 0.01):
         options = {"stop": Stop(steps=100_000), "record": Record(every=1e5), "out": tmp_path / str(step)}
         gaps.append(netopt.solve(graph, problem, netopt.DGD(step=step), **options).gap)
         w = copies_in(tmp_path / str(step))
         assert w - oracles.mixing_matrix(graph) @ w == pytest.approx(-step * f.gradients(w), abs=1e-12)
-    assert gaps[0] / gaps[1] == pytest.approx(4, rel=0.2) and gaps[1] > 1e-8
+    assert gaps[0] / gaps[1] == pytest.approx(4, rel=0.2)
+    assert gaps[1] > 1e-8
 
 
 @pytest.mark.parametrize("method", ["dgd", "push_sum", "gossip"])
 def test_falling_steps_arrive_slowly(method):
     result = netopt.solve(nx.cycle_graph(9), drawn("logistic", 9)[0], METHODS[method](), stop=Stop(gap=1e-2))
-    assert result.status == "converged" and result.notes == ()
+    assert result.status == "converged"
+    assert result.notes == ()
 
 
 @pytest.mark.parametrize("links", [None, Links(loss=0.3), Links(link_downtime=0.3)], ids=["perfect", "loss", "outages"])
 @pytest.mark.parametrize(("method", "graph"), [("push_sum", ARCS), ("gossip", KITE)])
 def test_averaging_finds_the_weighted_mean(method, graph, links):
     result = netopt.solve(graph, netopt.Consensus([1, -2, 3, 4], weights=[1, 2, 3, 4]), METHODS[method](), links=links)
-    assert result.status == "converged" and result.x == pytest.approx([2.2] * 4, abs=1e-5) and result.notes == ()
+    assert result.status == "converged"
+    assert result.x == pytest.approx([2.2] * 4, abs=1e-5)
+    assert result.notes == ()
 
 
 def test_push_sum_averages_by_the_worked_numbers_and_loses_mass_without_running_sums():
@@ -141,15 +158,19 @@ def test_push_sum_averages_by_the_worked_numbers_and_loses_mass_without_running_
     worked = [2.2857142857, 1.7557251908, 1.1618705036, 1.1978021978]
     assert netopt.solve(ARCS, problem, netopt.PushSum(), stop=Stop(steps=3)).x == pytest.approx(worked)
     lossy = netopt.solve(ARCS, problem, netopt.PushSum(), stop=Stop(steps=300), links=Links(loss=0.3, protected=False))
-    assert lossy.feasibility < 1e-6 and abs(lossy.x[0] - 1.5) > 0.01 and "no guarantee under loss" in lossy.notes[0]
+    assert lossy.feasibility < 1e-6
+    assert abs(lossy.x[0] - 1.5) > 0.01
+    assert "no guarantee under loss" in lossy.notes[0]
 
 
 @pytest.mark.parametrize("method", ["extra", "gradient_tracking", "admm", "push_diging"])
 def test_a_users_costs_are_summed_over_one_shared_x(method):
-    cost, nodes = PlainXiaoBoyd.drawn(8, 0), np.arange(8)
+    cost = PlainXiaoBoyd.drawn(8, 0)
+    nodes = np.arange(8)
     best = brentq(lambda w: cost.gradient(nodes, np.full(8, w)).sum(), -100, 100)
     result = netopt.solve(nx.wheel_graph(8), cost, METHODS[method](), stop=Stop(gap=1e-12))
-    assert result.x == pytest.approx([best], abs=1e-4) and "share one w" in result.notes[0]
+    assert result.x == pytest.approx([best], abs=1e-4)
+    assert "share one w" in result.notes[0]
     assert result.optimum == pytest.approx(cost.value(nodes, np.full(8, best)).sum(), rel=1e-12)
 
 
@@ -157,7 +178,8 @@ def test_without_an_optimum_the_gradient_is_the_certificate():
     problem = {"kind": "elastic_net", "features": 510, "rows": 30, "density": 0.05, "lambda": 0.1, "lower": -0.3}
     config = {"graph": {"kind": "ring", "nodes": 40}, "problem": problem, "record": {"every": 50}}
     result, other = (netopt.run(config, {"method.kind": kind}) for kind in ("pg_extra", "mc_bcd"))
-    assert (result.status, result.optimum) == ("converged", None) and result.x == pytest.approx(other.x, abs=1e-4)
+    assert (result.status, result.optimum) == ("converged", None)
+    assert result.x == pytest.approx(other.x, abs=1e-4)
 
 
 def test_a_files_directions_are_kept_only_when_asked(write):

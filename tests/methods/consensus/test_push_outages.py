@@ -28,15 +28,18 @@ LINKS = {
 FEATURES = np.random.default_rng(0).standard_normal((24, 3))
 TARGETS = FEATURES @ [1, -2, 3] + np.linspace(-2, 2, 24)
 RIDGE = netopt.Ridge(FEATURES, TARGETS, lambda_=0.2)
-VALUES, WEIGHTS = np.array([4.0, -1, 0, 7, 2, -3]), np.array([1.0, 2, 3, 1, 5, 2])
+VALUES = np.array([4.0, -1, 0, 7, 2, -3])
+WEIGHTS = np.array([1.0, 2, 3, 1, 5, 2])
 
 
 class SerialPush:
     """Moves rows of mass, whose last column is the weight. It takes each message's fate from the run's log."""
 
     def __init__(self, log, links, least_weights):
-        self.log, self.least_weights = log, least_weights
-        self.protected, self.late = links.protected, int(links.delay / (links.round_seconds or np.inf))
+        self.log = log
+        self.least_weights = least_weights
+        self.protected = links.protected
+        self.late = int(links.delay / (links.round_seconds or np.inf))
         self.undelivered = {}  # for each arc, the shares under way, with the rounds in which they left
         self.due = {}  # the round in which a message left, by its arc and its turn to arrive
 
@@ -60,16 +63,20 @@ class SerialPush:
 
 def serial_push_sum(f, push, rounds, step):
     lipschitz = np.array([np.linalg.eigvalsh(f.hessian(node, f.start[0]))[-1] for node in range(f.nodes)])
-    u, v = f.start, np.ones(f.nodes)
+    u = f.start
+    v = np.ones(f.nodes)
     for k in range(rounds):
         lengths = np.minimum(oracles.falling(step, k), 2 * v / lipschitz)
         held = push(np.c_[u - lengths[:, None] * f.gradients(u / v[:, None]), v], k)
-        u, v = held[:, :-1], held[:, -1]
+        u = held[:, :-1]
+        v = held[:, -1]
     return u / v[:, None]
 
 
 def serial_push_diging(f, push, rounds, step):
-    u, y, v = f.start, f.gradients(f.start), np.ones((f.nodes, 1))
+    u = f.start
+    y = f.gradients(f.start)
+    v = np.ones((f.nodes, 1))
     for k in range(rounds):
         before = f.gradients(u / v)
         u, y, v = np.split(push(np.c_[u - step * np.minimum(1, v) * y, y, v], k), [3, 6], axis=1)
@@ -100,10 +107,12 @@ def test_each_copy_is_that_of_the_serial_loop(tmp_path, method, serial, accuracy
 @pytest.mark.parametrize("links", LINKS)
 @pytest.mark.parametrize("graph", GRAPHS)
 def test_each_average_is_that_of_the_serial_loop(graph, links):
-    links, problem = Links(**LINKS[links]), netopt.Consensus(VALUES, weights=WEIGHTS)
+    links = Links(**LINKS[links])
+    problem = netopt.Consensus(VALUES, weights=WEIGHTS)
     options = {"stop": Stop(steps=35), "record": Record(messages=True)}
     result = netopt.solve(GRAPHS[graph], problem, netopt.PushSum(), links=links, **options)
-    push, held = SerialPush(result.messages, links, 1e-4 * WEIGHTS), np.c_[WEIGHTS * VALUES, WEIGHTS]
+    push = SerialPush(result.messages, links, 1e-4 * WEIGHTS)
+    held = np.c_[WEIGHTS * VALUES, WEIGHTS]
     for k in range(35):
         held = push(held, k)
     assert result.x == pytest.approx(held[:, 0] / held[:, 1], abs=1e-8)
@@ -122,7 +131,8 @@ def test_they_reach_the_optimum_without_an_excursion(method, accuracy, graph, li
     options = {"stop": Stop(steps=10_000), "record": Record(every=20)}
     result = netopt.solve(GRAPHS[graph], RIDGE, method, links=Links(**SAFE[links]), **options)
     best = np.linalg.solve(FEATURES.T @ FEATURES / 24 + 0.2 * np.eye(3), FEATURES.T @ TARGETS / 24)
-    assert result.x == pytest.approx(best, abs=accuracy) and result.feasibility < 3 * accuracy
+    assert result.x == pytest.approx(best, abs=accuracy)
+    assert result.feasibility < 3 * accuracy
     assert result.trace["feasibility"].max() < 20
 
 
@@ -140,4 +150,5 @@ def test_a_checkpoint_from_before_the_split_resumes_with_the_mass_that_was_under
     folder = shutil.copytree(ROOT / "tests/methods/consensus/push_outage", tmp_path / "old")
     start = netopt.run(folder / "config.yaml", {"links": None, "stop": {"gap": 1e-12}})
     result = netopt.resume(folder, {"stop": {"steps": 300}})
-    assert result.x == pytest.approx(start.x, abs=1e-9) and result.summary["gradients"] is None
+    assert result.x == pytest.approx(start.x, abs=1e-9)
+    assert result.summary["gradients"] is None
