@@ -9,7 +9,10 @@ from scipy.io import savemat
 
 
 def case_text(generators, costs, demand, edges=((1, 2),)):
-    """A generator is (bus, Pmin, Pmax), or has a status after those. The first bus has all the demand."""
+    """Return the text of a case whose first bus has all the demand.
+
+    A generator is (bus, Pmin, Pmax), or has a status after those.
+    """
     buses = sorted({1, *(bus for edge in edges for bus in edge)})
     tables = {
         "bus": [f"{bus} 1 {demand if bus == 1 else 0} 0 0 0 1 1 0 135 1 1.05 0.95" for bus in buses],
@@ -35,7 +38,10 @@ def mat_bytes(variables, **options):
 
 
 def mixed_case(seed, kinds=4):
-    """Linear, quadratic, piecewise-linear and cubic costs, on a grid of 20 buses. Also each cost, for CVXPY."""
+    """Return a case with linear, quadratic, piecewise-linear and cubic costs, on a grid of 20 buses.
+
+    The result is its text, its graph, its generators, the terms of each cost for CVXPY, and its demand.
+    """
     rng = np.random.default_rng(seed)
     graph = nx.convert_node_labels_to_integers(nx.grid_2d_graph(4, 5), first_label=1)
     generators = []
@@ -43,17 +49,20 @@ def mixed_case(seed, kinds=4):
     terms = []
     for k in range(14):
         least = int(rng.choice([0, 10]))
-        generators.append((int(rng.integers(1, 21)), least, least + int(rng.choice([0, 40, 90, 150]))))
+        bus = int(rng.integers(1, 21))
+        most = least + int(rng.choice([0, 40, 90, 150]))
+        generators.append((bus, least, most))
         slope = int(rng.integers(10, 16))
         if k % kinds == 2:
             powers = [20, 45, 70, 100]
             values = np.cumsum([7, 25 * slope, 25 * (slope + 1), 30 * (slope + 4)])
             costs.append("1 0 0 4 " + " ".join(f"{p} {v}" for p, v in zip(powers, values, strict=True)))
-            terms.append(
-                [(s, v - s * p) for s, p, v in zip((slope, slope + 1, slope + 4), powers, values, strict=False)]
-            )
+            slopes = (slope, slope + 1, slope + 4)
+            terms.append([(s, v - s * p) for s, p, v in zip(slopes, powers, values, strict=False)])
         else:
-            terms.append([1e-4 * (k % kinds == 3), 0.02 * (k % kinds > 0), slope, 5])
+            cubic = 1e-4 if k % kinds == 3 else 0.0
+            quadratic = 0.02 if k % kinds > 0 else 0.0
+            terms.append([cubic, quadratic, slope, 5])
             costs.append("2 0 0 4 " + " ".join(map(str, terms[-1])))
     demand = sum(least + rng.uniform(0.3, 0.7) * (most - least) for _, least, most in generators)
     return case_text(generators, costs, demand, list(graph.edges)), graph, generators, terms, demand

@@ -32,12 +32,18 @@ def command(tmp_path, monkeypatch, capsys):
     from netopt import cli
 
     monkeypatch.chdir(tmp_path)
-    return lambda *arguments: (cli.main(list(map(str, arguments))), *capsys.readouterr())
+
+    def command(*arguments):
+        status = cli.main(list(map(str, arguments)))
+        out, error = capsys.readouterr()
+        return status, out, error
+
+    return command
 
 
 @pytest.fixture
 def real_data():
-    """Other people's files, which are not part of the project."""
+    """Return the folder of other people's data sets, which are not part of the project, or skip the test."""
     folder = Path(os.environ.get("NETOPT_TEST_DATA") or Path(__file__).parents[2] / "shared" / "data")
     if not (folder / "expected.json").exists():
         pytest.skip("no real data sets; NETOPT_TEST_DATA names their folder")
@@ -45,7 +51,7 @@ def real_data():
 
 
 def pytest_runtest_logreport(report):
-    """An assertion that fails on one rank would leave the others waiting."""
+    """Abort all ranks when a test fails on one, which would otherwise leave the others waiting."""
     mpi = sys.modules.get("mpi4py.MPI")
     if report.failed and mpi and mpi.Is_initialized() and mpi.COMM_WORLD.size > 1:
         os.write(2, f"\nrank {mpi.COMM_WORLD.rank}: {report.nodeid}\n{report.longreprtext}\n".encode())

@@ -6,13 +6,15 @@ from scipy.special import expit
 
 
 class Learning:
+    """The nodes' costs in a ridge, lasso or logistic problem whose rows are split evenly among them."""
+
     def __init__(self, kind, features, targets, strength, nodes):
         self.kind = kind
         self.strength = strength
         self.nodes = nodes
         self.rows = len(targets)
         self.parts = list(zip(np.array_split(features, nodes), np.array_split(targets, nodes), strict=True))
-        self.ridge = (kind != "lasso") * strength / nodes
+        self.ridge = 0.0 if kind == "lasso" else strength / nodes
         self.start = np.zeros((nodes, features.shape[1]))
 
     def gradient(self, node, w):
@@ -29,27 +31,33 @@ class Learning:
         return np.array([self.gradient(node, w) for node, w in enumerate(copies)])
 
     def prox(self, copies, step):
-        return np.sign(copies) * np.maximum(abs(copies) - step * (self.kind == "lasso") * self.strength / self.nodes, 0)
+        threshold = step * self.strength / self.nodes if self.kind == "lasso" else 0.0
+        return np.sign(copies) * np.maximum(abs(copies) - threshold, 0)
 
 
 def mixing_matrix(graph):
+    """Return the matrix of the lazy Metropolis weights."""
     metropolis = np.zeros((len(graph), len(graph)))
     for i, j in graph.edges:
-        metropolis[i, j] = metropolis[j, i] = 1 / (1 + max(graph.degree[i], graph.degree[j]))
+        weight = 1 / (1 + max(graph.degree[i], graph.degree[j]))
+        metropolis[i, j] = weight
+        metropolis[j, i] = weight
     return np.eye(len(graph)) + (metropolis - np.diag(metropolis.sum(axis=1))) / 2
 
 
 def push_matrix(graph):
+    """Return the matrix in which each node splits its mass equally among itself and its arcs out."""
     arcs = nx.to_numpy_array(graph, sorted(graph), weight=None).T + np.eye(len(graph))
     return arcs / arcs.sum(axis=0)
 
 
 def falling(step, k):
+    """Return the step size in epoch k, with the default decay."""
     return step / (1 + k / 10) ** 0.75
 
 
 def dgd(f, graph, rounds, step, late=0):
-    """Neighbours' values are `late` rounds old, and 0 until the first comes."""
+    """Return the copies after DGD's rounds. Neighbours' values are `late` rounds old, and 0 until the first comes."""
     mix = mixing_matrix(graph)
     history = [f.start] * (late + 1)
     own = np.diag(np.diag(mix))
@@ -76,11 +84,13 @@ def gradient_tracking(f, graph, rounds, step):
     y = f.gradients(f.start)
     for _ in range(rounds):
         following = mix @ (w - step * y)
-        w, y = following, mix @ y + f.gradients(following) - f.gradients(w)
+        y = mix @ y + f.gradients(following) - f.gradients(w)
+        w = following
     return w
 
 
 def admm(f, graph, rounds, rho, lost=()):
+    """Return the copies after ADMM's rounds. `lost` has the round, source and target of each lost message."""
     w = f.start.copy()
     z = {(i, j): f.start[0] for i in graph for j in graph[i]}
     for k in range(rounds):
@@ -88,9 +98,9 @@ def admm(f, graph, rounds, rho, lost=()):
             pull = sum(z[i, j] for j in graph[i])
             weight = rho * graph.degree[i]
             for _ in range(30):
-                w[i] -= np.linalg.solve(
-                    f.hessian(i, w[i]) + weight * np.eye(len(pull)), f.gradient(i, w[i]) - pull + weight * w[i]
-                )
+                hessian = f.hessian(i, w[i]) + weight * np.eye(len(pull))
+                gradient = f.gradient(i, w[i]) - pull + weight * w[i]
+                w[i] -= np.linalg.solve(hessian, gradient)
         z = {(i, j): z[i, j] if (k, j, i) in lost else (z[i, j] + 2 * rho * w[j] - z[j, i]) / 2 for i, j in z}
     return w
 

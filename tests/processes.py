@@ -2,6 +2,7 @@
 
 import contextlib
 import csv
+import functools
 import json
 import os
 import signal
@@ -14,22 +15,26 @@ ROOT = Path(__file__).parents[1]
 NETOPT = [sys.executable, "-m", "netopt"]
 TIMEOUT = 300
 
-_ASK = "from netopt.mpi import launcher as l; import json; print(json.dumps([l.find_launcher(), l.PERMISSIONS]))"
-_launcher = []
+_FIND_LAUNCHER = """
+import json
+from netopt.mpi import launcher
+print(json.dumps([launcher.find_launcher(), launcher.PERMISSIONS]))
+"""
 
 
+@functools.cache
 def launcher():
-    """The mpiexec and its environment, found by a child so that this process loads no MPI."""
-    if not _launcher:
-        _launcher.extend(json.loads(subprocess.check_output([sys.executable, "-c", _ASK], timeout=TIMEOUT)))
-    return _launcher
+    """Return the mpiexec and its environment, which a child finds so that this process loads no MPI."""
+    return json.loads(subprocess.check_output([sys.executable, "-c", _FIND_LAUNCHER], timeout=TIMEOUT))
 
 
 @contextlib.contextmanager
 def started(command, ranks=None, env=None, **options):
+    """Start a command, under the launcher if `ranks` is given, and end its process group on leaving."""
     if ranks:
-        command = [launcher()[0], "-n", ranks, *command]
-        env = {**launcher()[1], **(env or {})}
+        mpiexec, permissions = launcher()
+        command = [mpiexec, "-n", ranks, *command]
+        env = {**permissions, **(env or {})}
     options = {"stdout": subprocess.PIPE, "stderr": subprocess.PIPE, "stdin": subprocess.DEVNULL, **options}
     with subprocess.Popen(
         list(map(str, command)), env={**os.environ, **(env or {})}, text=True, start_new_session=True, **options
@@ -44,12 +49,14 @@ def started(command, ranks=None, env=None, **options):
 
 
 def finished(command, **options):
+    """Run a command to its end, and return its status and output."""
     with started(command, **options) as process:
         out, err = process.communicate(timeout=TIMEOUT)
     return subprocess.CompletedProcess(command, process.returncode, out, err)
 
 
 def netopt(*arguments, **options):
+    """Run netopt's command line in a process of its own."""
     return finished([*NETOPT, *arguments], **options)
 
 
@@ -66,7 +73,7 @@ def rows_of(path):
 
 
 def outcome_in(folder):
-    """All of a run's folder that a seed fixes."""
+    """Return all of a run's folder that a seed fixes."""
     files = {file.name: file.read_bytes() for file in folder.glob("*.csv")}
     summary = json.loads((folder / "summary.json").read_text())
     varying = ("solve_seconds", "ranks", "mpi_messages", "mpi_version")
@@ -77,6 +84,7 @@ def outcome_in(folder):
 
 
 def wait_until(condition, process):
+    """Wait for a condition, and fail if the process ends or the timeout passes first."""
     deadline = time.monotonic() + TIMEOUT
     while not condition():
         assert time.monotonic() < deadline

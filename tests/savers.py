@@ -12,6 +12,8 @@ PACKERS = [bytes, gzip.compress, bz2.compress, lzma.compress]
 
 
 class Text(NamedTuple):
+    """A way to save a text: its encoding, its line ends and its compression."""
+
     encoding: str = "utf-8"
     line_end: str = "\n"
     last_line_end: bool = True
@@ -26,6 +28,8 @@ class Text(NamedTuple):
 
 
 class Sheet(NamedTuple):
+    """A way to save a table as delimited text."""
+
     delimiter: str = ","
     point: str = "."
     title: tuple = ()
@@ -74,7 +78,7 @@ sheets = st.builds(
     text=texts,
 )
 
-_SLIPS = [
+_TYPOS = [
     *"[]{}()<>\"'*&!%#,;:|=-+._/\\ \t\n\r\0019eé",
     "",
     "\n\n",
@@ -100,12 +104,12 @@ _SLIPS = [
 
 @st.composite
 def damaged(draw, data):
-    """`data` with a few stretches cut, replaced or copied, or else any bytes at all."""
+    """Draw `data` with a few stretches cut, replaced or copied, or else any bytes at all."""
     if draw(st.integers(0, 9)) == 9:
         return draw(st.sampled_from([b"", b"\xff\xfe", b"\x1f\x8b\x08", data[:20]])) + draw(st.binary(max_size=60))
     for _ in range(draw(st.integers(1, 4))):
         start, source = (draw(st.integers(0, len(data))) for _ in range(2))
         copied = st.integers(1, 30).map(lambda length, data=data, source=source: data[source : source + length])
-        insert = draw(st.sampled_from(_SLIPS).map(str.encode) | st.binary(max_size=2) | copied)
+        insert = draw(st.sampled_from(_TYPOS).map(str.encode) | st.binary(max_size=2) | copied)
         data = data[:start] + insert + data[start + draw(st.sampled_from([0, 0, 1, 1, 2, 5, 20, 999])) :]
     return data

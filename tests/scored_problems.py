@@ -15,13 +15,15 @@ NODES = 6
 
 
 class Scored(NamedTuple):
+    """A problem, with functions of x for its objective and its true relative gap."""
+
     problem: Any
     objective: Callable
     gap: Callable
     size: float = 0.0  # of what the objective is rounded with, if that is more than the objective
 
 
-class Wells:
+class ScaledQuadratic:
     """f_i(x) = scale · (offset + Σ_k ½ a_ik (units_k x_k − c_ik)²), as a user would write it."""
 
     def __init__(self, rng, scale, offset, unit):
@@ -46,7 +48,7 @@ class Wells:
 
 
 def own_cost(rng, scale, offset, unit, shared, with_optimum):
-    cost = Wells(rng, scale, offset, unit)
+    cost = ScaledQuadratic(rng, scale, offset, unit)
     nodes = np.arange(NODES)
     if shared:
         best = (cost.a * cost.c).sum(axis=0) / cost.a.sum(axis=0) / cost.units
@@ -64,9 +66,8 @@ def own_cost(rng, scale, offset, unit, shared, with_optimum):
 
 
 def quadratic(rng, scale, offset, unit):
-    """Moving each c_i by offset / a_i adds a constant wherever the x sum to 0."""
-    a = rng.integers(0, 3, NODES)
-    a = 2.0**a
+    """Return an allocation. Moving each c_i by offset / a_i adds a constant wherever the x sum to 0."""
+    a = 2.0 ** rng.integers(0, 3, NODES)
     size = np.sqrt(unit)
     c = size * (rng.normal(size=NODES) + offset / a)
     near = c - size * offset / a
@@ -96,7 +97,7 @@ def smooth(rng, scale, offset, unit):
     matrix = root.T @ root / len(root)
     best = np.linalg.solve(matrix, load)
 
-    class Springs:
+    class CoupledQuadratic:
         def value(self, x):
             return scale * (offset + (units * x) @ matrix @ (units * x) / 2 - load @ (units * x))
 
@@ -109,11 +110,11 @@ def smooth(rng, scale, offset, unit):
     def gap(x):
         return (units * x - best) @ matrix @ (units * x - best) / (best @ load)
 
-    return Scored(netopt.Smooth(Springs()), Springs().value, gap, size=scale * (best @ load))
+    return Scored(netopt.Smooth(CoupledQuadratic()), CoupledQuadratic().value, gap, size=scale * (best @ load))
 
 
 def _features(rng, count, unit):
-    """Each row comes with its negative, so that a constant in the targets is a constant in the objective."""
+    """Return rows that each come with their negative, so that a constant in the targets is one in the objective."""
     rows = 20 if count < 100 else 600
     half = sparse.random_array((rows, count), density=min(1, 12 / count), rng=rng, data_sampler=rng.standard_normal)
     half = half.toarray() * np.r_[unit, np.ones(count - 1)]
@@ -138,13 +139,13 @@ def _coordinate_descent(hessian, pull, l1):
 
 
 def regression(rng, scale, offset, unit, kind, count):
-    """The targets and the l1 term are √scale times as large, so that the objective is scale times as large."""
+    """Return a regression whose targets and l1 term are √scale times as large, and so its objective scale times."""
     features = _features(rng, count, unit)
     size = np.sqrt(scale)
     targets = size * (features[:, 1:] @ rng.normal(size=count - 1) + 0.3 * rng.normal(size=len(features)) + offset)
     targets += size * features[:, 0] / unit
-    ridge = 0.05 * (kind != "lasso")
-    l1 = 0.01 * size * (kind != "ridge")
+    ridge = 0.0 if kind == "lasso" else 0.05
+    l1 = 0.0 if kind == "ridge" else 0.01 * size
     problem = {
         "ridge": lambda: netopt.Ridge(features, targets, lambda_=ridge),
         "lasso": lambda: netopt.Lasso(features, targets, lambda_=l1),
@@ -166,7 +167,7 @@ def regression(rng, scale, offset, unit, kind, count):
 
 
 def classifier(rng, scale, offset, unit, kind, count):
-    """The features are √scale times as large, and λ scale times, which leaves the objective as it is."""
+    """Return a classifier whose features are √scale times as large, and λ scale times, which keeps the objective."""
     plain = _features(rng, count, unit)
     labels = np.sign(plain[:, 1:] @ rng.normal(size=count - 1) + plain[:, 0] / unit + rng.normal(size=len(plain)))
     features = plain * np.sqrt(scale)
@@ -187,7 +188,7 @@ def classifier(rng, scale, offset, unit, kind, count):
         return objective(w / np.sqrt(scale))
 
     def least_hinge():
-        """The dual's value, which is never above the optimum."""
+        """Return the dual's value, which is never above the optimum."""
 
         def negated_dual(alpha):
             w = signed.T @ alpha / (0.05 * len(signed))
@@ -202,5 +203,5 @@ def classifier(rng, scale, offset, unit, kind, count):
         least = least_logistic() if kind == "logistic" else least_hinge()
         return (objective(w) - least) / (objective(0 * w) - least)
 
-    problem = (netopt.Logistic if kind == "logistic" else netopt.SVM)(features, labels, lambda_=ridge)
-    return Scored(problem, objective, gap)
+    make = netopt.Logistic if kind == "logistic" else netopt.SVM
+    return Scored(make(features, labels, lambda_=ridge), objective, gap)

@@ -33,7 +33,8 @@ def test_shipped_configs_converge(config):
 def test_configs_in_the_docs_converge_or_are_those_of_the_course(write):
     lessons = {path.read_text() for path in COURSE.glob("*.yaml")}
     assert lessons < set(blocks("yaml"))
-    assert all(statuses(netopt.run(write("c.yaml", block))) == {"converged"} for block in set(blocks("yaml")) - lessons)
+    for block in set(blocks("yaml")) - lessons:
+        assert statuses(netopt.run(write("c.yaml", block))) == {"converged"}
 
 
 @pytest.mark.parametrize(
@@ -41,7 +42,7 @@ def test_configs_in_the_docs_converge_or_are_those_of_the_course(write):
 )
 @pytest.mark.slow
 def test_commands_in_the_docs_succeed(page, tmp_path, command):
-    """All but those that install, and those for a cluster, which have scripts of their own."""
+    """Commands that install, and those for a cluster, are left out: they have scripts of their own."""
     shutil.copytree(ROOT / "configs", tmp_path / "configs")
     for line in "".join(blocks("sh", [page])).splitlines():
         line, _, file = line.partition(" > ")
@@ -99,10 +100,8 @@ def test_links_and_named_files_lead_somewhere():
             target = page.parent / link if link else page
             assert target.exists(), (page, link)
             titles = re.findall(r"(?m)^#+ (.*)", target.read_text()) if anchor else [""]
-            assert anchor in [re.sub(r"[^\w -]", "", title.lower()).replace(" ", "-") for title in titles], (
-                page,
-                anchor,
-            )
+            anchors = [re.sub(r"[^\w -]", "", title.lower()).replace(" ", "-") for title in titles]
+            assert anchor in anchors, (page, anchor)
         for name in re.findall(r"`(\w+/[\w/]+\.(?:py|yaml|sh|c))`", page.read_text()):
             assert any((ROOT / folder / name).exists() for folder in ("", "netopt", "tests")), (page, name)
 

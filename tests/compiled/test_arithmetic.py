@@ -12,7 +12,7 @@ from netopt.compiled import draws, elementary, exact, lanes
 
 
 @numba.njit
-def both(x):
+def exp_and_softplus(x):
     exp = np.empty_like(x)
     softplus = np.empty_like(x)
     for i in range(len(x)):
@@ -28,14 +28,14 @@ def test_exp_and_softplus_match_high_precision_arithmetic():
         powers = [Decimal(value).exp() for value in x]
         exp = np.array(powers, float)
         softplus = np.array([(1 + power).ln() for power in powers], float)
-    assert (abs(both(x)[0] - exp) <= 2 * np.spacing(exp)).all()
-    assert (abs(both(x)[1] - softplus) <= 4 * np.spacing(softplus)).all()
+    assert (abs(exp_and_softplus(x)[0] - exp) <= 2 * np.spacing(exp)).all()
+    assert (abs(exp_and_softplus(x)[1] - softplus) <= 4 * np.spacing(softplus)).all()
 
 
 def test_a_value_does_not_depend_on_its_place_in_a_vector():
     x = np.random.default_rng(1).normal(0, 30, 301)
-    alone = np.hstack([both(x[i : i + 1]) for i in range(len(x))])
-    assert np.array(both(x)).tobytes() == alone.tobytes()
+    alone = np.hstack([exp_and_softplus(x[i : i + 1]) for i in range(len(x))])
+    assert np.array(exp_and_softplus(x)).tobytes() == alone.tobytes()
 
 
 @numba.njit(error_model="numpy")
@@ -56,12 +56,12 @@ def test_lanes_have_the_bits_of_single_floats_and_write_nothing_past_their_count
     for column in range(lanes.LANES):
         found = np.full((2, count + 8), -1.0)
         column_in_lanes(rows, listed, column, *found)
-        assert found[:, :count].tobytes() == np.array(both(rows[listed, column])).tobytes()
+        assert found[:, :count].tobytes() == np.array(exp_and_softplus(rows[listed, column])).tobytes()
         assert (found[:, count:] == -1).all()
 
 
 def test_extreme_arguments():
-    exp, softplus = both(np.array([1e300, -1e300, np.nan]))
+    exp, softplus = exp_and_softplus(np.array([1e300, -1e300, np.nan]))
     assert softplus[0] == 1e300
     assert softplus[1] < 1e-250
     assert exp[0] > 1e250
@@ -101,7 +101,7 @@ def first_bits(key, steps):
 
 @numba.njit
 def aliased(bits, table):
-    return np.array([draws.from_alias(word, table) for word in bits])
+    return np.array([draws.from_alias(one_draw, table) for one_draw in bits])
 
 
 def test_seeds_and_purposes_share_no_stream():

@@ -115,7 +115,7 @@ def test_a_cached_kernel_loads_without_the_compiler_and_others_still_compile(tmp
 
 
 #: It prints its answer for each type, and for each save whether another process would have found the lock taken.
-WATCHED = """
+REPORTING_LOCKS = """
 import subprocess, sys
 import numpy as np
 from netopt.compiled import cache
@@ -139,18 +139,19 @@ for kind in sys.argv[1:]:
 
 
 def words_of(script, cache, *arguments, **env):
+    """Run a script with this folder as its cache, and return the words that it prints."""
     done = finished([sys.executable, script, *arguments], env={"NUMBA_CACHE_DIR": str(cache), **env})
     assert done.returncode == 0, done.stderr
     return done.stdout.split()
 
 
 def test_every_save_holds_the_lock_whatever_made_the_stored_code_unfit(write, tmp_path):
-    script = write("one/watched.py", WATCHED)
+    script = write("one/locks.py", REPORTING_LOCKS)
     cache = tmp_path / "cache"
     compiled = ["locked", "42"]
     assert words_of(script, cache, "i8") == compiled
     assert words_of(script, cache, "i8", NUMBA_CPU_NAME="generic") == compiled
-    assert words_of(write("another/watched.py", WATCHED), cache, "i8") == ["42"]
+    assert words_of(write("another/locks.py", REPORTING_LOCKS), cache, "i8") == ["42"]
     for damage in (lambda code: b"", lambda code: code[:-1], lambda code: code[:999] + b"?!" + code[1001:]):
         for path in cache.rglob("*.code"):
             path.write_bytes(damage(path.read_bytes()))
@@ -159,7 +160,7 @@ def test_every_save_holds_the_lock_whatever_made_the_stored_code_unfit(write, tm
 
 
 def test_a_file_that_holds_the_code_for_other_types_is_not_believed(write, tmp_path):
-    script = write("watched.py", WATCHED)
+    script = write("locks.py", REPORTING_LOCKS)
     words_of(script, tmp_path, "i8", "f8")
     one, other = tmp_path.rglob("*.code")
     one.write_bytes(other.read_bytes())
@@ -167,7 +168,7 @@ def test_a_file_that_holds_the_code_for_other_types_is_not_believed(write, tmp_p
 
 
 def test_code_that_no_run_has_used_for_a_month_is_deleted(write, tmp_path):
-    script = write("watched.py", WATCHED)
+    script = write("locks.py", REPORTING_LOCKS)
     words_of(script, tmp_path, "i8", "f8")
     earlier_version = write("netopt/kernels-0123/function.nbi", "").parent
     for path in (tmp_path / "netopt").rglob("*"):
@@ -183,18 +184,18 @@ import llvmlite.ir.values, numba, numba.core.cpu, numba.core.runtime
 import numpy as np
 
 numba.njit(lambda: 0)()  # Numba imports what it needs itself
-{hiding}
+{removal}
 from netopt.compiled.jit import c_function, kernel
 from netopt.compiled.native import in_registers, prefer_wide_vectors
 
 @kernel
 def sum_of_squares(values, spare):
     prefer_wide_vectors()
-    room = in_registers(spare, len(values))
+    scratch = in_registers(spare, len(values))
     total = 0.0
     for k in range(len(values)):
-        room[k] = values[k] ** 2
-        total += room[k]
+        scratch[k] = values[k] ** 2
+        total += scratch[k]
     return total
 
 def doubled(number):
@@ -205,7 +206,7 @@ references = sys.getrefcount(spare)
 print(sum_of_squares(np.arange(4.0), spare), sum_of_squares(np.arange(10.0), spare))
 print(c_function(doubled, "i8(i8)").ctypes(21), sys.getrefcount(spare) - references)
 """
-HIDINGS = {
+REMOVALS = {
     "runtime": "del numba.core.runtime.rtsys",
     "options": "del numba.core.cpu.CPUTargetOptions",
     "callbacks": """
@@ -233,8 +234,8 @@ llvmlite.ir.values.Function.attributes = property(
 }
 
 
-@pytest.mark.parametrize("hidden", HIDINGS)
-def test_kernels_run_without_an_internal_of_numba_or_llvmlite(write, tmp_path, hidden):
-    script = write("script.py", USING_INTERNALS.format(hiding=HIDINGS[hidden]))
+@pytest.mark.parametrize("removed", REMOVALS)
+def test_kernels_run_without_an_internal_of_numba_or_llvmlite(write, tmp_path, removed):
+    script = write("script.py", USING_INTERNALS.format(removal=REMOVALS[removed]))
     for _ in ("compiling", "loading"):
         assert words_of(script, tmp_path / "cache") == ["14.0", "285.0", "42", "0"]

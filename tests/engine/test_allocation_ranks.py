@@ -30,16 +30,17 @@ RUNS = {
     "closed form": (COMPLETE, COSTS, {"probabilities": "max_sigma"}),
     "least radius": ({"kind": "ring", "nodes": 8}, COSTS, {"probabilities": "min_radius"}),
     "consensus": (GRID, {"kind": "consensus"}, {}),
-    **{
-        f"{kind} {name}": (graph, problem, {"kind": kind})
-        for kind in ("center_free", "projected_gradient")
-        for name, graph, problem in (
-            ("grid", GRID, COSTS),
-            ("complete", COMPLETE, COSTS),
-            ("few nodes", {"kind": "path", "nodes": 4}, COSTS),
-            ("scattered", {"kind": "random_tree", "nodes": 40, "partition": "blocks"}, {"kind": "projection"}),
-        )
-    },
+}
+IN_ROUNDS = {
+    "grid": (GRID, COSTS),
+    "complete": (COMPLETE, COSTS),
+    "few nodes": ({"kind": "path", "nodes": 4}, COSTS),
+    "scattered": ({"kind": "random_tree", "nodes": 40, "partition": "blocks"}, {"kind": "projection"}),
+}
+RUNS |= {
+    f"{kind} {name}": (graph, problem, {"kind": kind})
+    for kind in ("center_free", "projected_gradient")
+    for name, (graph, problem) in IN_ROUNDS.items()
 }
 SCRIPT = """
 import pickle, sys, netopt

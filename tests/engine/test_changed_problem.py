@@ -27,7 +27,7 @@ class Cost:
 
 
 class Cost:
-    """Σ offset + (x − c)² / 2 + bend × log cosh x."""
+    """The cost offset + (x − c)² / 2 + bend × log cosh x."""
 
     def __init__(self, centres=CENTRES, offset=0.0, bend=0.0, bound=2.0):
         self.centres = centres
@@ -53,7 +53,7 @@ class Function(Cost):
         return super().gradient(node, x[node])
 
 
-WAYS = {
+PATTERNS = {
     "paths": lambda **terms: (Cost(**terms), None),
     "rounds": lambda **terms: (Cost(**terms), netopt.EXTRA(step=0.2)),
     "token": lambda **terms: (netopt.Smooth(Function(**terms)), None),
@@ -73,28 +73,28 @@ def header_of(folder):
         return json.loads(archive["header"].tobytes())
 
 
-@pytest.mark.parametrize("way", WAYS)
+@pytest.mark.parametrize("pattern", PATTERNS)
 @pytest.mark.parametrize(
     "change",
     [{"centres": -CENTRES}, {"centres": CENTRES[::-1]}, {"centres": CENTRES + 1e-8}, {"bend": 0.01}, {"bound": 2.001}],
     ids=["negated", "reordered", "nudged", "same at the start", "lipschitz"],
 )
-def test_a_changed_cost_is_refused_even_behind_a_large_constant(tmp_path, way, change):
-    solve(tmp_path, *WAYS[way](offset=1e18))
+def test_a_changed_cost_is_refused_even_behind_a_large_constant(tmp_path, pattern, change):
+    solve(tmp_path, *PATTERNS[pattern](offset=1e18))
     (tmp_path / "replay.json").write_text("damaged, and not yet to be set aside")
     before = contents(tmp_path)
     with pytest.raises(InputError, match="The problem was another"):
-        solve(tmp_path, *WAYS[way](offset=1e18, **change), epochs=8)
+        solve(tmp_path, *PATTERNS[pattern](offset=1e18, **change), epochs=8)
     assert contents(tmp_path) == before
 
 
-@pytest.mark.parametrize("way", WAYS)
-def test_a_changed_constant_is_refused_and_another_rounding_is_not(tmp_path, way):
-    solve(tmp_path, *WAYS[way]())
+@pytest.mark.parametrize("pattern", PATTERNS)
+def test_a_changed_constant_is_refused_and_another_rounding_is_not(tmp_path, pattern):
+    solve(tmp_path, *PATTERNS[pattern]())
     with pytest.raises(InputError, match="stored objective"):
-        solve(tmp_path, *WAYS[way](offset=1e-6))
-    result = solve(tmp_path, *WAYS[way](centres=CENTRES * (1 + 2e-15)), epochs=8)
-    assert result.x == pytest.approx(netopt.solve(GRAPH, *WAYS[way](), stop=Stop(epochs=8)).x, abs=1e-12)
+        solve(tmp_path, *PATTERNS[pattern](offset=1e-6))
+    result = solve(tmp_path, *PATTERNS[pattern](centres=CENTRES * (1 + 2e-15)), epochs=8)
+    assert result.x == pytest.approx(netopt.solve(GRAPH, *PATTERNS[pattern](), stop=Stop(epochs=8)).x, abs=1e-12)
 
 
 def test_a_cost_with_random_gradients_resumes_with_a_note(tmp_path):

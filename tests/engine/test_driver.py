@@ -56,12 +56,12 @@ def test_seeds_differ_and_repeat():
 
 @pytest.mark.parametrize("every", [1, 1000])
 def test_steps_that_are_too_long_end_as_diverged(every):
-    class Reckless(PlainXiaoBoyd):
+    class TooSmallLipschitz(PlainXiaoBoyd):
         def lipschitz(self, nodes):
             return self.a[nodes] / 10
 
     with np.errstate(all="ignore"):
-        result = netopt.solve(GRAPH, Reckless.drawn(30, 0), record=Record(every=every))
+        result = netopt.solve(GRAPH, TooSmallLipschitz.drawn(30, 0), record=Record(every=every))
     assert result.status == "diverged"
     assert "Lipschitz" in str(result)
     assert result.steps <= 30 * max(every, 10)
@@ -125,10 +125,8 @@ def test_bad_arguments_are_refused(arguments, message):
 @pytest.mark.parametrize("first_gap", [1e-12, 1e-13])
 def test_a_start_near_the_optimum_converges_to_rounding(cost, first_gap):
     start = netopt.solve(GRAPH, cost, stop=Stop(gap=first_gap, epochs=5000)).x
-    assert (
-        netopt.solve(GRAPH, netopt.Allocation(cost, start=start), stop=Stop(gap=1e-6, epochs=5000)).status
-        == "converged"
-    )
+    result = netopt.solve(GRAPH, netopt.Allocation(cost, start=start), stop=Stop(gap=1e-6, epochs=5000))
+    assert result.status == "converged"
 
 
 def test_a_start_far_out_for_a_tiny_weight_gets_a_note():

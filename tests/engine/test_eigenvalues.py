@@ -25,7 +25,8 @@ watch(np.linalg, "eigvals")
 watch(scipy.sparse.linalg, "spsolve")
 threadpoolctl.threadpool_limits(2)
 
-ring, rows = nx.cycle_graph(6), np.random.default_rng(0).standard_normal((18, 12))
+ring = nx.cycle_graph(6)
+rows = np.random.default_rng(0).standard_normal((18, 12))
 ridge = netopt.Ridge(rows, np.arange(18.0))
 cases = {
     "block steps": lambda: (ridge, netopt.MCBCD(update="block")),
@@ -38,7 +39,8 @@ cases = {
 }
 seen = {}
 for name, case in cases.items():
-    calls = seen[name] = []
+    calls = []
+    seen[name] = calls
     result = netopt.solve(ring, *case(), stop=netopt.Stop(steps=1))
 with open(f"{result.rank}.json", "w") as file:
     json.dump(seen, file)
@@ -60,7 +62,7 @@ def ranks(tmp_path_factory):
         ("restarts", "_period"),
         ("skewed chain", "_stationary"),
         ("given chain", "_stationary"),
-        ("push step", "_caution"),
+        ("push step", "_step_factor"),
     ],
 )
 def test_what_all_ranks_need_is_computed_on_rank_0_on_one_thread(ranks, case, function):

@@ -77,7 +77,8 @@ def calls_in_steps(monkeypatch):
 
     def watched(advance):
         def counting(simulation):
-            CountingCost.calls = CountingFunction.calls = 0
+            CountingCost.calls = 0
+            CountingFunction.calls = 0
             step = advance(simulation)
             calls.append((step, CountingCost.calls + CountingFunction.calls))
             return step

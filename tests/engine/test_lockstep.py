@@ -12,15 +12,20 @@ from netopt.engine.paths import interior, waves
 
 @pytest.fixture
 def chosen(monkeypatch):
-    """The ways that runs have taken."""
+    """Return a list that gains the object that runs the interior steps of each run."""
     found = []
-    monkeypatch.setattr(waves, "interior_for", lambda *a: found.append(interior.interior_for(*a)) or found[-1])
+
+    def recording(*arguments):
+        found.append(interior.interior_for(*arguments))
+        return found[-1]
+
+    monkeypatch.setattr(waves, "interior_for", recording)
     return found
 
 
 @pytest.fixture
 def solve(monkeypatch, chosen):
-    """Run a problem of any size in the given way."""
+    """Return a `solve` that runs a problem of any size in the given way: `Lockstep` or `Batches`."""
 
     def solve(way, *arguments, **options):
         monkeypatch.setattr(interior, "_fills_lanes", lambda *_: way is interior.Lockstep)

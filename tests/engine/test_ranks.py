@@ -1,4 +1,4 @@
-"""Run by pytest-mpi, on several ranks at once."""
+"""Tests that pytest-mpi runs on several ranks at once."""
 
 import networkx as nx
 import numpy as np
@@ -71,13 +71,19 @@ def test_messages_too_large_for_any_buffer_cross_both_ways(mpi, nodes, dimension
 def test_a_rank_is_asked_for_the_costs_of_its_own_nodes_only(mpi):
     asked = set()
 
-    class Watched(PlainXiaoBoyd):
+    class Recording(PlainXiaoBoyd):
         def __getattribute__(self, name):
             found = super().__getattribute__(name)
-            watched = name in ("value", "gradient", "lipschitz")
-            return (lambda nodes, *x: asked.update(nodes.tolist()) or found(nodes, *x)) if watched else found
+            if name not in ("value", "gradient", "lipschitz"):
+                return found
 
-    netopt.solve(GRAPHS["grid"], Watched.drawn(60, 0), RCD(tau=4, probabilities="lipschitz"), stop=Stop(epochs=5))
+            def recording(nodes, *x):
+                asked.update(nodes.tolist())
+                return found(nodes, *x)
+
+            return recording
+
+    netopt.solve(GRAPHS["grid"], Recording.drawn(60, 0), RCD(tau=4, probabilities="lipschitz"), stop=Stop(epochs=5))
     assert sorted(node for nodes in mpi.COMM_WORLD.allgather(asked) for node in nodes) == list(range(60))
 
 
@@ -121,8 +127,8 @@ def test_all_ranks_stop_together_on_time_and_on_divergence(mpi):
     assert result.status == "budget"
     assert result.objective == same_steps.objective
 
-    class Reckless(PlainXiaoBoyd):
+    class TooSmallLipschitz(PlainXiaoBoyd):
         def lipschitz(self, nodes):
             return 0.5
 
-    assert netopt.solve(GRAPHS["grid"], Reckless.drawn(60, 0)).status == "diverged"
+    assert netopt.solve(GRAPHS["grid"], TooSmallLipschitz.drawn(60, 0)).status == "diverged"

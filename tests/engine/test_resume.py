@@ -22,7 +22,9 @@ def begun(write, tmp_path):
 
 
 def whole(folder, **changes):
-    return outcome_in(netopt.run(folder / "config.yaml", changes, out=folder.with_name("whole"), overwrite=True).folder)
+    """Return the outcome of running a folder's config without a break."""
+    result = netopt.run(folder / "config.yaml", changes, out=folder.with_name("whole"), overwrite=True)
+    return outcome_in(result.folder)
 
 
 @pytest.mark.parametrize("config", sorted((ROOT / "configs").glob("*.yaml")), ids=lambda path: path.stem)
@@ -67,7 +69,7 @@ def test_a_damaged_checkpoint_falls_back_to_the_one_before(begun, command, damag
     assert "is damaged" in out
     assert ("from the start" if both else "from the one before") in out
     repaired = outcome_in(begun)
-    assert len(repaired["summary.json"]["notes"]) == 1 + both
+    assert len(repaired["summary.json"]["notes"]) == (2 if both else 1)
     repaired["summary.json"]["notes"] = []
     assert repaired == whole(begun)
 

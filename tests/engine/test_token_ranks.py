@@ -32,10 +32,12 @@ import netopt
 from mpi4py import MPI
 from netopt.mpi.world import World
 
-world, report = MPI.COMM_WORLD, {}
+world = MPI.COMM_WORLD
+report = {}
 for size in (1, 2, 5):
     comm = world.Split(0 if world.rank < size else MPI.UNDEFINED)
-    for name, (graph, problem, method) in json.loads(sys.argv[1]).items() if comm else ():
+    cases = json.loads(sys.argv[1]) if comm else {}
+    for name, (graph, problem, method) in cases.items():
         config = {"graph": graph, "problem": problem, "method": method, "stop": {"steps": 301}}
         result = netopt.run(config, {"record": {"every": 1.5, "messages": True}}, comm=comm)
         del result.trace["seconds"]

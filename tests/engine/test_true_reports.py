@@ -15,7 +15,7 @@ from netopt import Links, Record, Stop
 GRAPH = nx.wheel_graph(problems.NODES)
 #: More features than Newton's method is given.
 MANY = 505
-ROUNDS = int(os.environ.get("NETOPT_TEST_ROUNDS", 1))
+REPEATS = int(os.environ.get("NETOPT_TEST_ROUNDS", 1))
 
 ALLOCATING = [netopt.RCD(), netopt.RCD(tau=3), netopt.AcceleratedRCD(), netopt.CenterFree(), netopt.ProjectedGradient()]
 AGREEING = [
@@ -72,7 +72,7 @@ UNITS = [1, 1, 1, 1e-8, 1e-3, 1e4, 1e8]
 
 
 def solved(scored, method, fault, target, seed=0, epochs=1500):
-    """None where the method is refused such links."""
+    """Return the result, or None if the method is refused such links."""
     options = {"stop": Stop(gap=target, epochs=epochs), "record": Record(every=5), "seed": seed}
     try:
         return netopt.solve(GRAPH, scored.problem, method, links=Links(**fault) if fault else None, **options)
@@ -81,10 +81,10 @@ def solved(scored, method, fault, target, seed=0, epochs=1500):
         return None
 
 
-@pytest.mark.parametrize(("family", "turn"), list(itertools.product(FAMILIES, range(ROUNDS))))
-def test_the_objective_is_that_of_x_and_a_converged_run_is_within_ten_times_its_gap(family, turn):
+@pytest.mark.parametrize(("family", "repeat"), list(itertools.product(FAMILIES, range(REPEATS))))
+def test_the_objective_is_that_of_x_and_a_converged_run_is_within_ten_times_its_gap(family, repeat):
     make, methods = FAMILIES[family]
-    rng = np.random.default_rng([list(FAMILIES).index(family), turn])
+    rng = np.random.default_rng([list(FAMILIES).index(family), repeat])
     statuses = []
     for seed, (method, faulty) in enumerate(itertools.product(methods, (False, True, True))):
         scale, offset, unit = (rng.choice(values) for values in (SCALES, OFFSETS, UNITS))

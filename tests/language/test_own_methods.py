@@ -38,9 +38,8 @@ def test_a_node_sees_its_own_cost_and_what_it_receives_and_nothing_else():
 
     netopt.solve(GRAPH, COST, Spy(), stop=Stop(steps=3))
     node, inbox, gradient, value = seen["c"]
-    assert {name: (code, steps.tolist()) for name, (code, steps) in inbox.items()} == {
-        n: (ord(n), [[2, 2]] * 2) for n in "bd"
-    }
+    received = {name: (code, steps.tolist()) for name, (code, steps) in inbox.items()}
+    assert received == {name: (ord(name), [[2, 2]] * 2) for name in "bd"}
     assert node.neighbours == {"b": 1 / 6, "d": 1 / 6}
     assert node.x.base is None
     assert gradient == pytest.approx(COST.a[2] * ([1, 2] - COST.c[2]))

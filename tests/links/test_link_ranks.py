@@ -57,7 +57,8 @@ SCRIPT = """
 import pickle, sys, netopt
 for name, (graph, problem, method, links) in pickle.load(open("runs", "rb")).items():
     config = {"graph": graph, "problem": problem, "method": method, "links": links}
-    for out, epochs in (("half", 4), (sys.argv[1], 9)) if sys.argv[1] == "2" else ((sys.argv[1], 9),):
+    epochs_by_folder = {"half": 4, "2": 9} if sys.argv[1] == "2" else {sys.argv[1]: 9}
+    for out, epochs in epochs_by_folder.items():
         changes = {"stop.epochs": epochs, "record": {"messages": True, "replay": 0}}
         netopt.run(config, changes, out=f"{out}/{name}")
     if sys.argv[1] == "5":

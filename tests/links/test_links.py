@@ -22,9 +22,10 @@ PAIR = nx.path_graph(2)
 LOGGED = Record(every=1e6, messages=True)
 
 
-def fates(log):
-    """Each link's losses, in order."""
-    return [log[(log[:, 1] == source) & (log[:, 2] == target), 3] for source, target in np.unique(log[:, 1:3], axis=0)]
+def losses_by_link(log):
+    """Return for each link whether each of its messages was lost, in order."""
+    links = np.unique(log[:, 1:3], axis=0)
+    return [log[(log[:, 1] == source) & (log[:, 2] == target), 3] for source, target in links]
 
 
 @pytest.mark.parametrize(("loss", "burst"), [(0.1, None), (0.3, None), (0.2, 5), (0.5, 1.5)])
@@ -40,7 +41,7 @@ def test_measured_loss_rates_and_bursts_match_the_settings(problem, method, step
     log = result.messages
     summary = result.summary
     assert (len(log), log[:, 3].sum()) == (summary["edge_messages"], summary["lost_messages"])
-    bursts = [len(list(run)) for link in fates(log) for lost, run in itertools.groupby(link.tolist()) if lost]
+    bursts = [len(list(run)) for link in losses_by_link(log) for lost, run in itertools.groupby(link.tolist()) if lost]
     assert log[:, 3].mean() == pytest.approx(loss, rel=0.04)
     assert np.mean(bursts) == pytest.approx(burst or 1 / (1 - loss), rel=0.04)
 
@@ -74,12 +75,11 @@ def test_rcd_under_loss_is_the_serial_loop_over_the_steps_that_were_decided():
     for _, rows in itertools.groupby(result.messages.tolist(), key=lambda row: row[0]):
         rows = list(rows)
         if len(rows) > 2:
-            paths.append([rows[0][1], rows[0][2], rows[1][2]])
+            first, middle = rows[0][1:3]
+            last = rows[1][2]
+            paths.append([first, middle, last])
             assert [rows[0][3], rows[1][3]] == [0, 0]
-            assert {
-                (paths[-1][2], paths[-1][1], 0),
-                (paths[-1][1], paths[-1][0], 0),
-            } <= {tuple(row[1:]) for row in rows}
+            assert {(last, middle, 0), (middle, first, 0)} <= {tuple(row[1:]) for row in rows}
         else:
             assert rows[-1][3] == 1
     assert len(paths) == pytest.approx(500 * 0.7**2, rel=0.15)
@@ -160,10 +160,12 @@ def test_nothing_crosses_a_link_that_is_down_and_the_run_still_converges(problem
     result = netopt.solve(GRID, problem, method, links=Links(outages=outages), record=Record(messages=True))
     epochs = result.messages[:, 0] / result.summary["epoch_steps"]
     ends = np.sort(result.messages[:, 1:3])
-    for used, start, end in (((ends == (0, 1)).all(axis=1), 5, 300), ((ends == 7).any(axis=1), 100, 200)):
+    on_the_link = (ends == (0, 1)).all(axis=1)
+    at_the_node = (ends == 7).any(axis=1)
+    for used, start, end in ((on_the_link, 5, 300), (at_the_node, 100, 200)):
         assert not used[(start <= epochs) & (epochs < end)].any()
     assert result.status == "converged"
-    assert (ends == (0, 1)).all(axis=1).any()
+    assert on_the_link.any()
 
 
 def test_random_outages_take_their_share_and_both_directions():
@@ -175,6 +177,7 @@ def test_random_outages_take_their_share_and_both_directions():
 
 
 def clock(graph, problem, method, steps, **links):
+    """Return the simulated seconds of a run over these links, and its result."""
     result = netopt.solve(graph, problem, method, links=Links(**links), stop=Stop(steps=steps), record=LOGGED)
     return result.summary["simulated_seconds"], result
 
@@ -187,9 +190,8 @@ def test_the_clock_matches_cases_worked_on_paper():
     assert clock(nx.complete_graph(3), XiaoBoyd.random(3), RCD(tau=3), 1, **links)[0] == 1 + 2.5 + 1.5
     assert clock(GRID, RIDGE, netopt.MCDCA(), 10, **links)[0] == 10 * (1 + 0.5 + 4)
     assert clock(GRID, RIDGE, netopt.GradientTracking(), 10, **links)[0] == 10 * (1 + 0.5 + 8)
-    assert (
-        clock(nx.path_graph(3), XiaoBoyd.random(3), netopt.ProjectedGradient(), 1, **links)[0] == 1 + 2 * 2.5 + 2 * 1.5
-    )
+    seconds, _ = clock(nx.path_graph(3), XiaoBoyd.random(3), netopt.ProjectedGradient(), 1, **links)
+    assert seconds == 1 + 2 * 2.5 + 2 * 1.5
 
 
 def test_steps_on_other_nodes_overlap_in_time(write):
@@ -240,14 +242,14 @@ def test_noise_has_its_deviation_and_compression_saves_bytes():
             return np.full(50, 7.0)
 
         def receive(self, node, inbox):
-            heard.extend(inbox.values())
+            received.extend(inbox.values())
 
-    heard = []
+    received = []
     netopt.solve(GRID, RIDGE, Echo(), links=Links(noise=0.5), stop=Stop(steps=10))
-    assert (np.mean(heard), np.std(heard)) == pytest.approx((7, 0.5), abs=0.01)
+    assert (np.mean(received), np.std(received)) == pytest.approx((7, 0.5), abs=0.01)
     result = netopt.solve(GRID, RIDGE, Echo(), links=Links(bits=4, top_k=10), stop=Stop(steps=5))
     assert result.summary["bytes"] == 5 * 62 * math.ceil(10 * (16 + 6) / 8)
-    assert (heard[-1] == 7).all()
+    assert (received[-1] == 7).all()
 
 
 def test_a_run_says_what_it_cannot_promise():

@@ -16,7 +16,7 @@ def slow_notes(notes):
 
 @pytest.fixture
 def config(tmp_path):
-    """A ridge regression on a table, some of whose columns are in thousands."""
+    """Return a maker of configs for a ridge regression on a table, some of whose columns are in thousands."""
 
     def config(large_columns):
         rng = np.random.default_rng(4)

@@ -56,7 +56,8 @@ def test_lazy_updates_give_the_dense_method_however_often_it_is_read(strong, tau
     matrix = expected_step(paths, [(1 / constants[list(path)]).sum() for path in paths], constants)
     omega = max(np.linalg.eigvals(set_matrix(path, constants) @ np.linalg.pinv(matrix)).real.max() for path in paths)
     sigma = rate_against(matrix, np.linalg.eigvalsh(blocks[0])[:, 0] / weights**2)
-    x = z = np.tile([1.0, 0], (8, 1))
+    x = np.tile([1.0, 0], (8, 1))
+    z = x.copy()
     for k, path in enumerate(paths_in(result.messages)):
         theta = np.sqrt(sigma / omega) if strong else 2 / (k + 2)
         y = (x + theta * z) / (1 + theta) if strong else (1 - theta) * x + theta * z
@@ -68,7 +69,10 @@ def test_lazy_updates_give_the_dense_method_however_often_it_is_read(strong, tau
 
 @pytest.mark.parametrize("seed", range(3))
 def test_a_ring_of_100_takes_ten_times_fewer_steps(seed):
-    plain, fast = (netopt.solve(nx.cycle_graph(100), XiaoBoyd.random(100, seed), m) for m in (RCD(), AcceleratedRCD()))
+    graph = nx.cycle_graph(100)
+    cost = XiaoBoyd.random(100, seed)
+    plain = netopt.solve(graph, cost, RCD())
+    fast = netopt.solve(graph, cost, AcceleratedRCD())
     assert plain.status == fast.status == "converged"
     assert plain.steps >= 10 * fast.steps
 

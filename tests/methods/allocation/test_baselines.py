@@ -28,9 +28,8 @@ def test_the_worked_round(method, x, objective, stop):
 
 def test_a_ring_of_four_does_not_flip_for_ever():
     problem = Allocation(Quadratic(1, np.zeros(4)), start=[1, -1, 1, -1])
-    assert netopt.solve(nx.cycle_graph(4), problem, CenterFree(), stop=Stop(steps=1)).x == pytest.approx(
-        [-1 / 3, 1 / 3] * 2
-    )
+    result = netopt.solve(nx.cycle_graph(4), problem, CenterFree(), stop=Stop(steps=1))
+    assert result.x == pytest.approx([-1 / 3, 1 / 3] * 2)
 
 
 @pytest.mark.parametrize("method", METHODS, ids=str)
@@ -48,9 +47,10 @@ def test_rounds_are_the_dense_matrix_iteration_and_messages_keep_to_edges(method
     constants = cost.lipschitz(nodes) / weights**2
     most = 1 / ((adjacency.sum(axis=1) + 1) * constants)
     links = adjacency * np.minimum.outer(most, most)
-    matrix = (
-        np.diag(links.sum(axis=1)) - links if method.kind == "center_free" else (np.eye(9) - 1 / 9) / constants.max()
-    )
+    if method.kind == "center_free":
+        matrix = np.diag(links.sum(axis=1)) - links
+    else:
+        matrix = (np.eye(9) - 1 / 9) / constants.max()
     y = np.tile([1, 2, 3], (9, 1)) / 9
     w = weights[:, None]
     for _ in range(30):
@@ -72,9 +72,8 @@ def test_the_mean_goes_up_the_tree_before_it_comes_down():
 @pytest.mark.parametrize("method", METHODS, ids=str)
 def test_they_converge_with_an_own_cost_and_a_node_of_weight_0(method):
     weights = [0, 1, 1, 2, 1, 1]
-    optimum = netopt.solve(
-        nx.cycle_graph(6), Allocation(XiaoBoyd.random(6, 1), weights=weights), stop=Stop(steps=0)
-    ).optimum
+    built_in = Allocation(XiaoBoyd.random(6, 1), weights=weights)
+    optimum = netopt.solve(nx.cycle_graph(6), built_in, stop=Stop(steps=0)).optimum
     result = netopt.solve(nx.cycle_graph(6), Allocation(PlainXiaoBoyd.drawn(6, 1), weights=weights), method)
     assert result.status == "converged"
     assert result.objective == pytest.approx(optimum, rel=1e-9)

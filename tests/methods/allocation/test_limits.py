@@ -21,17 +21,15 @@ def test_neighbours_stall_at_a_limit_where_a_routed_pair_does_not():
     stalled = netopt.solve(nx.path_graph(3), STALLING, RCD(routed=False), stop=Stop(steps=50))
     assert stalled.x.tolist() == [2, 1, 4]
     assert "may stall" in stalled.notes[0]
-    assert netopt.solve(nx.path_graph(3), STALLING, RCD(tau=3, routed=False), stop=Stop(steps=1)).x.tolist() == [
-        5,
-        1,
-        1,
-    ]
+    one_step = netopt.solve(nx.path_graph(3), STALLING, RCD(tau=3, routed=False), stop=Stop(steps=1))
+    assert one_step.x.tolist() == [5, 1, 1]
     result = netopt.solve(nx.path_graph(3), STALLING)
     assert result.x.tolist() == [5, 1, 1]
     assert result.optimum == pytest.approx(29.5 + 20)  # with the constants ½ c²
 
 
 def limited_step(cost, path, x, weights, lower, upper):
+    """Take RCD's step within limits on x in place, with each coordinate's price from a root finder."""
     gradient = cost.gradient(path, x[path])
     inverse = 1 / cost.lipschitz(path)
     for k in range(x.shape[1]):
@@ -77,9 +75,8 @@ def test_blocks_on_a_ring_reach_cvxpys_optimum(dense, tau):
     weights = np.r_[0, rng.uniform(-1, 2, 11)]
     x = cp.Variable((12, 3))
     objective = sum(cp.quad_form(x[i] - centres[i], matrices[i]) for i in range(12)) / 2
-    best = cp.Problem(cp.Minimize(objective), [weights @ x == [1, 0, -1], lower <= x, x <= upper[:, None]]).solve(
-        "CLARABEL"
-    )
+    constraints = [weights @ x == [1, 0, -1], lower <= x, x <= upper[:, None]]
+    best = cp.Problem(cp.Minimize(objective), constraints).solve("CLARABEL")
     cost = Quadratic(matrices if dense else np.diagonal(matrices, axis1=1, axis2=2), centres)
     problem = Allocation(cost, total=[1, 0, -1], weights=weights, lower=lower, upper=upper)
     result = netopt.solve(nx.cycle_graph(12), problem, RCD(tau=tau), stop=Stop(gap=1e-11))

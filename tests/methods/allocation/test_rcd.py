@@ -4,6 +4,7 @@ import networkx as nx
 import numpy as np
 import pytest
 from oracles import WORKED, PlainQuadratic, PlainXiaoBoyd, paths_in, random_blocks, serial_rcd
+from processes import ROOT
 from scipy import stats
 
 import netopt
@@ -20,7 +21,7 @@ def logged(graph, problem, method, steps, seed=0, every=1e9):
 
 
 def first_steps(problem, tau):
-    """The result of one step on each set of K4."""
+    """Return the result of one step on each set of K4."""
     results = (logged(K4, problem, RCD(tau=tau, probabilities="uniform"), 1, seed) for seed in range(40))
     return {tuple(sorted(paths_in(result.messages)[0])): result for result in results}
 
@@ -67,7 +68,8 @@ def test_the_worked_mean_of_one_step(tau, shares, mean):
 )
 def test_the_worked_probabilities(graph, method, weights, shares):
     result = logged(graph, Allocation(XiaoBoyd(**WORKED), weights=weights), method, 50_000)
-    counts = [count for _, count in sorted(Counter(tuple(sorted(path)) for path in paths_in(result.messages)).items())]
+    drawn = Counter(tuple(sorted(path)) for path in paths_in(result.messages))
+    counts = [drawn[members] for members in sorted(drawn)]
     assert stats.chisquare(counts, 50_000 * np.array(shares) / sum(shares)).pvalue > 1e-3
 
 
@@ -119,8 +121,6 @@ def test_the_objective_falls_at_every_step_and_recording_changes_nothing():
 
 
 def test_the_steps_of_figure_1_fall_by_tau_minus_1():
-    from processes import ROOT
-
     two, four, seven = (netopt.run(ROOT / f"configs/paper_tau{tau}.yaml") for tau in (2, 4, 7))
     assert {two.status, four.status, seven.status} == {"converged"}
     assert two.steps / four.steps == pytest.approx(3, rel=0.06)

@@ -29,6 +29,7 @@ METHODS = {
 
 
 def copies_in(folder):
+    """Return each node's copy of w, from a run's checkpoint."""
     with np.load(folder / "checkpoint.npz") as saved:
         return saved["x"]
 
@@ -48,9 +49,8 @@ def copies_in(folder):
 )
 def test_three_rounds_with_default_steps_give_the_worked_numbers(tmp_path, method, kind, first, last, objective):
     problem = PROBLEMS[kind](ROWS, LABELS if kind == "logistic" else TARGETS, lambda_=0.1)
-    result = netopt.solve(
-        ARCS if "push" in method else KITE, problem, METHODS[method](), stop=Stop(steps=3), out=tmp_path
-    )
+    graph = ARCS if "push" in method else KITE
+    result = netopt.solve(graph, problem, METHODS[method](), stop=Stop(steps=3), out=tmp_path)
     copies = copies_in(tmp_path)
     assert [*copies[0], *copies[3], result.objective] == pytest.approx([*first, *last, objective], abs=1e-8)
     assert result.x == pytest.approx(copies.mean(axis=0))
@@ -58,6 +58,7 @@ def test_three_rounds_with_default_steps_give_the_worked_numbers(tmp_path, metho
 
 
 def drawn(kind, nodes):
+    """Return a random learning problem, and the same costs for the oracles."""
     rng = np.random.default_rng(0)
     features = rng.standard_normal((37, 5)) * (rng.random((37, 5)) < 0.7)
     targets = features @ rng.standard_normal(5) + rng.standard_normal(37)
@@ -77,7 +78,8 @@ def test_iterates_equal_those_of_dense_matrices(tmp_path, method, kind, graph):
         graph = nx.DiGraph([*((i, (i + 1) % 9) for i in range(9)), (0, 4), (6, 2)])
     problem, f = drawn(kind, 9)
     settings = {"rho": 0.1} if method == "admm" else {"step": 0.3}
-    settings |= {"decay": 0.75} if method in ("dgd", "push_sum", "gossip") else {}
+    if method in ("dgd", "push_sum", "gossip"):
+        settings["decay"] = 0.75
     options = {"stop": Stop(steps=30), "record": Record(messages=True), "out": tmp_path}
     log = netopt.solve(graph, problem, METHODS[method](**settings), **options).messages
     oracle = getattr(oracles, method.removeprefix("pg_"))
@@ -187,11 +189,8 @@ def test_a_files_directions_are_kept_only_when_asked(write):
     config = write("c.yaml", "graph: {file: arcs.csv}\nproblem: {kind: consensus}\nmethod: {kind: push_sum}")
     overrides = {"record.messages": True, "stop.steps": 1}
     assert len(netopt.run(config, overrides).messages) == 6
-    assert netopt.run(config, {**overrides, "graph.directed": True}).messages[:, 1:].tolist() == [
-        [0, 1],
-        [1, 2],
-        [2, 0],
-    ]
+    directed = netopt.run(config, {**overrides, "graph.directed": True})
+    assert directed.messages[:, 1:].tolist() == [[0, 1], [1, 2], [2, 0]]
     write("arcs.csv", "source,target\na,b\nb,c\na,c\n")
     with pytest.raises(InputError, match="no route from node b to node a"):
         netopt.check(config, {"graph.directed": True})
@@ -210,8 +209,7 @@ def test_a_files_directions_are_kept_only_when_asked(write):
 )
 def test_what_a_method_cannot_do_is_refused(write, changes, message):
     text = "graph: {kind: ring, nodes: 6, directed: %s}\nproblem: {kind: ridge}\nmethod: {kind: extra}"
+    config = write("c.yaml", text % changes.get("graph.directed", False))
+    overrides = {key: value for key, value in changes.items() if key != "graph.directed"}
     with pytest.raises(InputError, match=message):
-        netopt.check(
-            write("c.yaml", text % changes.get("graph.directed", False)),
-            {k: v for k, v in changes.items() if k != "graph.directed"},
-        )
+        netopt.check(config, overrides)

@@ -33,7 +33,7 @@ WEIGHTS = np.array([1.0, 2, 3, 1, 5, 2])
 
 
 class SerialPush:
-    """Moves rows of mass, whose last column is the weight. It takes each message's fate from the run's log."""
+    """A push of rows of mass, whose last column is the weight. It takes each message's fate from the run's log."""
 
     def __init__(self, log, links, least_weights):
         self.log = log
