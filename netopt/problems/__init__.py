@@ -1,1 +1,1 @@
-"""Costs and constraints, and their reference optima."""
+"""The problems: their costs and constraints, their reference optima, and the metrics that score a run."""

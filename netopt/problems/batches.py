@@ -20,11 +20,15 @@ from netopt.arrays import Array
 from netopt.compiled.jit import inline
 from netopt.compiled.native import call
 
+#: A C pointer in compiled code, which is indexed like an array.
 Pointer = Any
 
 #: Columns of a row, counted from the end of x.
-INVERSE_L, WEIGHT, PARAMETERS = 0, 1, 2
+INVERSE_L = 0
+WEIGHT = 1
+PARAMETERS = 2
 
+#: The types of the C functions, for Numba and, as `PROTOTYPE`, for ctypes.
 SIGNATURE = "int32(CPointer(f8), i8, i8, CPointer(u4), i8, CPointer(f8))"
 PANEL_SIGNATURE = "int32(CPointer(f8), i8, CPointer(f8))"
 PROTOTYPE = CFUNCTYPE(c_int32, c_void_p, c_int64, c_int64, c_void_p, c_int64, c_void_p)
@@ -33,25 +37,24 @@ PROTOTYPE = CFUNCTYPE(c_int32, c_void_p, c_int64, c_int64, c_void_p, c_int64, c_
 class BatchCost(NamedTuple):
     """The costs of one rank's nodes, as kernels see them."""
 
-    rows: Array
-    dimension: int
-    value: np.uint64  # the addresses of the two functions
-    gradient: np.uint64
-    batch: int  # the most nodes worth giving them at once
+    rows: Array  # the table, with a row for each node
+    dimension: int  # the coordinates of one node's x
+    value: np.uint64  # the address of the C function for the values
+    gradient: np.uint64  # the address of the C function for the gradients
+    batch: int  # the most nodes that are worth passing to one call
     taken: Array  # one number: the gradients that the method has taken on this rank
 
 
 @inline
 def evaluate(cost: BatchCost, function: np.uint64, nodes: Array, out: Array) -> None:
-    """Fill `out` with the values or the gradients of `nodes`."""
+    """Fill `out` with the values or the gradients of `nodes`, by the C function at the address `function`."""
     width = cost.rows.shape[1]
-    dimension = cost.dimension
-    call(function, (cost.rows, width, dimension, nodes, len(nodes), out))
+    call(function, (cost.rows, width, cost.dimension, nodes, len(nodes), out))
 
 
 @inline
 def evaluate_all(cost: BatchCost, function: np.uint64, nodes: Array, out: Array) -> None:
-    """The same for all rows, a batch at a time. `nodes` is room for one."""
+    """Fill `out` with the values or the gradients of all rows. `nodes` is a buffer for one batch."""
     for first in range(0, len(out), cost.batch):
         count = min(cost.batch, len(out) - first)
         for t in range(count):
@@ -61,13 +64,13 @@ def evaluate_all(cost: BatchCost, function: np.uint64, nodes: Array, out: Array)
 
 @inline
 def take_gradients(cost: BatchCost, nodes: Array, out: Array) -> None:
-    """Fill `out` with the gradients of `nodes`, and count them as the method's. An observer uses `evaluate`."""
+    """Fill `out` with the gradients of `nodes`, and count them as the method's. Metrics use `evaluate` instead."""
     cost.taken[0] += len(nodes)
     evaluate(cost, cost.gradient, nodes, out)
 
 
 @inline
 def take_all_gradients(cost: BatchCost, nodes: Array, out: Array) -> None:
-    """The same for all rows. `nodes` is room for a batch."""
+    """Fill `out` with the gradients of all rows, and count them as the method's. `nodes` is a buffer for one batch."""
     cost.taken[0] += len(out)
     evaluate_all(cost, cost.gradient, nodes, out)

@@ -17,6 +17,7 @@ from netopt.compiled.exact import ROUNDING
 from netopt.problems.composite.problem import Composite
 from netopt.problems.penalties import L1, Penalty, convex_prox
 
+#: The names of certificates, as a result shows them.
 DUALITY_GAP = "duality gap"
 GRADIENT = "gradient"
 _FLAT = 1e-300  # the curvature of a variable that nothing depends on
@@ -35,7 +36,8 @@ def gap_bound(excess: float, objective: float, first_objective: float, least_fir
     `least_first_gap` is a lower bound on that difference, for when rounding hides how far the objective has fallen.
     """
     progress = first_objective - objective - ROUNDING * (abs(first_objective) + abs(objective))
-    first_gap = max(progress + excess if progress > 0 else 0.0, least_first_gap)
+    seen_gap = progress + excess if progress > 0 else 0.0
+    first_gap = max(seen_gap, least_first_gap)
     return min(share_of_first(excess, first_gap), 1.0)
 
 
@@ -44,7 +46,7 @@ class Point(NamedTuple):
 
     x: Array
     objective: float
-    gradient: Array  # of the objective's smooth part
+    gradient: Array  # the gradient of the objective's smooth part
     slopes: Array | None = None  # the proximal gradient, which is needed only for a penalty that is not convex
 
 
@@ -52,13 +54,14 @@ class Geometry(NamedTuple):
     """What a certificate needs to know of an objective."""
 
     curvatures: Array  # the most that the smooth part curves along each variable
-    convexity: Array | float  # the least that it curves in any direction; 0 if that is not known
+    convexity: Array | float  # the least that the smooth part curves in any direction; 0 if that is not known
     penalty: Penalty
-    is_lasso: bool = False
-    data_sizes: Array | float = 0.0  # the square of what each partial derivative adds up, over its curvature
+    is_lasso: bool = False  # whether the objective is a sum of squares with an l1 penalty
+    data_sizes: Array | float = 0.0  # the squared size of each partial derivative's terms, over its curvature
 
     @property
     def bounds_the_gap(self) -> bool:
+        """Whether the gradient gives an upper bound on the gap, as for a lasso or a strongly convex objective."""
         return self.penalty.convex and (self.is_lasso or bool(np.min(self.convexity) > 0))
 
 
@@ -69,6 +72,7 @@ def column_curvatures(problem: Composite) -> Array:
 
 
 def geometry_of(problem: Composite, curvatures: Array) -> Geometry:
+    """Return what a certificate needs to know of a composite problem, given its `column_curvatures`."""
     own_convexity = problem.own._convexity if problem.own else 0.0
     is_lasso = problem.own is None and problem.loss.quadratic and problem.penalty.kind == L1
     from_rows = np.maximum(curvatures - problem.ridge, 0) / np.maximum(curvatures, _FLAT)
@@ -77,7 +81,7 @@ def geometry_of(problem: Composite, curvatures: Array) -> Geometry:
 
 
 class GradientCertificate:
-    """Judges a solution by its gradient, as a share of the start's."""
+    """A certificate that judges a solution by its gradient, as a share of the start's."""
 
     def __init__(self, geometry: Geometry, start: Point) -> None:
         self._geometry = geometry
@@ -124,6 +128,7 @@ class GradientCertificate:
         return slopes * (slopes / self._curvatures)
 
     def _only_rounding(self, point: Point, squares: Array) -> bool:
+        """Return whether rounding may account for each of the `_squared_slopes`."""
         size = float((self._curvatures * point.x**2).sum())
         return math.isfinite(size) and bool((squares <= ROUNDING**2 * (size + self._geometry.data_sizes)).all())
 
@@ -141,14 +146,15 @@ class GradientCertificate:
         """Return the duality gap at the residual, which is shrunk until the dual objective is finite there."""
         penalty = self._geometry.penalty
         limits = [limit for limit in (penalty.lower, penalty.upper) if math.isfinite(limit)]
-        pull_down = point.gradient.max() if penalty.lower == -math.inf else 0.0
-        pull_up = -point.gradient.min() if penalty.upper == math.inf else 0.0
-        shrinking = penalty.strength / max(penalty.strength, pull_down, pull_up)
+        largest_positive = point.gradient.max() if penalty.lower == -math.inf else 0.0
+        largest_negative = -point.gradient.min() if penalty.upper == math.inf else 0.0
+        shrinking = penalty.strength / max(penalty.strength, largest_positive, largest_negative)
 
         def linear_model(x: Array | float) -> Array:
             return shrinking * point.gradient * x + penalty.strength * np.abs(x)
 
-        corners = [min(max(0.0, penalty.lower), penalty.upper), *limits]
+        nearest_to_zero = min(max(0.0, penalty.lower), penalty.upper)
+        corners = [nearest_to_zero, *limits]
         least = np.min([linear_model(corner) for corner in corners], axis=0)
         loss = max(point.objective - penalty.strength * float(abs(point.x).sum()), 0.0)
         return (1 - shrinking) ** 2 * loss + max(float((linear_model(point.x) - least).sum()), 0.0)

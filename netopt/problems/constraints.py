@@ -22,15 +22,18 @@ def balance(constraint: Any, distortion: Any, row: Array, old_x: Array, transfer
 
 
 class WeightedSum(NamedTuple):
-    """Σ weight_i · x_i stays as it is: the total of an allocation, or the mean that gossip is to find."""
+    """The constraint that Σ weight_i · x_i stays as it is: an allocation's total, or the mean in gossip."""
 
     unused: int = 0  # Numba needs a field
 
     def balance(self, distortion: Any, row: Array, old_x: Array, transfer: Array, is_last: bool) -> None:
-        """Add the wanted move to the transfer, and move by what compression leaves of it. The last takes the rest."""
+        """Add the wanted move to the transfer, and move by what compression leaves of it.
+
+        The last member of the path makes up for the whole transfer.
+        """
         dimension = len(old_x)
         weight = row[dimension + WEIGHT]
-        passed_on = old_x
+        passed_on = old_x  # its memory is reused, as kernels allocate nothing
         for k in range(dimension):
             move = row[k] - old_x[k]
             row[k] = old_x[k]

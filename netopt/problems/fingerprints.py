@@ -12,6 +12,11 @@ from netopt.mpi.world import World
 #: By name, a sum over the nodes and the size of its terms.
 Fingerprint = dict[str, tuple[float, float]]
 
+#: Two constants of the hash SplitMix64.
+_FIRST_MULTIPLIER = np.uint64(0x9E3779B97F4A7C15)
+_SECOND_MULTIPLIER = np.uint64(0xBF58476D1CE4E5B9)
+_FRACTION_BITS = 52  # of a float
+
 
 def objective_only(objective: float) -> Fingerprint:
     """Return the fingerprint of an objective whose terms are not known one by one."""
@@ -35,7 +40,7 @@ def gradient_figures(world: World, nodes: Array, gradients: Array, x: Array, lip
 
     def terms(piece: slice) -> Array:
         weights = _uneven_weights(nodes[piece])
-        steps = gradients[piece] / lipschitz[piece, None]  # in the units of x, so that no node drowns others
+        steps = gradients[piece] / lipschitz[piece, None]  # in the units of x, so that no node dominates
         weighted_steps = weights * (steps * coordinate_weights).sum(axis=1)
         step_sizes = (abs(steps) + abs(x[piece])).sum(axis=1)
         logarithms = np.log(lipschitz[piece])
@@ -47,6 +52,7 @@ def gradient_figures(world: World, nodes: Array, gradients: Array, x: Array, lip
 
 def _uneven_weights(indices: Array) -> Array:
     """Return a fixed number from 1 to 2 for each index, so that changes which swap or cancel still show in a sum."""
-    mixed = (indices.astype(np.uint64) + np.uint64(1)) * np.uint64(0x9E3779B97F4A7C15)
-    mixed = (mixed ^ (mixed >> np.uint64(31))) * np.uint64(0xBF58476D1CE4E5B9)
-    return 1 + (mixed >> np.uint64(12)) / 2.0**52
+    mixed = (indices.astype(np.uint64) + np.uint64(1)) * _FIRST_MULTIPLIER
+    mixed = (mixed ^ (mixed >> np.uint64(31))) * _SECOND_MULTIPLIER
+    fraction = (mixed >> np.uint64(64 - _FRACTION_BITS)) / 2.0**_FRACTION_BITS
+    return 1 + fraction

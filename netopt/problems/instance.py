@@ -33,7 +33,7 @@ class Traits:
     hosts: Array | None = None  # the node of each member, if the members are not the nodes
     curves: tuple[int, int] | None = None  # in a dispatch, the numbers of segments and terms of a cost
     dual: bool = False  # the members' vectors are dual variables, and their gradients are the solution
-    penalty: Penalty = field(default_factory=Penalty)  # on a shared w
+    penalty: Penalty = field(default_factory=Penalty)  # the term h(w), where the nodes share one w
     averaging: bool = False  # each node starts at its own value, and only the mean of those is wanted
 
 
@@ -49,18 +49,22 @@ class VectorInstance:
 
     data: NodeData
     layout: Layout
-    notes: tuple[str, ...] = ()
+    notes: tuple[str, ...] = ()  # remarks for the user, which the result carries
 
     def identity(self) -> str:
+        """Return a short name for what is minimised. See `netopt.problems.identity`."""
         raise NotImplementedError
 
     def sample(self, complete: bool) -> list[Any]:
+        """Return data that tell this problem from others. See `Instance.sample`."""
         return [self.data._shape, self.traits().hosts, *self.data._sample(complete)]
 
     def traits(self) -> Traits:
+        """Return what a method may need to know of this kind of problem."""
         return Traits()
 
     def member_names(self, network: Network) -> Sequence[Hashable]:
+        """Return the name of each member, as messages show it."""
         return network.names
 
     def step_constants(self, problem: LocalProblem) -> Array:

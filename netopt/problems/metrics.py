@@ -18,11 +18,11 @@ class Reading(NamedTuple):
     certificate: float = math.nan  # what stands in for the gap, if it was asked for
     columns: Mapping[str, float] = {}  # further columns of the trace
     finite: bool = True  # whether the figures other than the objective are finite
-    feasible: bool = True
+    feasible: bool = True  # whether the solution meets its constraints, within a tolerance
     error: float = math.nan  # what `stop.error` applies to
-    disagreement: float = 0.0  # of the nodes' estimates, as a share; `stop.gap` applies to it too
+    disagreement: float = 0.0  # the relative spread of the nodes' estimates; `stop.gap` applies to it too
     dual: float = 0.0  # a figure of the dual variables, which may move while the solution stands still
-    gap: float = math.nan  # the stopping rule adds it, where an optimum is known
+    gap: float = math.nan  # the relative gap, which the stopping rule fills in where an optimum is known
 
     @property
     def distance(self) -> float:
@@ -34,9 +34,9 @@ class Baseline(NamedTuple):
     """What the readings of a run are set against. Every rank has the same."""
 
     first: float  # the objective before the first step
-    optimum: float | None
+    optimum: float | None  # None if it is not known
     rounding: float  # the most of objective − optimum that rounding, or the reference solver's error, may account for
-    scale: float  # of the changes in the objective that are to be expected; a far larger rise is divergence
+    scale: float  # the size of the expected changes in the objective; a far larger rise is divergence
     proved: bool = False  # the optimum is exact, so no run can show that it is wrong
     price: float = 0.0  # the most by which a violation of the constraint lowers the objective, for each unit
     of_copies: bool = False  # the nodes are to agree on one vector
@@ -45,14 +45,14 @@ class Baseline(NamedTuple):
 
 
 class Metrics:
-    """Scores a run from outside. Each family of problems has a subclass.
+    """The base class of what scores a run, from outside the network. Each family of problems has a subclass.
 
     What the ranks report goes to rank 0, and none of it returns to a node. Every rank must make every call.
     """
 
     optimum: float | None  # None if it is not known
     certificate: str  # the name of what stands in for the gap without an optimum
-    notes: tuple[str, ...] = ()
+    notes: tuple[str, ...] = ()  # remarks for the user, which the result carries
     bounds_error = False  # whether readings have an `error`
     shade = "visits"  # what `node_values` gives, and pictures colour the nodes by
 

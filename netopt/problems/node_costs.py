@@ -10,7 +10,6 @@ from netopt.compiled.callbacks import Guard, address_of
 from netopt.compiled.jit import c_function, kernel
 from netopt.errors import InputError
 from netopt.network.partition import Partition
-from netopt.problems.allocation.limits import limited_optimum
 from netopt.problems.batches import (
     INVERSE_L,
     PANEL_SIGNATURE,
@@ -22,12 +21,15 @@ from netopt.problems.batches import (
     evaluate_all,
 )
 from netopt.problems.constraints import WeightedSum
-from netopt.problems.costs import AddUp, BuiltIn, Cost, Optimum
+from netopt.problems.costs import AddUp, BuiltIn, Cost, Kernels
 from netopt.problems.user_costs import UserCost
 
-_COMPILED_BATCH = 256  # floats, so that a batch's rows stay in the first-level cache
-_PYTHON_BATCH = 2**16
-_LARGEST = 1e150  # so that a square is finite
+_COMPILED_BATCH = 256  # floats in a batch of a built-in cost, so that its rows stay in the first-level cache
+_PYTHON_BATCH = 2**16  # floats in a batch of a user's cost, for which each call is slow
+_LARGEST = 1e150  # the limit on a cost, a gradient or a constant, so that its square is finite
+_SMALLEST_WEIGHT = 1e-50
+_LARGEST_WEIGHT = 1e50
+_PROBE_STEP = 1e-4  # the step of a finite difference, relative to x
 _MOST_PROBED_COORDINATES = 2000
 _MOST_PROBED_NUMBERS = 10**8
 
@@ -37,20 +39,21 @@ class Sizes(NamedTuple):
 
     cancelling: float  # what the negative costs take from the positive ones
     sensitivity: float  # Σ |g · x|, by which rounding in x reaches the objective
-    steps: float  # Σ ‖g‖² / L
-    reach: float  # Σ L ‖x‖²
+    steps: float  # Σ ‖g‖² / L, twice the decrease that a gradient step promises
+    squared_norm: float  # Σ L ‖x‖²
 
     @property
     def scale(self) -> float:
         """The size of the changes in the objective that are to be expected."""
-        return self.steps + self.reach
+        return self.steps + self.squared_norm
 
 
 class Members:
-    """Those who hold a vector and a cost: the nodes, or with `hosts` several at a node, as generators at a bus."""
+    """The holders of a vector and a cost: the nodes, or with `hosts` several at a node, as generators at a bus."""
 
     def __init__(self, nodes: Partition, hosts: Array | None = None) -> None:
         self.node_partition = nodes
+        #: The node of each member, or None if the members are the nodes.
         self.hosts = hosts
         #: The partition of the members. Each is on the rank of its node.
         self.partition = nodes if hosts is None else Partition(nodes.owners()[hosts], nodes.ranks)
@@ -66,7 +69,7 @@ class NodeData(Protocol):
 
     cost: BuiltIn | Cost
     total: Array
-    _shape: tuple[int, ...]  # of one member's x
+    _shape: tuple[int, ...]  # the shape of one member's x
 
     def _limits(self, nodes: int) -> tuple[Array, Array] | None:
         """Return the lower and upper limits, with a row for each of so many members, or None if there are none."""
@@ -94,98 +97,121 @@ class LocalProblem:
         self.members = members
         #: The numbers of this rank's members, among all.
         self.nodes = members.partition.nodes_of(rank)
-        nodes = self.nodes
-        box = data._limits(members.count)
-        # The rows point to the data of the cost's own part, so that has to stay.
-        self._part = data.cost._part(nodes) if isinstance(data.cost, BuiltIn) else None
-        cost = self._part or data.cost
         self.shape = data._shape
         self.dimension = self.shape[0] if self.shape else 1
         self.total = np.broadcast_to(data.total, self.dimension).copy()
-        self._lay_out(cost._parameters(nodes) if isinstance(cost, BuiltIn) else [], box, spare)
-        self.x[:] = data._start_of(nodes, members.count)
-        self.weights[:] = data._weights_of(nodes)
-
         #: One number: the gradients that the method has taken here. Those of `gradients` are not among them.
         self.taken = np.zeros(1, np.int64)
-        self._user: UserCost | None = None
+        #: The code of a built-in cost, or None for the user's own.
+        self.kernels: Kernels | None = None
+        #: The optimal value, if the user's cost states it.
+        self.given_optimum: float | None = None
+        #: Each member's modulus of strong convexity, if the cost gives them.
+        self.convexity: Array | None = None
+        #: Each member's level radius (see `Cost`), if the cost gives them.
         self.radii: Array | None = None
-        self._known_optimum: Optimum | None = None
-        if isinstance(cost, BuiltIn):
-            self._kernels = cost._kernels
-            self.convexity = cost._convexity(nodes)
-            self._addresses = [c_function(function, SIGNATURE).address for function in cost._kernels[:2]]
-            with np.errstate(over="ignore"):
-                lipschitz: Any = cost._lipschitz(nodes)
-        else:
-            user = UserCost(cost, self.shape, nodes, self.rows)
-            self._user = user
-            self._addresses = [address_of(user.value), address_of(user.gradient)]
-            self._known_optimum = user.optimum()
-            lipschitz = user.constants("lipschitz")
-            self.convexity = user.constants("strong_convexity")
-            self.radii = user.constants("level_radius")
+        self._user: UserCost | None = None
+
+        box = data._limits(members.count)
+        # The rows point to the data of the cost's own part, so that has to stay.
+        self._part = data.cost._part(self.nodes) if isinstance(data.cost, BuiltIn) else None
+        cost = self._part or data.cost
+        self._lay_out(cost._parameters(self.nodes) if isinstance(cost, BuiltIn) else [], box, spare)
+        self.x[:] = data._start_of(self.nodes, members.count)
+        self.weights[:] = data._weights_of(self.nodes)
+
+        lipschitz = self._use_built_in(cost) if isinstance(cost, BuiltIn) else self._use_user_cost(cost)
         self.guard = self._user.guard if self._user else Guard()
-        self._check_start(lipschitz, nodes, names)
+        self._check_start(lipschitz, names)
         self.rows[:, self.dimension + INVERSE_L] = 1 / lipschitz
 
     def _lay_out(self, blocks: list[Array], box: tuple[Array, Array] | None, spare: int) -> None:
         """Make the rows from blocks of parameters and the limits, and name their parts."""
         n = self.dimension
-        self.first_limit = n + PARAMETERS + sum(block.shape[1] for block in blocks)
+        first_parameter = n + PARAMETERS
+        self.first_limit = first_parameter + sum(block.shape[1] for block in blocks)
         self.first_spare = self.first_limit + (2 * n if box else 0)
         self.rows = aligned_rows(len(self.nodes), self.first_spare + spare)
-        blocks += [limit[self.nodes] for limit in box or ()]
-        for piece in pieces(len(self.rows)) if blocks else ():
-            self.rows[piece, n + PARAMETERS : self.first_spare] = np.hstack([block[piece] for block in blocks])
+        if box:
+            blocks += [limit[self.nodes] for limit in box]
+        if blocks:
+            for piece in pieces(len(self.rows)):
+                self.rows[piece, first_parameter : self.first_spare] = np.hstack([block[piece] for block in blocks])
         self.x = self.rows[:, :n]
         self.weights = self.rows[:, n + WEIGHT]
-        self.parameters = self.rows[:, n + PARAMETERS : self.first_limit]
+        self.parameters = self.rows[:, first_parameter : self.first_limit]
         self.spare = self.rows[:, self.first_spare : self.first_spare + spare]
         self.limits = np.split(self.rows[:, self.first_limit : self.first_spare], 2, axis=1) if box else None
 
-    @property
-    def given_optimum(self) -> float | None:
-        return self._known_optimum and self._known_optimum.value
+    def _use_built_in(self, cost: BuiltIn) -> Array:
+        """Compile a built-in cost and take its constants. Return the members' Lipschitz constants."""
+        self.kernels = cost._kernels
+        self.convexity = cost._convexity(self.nodes)
+        self._value_address = c_function(self.kernels.value, SIGNATURE).address
+        self._gradient_address = c_function(self.kernels.gradient, SIGNATURE).address
+        with np.errstate(over="ignore"):
+            return cost._lipschitz(self.nodes)
 
-    def _check_start(self, lipschitz: Array, nodes: Array, names: Sequence[Hashable]) -> None:
-        weights = np.where(self.weights == 0, 1, abs(self.weights))
-        checks: list[tuple[str, Array, Array | bool, str]] = [
-            ("Lipschitz constant", lipschitz, lipschitz > 1 / _LARGEST, "Give a positive bound on its curvature."),
-            ("weight", weights, (weights > 1e-50) & (weights < 1e50), "Rescale the constraint."),
-            ("cost at the start", self.values(), True, "Mend the cost, or give a start where it is finite."),
-            ("gradient at the start", abs(self.gradients()).max(axis=1), True, "Mend the cost, or the start."),
-        ]
+    def _use_user_cost(self, cost: Cost) -> Array:
+        """Wrap the user's cost for kernels and take its constants. Return the members' Lipschitz constants."""
+        user = UserCost(cost, self.shape, self.nodes, self.rows)
+        self._user = user
+        self._value_address = address_of(user.value)
+        self._gradient_address = address_of(user.gradient)
+        self.given_optimum = user.optimum()
+        lipschitz = user.constants("lipschitz")
+        assert lipschitz is not None  # a cost without that method has been refused
+        self.convexity = user.constants("strong_convexity")
+        self.radii = user.constants("level_radius")
+        return lipschitz
+
+    def _check_start(self, lipschitz: Array, names: Sequence[Hashable]) -> None:
+        """Refuse the first member whose constants, or whose cost or gradient at the start, cannot be used."""
+
+        def require(what: str, values: Array, remedy: str, valid: Array | bool = True) -> None:
+            faulty = ~(valid & (abs(values) < _LARGEST))
+            if faulty.any():
+                row = faulty.argmax()
+                raise InputError(f"Node {names[self.nodes[row]]} has the {what} {values[row]:g}. {remedy}")
+
+        costs = self.values()
+        gradient_sizes = abs(self.gradients()).max(axis=1)
         self.guard.raise_failure()
+        weights = np.where(self.weights == 0, 1, abs(self.weights))
+        moderate = (weights > _SMALLEST_WEIGHT) & (weights < _LARGEST_WEIGHT)
+        require("Lipschitz constant", lipschitz, "Give a positive bound on its curvature.", lipschitz > 1 / _LARGEST)
+        require("weight", weights, "Rescale the constraint.", moderate)
+        require("cost at the start", costs, "Mend the cost, or give a start where it is finite.")
+        require("gradient at the start", gradient_sizes, "Mend the cost, or the start.")
         if self.convexity is not None:
             within = (self.convexity >= 0) & (self.convexity <= lipschitz)
-            checks.append(("strong convexity", self.convexity, within, "Give one from 0 to its Lipschitz constant."))
+            require("strong convexity", self.convexity, "Give one from 0 to its Lipschitz constant.", within)
         if self.radii is not None:
-            checks.append(("level radius", self.radii, self.radii > 0, "Give a positive one."))
-        for what, values, fine, remedy in checks:
-            bad = ~(fine & (abs(values) < _LARGEST))
-            if bad.any():
-                raise InputError(f"Node {names[nodes[bad.argmax()]]} has the {what} {values[bad.argmax()]:g}. {remedy}")
+            require("level radius", self.radii, "Give a positive one.", self.radii > 0)
 
     def batch_cost(self, at_least: int = 1) -> BatchCost:
-        """The cost for a kernel that takes `at_least` nodes at once."""
-        batch = max(at_least, (_PYTHON_BATCH if self._user else _COMPILED_BATCH) // self.dimension)
-        value, gradient = map(np.uint64, self._addresses)
+        """Return the cost as kernels see it, for one that passes `at_least` nodes at once."""
+        floats = _PYTHON_BATCH if self._user else _COMPILED_BATCH
+        batch = max(at_least, floats // self.dimension)
+        value = np.uint64(self._value_address)
+        gradient = np.uint64(self._gradient_address)
         return BatchCost(self.rows, self.dimension, value, gradient, batch, self.taken)
 
     def panel_gradient(self) -> np.uint64 | None:
-        """The address of that function, if the cost has one."""
-        function = self._kernels.panel_gradient if self.dimension == 1 and not self._user else None
-        return np.uint64(c_function(function, PANEL_SIGNATURE).address) if function else None
+        """Return the address of the C function for the gradients of whole panels, or None if the cost has none."""
+        if self.dimension != 1 or self.kernels is None or self.kernels.panel_gradient is None:
+            return None
+        return np.uint64(c_function(self.kernels.panel_gradient, PANEL_SIGNATURE).address)
 
     def values(self, x: Array | None = None) -> Array:
+        """Return each member's cost at its own x, or else at the given one."""
         return self._evaluate(x, of_gradient=False)[:, 0]
 
     def gradients(self, x: Array | None = None) -> Array:
+        """Return each member's gradient at its own x, or else at the given one. They are not counted as the method's."""
         return self._evaluate(x, of_gradient=True)
 
     def _evaluate(self, x: Array | None, of_gradient: bool) -> Array:
-        """At the nodes' own x, unless another is given."""
         cost = self.batch_cost()
         out = np.empty((len(self.rows), self.dimension if of_gradient else 1))
         if x is not None:
@@ -197,15 +223,16 @@ class LocalProblem:
         return out
 
     def evaluate_one(self, row: int, x: Any, of_gradient: bool) -> Array:
-        """One node's value or gradient at any x, for a user's method. A gradient is counted."""
-        self.taken[0] += of_gradient
+        """Return one member's value or gradient at any x, for a user's method. A gradient is counted."""
+        if of_gradient:
+            self.taken[0] += 1
+        function = PROTOTYPE(self._gradient_address if of_gradient else self._value_address)
         numbers = self.rows[row]
         out = np.empty(self.dimension)
-        index = np.array([row], np.uint32)
+        listed = np.array([row], np.uint32)
         own = numbers[: self.dimension].copy()
         numbers[: self.dimension] = x
-        rows, nodes, answer = (array.ctypes.data for array in (self.rows, index, out))
-        PROTOTYPE(self._addresses[of_gradient])(rows, len(numbers), self.dimension, nodes, 1, answer)
+        function(self.rows.ctypes.data, len(numbers), self.dimension, listed.ctypes.data, 1, out.ctypes.data)
         numbers[: self.dimension] = own
         return out
 
@@ -244,36 +271,21 @@ class LocalProblem:
         found = np.empty(x.shape)
         for k in range(n):
             moved = x.copy()
-            moved[:, k] += 1e-4 * (1 + abs(x[:, k]))
+            moved[:, k] += _PROBE_STEP * (1 + abs(x[:, k]))
             found[:, k] = (self.gradients(moved)[:, k] - gradients[:, k]) / (moved[:, k] - x[:, k])
         return np.clip(np.nan_to_num(found), 0, lipschitz)
 
     def lipschitz(self) -> Array:
+        """Return the Lipschitz constant L_i of each member's gradient."""
         return 1 / self.rows[:, self.dimension + INVERSE_L]
 
     def constants(self) -> Array:
-        """L_i / w_i², the Lipschitz constants in the variables w_i x_i; infinite for a weight of 0."""
+        """Return L_i / w_i², the Lipschitz constants in the variables w_i x_i. They are infinite for a weight of 0."""
         with np.errstate(divide="ignore"):
             return 1 / (self.rows[:, self.dimension + INVERSE_L] * self.weights**2)
 
-    def optimum(self, add_up: AddUp) -> Optimum | None:
-        if self._user:
-            return self._known_optimum
-        found = None
-        with np.errstate(all="ignore"):
-            if self.limits and self._kernels.separable:
-                found = limited_optimum(self.best_x, self.values, self.weights, self.total, add_up)
-            elif self._kernels.optimum and not self.limits:
-                found = self._kernels.optimum(self.parameters, self.weights, self.total, add_up)
-        return found if found and np.isfinite(found.value) else None
-
-    def best_x(self, price: Array) -> Array:
-        """What each node of a built-in cost would choose at this price."""
-        assert self._kernels.respond
-        x = self._kernels.respond(self.parameters, self.weights, price)
-        return np.clip(x, self.limits[0], self.limits[1]) if self.limits else x
-
     def cost_warnings(self, names: Sequence[Hashable]) -> dict[str, str]:
+        """Test a user's cost near the start, and return a warning for each kind of fault that is found."""
         return self._user.cost_warnings(names, self.lipschitz()) if self._user else {}
 
 

@@ -12,15 +12,17 @@ from netopt.inputs.settings import Number, SettingError, Settings, choice
 
 NONE, L1, L0, MCP, SCAD = range(5)
 _KINDS = {None: NONE, "l1": L1, "l0": L0, "mcp": MCP, "scad": SCAD}
-_CONCAVITY = {MCP: 3.0, SCAD: 3.7}
+_DEFAULT_CONCAVITY = {MCP: 3.0, SCAD: 3.7}
 
 
 class Penalty(NamedTuple):
+    """A term h that is applied to each variable: a penalty, a box, or both."""
+
     kind: int = NONE
-    strength: float = 0.0
-    concavity: float = 0.0
-    lower: float = -math.inf
-    upper: float = math.inf
+    strength: float = 0.0  # μ, the factor of |x| near 0; for l0, the cost of an x that is not 0
+    concavity: float = 0.0  # θ of MCP and SCAD, which are constant from |x| = θ μ on
+    lower: float = -math.inf  # the least value of every variable
+    upper: float = math.inf  # the largest value of every variable
 
     @property
     def convex(self) -> bool:
@@ -28,19 +30,27 @@ class Penalty(NamedTuple):
 
     @property
     def boxed(self) -> bool:
+        """Whether the variables have a lower or an upper limit."""
         return self.lower > -math.inf or self.upper < math.inf
 
     @property
     def absent(self) -> bool:
+        """Whether h is 0 everywhere."""
         return self.kind == NONE and not self.boxed
 
     @property
     def longest_step(self) -> float:
-        """From this step on, the proximal problem is not convex and its formula fails."""
-        return {MCP: self.concavity, SCAD: self.concavity - 1}.get(self.kind, math.inf)
+        """The step from which on the proximal problem is not convex, so that its formula fails."""
+        if self.kind == MCP:
+            return self.concavity
+        if self.kind == SCAD:
+            return self.concavity - 1
+        return math.inf
 
 
 class PenaltySettings(Settings):
+    """The keys of a problem that choose its penalty and its box."""
+
     section: ClassVar[str] = "problem"
 
     lambda_: Number = Field(default=0.01, alias="lambda", gt=0, description="a number above 0, such as 0.01")
@@ -50,14 +60,16 @@ class PenaltySettings(Settings):
     upper: Number | None = Field(default=None, description="the largest value of every variable")
 
     def penalty_of(self, name: str | None, strength: float) -> Penalty:
+        """Return the penalty of this name and strength within the box, or refuse keys that do not go together."""
         kind = _KINDS[name]
         lower = -math.inf if self.lower is None else self.lower
         upper = math.inf if self.upper is None else self.upper
         strength = 0.0 if kind == NONE else strength
-        penalty = Penalty(kind, strength, self.concavity or _CONCAVITY.get(kind, 0.0), lower, upper)
-        if self.concavity and kind not in _CONCAVITY:
+        concavity = self.concavity or _DEFAULT_CONCAVITY.get(kind, 0.0)
+        penalty = Penalty(kind, strength, concavity, lower, upper)
+        if self.concavity and kind not in _DEFAULT_CONCAVITY:
             raise _fault("concavity", "belongs to the penalties mcp and scad. Remove it.")
-        if kind == SCAD and penalty.concavity <= 2:
+        if kind == SCAD and concavity <= 2:
             raise _fault("concavity", "is too small for SCAD. Set it above 2.")
         if lower >= upper:
             raise _fault("lower", "leaves no room below problem.upper. Lower it.")
@@ -72,12 +84,13 @@ def _fault(key: str, message: str) -> SettingError:
 
 @inline
 def soft(z: float, threshold: float) -> float:
+    """Return z moved towards 0 by `threshold`, but not past it: soft thresholding."""
     return z - min(max(z, -threshold), threshold)
 
 
 @inline
 def prox(h: Penalty, z: float, step: float) -> float:
-    """The x that minimises step · h(x) + ½ (x − z)²."""
+    """Return the x that minimises step · h(x) + ½ (x − z)²."""
     mu = h.strength
     theta = h.concavity
     if h.kind == L1 or (h.kind == SCAD and abs(z) <= (1 + step) * mu):
@@ -88,11 +101,14 @@ def prox(h: Penalty, z: float, step: float) -> float:
         z = soft(z, step * mu) / (1 - step / theta)
     elif h.kind == SCAD and abs(z) <= theta * mu:
         z = ((theta - 1) * z - math.copysign(theta * step * mu, z)) / (theta - 1 - step)
-    return h.lower if z < h.lower else h.upper if z > h.upper else z
+    if z < h.lower:
+        return h.lower
+    return h.upper if z > h.upper else z
 
 
 @inline
 def penalty_value(h: Penalty, x: float) -> float:
+    """Return h(x), for an x within the box."""
     mu = h.strength
     theta = h.concavity
     size = abs(x)
@@ -108,6 +124,6 @@ def penalty_value(h: Penalty, x: float) -> float:
 
 
 def convex_prox(h: Penalty, z: Array, step: Array | float) -> Array:
-    """`prox` of l1 and a box, on a vector."""
+    """Return `prox` of each entry of a vector, for a penalty that is at most l1 and a box."""
     threshold = step * h.strength
     return np.clip(z - np.clip(z, -threshold, threshold), h.lower, h.upper)

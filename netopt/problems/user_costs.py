@@ -12,14 +12,30 @@ from netopt.compiled.jit import at, kernel
 from netopt.compiled.native import indices_at
 from netopt.errors import InputError, quoted
 from netopt.problems.batches import PROTOTYPE
-from netopt.problems.costs import Cost, Optimum
+from netopt.problems.costs import Cost
 
-_PROBED_NODES = 200
+_PROBED_NODES = 200  # the most nodes of a rank whose costs are tested
+_PROBE_STEP = 1e-4  # the length of a test's step, relative to x
+_VALUE_ROUNDING = 1e-12  # the relative error that a user's value or gradient may have
+_SLOPE_TOLERANCE = 1e-3  # the share by which a change in value may differ from what the gradient predicts
+_MOST_GRADIENT_CHANGE = 2.002  # in units of L · step, between two points that are two steps apart
+
+#: The faults that a test may find, as the warnings word them.
+_DEPENDS_ON_BATCH = (
+    "gives another answer for node {} alone than in a batch, so results may change with the number of "
+    "ranks. Compute each row from that row only."
+)
+_WRONG_GRADIENT = "has a gradient that does not match its value at node {}. Check the derivative."
+_TOO_CURVED = "curves more than its Lipschitz constant allows at node {}, so the run may diverge. Raise it."
+_NOT_CONVEX = "is not convex at node {}, so the run may not find the optimum."
 
 
 @kernel
 def _gather(rows: Array, numbers: Array, address: float, nodes: Array, x: Array) -> None:
-    """Copy out the number and the x of each row that is listed at `address`."""
+    """Copy into `nodes` and `x` the node and the x of each row that is listed at `address`.
+
+    `numbers` has the node of each of this rank's rows.
+    """
     listed = indices_at(address)
     n = len(x) // max(len(nodes), 1)
     all_nodes = len(numbers) == 0 or numbers[-1] == len(numbers) - 1  # then a row's number is its node's
@@ -33,7 +49,7 @@ def _gather(rows: Array, numbers: Array, address: float, nodes: Array, x: Array)
 
 
 class UserCost:
-    """Calls a `Cost` for one rank's nodes, and checks the shape of what comes back."""
+    """A wrapper that calls a `Cost` for one rank's nodes, and checks the shape of what comes back."""
 
     def __init__(self, cost: Cost, shape: tuple[int, ...], nodes: Array, rows: Array) -> None:
         self._cost = cost
@@ -43,28 +59,36 @@ class UserCost:
         self._rows = rows
         self.name = type(cost).__name__
         self.guard = Guard()
-        self.value, self.gradient = (PROTOTYPE(functools.partial(self._serve, which)) for which in (False, True))
+        #: The two C functions that kernels call.
+        self.value = PROTOTYPE(functools.partial(self._serve, False))
+        self.gradient = PROTOTYPE(functools.partial(self._serve, True))
 
-    def _serve(self, of_gradient: bool, _: int, __: int, dimension: int, listed: int, count: int, out: int) -> int:
+    def _serve(
+        self, of_gradient: bool, rows: int, width: int, dimension: int, listed: int, count: int, out: int
+    ) -> int:
+        """Answer a kernel's call, whose arguments `netopt.problems.batches` describes."""
+        evaluate = self._gradient if of_gradient else self._value
+
         def compute() -> Array:
             nodes = np.empty(count, np.int64)
             x = np.empty(count * dimension)
             _gather(self._rows, self._nodes, float(listed), nodes, x)
-            return (self._gradient if of_gradient else self._value)(nodes, x.reshape(count, *self._shape))
+            return evaluate(nodes, x.reshape(count, *self._shape))
 
         return self.guard.fill(out, count * dimension if of_gradient else count, compute)
 
     def _checked(self, method: str, answer: object, shape: tuple[int, ...]) -> Array:
-        if getattr(answer, "shape", None) != shape or getattr(answer, "dtype", None) != np.float64:
-            array = np.asarray(answer)
-            if array.dtype.kind not in "fiu":
-                raise InputError(f"{self.name}.{method} returned {quoted(answer)}. Return an array of real numbers.")
-            if array.shape != shape:
-                raise InputError(
-                    f"{self.name}.{method} returned the shape {array.shape} for {shape[0]} nodes. Return {shape}."
-                )
-            return array.astype(np.float64)
-        return np.asarray(answer)
+        """Return a method's answer as an array of floats, or refuse it if it has another type or shape."""
+        if getattr(answer, "shape", None) == shape and getattr(answer, "dtype", None) == np.float64:
+            return np.asarray(answer)
+        array = np.asarray(answer)
+        if array.dtype.kind not in "fiu":
+            raise InputError(f"{self.name}.{method} returned {quoted(answer)}. Return an array of real numbers.")
+        if array.shape != shape:
+            raise InputError(
+                f"{self.name}.{method} returned the shape {array.shape} for {shape[0]} nodes. Return {shape}."
+            )
+        return array.astype(np.float64)
 
     def _value(self, nodes: Array, x: Array) -> Array:
         return self._checked("value", self._cost.value(nodes, x), nodes.shape)
@@ -73,60 +97,70 @@ class UserCost:
         return self._checked("gradient", self._cost.gradient(nodes, x), x.shape)
 
     def constants(self, method: str) -> Array | None:
-        """What a method of the nodes alone returns, if the cost has it."""
+        """Return what a method such as `lipschitz(nodes)` gives for this rank's nodes, or None if the cost lacks it."""
         if not callable(getattr(self._cost, method, None)):
             return None
         if not len(self._nodes):
             return np.empty(0)
         answer = getattr(self._cost, method)(self._nodes.copy())
-        one_for_all = isinstance(answer, Real)
-        return self._checked(method, [answer] * len(self._nodes) if one_for_all else answer, self._nodes.shape)
+        if isinstance(answer, Real):  # one number for all nodes
+            answer = [answer] * len(self._nodes)
+        return self._checked(method, answer, self._nodes.shape)
 
-    def optimum(self) -> Optimum | None:
+    def optimum(self) -> float | None:
+        """Return the optimal value that the cost states, if it states one."""
         value = getattr(self._cost, "optimum", None)
-        if value is not None and not (isinstance(value, Real) and np.isfinite(float(value))):
+        if value is None:
+            return None
+        if not (isinstance(value, Real) and np.isfinite(float(value))):
             raise InputError(f"{self.name}.optimum is {quoted(value)}. Set it to the optimal value, or to None.")
-        return None if value is None else Optimum(float(value))
+        return float(value)
 
     def cost_warnings(self, names: Sequence[Hashable], lipschitz: Array) -> dict[str, str]:
-        """What a trial near the start says against the cost, by the kind of fault."""
-        rows = np.arange(len(self._nodes))[:: len(self._nodes) // _PROBED_NODES + 1]
+        """Test the cost near the start, and return a warning for each kind of fault that is found."""
+        stride = len(self._nodes) // _PROBED_NODES + 1
+        rows = np.arange(0, len(self._nodes), stride)
         if not len(rows):
             return {}
         nodes = self._nodes[rows]
-        x = self._x[rows]
+        warnings = {}
+        for fault, is_faulty in self._faults(nodes, self._x[rows], lipschitz[rows]).items():
+            if is_faulty.any():
+                first_faulty = names[nodes[is_faulty.argmax()]]
+                warnings[fault] = f"{self.name} {fault.format(first_faulty)}"
+        return warnings
+
+    def _faults(self, nodes: Array, x: Array, lipschitz: Array) -> dict[str, Array]:
+        """Return for each kind of fault which nodes have it, from a small random step to either side of x."""
         direction = np.random.default_rng(0).standard_normal(x.shape)
-        step = 1e-4 * (1 + abs(x)) * direction
+        step = _PROBE_STEP * (1 + abs(x)) * direction
+        low, low_gradient = self._probe(nodes, x - step)
+        high, high_gradient = self._probe(nodes, x + step)
 
         def per_node(values: Array) -> Array:
             return values.reshape(len(nodes), -1).sum(axis=1)
 
-        def both(which: Array, points: Array) -> tuple[Array, Array]:
-            return self._value(which.copy(), points.copy()).copy(), self._gradient(which.copy(), points.copy()).copy()
+        def differs_alone(row: int) -> bool:
+            value, gradient = self._probe(nodes[[row]], (x + step)[[row]])
+            return value[0] != high[row] or (gradient[0] != high_gradient[row]).any()
 
-        (low, low_gradient) = both(nodes, x - step)
-        (high, high_gradient) = both(nodes, x + step)
-        alone = [both(nodes[[r]], (x + step)[[r]]) for r in range(len(nodes))]
-        rise = high - low
-        turn = high_gradient - low_gradient
-        length = per_node(step**2)
-        slack = 1e-12 * (abs(low) + abs(high)) + 1e-3 * abs(rise) + abs(per_node(turn * step))
-        noise = 1e-12 * np.sqrt(per_node(high_gradient**2))
-        faults = {
-            "gives another answer for node {} alone than in a batch, so results may change with the number of "
-            "ranks. Compute each row from that row only.": np.array(
-                [v[0] != high[r] or (g[0] != high_gradient[r]).any() for r, (v, g) in enumerate(alone)]
-            ),
-            "has a gradient that does not match its value at node {}. Check the derivative.": (
-                abs(rise - per_node((low_gradient + high_gradient) * step)) > slack
-            ),
-            "curves more than its Lipschitz constant allows at node {}, so the run may diverge. Raise it.": (
-                np.sqrt(per_node(turn**2)) > 2.002 * lipschitz[rows] * np.sqrt(length) + noise
-            ),
-            "is not convex at node {}, so the run may not find the optimum.": (
-                per_node(turn * step) < -noise * np.sqrt(length)
-            ),
-        }
+        value_change = high - low
+        predicted_change = per_node((low_gradient + high_gradient) * step)
+        gradient_change = high_gradient - low_gradient
+        curving = per_node(gradient_change * step)
+        step_length = np.sqrt(per_node(step**2))
+        slack = _VALUE_ROUNDING * (abs(low) + abs(high)) + _SLOPE_TOLERANCE * abs(value_change) + abs(curving)
+        noise = _VALUE_ROUNDING * np.sqrt(per_node(high_gradient**2))
+        allowed_change = _MOST_GRADIENT_CHANGE * lipschitz * step_length + noise
         return {
-            text: f"{self.name} {text.format(names[nodes[at.argmax()]])}" for text, at in faults.items() if at.any()
+            _DEPENDS_ON_BATCH: np.array([differs_alone(row) for row in range(len(nodes))]),
+            _WRONG_GRADIENT: abs(value_change - predicted_change) > slack,
+            _TOO_CURVED: np.sqrt(per_node(gradient_change**2)) > allowed_change,
+            _NOT_CONVEX: curving < -noise * step_length,
         }
+
+    def _probe(self, nodes: Array, x: Array) -> tuple[Array, Array]:
+        """Return the values and the gradients. All arrays are copied, as the user's code may change or reuse them."""
+        values = self._value(nodes.copy(), x.copy()).copy()
+        gradients = self._gradient(nodes.copy(), x.copy()).copy()
+        return values, gradients

@@ -1,4 +1,4 @@
-"""What the metrics of all problems share whose members each hold a vector: allocations, and copies of one w."""
+"""The part of the metrics that is common to all problems whose members each hold a vector."""
 
 from dataclasses import replace
 from typing import Any
@@ -14,7 +14,7 @@ from netopt.theory.rcd_bounds import RcdConstants
 
 
 class VectorMetrics(Metrics):
-    """Scores the vectors in the rows of a `LocalProblem`."""
+    """The base class of the metrics that score the vectors in the rows of a `LocalProblem`."""
 
     def __init__(self, world: World, problem: LocalProblem) -> None:
         self._world = world

@@ -1,7 +1,6 @@
 """Limits on x_i: a start that lies within them, and the optimum of separable costs."""
 
 import bisect
-from collections.abc import Callable
 from typing import Any
 
 import numpy as np
@@ -9,10 +8,6 @@ import numpy as np
 from netopt.arrays import Array
 from netopt.compiled.exact import ROUNDING
 from netopt.errors import InputError, quoted
-from netopt.problems.costs import AddUp, Optimum
-
-_MOST_DOUBLINGS = 500
-_MOST_HALVINGS = 100
 
 
 def limit_array(name: str, values: Any, absent: float) -> Array:
@@ -64,34 +59,3 @@ def common_level(total: float, least: Array, most: Array) -> float:
     if not free.any():
         return float(below if first else above)
     return float((total - np.where(most <= below, most, least)[~free].sum()) / free.sum())
-
-
-def limited_optimum(
-    respond: Callable[[Array], Array], values: Callable[[Array], Array], weights: Array, total: Array, add_up: AddUp
-) -> Optimum:
-    """Bisection on each coordinate's price. `respond` gives the x within its limits that each node wants at a price.
-
-    The value is the dual one, which is right even where linear costs make the response jump.
-    """
-
-    def excess_at(price: Array) -> tuple[Array, Array]:
-        terms = weights[:, None] * respond(price)
-        supply, size = add_up(np.hstack([terms, abs(terms)])).reshape(2, -1)
-        return supply - total, ROUNDING * size
-
-    low = -np.ones(len(total))
-    high = np.ones(len(total))
-    for bracket, sign in ((low, 1), (high, -1)):
-        for _ in range(_MOST_DOUBLINGS):
-            excess, noise = excess_at(bracket)
-            if not (short := sign * excess > noise).any():
-                break
-            bracket[short] *= 2
-    for _ in range(_MOST_HALVINGS):
-        price = (low + high) / 2
-        excess, noise = excess_at(price)
-        low = np.where(excess <= noise, price, low)
-        high = np.where(excess >= -noise, price, high)
-        if (high - low <= 2.0**-52 * abs(price)).all():
-            break
-    return Optimum(float(add_up(values(respond(price))[:, None])[0] - (price * excess).sum()), price)

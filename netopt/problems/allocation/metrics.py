@@ -13,6 +13,7 @@ from netopt.compiled.native import prefer_wide_vectors
 from netopt.errors import InputError
 from netopt.mpi.sums import Counts, Sums
 from netopt.mpi.world import World
+from netopt.problems.allocation.optimum import best_x, reference_optimum
 from netopt.problems.allocation.price_certificate import PriceCertificate, price_extremes, spreads_of
 from netopt.problems.batches import INVERSE_L, WEIGHT, BatchCost, evaluate
 from netopt.problems.certificates import share_of_first
@@ -39,7 +40,7 @@ class AllocationMetrics(VectorMetrics):
     def __init__(self, world: World, problem: LocalProblem) -> None:
         super().__init__(world, problem)
         self._nodes = problem.members.count
-        self._reference = problem.optimum(world.add_up)
+        self._reference = reference_optimum(problem, world.add_up)
         self.optimum = None if self._reference is None else self._reference.value
         self._first = float(world.add_up(problem.values()[:, None])[0])
         with world.agreeing():
@@ -59,7 +60,7 @@ class AllocationMetrics(VectorMetrics):
         problem = self._problem
         distance = None
         if self._reference and self._reference.price is not None and not problem.limits:
-            offsets = problem.x - problem.best_x(self._reference.price)
+            offsets = problem.x - best_x(problem, self._reference.price)
             terms = (offsets**2).sum(axis=1) / problem.rows[:, problem.dimension + INVERSE_L]
             distance = float(self._world.add_up(terms[:, None])[0])
         gap = None if self.optimum is None else max(self._first - self.optimum, 0.0)

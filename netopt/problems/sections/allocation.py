@@ -194,7 +194,7 @@ class XiaoBoydSource(AllocationSource):
             blocks, table = self._tabled(self.file, network, "abcd")
             return xiao_boyd.XiaoBoyd(*blocks), table
         if (self.a, self.b, self.c, self.d) == (None,) * 4:
-            return xiao_boyd.Drawn(network.nodes, self.seed or 0), None
+            return xiao_boyd.RandomXiaoBoyd(network.nodes, self.seed or 0), None
         parameters = self._listed(xiao_boyd.draw_parameters(network.nodes, self.seed))
         with naming_keys():
             return xiao_boyd.XiaoBoyd(**parameters), None
