@@ -208,7 +208,7 @@ class LocalProblem:
         return self._evaluate(x, of_gradient=False)[:, 0]
 
     def gradients(self, x: Array | None = None) -> Array:
-        """Return each member's gradient at its own x, or else at the given one. They are not counted as the method's."""
+        """Return each member's gradient at its own x, or else at the given one. These are not counted in `taken`."""
         return self._evaluate(x, of_gradient=True)
 
     def _evaluate(self, x: Array | None, of_gradient: bool) -> Array:

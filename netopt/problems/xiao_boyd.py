@@ -187,8 +187,8 @@ def _draw(rng: np.random.Generator, name: str, count: int) -> Array:
 class XiaoBoyd(BuiltIn):
     """The scalar costs f_i(x) = ½ a_i (x − c_i)² + ln(1 + exp(b_i (x − d_i))), of Xiao and Boyd.
 
-    They are (28) in Necoara, Nesterov and Glineur, and have the Lipschitz constants L_i = a_i + b_i² / 4. Each parameter
-    has an entry for each node, in the graph's order, or is one number for all. At least one must be a list.
+    They are (28) in Necoara, Nesterov and Glineur, and have the Lipschitz constants L_i = a_i + b_i² / 4. Each
+    parameter has an entry for each node, in the graph's order, or is one number for all. At least one must be a list.
 
     Parameters
     ----------

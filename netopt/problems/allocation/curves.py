@@ -18,50 +18,61 @@ from netopt.errors import InputError
 from netopt.problems.batches import PARAMETERS, Pointer
 from netopt.problems.costs import BuiltIn, Kernels
 
-#: Columns of a row.
+#: Columns of a row: the numbers of segments and of terms, the cost at the least power, and the start of the curve.
 _SEGMENTS, _TERMS, _BASE, CURVE = range(1 + PARAMETERS, 5 + PARAMETERS)
 _ROUNDED_SLOPES = 1e-3  # a slope may fall by this share, as points with few digits make it
-HALVINGS = 54  # of a bisection, which then has every bit of a float
+_ROUNDED_CURVATURE = 1e-12  # a polynomial's curvature may be negative by this share of its largest
+HALVINGS = 54  # the steps of a bisection, after which it has every bit of a float
 
 
 class Curve(NamedTuple):
-    base: float
-    knots: Array
-    marginals: Array  # a row of coefficients for each segment
+    """One generator's cost."""
+
+    base: float  # the cost at the least power
+    knots: Array  # the powers at the ends of the segments, from the least to the most
+    marginals: Array  # for each segment, a row with the coefficients of the marginal cost
 
 
 def polynomial_curve(coefficients: Array, least: float, most: float) -> Curve:
-    """From the coefficients of the cost, the highest degree first."""
-    cost = Polynomial(coefficients[::-1] if len(coefficients) else [0.0]).trim()(Polynomial([least, 1]))
+    """Return the curve of a cost with these coefficients, the highest degree first. Refuse it if it is not convex."""
+    of_power = Polynomial(coefficients[::-1] if len(coefficients) else [0.0]).trim()
+    cost = of_power(Polynomial([least, 1]))  # of the power above the least
     curvature = cost.deriv(2)
-    trials = np.clip([0, most - least, *curvature.deriv().trim().roots().real], 0, most - least)
-    if most > least and curvature(trials).min() < -1e-12 * abs(curvature(trials)).max():
+    turning_points = curvature.deriv().trim().roots().real
+    trials = np.clip([0, most - least, *turning_points], 0, most - least)
+    if most > least and curvature(trials).min() < -_ROUNDED_CURVATURE * abs(curvature(trials)).max():
         place = least + trials[curvature(trials).argmin()]
         raise InputError(f"its cost is not convex: the marginal cost falls at {place:g} MW. Give a convex one.")
     return Curve(cost(0.0), np.array([least, most]), cost.deriv().coef[None, :])
 
 
 def piecewise_curve(powers: Array, costs: Array, least: float, most: float) -> Curve:
-    """From points joined by straight lines, of which the first and the last go on outwards."""
+    """Return the curve through points that are joined by straight lines. Refuse it if it is not convex.
+
+    The first and the last line go on outwards, as far as the limits.
+    """
     if least == most and len(powers) and (powers == least).all():
         return Curve(costs[0], np.array([least, most]), np.zeros((1, 1)))
     if len(powers) < 2 or (np.diff(powers) <= 0).any():
         raise InputError("the powers of its cost's points do not rise. Give two or more, in rising order.")
     inner = powers[1:-1]
     knots = np.r_[least, inner[(least < inner) & (inner < most)], most]
-    pieces = np.searchsorted(inner, knots[:-1], side="right")
-    slopes = (np.diff(costs) / np.diff(powers))[pieces]
-    mended = np.maximum.accumulate(slopes)
-    if (falls := mended - slopes > _ROUNDED_SLOPES * abs(slopes).max()).any():
+    lines = np.searchsorted(inner, knots[:-1], side="right")  # the line that each segment lies on
+    slopes = (np.diff(costs) / np.diff(powers))[lines]
+    rising = np.maximum.accumulate(slopes)
+    falls = rising - slopes > _ROUNDED_SLOPES * abs(slopes).max()
+    if falls.any():
         k = int(falls.argmax())
         raise InputError(
-            f"its cost is not convex: the slope falls from {mended[k]:g} to {slopes[k]:g} at {knots[k]:g} MW. "
+            f"its cost is not convex: the slope falls from {rising[k]:g} to {slopes[k]:g} at {knots[k]:g} MW. "
             "Give points whose slopes never fall."
         )
-    return Curve(costs[pieces[0]] + slopes[0] * (least - powers[pieces[0]]), knots, mended[:, None])
+    base = costs[lines[0]] + slopes[0] * (least - powers[lines[0]])
+    return Curve(base, knots, rising[:, None])
 
 
 def _value(rows: Pointer, width: int, _: int, nodes: Pointer, count: int, out: Pointer) -> int:
+    """Fill `out` with the costs: the cost at the least power, and the area under the marginal cost up to x."""
     for t in range(count):
         row = nodes[t] * width
         terms = int(rows[row + _TERMS])
@@ -80,6 +91,7 @@ def _value(rows: Pointer, width: int, _: int, nodes: Pointer, count: int, out: P
 
 
 def _gradient(rows: Pointer, width: int, _: int, nodes: Pointer, count: int, out: Pointer) -> int:
+    """Fill `out` with the marginal costs. At a knot, that is the one of the segment below."""
     for t in range(count):
         row = nodes[t] * width
         terms = int(rows[row + _TERMS])
@@ -87,20 +99,22 @@ def _gradient(rows: Pointer, width: int, _: int, nodes: Pointer, count: int, out
         start = rows[row + CURVE]
         for _ in range(int(rows[row + _SEGMENTS]) - 1):
             if rows[row] > rows[first]:
-                first, start = first + terms + 1, rows[first]
+                start = rows[first]
+                first = first + terms + 1
         out[t] = 0.0
         for degree in range(terms, 0, -1):
             out[t] = out[t] * (rows[row] - start) + rows[first + degree]
     return 0
 
 
-def _respond(parameters: Array, weights: Array, price: Array) -> Array:
-    """Each segment is used up to where its marginal cost meets the price."""
+def _best_x(parameters: Array, weights: Array, price: Array) -> Array:
+    """Return each generator's best power: each segment is used up to where its marginal cost meets the price."""
     if not len(parameters):
         return np.empty((0, 1))
     segments, terms = parameters[0, :2].astype(int)
-    least = parameters[:, 3:4]
-    table = parameters[:, 4 : 4 + segments * (terms + 1)].reshape(-1, segments, terms + 1)
+    curves = parameters[:, CURVE - _SEGMENTS :]
+    least = curves[:, :1]
+    table = curves[:, 1:].reshape(-1, segments, terms + 1)
     starts = np.hstack([least, table[:, :-1, 0]])
     marginals = np.moveaxis(table[:, :, 1:], 2, 0)
     widths = table[:, :, 0] - starts
@@ -110,12 +124,16 @@ def _respond(parameters: Array, weights: Array, price: Array) -> Array:
             trial = np.minimum(used + widths / 2**halvings, widths)
             used = np.where(np.polynomial.polynomial.polyval(trial, marginals, tensor=False) < price, trial, used)
     else:
-        used = np.minimum(np.where(price > marginals[0], (price - marginals[0]) / marginals[1], 0.0), widths)
+        at_start, slope = marginals
+        wanted = np.where(price > at_start, (price - at_start) / slope, 0.0)
+        used = np.minimum(wanted, widths)
     return np.where(used > 0, starts + used, least).max(axis=1, keepdims=True)
 
 
 class Curves(BuiltIn):
-    _kernels = Kernels(_value, _gradient, None, _respond)
+    """The costs of all generators, padded to the same numbers of segments and terms."""
+
+    _kernels = Kernels(_value, _gradient, best_x=_best_x)
 
     def __init__(self, curves: Sequence[Curve]) -> None:
         self._size = len(curves)
@@ -123,7 +141,9 @@ class Curves(BuiltIn):
         terms = max(2, *(curve.marginals.shape[1] for curve in curves))
         table = np.zeros((self._size, segments, terms + 1))
         for rows, (_, knots, marginals) in zip(table, curves, strict=True):
-            rows[:, 0], rows[:, 1] = knots[-1], Polynomial(marginals[-1])(knots[-1] - knots[-2])  # of no width
+            # A shorter curve is padded with segments of no width, at its last power and marginal cost.
+            rows[:, 0] = knots[-1]
+            rows[:, 1] = Polynomial(marginals[-1])(knots[-1] - knots[-2])
             rows[: len(marginals), : 1 + marginals.shape[1]] = np.column_stack([knots[1:], marginals])
         heads = [(segments, terms, curve.base, curve.knots[0]) for curve in curves]
         self._rows = np.hstack([heads, table.reshape(self._size, -1)])

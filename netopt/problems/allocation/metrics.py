@@ -2,7 +2,7 @@
 
 import functools
 import math
-from typing import Any
+from typing import Any, NamedTuple
 
 import numpy as np
 
@@ -24,18 +24,31 @@ from netopt.theory.rcd_bounds import RcdConstants
 
 #: By this much a given start may miss the total, or by that share of its terms if they are large.
 START_TOLERANCE = 1e-10
-_FEASIBLE = 1e-9  # of the most that the constraint's terms could add up to
-_DRIFT = 1e-13  # of a number, for the rounding of all the steps of a run
-_NO_EXTREMES = np.empty(0)
+_FEASIBLE = 1e-9  # the violation that is allowed, as a share of the most that the constraint's terms could add up to
+_DRIFT = 1e-13  # the share of a number that the rounding of all the steps of a run may add up to
+_OPTIMUM_TOLERANCE = 1e-6  # the share by which the start may cost less than a given optimum
 _KINK = 1e-9  # within this of a limit or of a kink of its cost, a generator's power counts as at it
+_SMALLEST_PRICE = 1e-6  # a price near 0 counts as this share of the largest marginal cost
+_TINY = 1e-300  # keeps a divisor above 0
+_NO_EXTREMES = np.empty(0)
+
+
+class _Measurement(NamedTuple):
+    """What all ranks together have measured."""
+
+    objective: float
+    violation: float  # the most by which a coordinate misses the constraint
+    counts: Counts
+    largest_term: float  # the largest size of a term w_i x_i of the constraint
+    extremes: Array  # the largest over the ranks of each number that was passed in
 
 
 class AllocationMetrics(VectorMetrics):
-    """Scores an allocation by its cost and by the violation of its constraint."""
+    """The metrics of an allocation: its cost, the violation of its constraint, and the spread of its prices."""
 
     certificate = "spread of prices"
     shade = "price"
-    _takes_gradient_steps = True
+    _takes_gradient_steps = True  # then the rounding in a step grows with the gradients
 
     def __init__(self, world: World, problem: LocalProblem) -> None:
         super().__init__(world, problem)
@@ -44,17 +57,25 @@ class AllocationMetrics(VectorMetrics):
         self.optimum = None if self._reference is None else self._reference.value
         self._first = float(world.add_up(problem.values()[:, None])[0])
         with world.agreeing():
-            if self.optimum is not None and self._first < self.optimum - 1e-6 * max(abs(self._first), 1):
-                raise InputError(
-                    f"The cost's optimum is given as {self.optimum:.10g}, but the start already costs less, "
-                    f"{self._first:.10g}. Correct the optimum, or leave it out."
-                )
+            self._require_start_above_optimum()
         self._cost = problem.batch_cost(at_least=CHUNK)
-        self._buffers = np.empty(self._cost.batch, np.uint32), np.empty(self._cost.batch)
+        self._node_buffer = np.empty(self._cost.batch, np.uint32)
+        self._term_buffer = np.empty(self._cost.batch)
         self._sums = Sums(world, 1 + problem.dimension)  # the objective, and each coordinate of the constraint
         self._total = problem.total.tolist()
-        self._start = problem.x  # which is copied if the certificate may first be needed later
-        self._first_term = self._first_violation = self._step_sizes = 0.0
+        self._start = problem.x  # `baseline` copies it, if the certificate may first be needed later
+        # `baseline` measures these three.
+        self._first_term = 0.0
+        self._first_violation = 0.0
+        self._step_sizes = 0.0
+
+    def _require_start_above_optimum(self) -> None:
+        tolerance = _OPTIMUM_TOLERANCE * max(abs(self._first), 1)
+        if self.optimum is not None and self._first < self.optimum - tolerance:
+            raise InputError(
+                f"The cost's optimum is given as {self.optimum:.10g}, but the start already costs less, "
+                f"{self._first:.10g}. Correct the optimum, or leave it out."
+            )
 
     def rcd_constants(self, constants: Array) -> RcdConstants:
         problem = self._problem
@@ -78,55 +99,68 @@ class AllocationMetrics(VectorMetrics):
         problem = self._problem
         gradients = problem.gradients()
         sizes = problem.sizes(None, gradients, world.add_up)
-        steps = sizes.steps * self._takes_gradient_steps
-        self._step_sizes = float(
-            world.add_up(self._step_size(gradients, piece) for piece in pieces(*gradients.shape))[0]
-        )
-        measured = self._measure(Counts(), _NO_EXTREMES)
-        first, violation, _, maxima = world.from_root(measured)
-        self._first = first
-        self._first_term = float(maxima[0])
-        self._first_violation = min(violation, START_TOLERANCE)  # a user's method may have moved the start
+        steps = 0.0
+        if self._takes_gradient_steps:
+            steps = sizes.steps
+            step_sizes = (self._step_size(gradients, piece) for piece in pieces(*gradients.shape))
+            self._step_sizes = float(world.add_up(step_sizes)[0])
+        first: _Measurement = world.from_root(self._measure(Counts(), _NO_EXTREMES))
+        self._first = first.objective
+        self._first_term = first.largest_term
+        self._first_violation = min(first.violation, START_TOLERANCE)  # a user's method may have moved the start
 
-        rounding = ROUNDING * (abs(first if self.optimum is None else self.optimum) + sizes.cancelling)
-        baseline = Baseline(first, self.optimum, rounding + _DRIFT * (steps + sizes.sensitivity), sizes.scale)
+        size = abs(self._first if self.optimum is None else self.optimum)
+        rounding = ROUNDING * (size + sizes.cancelling) + _DRIFT * (steps + sizes.sensitivity)
+        baseline = Baseline(self._first, self.optimum, rounding, sizes.scale)
         if problem.given_optimum is None:
             return baseline._replace(proved=True)
         self._start = problem.x.copy()
         coupled = problem.weights != 0
         prices = abs(gradients[coupled] / problem.weights[coupled, None]).sum(axis=1)
-        return baseline._replace(price=max(world.all_gather(float(prices.max(initial=0)))))
+        largest_here = float(prices.max(initial=0))
+        return baseline._replace(price=max(world.all_gather(largest_here)))
 
     def _step_size(self, gradients: Array, piece: slice) -> Array:
         """Return, for some nodes, the size of the numbers that a step adds up to change the constraint's sum."""
         rows = self._problem.rows[piece]
         n = self._problem.dimension
         sizes = abs(gradients[piece]).max(axis=1, initial=0) * abs(rows[:, n + WEIGHT]) * rows[:, n + INVERSE_L]
-        return sizes[:, None] * self._takes_gradient_steps
+        return sizes[:, None]
 
     @functools.cached_property
     def _certificate(self) -> PriceCertificate:
         return PriceCertificate(self._world, self._problem, self._start, self._first, self._nodes)
 
-    def _measure(self, counts: Counts, extremes: Array) -> tuple[float, float, Counts, Array] | None:
-        """Rank 0 gets the objective, the violation and the counts, and the largest term and `extremes` of any rank."""
+    def _measure(self, counts: Counts, extremes: Array) -> _Measurement | None:
+        """Measure the present x, and reduce the ranks' `counts` and `extremes`. Only rank 0 gets the result."""
         maxima = np.empty(1 + len(extremes))
-        maxima[0] = _add_terms(self._cost, *self._buffers, self._sums.limbs)
+        maxima[0] = _add_terms(self._cost, self._node_buffer, self._term_buffer, self._sums.limbs)
         maxima[1:] = extremes
         reported = self._sums.report(counts, maxima)
         if reported is None:
             return None
         (objective, *supplies), counts = reported
         errors = [abs(found - wanted) for found, wanted in zip(supplies, self._total, strict=True)]
-        return objective, math.nan if math.isnan(sum(errors)) else max(errors), counts, maxima
+        violation = math.nan if math.isnan(sum(errors)) else max(errors)
+        return _Measurement(objective, violation, counts, float(maxima[0]), maxima[1:])
 
-    def _reading(self, objective: float, violation: float, counts: Counts, largest_term: float) -> Reading:
-        terms = self._nodes * max(largest_term, self._first_term)
-        tolerance = self._first_violation + _FEASIBLE * terms + _DRIFT * self._step_sizes
-        return Reading(objective, violation, counts, finite=math.isfinite(violation), feasible=violation <= tolerance)
+    def _size_of_terms(self, measured: _Measurement) -> float:
+        """Return the most that the sizes of the constraint's terms could add up to, now or at the start."""
+        return self._nodes * max(measured.largest_term, self._first_term)
+
+    def _reading(self, measured: _Measurement) -> Reading:
+        """Return the reading without a certificate."""
+        violation = measured.violation
+        tolerance = self._first_violation + _FEASIBLE * self._size_of_terms(measured) + _DRIFT * self._step_sizes
+        return Reading(
+            measured.objective,
+            violation,
+            measured.counts,
+            finite=math.isfinite(violation),
+            feasible=violation <= tolerance,
+        )
 
     def read(self, counts: Counts, certify: bool) -> Reading | None:
-        """Measure on every rank. Rank 0 gets the reading."""
         extremes = _NO_EXTREMES
         if certify:
             with np.errstate(all="ignore"):
@@ -134,19 +168,22 @@ class AllocationMetrics(VectorMetrics):
         measured = self._measure(counts, extremes)
         if measured is None:
             return None
-        objective, violation, counts, maxima = measured
-        largest_term = float(maxima[0])
-        reading = self._reading(objective, violation, counts, largest_term)
+        reading = self._reading(measured)
         if not certify:
             return reading
-        drift = self._first_violation + _DRIFT * (self._nodes * max(largest_term, self._first_term) + self._step_sizes)
+        drift = self._first_violation + _DRIFT * (self._size_of_terms(measured) + self._step_sizes)
+        beyond_drift = max(measured.violation - drift, 0)
+        knows_optimum = self.optimum is not None
         with np.errstate(all="ignore"):
-            share = self._certificate.share(maxima[1:], objective, max(violation - drift, 0), self.optimum is not None)
+            share = self._certificate.share(measured.extremes, measured.objective, beyond_drift, knows_optimum)
         return reading._replace(certificate=share)
 
 
 class DispatchMetrics(AllocationMetrics):
-    """A small gap in the cost can leave the price far out, so the `error` is the prices' spread over their size."""
+    """The metrics of a dispatch, which also report the price.
+
+    A small gap in the cost can leave the price far out, so the `error` is the prices' spread over their size.
+    """
 
     bounds_error = True
     shade = "marginal cost"
@@ -177,23 +214,26 @@ class DispatchMetrics(AllocationMetrics):
         measured = self._measure(counts, np.append(abs(more).max(initial=0), extremes))
         if measured is None:
             return None
-        objective, violation, counts, maxima = measured
-        largest_term, largest_price, _, highest, negated_lowest = maxima.tolist()
-        spread = float(spreads_of(maxima[2:]).max())
+        largest_price, _, highest, negated_lowest = measured.extremes.tolist()
+        spread = float(spreads_of(measured.extremes[1:]).max())
         if self._first_spread is None:
             self._first_spread = spread
         ends = [price for price in (highest, -negated_lowest) if math.isfinite(price)]
-        size = max(*map(abs, ends), 1e-6 * largest_price, 1e-300)
-        return self._reading(objective, violation, counts, largest_term)._replace(
+        size = max(*map(abs, ends), _SMALLEST_PRICE * largest_price, _TINY)
+        price = float(np.mean(ends)) + 0.0 if ends else math.nan  # no negative zero
+        return self._reading(measured)._replace(
             certificate=0.0 if spread <= ROUNDING * size else share_of_first(spread, self._first_spread),
-            columns={"price": float(np.mean(ends)) + 0.0 if ends else math.nan},
+            columns={"price": price},
             error=spread / size,
         )
 
 
 @kernel
 def _add_terms(cost: BatchCost, nodes: Array, terms: Array, limbs: Array) -> float:
-    """Sum this rank's costs and its terms of the constraint. Return the largest term."""
+    """Sum this rank's costs and its terms of the constraint exactly, into `limbs`. Return the largest term.
+
+    `nodes` and `terms` are buffers for one batch.
+    """
     prefer_wide_vectors()
     rows = cost.rows
     n = cost.dimension
@@ -206,7 +246,7 @@ def _add_terms(cost: BatchCost, nodes: Array, terms: Array, limbs: Array) -> flo
         for t in range(count):
             nodes[at(t)] = first + t
         evaluate(cost, cost.value, nodes[:count], terms)
-        for k in range(n + 1):
+        for k in range(n + 1):  # the objective, and then each coordinate of the constraint
             if k > 0:
                 for t in range(count):
                     terms[at(t)] = rows[at(first + t), at(k - 1)] * rows[at(first + t), at(n + WEIGHT)]

@@ -19,8 +19,9 @@ def price_extremes(problem: LocalProblem, x: Array, less: Array, more: Array, ma
     coupled = problem.weights != 0
     weights = problem.weights[coupled, None]
     if problem.limits:
-        less = np.where(x > problem.limits[0] + margin, less, -np.inf)
-        more = np.where(x < problem.limits[1] - margin, more, np.inf)
+        lower, upper = problem.limits
+        less = np.where(x > lower + margin, less, -np.inf)
+        more = np.where(x < upper - margin, more, np.inf)
     uncoupled = np.maximum(less, -more)[~coupled].max(initial=0)
     gains = np.where(weights > 0, less[coupled], more[coupled]) / weights
     costs = np.where(weights > 0, more[coupled], less[coupled]) / weights
@@ -40,7 +41,7 @@ class PriceCertificate:
     """The spread of the prices as a share of the first, or the gap that it allows if that is larger.
 
     The spread alone would miss a node, or a coordinate, whose cost is so flat that a small difference in price is a
-    large one in cost. Making one is collective.
+    large one in cost. Every rank must take part in making one.
     """
 
     def __init__(self, world: World, problem: LocalProblem, start: Array, first_objective: float, nodes: int) -> None:
@@ -50,10 +51,11 @@ class PriceCertificate:
         self._curvatures = np.where(probed > 0, probed, problem.lipschitz()[:, None])
 
         convexity = problem.convexity
+        strongly_convex = convexity is not None and bool(convexity.all())
         #: Whether the gap that the spread allows is a proved bound, and no estimate.
-        self.bounds_the_gap = all(world.all_gather(convexity is not None and bool(convexity.all())))
-        least = convexity[:, None] if self.bounds_the_gap and convexity is not None else self._curvatures
-        flatness = np.broadcast_to(1 / least, start.shape)
+        self.bounds_the_gap = all(world.all_gather(strongly_convex))
+        least_curvatures = convexity[:, None] if self.bounds_the_gap and convexity is not None else self._curvatures
+        flatness = np.broadcast_to(1 / least_curvatures, start.shape)
         weights = problem.weights[:, None]
         outside = (flatness * (weights == 0)).sum(axis=1, keepdims=True) / 2
         #: What the square of each of `spreads_of` can cost at most.
@@ -75,16 +77,19 @@ class PriceCertificate:
         return price_extremes(self._problem, x, gradients - rounding, gradients + rounding)
 
     def _excess(self, extremes: Array) -> float:
+        """Return the most by which the objective can exceed the optimum, with prices that are spread so far."""
         return float((self._cost_of_spreads * spreads_of(extremes) ** 2).sum())
 
     def share(self, extremes: Array, objective: float, violation: float, knows_optimum: bool) -> float:
         """Return the certificate, from all ranks' `extremes` and the part of the violation that is no rounding."""
         prices = abs(extremes[1:])
-        excess = self._excess(extremes) + violation * float(prices[np.isfinite(prices)].max(initial=0))
+        largest_price = float(prices[np.isfinite(prices)].max(initial=0))
+        excess = self._excess(extremes) + violation * largest_price
         bound = gap_bound(excess, objective, self._first_objective, self._least_first_gap)
         if knows_optimum and self.bounds_the_gap:
             return bound
-        return max(share_of_first(float(spreads_of(extremes).max()), self._first_spread), bound)
+        spread = float(spreads_of(extremes).max())
+        return max(share_of_first(spread, self._first_spread), bound)
 
 
 def _gain_of_one_step(world: World, problem: LocalProblem, gradients: Array) -> float:

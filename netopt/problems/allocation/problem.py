@@ -18,8 +18,9 @@ from netopt.problems.instance import VectorInstance
 from netopt.problems.layout import Layout
 from netopt.problems.node_costs import LocalProblem
 
-_METHODS = ("value(nodes, x)", "gradient(nodes, x)", "lipschitz(nodes)")
-_SAMPLED_COSTS = 1000
+_COST_METHODS = ("value(nodes, x)", "gradient(nodes, x)", "lipschitz(nodes)")
+_SAMPLED_COSTS = 1000  # the most costs in a sample that need not be complete
+_SMALL_WEIGHT = 0.01  # as a share of the median weight
 
 
 @dataclass(frozen=True)
@@ -38,10 +39,10 @@ class AllocationInstance(VectorInstance):
 
 
 class PathProblem:
-    """A problem that is solved as an allocation."""
+    """The base class of the public problems that are solved as allocations."""
 
     def _network(self) -> Network | None:
-        """The problem's own graph, if it has one."""
+        """Return the problem's own graph, or None if it has none."""
         return None
 
     def _instance(self, network: Network) -> VectorInstance:
@@ -50,12 +51,53 @@ class PathProblem:
 
 
 class Allocation(PathProblem):
-    """Minimise Σ f_i(x_i) subject to Σ weights_i · x_i = total, and lower_i ≤ x_i ≤ upper_i.
+    """The problem of minimising Σ f_i(x_i) subject to Σ weights_i · x_i = total, and lower_i ≤ x_i ≤ upper_i.
 
-    `total` is a number, or one for each coordinate of a block. `weights` default to 1; a node of weight 0
-    is outside the constraint and minimises its own cost. A limit is one number, one for each node, or has the
-    shape of all x. `start` must meet the constraint. By default each node in the constraint starts with an equal
-    part of the total, and the others at 0, as far as the limits allow.
+    Node i alone knows its cost f_i and holds x_i, which is a scalar or a block of n coordinates. Arrays follow the
+    graph's order of nodes.
+
+    Parameters
+    ----------
+    cost : Quadratic, XiaoBoyd or Cost
+        The costs of all N nodes: built in, or an instance of your own class.
+    total : float or array_like, default 0
+        The right side of the constraint: a number, or one for each coordinate of a block.
+    weights : array_like, optional
+        Each node's weight in the constraint, by default 1. A node of weight 0 is outside the constraint, and minimises
+        its own cost.
+    start : array_like, optional
+        The first x, of shape (N,) or (N, n), which must meet the constraint and the limits. By default each node in the
+        constraint starts with an equal part of the total, and the others at 0, as far as the limits allow.
+    lower, upper : float or array_like, optional
+        The limits on x: one number, one for each node, or an array of the shape of all x. For blocks, the shape (1, n)
+        gives all nodes the same limits. None or an infinity is no limit.
+
+    Attributes
+    ----------
+    cost : Quadratic, XiaoBoyd or Cost
+        The costs, as given.
+    total, lower, upper : numpy.ndarray
+        These arguments as arrays of floats. A missing limit is infinite.
+    weights, start : numpy.ndarray or None
+        These arguments as arrays of floats, if they were given.
+
+    Raises
+    ------
+    InputError
+        If the cost lacks a method, a number cannot be used, or all weights are 0. What depends on the graph, such as
+        the lengths, and whether the start and the limits allow the total, is checked when the problem is solved.
+
+    Examples
+    --------
+    Share 9 among three equal costs. The first node may take only 1, so the others take 4 each.
+
+    >>> import networkx as nx
+    >>> import netopt
+    >>> cost = netopt.Quadratic(a=1, c=[0, 0, 0])
+    >>> problem = netopt.Allocation(cost, total=9, start=[0, 0, 9], upper=[1, None, None])
+    >>> result = netopt.solve(nx.complete_graph(3), problem, stop=netopt.Stop(gap=1e-10))
+    >>> result.x.round(3).tolist()
+    [1.0, 4.0, 4.0]
     """
 
     def __init__(
@@ -69,7 +111,7 @@ class Allocation(PathProblem):
         upper: ArrayLike | None = None,
     ) -> None:
         self.cost = cost
-        self._shape = block_shape(cost, () if isinstance(cost, BuiltIn) else _METHODS)
+        self._shape = block_shape(cost, () if isinstance(cost, BuiltIn) else _COST_METHODS)
         self.total = finite_array("total", total)
         self.weights = None if weights is None else finite_array("weights", weights)
         self.start = None if start is None else finite_array("start", start)
@@ -83,11 +125,11 @@ class Allocation(PathProblem):
 
     def _instance(self, network: Network) -> AllocationInstance:
         self._check_against(network.nodes)
-        return AllocationInstance(
-            self, Layout(("node", "x"), network.names, (network.nodes, *self._shape)), self._notes()
-        )
+        layout = Layout(("node", "x"), network.names, (network.nodes, *self._shape))
+        return AllocationInstance(self, layout, self._notes())
 
     def _check_against(self, nodes: int) -> None:
+        """Refuse costs, weights, limits or a start that do not fit so many nodes, or do not fit each other."""
         if isinstance(self.cost, BuiltIn) and self.cost._size != nodes:
             raise InputError(
                 f"The costs are for {self.cost._size:,} nodes, but the graph has {nodes:,}. "
@@ -98,51 +140,71 @@ class Allocation(PathProblem):
                 raise InputError(
                     f"{name} has the shape {values.shape}. Give it {(nodes, *shape)}: one entry for each node."
                 )
-        if box := self._limits(nodes):
+        box = self._limits(nodes)
+        if box:
             self._check_limits(*box)
         if self.start is not None:
-            terms = self._weights_of(np.arange(nodes))[:, None] * self.start.reshape(nodes, -1)
-            excess = terms.sum(axis=0) - self.total
-            if (abs(excess) > START_TOLERANCE * np.maximum(1, abs(terms).sum(axis=0))).any():
-                raise InputError(
-                    f"start misses the total by {abs(excess).max():.6g}, and steps never change the sum. "
-                    "Correct start or total, or leave start out."
-                )
+            self._check_start_meets_total(self.start.reshape(nodes, -1))
+
+    def _check_start_meets_total(self, start: Array) -> None:
+        terms = self._weights_of(np.arange(len(start)))[:, None] * start
+        excess = terms.sum(axis=0) - self.total
+        if (abs(excess) > START_TOLERANCE * np.maximum(1, abs(terms).sum(axis=0))).any():
+            raise InputError(
+                f"start misses the total by {abs(excess).max():.6g}, and steps never change the sum. "
+                "Correct start or total, or leave start out."
+            )
 
     def _limits(self, nodes: int) -> tuple[Array, Array] | None:
-        """Both with a row for each node and a column for each coordinate, unless there are none."""
-        lower = self._spread("lower", self.lower, nodes)
-        upper = self._spread("upper", self.upper, nodes)
-        return (lower, upper) if np.isfinite(self.lower).any() or np.isfinite(self.upper).any() else None
+        """Return the lower and the upper limits, with a row for each node, or None if no limit is finite."""
+        lower = self._broadcast_limit("lower", self.lower, nodes)
+        upper = self._broadcast_limit("upper", self.upper, nodes)
+        if np.isfinite(self.lower).any() or np.isfinite(self.upper).any():
+            return lower, upper
+        return None
 
-    def _spread(self, name: str, limit: Array, nodes: int) -> Array:
+    def _broadcast_limit(self, name: str, limit: Array, nodes: int) -> Array:
+        """Return a limit with a row for each node and a column for each coordinate, or refuse its shape."""
         shapes = [(nodes,), (nodes, *self._shape), (1, *self._shape)] if self._shape else [(nodes,)]
         if limit.ndim and limit.shape not in shapes:
             fitting = " or ".join(map(str, dict.fromkeys(shapes)))
             raise InputError(f"{name} has the shape {limit.shape}. Give one number, or the shape {fitting}.")
-        return np.broadcast_to(limit[:, None] if limit.ndim == 1 else limit, (nodes, *(self._shape or (1,))))
+        if limit.ndim == 1:
+            limit = limit[:, None]
+        coordinates = self._shape[0] if self._shape else 1
+        return np.broadcast_to(limit, (nodes, coordinates))
 
     def _check_limits(self, lower: Array, upper: Array) -> None:
-        def entry(faulty: Array) -> tuple[tuple[int, ...], list[int]]:
+        """Refuse limits that cross, that keep the sum from the total, or that the start lies outside."""
+
+        def first_of(faulty: Array) -> tuple[tuple[int, ...], list[int]]:
+            """Return the index of the first faulty entry, and that index as the user would write it."""
             place = np.argwhere(faulty)[0].tolist()
             return tuple(place), place[: 1 + len(self._shape)]
 
-        if (lower > upper).any():
-            at, shown = entry(lower > upper)
+        crossed = lower > upper
+        if crossed.any():
+            at, shown = first_of(crossed)
             raise InputError(f"lower{shown} is {lower[at]:g}, above upper, which is {upper[at]:g}. Swap or mend them.")
-        terms = limits.term_limits(self._weights_of(np.arange(len(lower))), lower, upper)
-        limits.require_reachable(np.broadcast_to(self.total, lower.shape[1]), *terms)
-        start = lower if self.start is None else self.start.reshape(lower.shape)
-        if (outside := (start < lower) | (start > upper)).any():
-            at, shown = entry(outside)
+        least, most = limits.term_limits(self._weights_of(np.arange(len(lower))), lower, upper)
+        limits.require_reachable(np.broadcast_to(self.total, lower.shape[1]), least, most)
+        if self.start is None:
+            return
+        start = self.start.reshape(lower.shape)
+        outside = (start < lower) | (start > upper)
+        if outside.any():
+            at, shown = first_of(outside)
             raise InputError(
                 f"start{shown} is {start[at]:g}, outside its limits {lower[at]:g} and {upper[at]:g}. "
                 "Move it inside, or leave start out."
             )
 
     def _notes(self) -> tuple[str, ...]:
-        sizes = np.ones(1) if self.weights is None else abs(self.weights[self.weights != 0])
-        if self.start is not None or not self.total.any() or sizes.min() > 0.01 * np.median(sizes):
+        """Return a note if the default start puts a node of very small weight far out."""
+        if self.weights is None or self.start is not None or not self.total.any():
+            return ()
+        sizes = abs(self.weights[self.weights != 0])
+        if sizes.min() > _SMALL_WEIGHT * np.median(sizes):
             return ()
         return (
             "A node of very small weight starts far out, since each starts with an equal part of the total. The gap is "
@@ -150,6 +212,7 @@ class Allocation(PathProblem):
         )
 
     def _sample(self, complete: bool) -> list[Any]:
+        """Return data that tell this problem from others. See `Instance.sample`."""
         constraint = [self.total, self.weights, self.start, self.lower, self.upper]
         if not isinstance(self.cost, BuiltIn):
             return constraint
@@ -161,13 +224,19 @@ class Allocation(PathProblem):
         return np.ones(len(nodes)) if self.weights is None else self.weights[nodes]
 
     def _start_of(self, nodes: Array, all_nodes: int) -> Array:
+        """Return the first x of some nodes: the given start, or equal terms w_i x_i as far as the limits allow."""
         if self.start is not None:
             return self.start.reshape(all_nodes, -1)[nodes]
         weights = self._weights_of(nodes)[:, None]
         divisors = np.where(weights == 0, np.inf, weights)
-        if box := self._limits(all_nodes):
-            least, most = limits.term_limits(self._weights_of(np.arange(all_nodes)), *box)
-            levels = list(map(limits.common_level, np.broadcast_to(self.total, least.shape[1]), least.T, most.T))
-            return np.clip(np.array(levels) / divisors, box[0][nodes], box[1][nodes]) + 0.0
-        sharing = all_nodes if self.weights is None else np.count_nonzero(self.weights)
-        return self.total / sharing / divisors + 0.0  # no negative zeros
+        box = self._limits(all_nodes)
+        if box is None:
+            in_constraint = all_nodes if self.weights is None else np.count_nonzero(self.weights)
+            start = self.total / in_constraint / divisors
+        else:
+            lower, upper = box
+            least, most = limits.term_limits(self._weights_of(np.arange(all_nodes)), lower, upper)
+            totals = np.broadcast_to(self.total, least.shape[1])
+            levels = [limits.common_level(total, least[:, k], most[:, k]) for k, total in enumerate(totals)]
+            start = np.clip(np.array(levels) / divisors, lower[nodes], upper[nodes])
+        return start + 0.0  # no negative zeros

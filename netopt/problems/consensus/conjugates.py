@@ -5,6 +5,8 @@ With g_i(v) = ½ σ_i ‖v − c_i‖² on the set Q_i, node i's estimate u_i is
     f_i(x_i) = ⟨x_i, u_i⟩ − g_i(u_i),      ∇f_i = u_i,      L_i = 1 / σ_i.
 
 Source: Necoara, Nesterov and Glineur, section 5, which gives twice that L_i for a projection.
+
+In the kernels, `x` is the place in the table at which a node's row begins, and `own` is that of its parameters.
 """
 
 import math
@@ -17,18 +19,19 @@ from netopt.problems.batches import PARAMETERS, Pointer
 from netopt.problems.consensus.convex_sets import BALL, BOX, HALFSPACE, HYPERPLANE, Sets
 from netopt.problems.costs import BuiltIn, Kernels
 
-#: A row's parameters: these three, then c, and then the set's two vectors.
+#: The columns of a row's parameters: σ, the set's kind and size, and the start of c. The set's two vectors follow c.
 SIGMA, _KIND, _SIZE, CENTRE = range(4)
 
 
 @inline
 def _target(rows: Pointer, x: int, n: int, k: int) -> float:
+    """Return coordinate k of the target c + x / σ, whose projection onto the node's set is the estimate."""
     return rows[x + n + PARAMETERS + CENTRE + k] + rows[x + k] / rows[x + n + PARAMETERS + SIGMA]
 
 
 @inline
-def _pull(rows: Pointer, x: int, n: int) -> float:
-    """How far the target must move: as a share of the way to a ball's centre, or against a unit normal."""
+def _correction(rows: Pointer, x: int, n: int) -> float:
+    """Return how far the target must move: as a share of the way to a ball's centre, or against a unit normal."""
     own = x + n + PARAMETERS
     total = 0.0
     kind = rows[own + _KIND]
@@ -46,24 +49,26 @@ def _pull(rows: Pointer, x: int, n: int) -> float:
 
 
 @inline
-def _estimate(rows: Pointer, x: int, n: int, k: int, pull: float) -> float:
+def _estimate(rows: Pointer, x: int, n: int, k: int, correction: float) -> float:
+    """Return coordinate k of the node's estimate u, given its `_correction`."""
     own = x + n + PARAMETERS
     target = _target(rows, x, n, k)
     kind = rows[own + _KIND]
     first = rows[own + CENTRE + n + k]
     if kind == BOX:
         return min(max(target, first), rows[own + CENTRE + 2 * n + k])
-    return target - pull * (target - first if kind == BALL else first)
+    direction = target - first if kind == BALL else first
+    return target - correction * direction
 
 
 def _value(rows: Pointer, width: int, n: int, nodes: Pointer, count: int, out: Pointer) -> int:
     for t in range(count):
         x = nodes[t] * width
         own = x + n + PARAMETERS
-        pull = _pull(rows, x, n)
+        correction = _correction(rows, x, n)
         total = 0.0
         for k in range(n):
-            u = _estimate(rows, x, n, k, pull)
+            u = _estimate(rows, x, n, k, correction)
             total += rows[x + k] * u - 0.5 * rows[own + SIGMA] * (u - rows[own + CENTRE + k]) ** 2
         out[t] = total
     return 0
@@ -72,14 +77,16 @@ def _value(rows: Pointer, width: int, n: int, nodes: Pointer, count: int, out: P
 def _gradient(rows: Pointer, width: int, n: int, nodes: Pointer, count: int, out: Pointer) -> int:
     for t in range(count):
         x = nodes[t] * width
-        pull = _pull(rows, x, n)
+        correction = _correction(rows, x, n)
         for k in range(n):
-            out[t * n + k] = _estimate(rows, x, n, k, pull)
+            out[t * n + k] = _estimate(rows, x, n, k, correction)
     return 0
 
 
 class Conjugates(BuiltIn):
-    _kernels = Kernels(_value, _gradient, None, None)
+    """The dual costs f_i of all nodes, which are the convex conjugates of the g_i. A consensus has no `sets`."""
+
+    _kernels = Kernels(_value, _gradient)
 
     def __init__(self, sigma: Array, centres: Array, sets: Sets | None) -> None:
         self._sigma = sigma

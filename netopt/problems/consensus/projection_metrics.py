@@ -1,4 +1,4 @@
-"""Measuring a consensus or a projection, whose dual the method solves."""
+"""The score of a run on a consensus or a projection, whose dual the method solves."""
 
 import math
 from collections.abc import Callable
@@ -17,17 +17,19 @@ from netopt.problems.node_costs import LocalProblem
 from netopt.problems.vector_metrics import VectorMetrics
 from netopt.theory.rcd_bounds import RcdConstants
 
-_MET = 1e-10  # of the first disagreement; only so little shows that sets meet which are not known to
+#: Where the sets are not known to meet, the disagreement must fall to this share of the first to show that they do.
+_SHOWS_THAT_SETS_MEET = 1e-10
 
 
 class Primal(NamedTuple):
     """What the reference solver found."""
 
-    point: Array | None = None
-    value: float | None = None
-    sure: bool = False  # that the sets meet
-    ball: tuple[Array, Array] | None = None  # radii of balls inside all sets, and the most that Σ g_i is on each
-    notes: tuple[str, ...] = ()
+    point: Array | None = None  # the solution v*, if it was found
+    value: float | None = None  # the objective there
+    sets_meet: bool = False  # whether the sets are known to have a point in common
+    #: The radii of some balls that lie in all sets, and the most that Σ g_i is on each of them.
+    inner_balls: tuple[Array, Array] | None = None
+    notes: tuple[str, ...] = ()  # remarks for the user
     error: float = 0.0  # the most by which the value may be off
 
 
@@ -43,7 +45,7 @@ def disagreement_of(extremes: Array) -> tuple[float, float]:
 
 
 class ProjectionMetrics(VectorMetrics):
-    """Scores the nodes' estimates, which are the gradients of their dual costs."""
+    """The metrics of the nodes' estimates, which are the gradients of their dual costs."""
 
     certificate = "disagreement"
     shade = "estimate"
@@ -57,15 +59,17 @@ class ProjectionMetrics(VectorMetrics):
         self.notes = self._primal.notes
         self._sigma = problem.parameters[:, SIGMA]
         self._centres = problem.parameters[:, CENTRE : CENTRE + problem.dimension]
-        self._first, self._first_dual = world.add_up(self._terms(problem.gradients())[:2].T).tolist()
+        primal_and_dual = self._terms(problem.gradients())[:2]
+        self._first, self._first_dual = world.add_up(primal_and_dual.T).tolist()
         self._first_disagreement: float | None = None
 
     def _terms(self, estimates: Array) -> Array:
-        """Of the primal objective, of the dual one, and of Σ σ_i ‖u_i − v*‖²."""
+        """Return three rows: the nodes' terms of the primal objective, of the dual one, and of Σ σ_i ‖u_i − v*‖²."""
         point = estimates if self._primal.point is None else self._primal.point
         with np.errstate(all="ignore"):
-            primal, distance = (self._sigma * ((estimates - to) ** 2).sum(axis=1) for to in (self._centres, point))
-        return np.array([primal / 2, self._problem.values(), distance])
+            to_centres = self._sigma * ((estimates - self._centres) ** 2).sum(axis=1)
+            to_solution = self._sigma * ((estimates - point) ** 2).sum(axis=1)
+        return np.array([to_centres / 2, self._problem.values(), to_solution])
 
     def rcd_constants(self, constants: Array) -> RcdConstants:
         return self._with_moduli(self._distances(constants))
@@ -80,11 +84,11 @@ class ProjectionMetrics(VectorMetrics):
         gap = max(self._first_dual + self.optimum, 0.0)
         if self._problem.convexity is not None:  # no sets, so that f(x⁰) − f* is ½ ‖x*‖² in the norm of L
             return RcdConstants(constants, first_gap=gap, distance=2 * gap)
-        if self._primal.ball is None:
+        if self._primal.inner_balls is None:
             return RcdConstants(constants, first_gap=gap)
-        radii, most = self._primal.ball
-        both = ((2 * most + self._first_dual - self.optimum) / radii).min()
-        return RcdConstants(constants, first_gap=gap, reach=float(both) ** 2 / 2)
+        radii, most = self._primal.inner_balls
+        sum_of_norms = ((2 * most + self._first_dual - self.optimum) / radii).min()  # bounds Σ ‖x_i‖ + Σ ‖x_i*‖
+        return RcdConstants(constants, first_gap=gap, reach=float(sum_of_norms) ** 2 / 2)
 
     def baseline(self) -> Baseline:
         primal = self._primal
@@ -93,14 +97,16 @@ class ProjectionMetrics(VectorMetrics):
             sensitivities = self._sigma * abs((primal.point - self._centres) * primal.point).sum(axis=1)
             sensitivity = float(self._world.add_up(sensitivities[:, None])[0])
             rounding = primal.error + exact.ROUNDING * (primal.value + sensitivity)
-        first = float(self._world.add_up(self._terms(self._problem.gradients())[:1].T)[0])
+        primal_terms, _, _ = self._terms(self._problem.gradients())
+        first = float(self._world.add_up(primal_terms[:, None])[0])
         return Baseline(first, self.optimum, rounding, math.inf, proved=True, of_copies=True, of_estimates=True)
 
     def read(self, counts: Counts, certify: bool) -> Reading | None:
         estimates = self._problem.gradients()
         extremes = np.hstack([estimates, -estimates]).max(axis=0, initial=-np.inf)
-        reported = Sums(self._world, 3).add(self._terms(estimates)).report(counts, extremes)
-        if not reported:
+        terms = self._terms(estimates)
+        reported = Sums(self._world, len(terms)).add(terms).report(counts, extremes)
+        if reported is None:
             return None
         (objective, dual, distance), counts = reported
         with np.errstate(all="ignore"):
@@ -115,7 +121,7 @@ class ProjectionMetrics(VectorMetrics):
             certificate=share,
             columns={} if self.optimum is None else {"dual_gap": dual + self.optimum, "distance": distance},
             finite=math.isfinite(dual),
-            feasible=self._primal.sure or share <= _MET,
+            feasible=self._primal.sets_meet or share <= _SHOWS_THAT_SETS_MEET,
             disagreement=share,
             dual=dual + (self.optimum or 0.0),
         )

@@ -30,6 +30,7 @@ from netopt.problems.node_costs import LocalProblem
 from netopt.problems.penalties import Penalty
 from netopt.problems.vector_metrics import VectorMetrics
 
+_FEASIBLE = 1e-9  # the share of its size by which w may lie outside its limits
 _NOT_CONVEX = (
     "The sum of the costs is not convex, so no optimum is claimed. A run that converges has found a point where the "
     "gradient vanishes, which may be a saddle or a local minimum."
@@ -37,14 +38,17 @@ _NOT_CONVEX = (
 
 
 class SharedModelMetrics(VectorMetrics):
-    """Scores the mean of the copies, or the w that a token carries, and how far the copies disagree."""
+    """The metrics of the mean of the copies, or of the w that a token carries, and of how far the copies disagree."""
 
     shade = "estimate"
 
     def __init__(
         self, world: World, problem: LocalProblem, data: Composite | None = None, averaging: bool = False
     ) -> None:
-        """`data` is the whole problem, if the costs come from data. With `averaging`, only a mean is wanted."""
+        """Find the reference optimum. Every rank must take part.
+
+        `data` is the whole problem, if the costs come from data. With `averaging`, only a mean is wanted.
+        """
         super().__init__(world, problem)
         self._nodes = problem.members.count
         self._penalty = data.penalty if data else Penalty()
@@ -65,17 +69,19 @@ class SharedModelMetrics(VectorMetrics):
         self.certificate = "disagreement" if self._averaging else GRADIENT
         self.optimum = self._reference.value if self._reference else None
         self._first = self._cost.objective(problem.x if self._averaging else self._start)
-        self._reach = 0.0  # how far the start is from the optimum, roughly
+        self._first_distance = 0.0  # how far the start is from the optimum, roughly
 
     def _optimum_of_costs(self) -> reference.Reference | None:
+        """Return the optimum that the cost states or a descent finds. Where the sum seems not convex, leave a note."""
         if self._problem.given_optimum is not None:
             return reference.Reference(self._problem.given_optimum)
         known_convex = self._cost.convexity() > 0
-        least = self._cost.least(self._start, may_have_saddles=not known_convex)
-        if not (known_convex or self._cost.seems_convex(self._start, least.x if least else self._start)):
+        minimum = self._cost.minimum(self._start, may_have_saddles=not known_convex)
+        end = minimum.x if minimum else self._start
+        if not (known_convex or self._cost.seems_convex(self._start, end)):
             self.notes = (_NOT_CONVEX,)
             return None
-        return reference.Reference(least.objective) if least else None
+        return reference.Reference(minimum.objective) if minimum else None
 
     @property
     def _of_estimates(self) -> bool:
@@ -83,6 +89,7 @@ class SharedModelMetrics(VectorMetrics):
         return self._averaging and not self._carried
 
     def _mean(self) -> Array:
+        """Return the mean of the copies, or the w that a token carries."""
         return self._carried() if self._carried else self._cost.add_up(self._problem.x) / self._nodes
 
     def follow_token(self, token: Callable[[], Array]) -> None:
@@ -114,10 +121,10 @@ class SharedModelMetrics(VectorMetrics):
 
         first_gap = 0.0 if self.optimum is None else abs(self._first - self.optimum)
         if self._averaging or first_gap > rounding:
-            self._reach = math.sqrt(2 * first_gap / cost.curvature)
-        self._reach = max(
-            self._reach, float(abs(cost.add_up(gradients)).max()) / cost.curvature * (not self._averaging)
-        )
+            self._first_distance = math.sqrt(2 * first_gap / cost.curvature)
+        if not self._averaging:
+            first_step = float(abs(cost.add_up(gradients)).max()) / cost.curvature
+            self._first_distance = max(self._first_distance, first_step)
         return Baseline(
             self._first,
             self.optimum,
@@ -146,13 +153,10 @@ class SharedModelMetrics(VectorMetrics):
             extremes = np.r_[copies.max(axis=0, initial=-np.inf), -copies.min(axis=0, initial=np.inf)]
             totals = np.array(counts)
             self._world.report(totals, extremes)
-            if self._world.rank:
+            if self._world.rank != 0:
                 return None
             spread, beyond_rounding = disagreement_of(extremes)
-            if self._averaging:
-                disagreement = share_of_first(beyond_rounding, self._reach)
-            else:  # an error of ε in w is one of about ε² in the objective
-                disagreement = float(np.square(share_of_first(beyond_rounding, max(self._reach, abs(mean).max()))))
+            disagreement = self._relative_disagreement(beyond_rounding, mean)
             return Reading(
                 objective,
                 spread,
@@ -162,11 +166,18 @@ class SharedModelMetrics(VectorMetrics):
                 disagreement=disagreement,
             )
 
+    def _relative_disagreement(self, spread: float, mean: Array) -> float:
+        """Return the spread of the copies as a share that can be set beside the gap."""
+        if self._averaging:
+            return share_of_first(spread, self._first_distance)
+        share = share_of_first(spread, max(self._first_distance, abs(mean).max()))
+        return float(np.square(share))  # an error of ε in w is one of about ε² in the objective
+
     def _is_within_limits(self, w: Array) -> bool:
         if not self._penalty.boxed:
             return True
         excess = abs(w - np.clip(w, self._penalty.lower, self._penalty.upper))
-        return bool(excess.max() <= 1e-9 * abs(w).max())
+        return bool(excess.max() <= _FEASIBLE * abs(w).max())
 
     def solution(self) -> Array | None:
         """Return each node's estimate of an average, and otherwise the one w."""

@@ -73,7 +73,7 @@ class SharedDataInstance(SharedInstance):
 
 
 def shared(problem: object, network: Network, method: str) -> SharedInstance:
-    """Return the problem in the form that a method solves which seeks agreement, or refuse it by the method's name."""
+    """Return the problem as a sum of costs of one shared w, or refuse it in the name of `method`."""
     if isinstance(problem, Learning):
         return _of_data(problem._composite(network), network, method)
     if isinstance(problem, Consensus):
@@ -96,13 +96,14 @@ def shared(problem: object, network: Network, method: str) -> SharedInstance:
 
 
 def _of_data(problem: Composite, network: Network, method: str) -> SharedDataInstance:
-    for reason, found in (
-        ("it needs a smooth loss", not problem.loss.smooth),
-        ("it needs a convex penalty", not problem.penalty.convex),
-        ("it has no chain to weigh the rows", problem.by_visits),
-    ):
-        if found:
-            raise _refusal(method, f"this {problem.kind} problem", reason)
+    """Return a learning problem with a cost for each node's rows, or refuse it in the name of `method`."""
+    described = f"this {problem.kind} problem"
+    if not problem.loss.smooth:
+        raise _refusal(method, described, "it needs a smooth loss")
+    if not problem.penalty.convex:
+        raise _refusal(method, described, "it needs a convex penalty")
+    if problem.by_visits:
+        raise _refusal(method, described, "it has no chain to weigh the rows")
     start = np.tile(problem.start(), (network.nodes, 1)) if problem.penalty.boxed else None
     allocation = Allocation(DataCost(problem, network.nodes), start=start)
     return SharedDataInstance(allocation, problem.layout, problem.notes, composite=problem)

@@ -1,4 +1,4 @@
-"""The sum of all nodes' costs at one w, as the observer sees it, and the search for its optimum.
+"""The sum of all nodes' costs at one w, as the metrics see it, and the search for its optimum.
 
 Every rank makes the same calls, and gets the same answers.
 """
@@ -14,14 +14,19 @@ from netopt.problems.certificates import Geometry, GradientCertificate, Point
 from netopt.problems.node_costs import LocalProblem
 from netopt.problems.penalties import Penalty, convex_prox
 
-_MOST_SOLVED = 10**7  # numbers in all copies
+_MOST_SOLVED = 10**7  # the most numbers in all copies together for which an optimum is sought
 _MOST_ITERATIONS = 3000
 _SOLVED = 1e-9  # the share of the scaled gradient that may be left at an optimum
-_RADII = (1e-3, 1e-2, 0.1, 0.3, 1.0, 3.0)  # at which convexity is tested, in units of the size of w
-_CHORDS = 6  # at each of them
+_LAST_STEP = 1e-12  # a descent ends at a step of this share of its first
+_NUDGE = 1e-3  # the share of its size by which a stationary start is moved
+_RADII = (1e-3, 1e-2, 0.1, 0.3, 1.0, 3.0)  # the radii at which convexity is tested, in units of the size of w
+_CHORDS = 6  # the chords that are tested at each radius
+_GRADIENT_NOISE = 1e-9  # the relative error in a gradient that the test of convexity allows
 
 
 class SummedCost:
+    """The objective Σ f_i(w) + h(w), which the ranks evaluate together."""
+
     def __init__(self, world: World, problem: LocalProblem, penalty: Penalty, nodes: int) -> None:
         self._world = world
         self._problem = problem
@@ -42,12 +47,14 @@ class SummedCost:
         return float(self.add_up(self._problem.values(w)[:, None])[0]) + penalty
 
     def gradient(self, w: Array) -> Array:
+        """Return the gradient of the sum of the costs, without the penalty."""
         return self.add_up(self._problem.gradients(w))
 
     def point(self, w: Array) -> Point:
+        """Return w with its objective and its gradient, for a certificate."""
         return Point(w, self.objective(w), self.gradient(w))
 
-    def descent(self, w: Array) -> Array:
+    def _gradient_step(self, w: Array) -> Array:
         """Return the point that a proximal gradient step leads to."""
         return convex_prox(self._penalty, w - self.gradient(w) / self.curvature, 1 / self.curvature)
 
@@ -63,16 +70,16 @@ class SummedCost:
         added = self.add_up(abs(self._problem.gradients(w)))
         return Geometry(curvatures, self.convexity(), self._penalty, data_sizes=added**2 / curvatures)
 
-    def least(self, start: Array, may_have_saddles: bool) -> Point | None:
+    def minimum(self, start: Array, may_have_saddles: bool) -> Point | None:
         """Return the point at which descent from `start` ends, or None if it does not end in time."""
         if self._nodes * len(start) > _MOST_SOLVED:
             return None
-        first_step = _norm(start - self.descent(start))
+        first_step = _norm(start - self._gradient_step(start))
         w = start
-        if may_have_saddles:  # only a special start, such as 0, leads to one
-            size = first_step or 1e-3 * (float(abs(start).max()) or 1.0)
+        if may_have_saddles:  # move the start at random, since only a special one, such as 0, leads to a saddle
+            size = first_step or _NUDGE * (float(abs(start).max()) or 1.0)
             w = start + size * np.random.default_rng(0).standard_normal(len(start)) / math.sqrt(len(start))
-            first_step = first_step or _norm(w - self.descent(w))
+            first_step = first_step or _norm(w - self._gradient_step(w))
         found = self._descend(w, first_step)
         if found is None:
             return None
@@ -84,20 +91,22 @@ class SummedCost:
         return last if solved else None
 
     def _descend(self, w: Array, first_step: float) -> Array | None:
-        """Run Nesterov's method, which restarts whenever it would climb."""
+        """Return the point at which Nesterov's method ends, or None. It restarts whenever it would climb."""
         ahead = w
         momentum = 0
         for _ in range(_MOST_ITERATIONS):
-            following = self.descent(ahead)
+            following = self._gradient_step(ahead)
             step = _norm(ahead - following)
-            if not step > 1e-12 * first_step + exact.ROUNDING * abs(following).max():
+            if not step > _LAST_STEP * first_step + exact.ROUNDING * abs(following).max():
                 return following if math.isfinite(step) else None
-            momentum = 0 if ((ahead - following) * (following - w)).sum() > 0 else momentum + 1
-            w, ahead = following, following + momentum / (momentum + 3) * (following - w)
+            climbs = ((ahead - following) * (following - w)).sum() > 0
+            momentum = 0 if climbs else momentum + 1
+            ahead = following + momentum / (momentum + 3) * (following - w)
+            w = following
         return None
 
     def seems_convex(self, start: Array, end: Array) -> bool:
-        """Whether the gradient rises along random chords around the two ends of a descent."""
+        """Return whether the gradient rises along random chords around the two ends of a descent."""
         rng = np.random.default_rng(0)
         size = float(max(abs(start).max(), abs(end).max())) or 1.0
         for radius in _RADII:
@@ -106,7 +115,7 @@ class SummedCost:
                 low = self.gradient(first)
                 high = self.gradient(second)
                 chord = second - first
-                noise = 1e-9 * ((abs(low) + abs(high) + self.curvature * abs(chord)) * abs(chord)).sum()
+                noise = _GRADIENT_NOISE * ((abs(low) + abs(high) + self.curvature * abs(chord)) * abs(chord)).sum()
                 if ((high - low) * chord).sum() < -noise:
                     return False
         return True

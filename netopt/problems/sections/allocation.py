@@ -20,12 +20,12 @@ from netopt.problems import quadratic, xiao_boyd
 from netopt.problems.allocation.problem import Allocation
 from netopt.problems.costs import NOT_CONVEX, BuiltIn, Cost, finite_array
 
-_MOST_FLOATS = 2 * 10**9
+_MOST_FLOATS = 2 * 10**9  # in the x of all nodes
 _COST = Wanted(
-    "problem",
-    lambda kind: hasattr(kind, "gradient"),
-    "Write one with value, gradient and lipschitz.",
-    "the list of the nodes' names, and with ",
+    section="problem",
+    suits=lambda kind: hasattr(kind, "gradient"),
+    remedy="Write one with value, gradient and lipschitz.",
+    called_with="the list of the nodes' names, and with ",
 )
 
 Scalars = Annotated[Number | list[Number] | None, Field(description="a number, or a list with one for each node")]
@@ -45,39 +45,47 @@ CostFile = Annotated[TableFile | None, Field(description="the path of a table wi
 
 
 class ProblemSource(Settings):
+    """The base class of a config's `problem` section: its keys, and how the problem is built from them."""
+
     section: ClassVar[str] = "problem"
-    has_graph: ClassVar[bool] = False  # then it is built with no network, and brings its own
-    takes_graph: ClassVar[bool] = False  # in place of its own
-    node_bytes: ClassVar[int] = 56  # the least that a run holds for a node,
-    coordinate_bytes: ClassVar[int] = 0  # and for each of its coordinates
+    has_graph: ClassVar[bool] = False  # whether the problem brings its own graph, and so is built without a network
+    takes_graph: ClassVar[bool] = False  # whether a config may give a graph in place of the problem's own
+    node_bytes: ClassVar[int] = 56  # the least memory that a run holds for a node
+    coordinate_bytes: ClassVar[int] = 0  # the least further memory for each coordinate of a node
 
     kind: str = ""
     encoding: Encoding = None
 
     def coordinates(self) -> int:
-        """Those of a node, as far as the config shows them."""
+        """Return the number of coordinates in a node's x, as far as the config shows it."""
         return 1
 
     def require_room(self, nodes: int) -> None:
+        """Refuse a problem on so many nodes that it would not fit in memory."""
         coordinates = self.coordinates()
-        size = f"{nodes:,} nodes" + f" with {coordinates:,} coordinates each" * (coordinates > 1)
+        size = f"{nodes:,} nodes"
+        remedy = "Use fewer nodes"
+        if coordinates > 1:
+            size += f" with {coordinates:,} coordinates each"
+            remedy += " or coordinates"
         if nodes * coordinates > _MOST_FLOATS:
             message = (
                 f"{size} make x too large to hold: the limit is {_MOST_FLOATS:,} numbers. Lower problem.dimension."
             )
             raise SettingError(message, "problem.dimension")
         needed = nodes * (self.node_bytes + coordinates * self.coordinate_bytes) * host_share()
-        remedy = "Use fewer nodes" + " or coordinates" * (coordinates > 1)
         require_memory(needed, f"The {self.kind} problem on {size}", f"{remedy}, or more memory.")
 
     def settled(self) -> "ProblemSource":
-        """With the defaults that depend on other keys."""
+        """Return the section with the defaults that depend on other keys filled in."""
         return self
 
     def build(self, network: Any) -> Any:
+        """Return the public problem that the section describes. `network` is None if the problem `has_graph`."""
         raise NotImplementedError
 
     def _node_table(self, file: InputFile, network: Network) -> Table:
+        """Read a table with a column `node`, and return its rows in the graph's order."""
         return read_table(file, ["node"], self.encoding).in_order_of(network.names, network.left_out())
 
     def _given_weights(self, given: Any, table: Table | None, network: Network) -> Any:
@@ -90,10 +98,12 @@ class ProblemSource(Settings):
 
 
 class PathSource(ProblemSource):
-    """Of a problem that is solved as an allocation."""
+    """The base class of the sections whose problems are solved as allocations."""
 
 
 class AllocationSource(PathSource):
+    """The keys that all allocations have: the constraint, the limits and the start."""
+
     seed: Whole | None = Field(default=None, ge=0, description=SEED)
     total: Number | list[Number] = Field(default=0.0, description="a number, or a list with one for each coordinate")
     weights: Weights = None
@@ -104,7 +114,7 @@ class AllocationSource(PathSource):
     )
 
     def costs(self, network: Network) -> tuple[BuiltIn | Cost, Table | None]:
-        """The costs, and the table that they came from."""
+        """Return the costs, and the table that they came from, if any."""
         raise NotImplementedError
 
     def build(self, network: Network) -> Allocation:
@@ -115,14 +125,18 @@ class AllocationSource(PathSource):
         start: Any = self.start
         if isinstance(start, InputFile):
             (start,) = table_blocks(self._node_table(start, network), "x")
-        lower, upper = (self._limit(name, table, network) for name in ("lower", "upper"))
+        lower = self._limit("lower", table, network)
+        upper = self._limit("upper", table, network)
         with naming_keys():
             problem = Allocation(cost, total=self.total, weights=weights, start=start, lower=lower, upper=upper)
             problem._check_against(network.nodes)
         return problem
 
     def _limit(self, name: str, table: Table | None, network: Network) -> Any:
-        """As the config gives it, or from a table's columns of that name. An empty cell there is no limit."""
+        """Return a limit as the config lists it, from a table of its own, or else from the table of the costs.
+
+        A table has it in the columns of that name, where an empty cell is no limit.
+        """
         given = getattr(self, name)
         if isinstance(given, InputFile):
             table = self._node_table(given, network)
@@ -132,20 +146,25 @@ class AllocationSource(PathSource):
         values = table.numbers(columns, -np.inf if name == "lower" else np.inf)
         return values[:, 0] if columns == [name] else values
 
-    def _listed(self, drawn: dict[str, Array]) -> dict[str, Array]:
-        """The parameters that the config lists, and the drawn ones for the rest."""
+    def _listed_or_drawn(self, drawn: dict[str, Array]) -> dict[str, Array]:
+        """Return the parameters that the config lists, and the drawn ones for the rest."""
         nodes = len(drawn["a"])
+        parameters = dict(drawn)
         for name in drawn:
-            if (given := getattr(self, name)) is not None:
-                if isinstance(given, list) and len(given) != nodes:
-                    message = f"problem.{name} has {len(given)} entries. Give one for each of the {nodes:,} nodes."
-                    raise SettingError(message, f"problem.{name}")
-                values = finite_array(f"problem.{name}", given)
-                drawn[name] = values if values.ndim else np.broadcast_to(values, drawn[name].shape)
-        return drawn
+            given = getattr(self, name)
+            if given is None:
+                continue
+            if isinstance(given, list) and len(given) != nodes:
+                message = f"problem.{name} has {len(given)} entries. Give one for each of the {nodes:,} nodes."
+                raise SettingError(message, f"problem.{name}")
+            values = finite_array(f"problem.{name}", given)
+            parameters[name] = values if values.ndim else np.broadcast_to(values, drawn[name].shape)
+        return parameters
 
-    def _tabled(self, file: InputFile, network: Network, stems: Sequence[str]) -> tuple[list[Array], Table]:
-        if listed := [name for name in stems if getattr(self, name) is not None]:
+    def _read_parameters(self, file: InputFile, network: Network, stems: Sequence[str]) -> tuple[list[Array], Table]:
+        """Return the parameters `stems` from a table, and the table. The first of them is the curvature."""
+        listed = [name for name in stems if getattr(self, name) is not None]
+        if listed:
             key = f"problem.{listed[0]}"
             raise SettingError(f"{key} and problem.file both give the costs. Remove one of them.", key)
         table = self._node_table(file, network)
@@ -156,16 +175,18 @@ class AllocationSource(PathSource):
 
 @contextlib.contextmanager
 def naming_keys() -> Iterator[None]:
-    """An error that begins with the name of an argument is about the section's key of that name."""
+    """Turn an error that begins with the name of an argument into one about the section's key of that name."""
     try:
         yield
     except InputError as error:
-        if name := re.match(r"[a-z]+", str(error)):
+        name = re.match(r"[a-z]+", str(error))
+        if name:
             raise SettingError(f"problem.{error}", f"problem.{name[0]}") from None
         raise
 
 
 def require_curvature(table: Table, a: Array) -> None:
+    """Refuse, by its line, the first row of a table with a curvature that is not above 0."""
     least = a.reshape(len(a), -1).min(axis=1)
     if (least <= 0).any():
         row = int((least <= 0).argmax())
@@ -173,14 +194,21 @@ def require_curvature(table: Table, a: Array) -> None:
 
 
 def table_blocks(table: Table, *stems: str) -> list[Array]:
-    """For each stem, its column with the shape (N,), or its numbered columns with the shape (N, n)."""
+    """Return for each stem its column, with the shape (N,), or its numbered columns, with the shape (N, n)."""
     groups = [table.numbered(stem) for stem in stems]
     numbers = table.numbers([column for group in groups for column in group])
-    blocks = np.split(numbers, np.cumsum([len(group) for group in groups])[:-1], axis=1)
-    return [b[:, 0] if group == [stem] else b for stem, group, b in zip(stems, groups, blocks, strict=True)]
+    blocks = []
+    first = 0
+    for stem, group in zip(stems, groups, strict=True):
+        end = first + len(group)
+        blocks.append(numbers[:, first] if group == [stem] else numbers[:, first:end])
+        first = end
+    return blocks
 
 
 class XiaoBoydSource(AllocationSource):
+    """The keys of `kind: xiao_boyd`. Parameters that are neither listed nor in a table are drawn."""
+
     node_bytes = 90
 
     file: CostFile = None
@@ -191,16 +219,18 @@ class XiaoBoydSource(AllocationSource):
 
     def costs(self, network: Network) -> tuple[BuiltIn, Table | None]:
         if self.file:
-            blocks, table = self._tabled(self.file, network, "abcd")
+            blocks, table = self._read_parameters(self.file, network, "abcd")
             return xiao_boyd.XiaoBoyd(*blocks), table
-        if (self.a, self.b, self.c, self.d) == (None,) * 4:
+        if all(given is None for given in (self.a, self.b, self.c, self.d)):
             return xiao_boyd.RandomXiaoBoyd(network.nodes, self.seed or 0), None
-        parameters = self._listed(xiao_boyd.draw_parameters(network.nodes, self.seed))
+        parameters = self._listed_or_drawn(xiao_boyd.draw_parameters(network.nodes, self.seed))
         with naming_keys():
             return xiao_boyd.XiaoBoyd(**parameters), None
 
 
 class QuadraticSource(AllocationSource):
+    """The keys of `kind: quadratic`. Parameters that are neither listed nor in a table are drawn."""
+
     node_bytes = 90
     coordinate_bytes = 40
 
@@ -210,23 +240,30 @@ class QuadraticSource(AllocationSource):
     c: BlockValues = None
 
     def _drawn_dimension(self) -> int | None:
-        rows = [given[0] for given in (self.c, self.a) if isinstance(given, list) and given]
-        return self.dimension or next((len(row) for row in rows if isinstance(row, list)), None)
+        """Return the dimension that the config states or its lists show, or None for scalars."""
+        if self.dimension:
+            return self.dimension
+        for given in (self.c, self.a):
+            if isinstance(given, list) and given and isinstance(given[0], list):
+                return len(given[0])
+        return None
 
     def coordinates(self) -> int:
-        return 1 if self.file else self._drawn_dimension() or 1
+        if self.file:
+            return 1
+        return self._drawn_dimension() or 1
 
     def costs(self, network: Network) -> tuple[BuiltIn, Table | None]:
         table = None
         if self.file:
-            (a, c), table = self._tabled(self.file, network, "ac")
+            (a, c), table = self._read_parameters(self.file, network, "ac")
             cost = quadratic.Quadratic(a, c)
         else:
             dimension = self._drawn_dimension()
             if dimension and isinstance(self.c, list) and not all(isinstance(row, list) for row in self.c):
                 message = f"problem.c lists numbers, but x_i is a block. Give a list of {dimension} for each node."
                 raise SettingError(message, "problem.c")
-            parameters = self._listed(quadratic.draw_parameters(network.nodes, dimension, self.seed))
+            parameters = self._listed_or_drawn(quadratic.draw_parameters(network.nodes, dimension, self.seed))
             with naming_keys():
                 cost = quadratic.Quadratic(**parameters)
         if self.dimension and self.dimension != (cost.dimension or 1):
@@ -236,7 +273,7 @@ class QuadraticSource(AllocationSource):
 
 
 class PythonSource(AllocationSource):
-    """The one kind of problem that runs the user's code."""
+    """The keys of `kind: python`, the one kind of problem that runs the user's code."""
 
     file: File = Field(description="the path of a Python file")
     name: str | None = Field(default=None, alias="class", description="the name of a class in the file")

@@ -12,11 +12,17 @@ from netopt.problems.consensus.convex_sets import draw_sets
 from netopt.problems.consensus.projection import Consensus, Projection
 from netopt.problems.sections.allocation import PathSource, Weights, naming_keys, table_blocks
 
+_DRAWN_SIZE = 10  # the most that a random value is in size, and the length of a random point
+_DRAWN_DIMENSION = 2  # the default for a random projection
+
 Dimension = Annotated[Whole | None, Field(ge=1, description="the number of coordinates, 1 or more")]
 
 
 class DispatchSource(PathSource):
-    has_graph = takes_graph = True
+    """The keys of `kind: dispatch`."""
+
+    has_graph = True
+    takes_graph = True
 
     file: File = Field(description="the path of a MATPOWER case")
 
@@ -25,18 +31,24 @@ class DispatchSource(PathSource):
 
 
 class _AgreementSource(PathSource):
+    """The keys that a consensus and a projection have in common."""
+
     seed: Whole | None = Field(default=None, ge=0, description=SEED)
     dimension: Dimension = None
     weights: Weights = None
 
     def _checked(self, problem: Consensus | Projection, network: Network) -> Any:
+        """Return the problem, or refuse it if it does not fit the graph or the key `dimension`."""
         shape = problem._instance(network).layout.shape
-        if self.dimension and self.dimension != (found := shape[1] if len(shape) > 1 else 1):
+        found = shape[1] if len(shape) > 1 else 1
+        if self.dimension and self.dimension != found:
             raise SettingError(f"dimension is {self.dimension}, but the data has {found}. Remove it.")
         return problem
 
 
 class ConsensusSource(_AgreementSource):
+    """The keys of `kind: consensus`. Values that are neither listed nor in a table are drawn."""
+
     node_bytes = 90
     coordinate_bytes = 56
 
@@ -46,7 +58,8 @@ class ConsensusSource(_AgreementSource):
     )
 
     def coordinates(self) -> int:
-        return (self.dimension or 1) if self.file is None and self.values is None else 1
+        is_drawn = self.file is None and self.values is None
+        return self.dimension if is_drawn and self.dimension else 1
 
     def build(self, network: Network) -> Consensus:
         values: Any = self.values
@@ -58,12 +71,14 @@ class ConsensusSource(_AgreementSource):
             (values,) = table_blocks(table, "value")
         elif values is None:
             shape = (network.nodes, self.dimension) if self.dimension else network.nodes
-            values = np.random.default_rng(self.seed).uniform(-10, 10, shape)
+            values = np.random.default_rng(self.seed).uniform(-_DRAWN_SIZE, _DRAWN_SIZE, shape)
         with naming_keys():
             return self._checked(Consensus(values, weights=weights), network)
 
 
 class ProjectionSource(_AgreementSource):
+    """The keys of `kind: projection`. A point or sets that are not listed are drawn."""
+
     node_bytes = 90
     coordinate_bytes = 64
 
@@ -73,7 +88,9 @@ class ProjectionSource(_AgreementSource):
     )
 
     def coordinates(self) -> int:
-        return (self.dimension or 2) if self.point is None else max(np.size(self.point), 1)
+        if self.point is None:
+            return self.dimension or _DRAWN_DIMENSION
+        return max(np.size(self.point), 1)
 
     def build(self, network: Network) -> Projection:
         if self.sets is not None and self.point is None:
@@ -81,8 +98,8 @@ class ProjectionSource(_AgreementSource):
         dimension = self.coordinates()
         rng = np.random.default_rng(self.seed)
         weights = self._given_weights(self.weights, None, network)
-        drawn = rng.standard_normal(dimension)
-        point = 10 * drawn / np.sqrt((drawn**2).sum()) if self.point is None else self.point
+        drawn = rng.standard_normal(dimension)  # even if a point is given, so that the seed draws the same sets
+        point = _DRAWN_SIZE * drawn / np.sqrt((drawn**2).sum()) if self.point is None else self.point
         sets: Any = draw_sets(network.nodes, dimension, rng) if self.sets is None else self.sets
         with naming_keys():
             return self._checked(Projection(point, sets, weights=weights), network)
