@@ -1,3 +1,6 @@
+"""A config's `problem` section builds allocations from tables, lists, seeds and Python files."""
+
+import networkx as nx
 import pytest
 
 import netopt
@@ -44,8 +47,6 @@ def test_blocks_weights_and_a_start_from_tables(config, write):
 
 
 def test_a_config_draws_the_instances_that_python_draws():
-    import networkx as nx
-
     for problem, cost in [
         ({"kind": "xiao_boyd"}, netopt.XiaoBoyd.random(9, seed=4)),
         ({"kind": "quadratic", "dimension": 2}, netopt.Quadratic.random(9, 2, seed=4)),
@@ -61,20 +62,19 @@ def test_a_python_cost_stops_on_the_spread_of_prices(config, write):
     assert (result.status, result.optimum, result.gap) == ("converged", None, None)
     assert result.x == pytest.approx([-20, -10, 30], abs=1e-4)
     prices = 4 * (result.x - [10, 20, 60])
-    assert (
-        result.summary["certificate"] == pytest.approx((prices.max() - prices.min()) / 200)
-        and netopt.check(path)["notes"][1:] == []
-    )
+    assert result.summary["certificate"] == pytest.approx((prices.max() - prices.min()) / 200)
+    assert netopt.check(path)["notes"][1:] == []
 
 
 def test_a_python_cost_may_know_its_optimum(config, write):
     write("costs.py", COSTS + "    optimum = 1350\n")
     result = netopt.run(config("{kind: python, file: costs.py, class: Springs}"))
-    assert result.status == "converged" and 0 <= result.gap <= 1e-6
+    assert result.status == "converged"
+    assert 0 <= result.gap <= 1e-6
 
 
 @pytest.mark.parametrize(
-    ("old", "new", "doubt"),
+    ("old", "new", "warning"),
     [
         ("self.k * (x - self.rest[nodes])", "x - self.rest[nodes] + 1e-12 * x.sum()", "alone than in a batch"),
         ("self.k / 2 *", "self.k *", "does not match its value"),
@@ -82,10 +82,10 @@ def test_a_python_cost_may_know_its_optimum(config, write):
         ("return self.k\n", "return 1\n    k = property(lambda _: -1, lambda *_: None)\n", "not convex"),
     ],
 )
-def test_check_finds_faults_in_a_python_cost(config, write, old, new, doubt):
+def test_check_finds_faults_in_a_python_cost(config, write, old, new, warning):
     write("costs.py", COSTS.replace(old, new))
     (note,) = netopt.check(config("{kind: python, file: costs.py}"), {"problem.total": 9000})["notes"][1:]
-    assert doubt in note
+    assert warning in note
 
 
 @pytest.mark.parametrize(

@@ -1,3 +1,5 @@
+"""A dispatch reaches the known cost and price, however its case is written, and bad cases are refused."""
+
 import gzip
 import json
 
@@ -14,16 +16,18 @@ from processes import rows_of, run_into
 import netopt
 from netopt import RCD, Dispatch, InputError, Record, Stop
 
-TWO, LINEAR = [(1, 0, 10), (2, 0, 10)], ["2 0 0 2 2 0", "2 0 0 2 5 0"]
+TWO = [(1, 0, 10), (2, 0, 10)]
+LINEAR = ["2 0 0 2 2 0", "2 0 0 2 5 0"]
 PLAIN = case_text(TWO, LINEAR, 15)
 TABLES = tables_of(PLAIN)
 
 
 @pytest.fixture
 def solve(write):
-    return lambda text, graph=None, *method, **options: netopt.solve(
-        graph, Dispatch(write("c.m", text)), *method, **options
-    )
+    def solve_case(text, graph=None, *method, **options):
+        return netopt.solve(graph, Dispatch(write("c.m", text)), *method, **options)
+
+    return solve_case
 
 
 @pytest.mark.parametrize(
@@ -39,42 +43,48 @@ def solve(write):
 def test_real_cases_reach_their_cost_and_price(real_data, name):
     expected = json.loads((real_data / "expected.json").read_text())["power"][name]
     result = netopt.solve(None, Dispatch(real_data / name))
-    assert (result.status, len(result.nodes), len(result.x)) == (
-        "converged",
-        expected["buses"],
-        expected["generators_in_service"],
-    )
+    assert result.status == "converged"
+    assert len(result.nodes) == expected["buses"]
+    assert len(result.x) == expected["generators_in_service"]
     assert [result.objective, result.optimum] == pytest.approx([expected["optimal_cost"]] * 2, rel=1e-9)
     assert result.summary["price"] == pytest.approx(expected["marginal_price"], rel=1e-6)
-    assert result.x.sum() == pytest.approx(expected["demand"], rel=1e-12) and result.trace["feasibility"].max() < 1e-9
+    assert result.x.sum() == pytest.approx(expected["demand"], rel=1e-12)
+    assert result.trace["feasibility"].max() < 1e-9
+
+
+def cvxpy_cost(power, terms):
+    """Return the largest of three lines, or else a cubic, whose power is scaled for the solver."""
+    if len(terms) == 3:
+        return cp.maximum(*(slope * power + intercept for slope, intercept in terms))
+    cost = 0
+    for coefficient, degree in zip(terms, (3, 2, 1, 0), strict=True):
+        if coefficient:
+            monomial = (power / 100) ** degree if degree else 1
+            cost += coefficient * 100**degree * monomial
+    return cost
 
 
 @pytest.mark.parametrize(("seed", "kinds", "tau"), [(0, 4, 2), (1, 4, 3), (2, 3, 2), (3, 3, 5), (4, 2, 2), (5, 1, 4)])
 def test_mixed_costs_reach_cvxpys_optimum_along_edges(solve, seed, kinds, tau):
     text, graph, generators, terms, demand = mixed_case(seed, kinds)
-    power, (_, least, most) = cp.Variable(len(terms)), np.array(generators).T
-    costs = [
-        cp.maximum(*(s * p + c for s, c in t))
-        if len(t) == 3
-        else sum(c * 100**d * ((p / 100) ** d if d else 1) for c, d in zip(t, (3, 2, 1, 0), strict=True) if c)
-        for p, t in zip(power, terms, strict=True)
-    ]
+    power = cp.Variable(len(terms))
+    _, least, most = np.array(generators).T
+    costs = [cvxpy_cost(p, t) for p, t in zip(power, terms, strict=True)]
     balance = cp.sum(power) == demand
     best = cp.Problem(cp.Minimize(sum(costs)), [balance, least <= power, power <= most]).solve("CLARABEL")
     result = solve(text, None, RCD(tau=tau), record=Record(every=1e-9, messages=True))
-    assert result.status == "converged" and [result.objective, result.optimum] == pytest.approx([best] * 2, rel=1e-6)
+    assert result.status == "converged"
+    assert [result.objective, result.optimum] == pytest.approx([best] * 2, rel=1e-6)
     assert result.summary["price"] == pytest.approx(-balance.dual_value, rel=1e-3)
-    assert result.trace["feasibility"].max() < 1e-10 and (np.diff(result.trace["objective"]) < 1e-9).all()
-    assert (
-        (least <= result.x).all()
-        and (result.x <= most).all()
-        and len(result.messages) == result.summary["edge_messages"]
-    )
+    assert result.trace["feasibility"].max() < 1e-10
+    assert (np.diff(result.trace["objective"]) < 1e-9).all()
+    assert (least <= result.x).all()
+    assert (result.x <= most).all()
+    assert len(result.messages) == result.summary["edge_messages"]
     assert all(graph.has_edge(result.nodes[s], result.nodes[t]) for _, s, t in result.messages.tolist())
     flexible = int((least < most).sum())
-    assert solve(text, None, RCD(tau=flexible), stop=Stop(steps=1)).objective == pytest.approx(
-        result.optimum, rel=1e-12
-    )
+    one_step = solve(text, None, RCD(tau=flexible), stop=Stop(steps=1))
+    assert one_step.objective == pytest.approx(result.optimum, rel=1e-12)
 
 
 def test_linear_costs_and_the_files_of_a_run(write, tmp_path):
@@ -107,14 +117,18 @@ def test_cost_rows_on_one_bus_with_nothing_to_trade(solve, cost, objective, pric
 @pytest.mark.parametrize(
     ("generators", "demand", "x", "price"),
     [
-        (TWO, 20, [10, 10], 5), (TWO, 0, [0, 0], 2), (TWO, 10, [10, 0], 3.5),
-        ([(1, 0, "Inf"), (1, 0, "Inf")], 15, [15, 0], 2), ([(1, 0, 30), (2, -10, 0)], 15, [25, -10], 2),
+        (TWO, 20, [10, 10], 5),
+        (TWO, 0, [0, 0], 2),
+        (TWO, 10, [10, 0], 3.5),
+        ([(1, 0, "Inf"), (1, 0, "Inf")], 15, [15, 0], 2),
+        ([(1, 0, 30), (2, -10, 0)], 15, [25, -10], 2),
         ([(1, 4, 4), (2, 6, 6)], 10, [4, 6], None),
     ],
-)  # fmt: skip
+)
 def test_demand_at_the_edges_infinite_limits_and_loads(solve, generators, demand, x, price):
     result = solve(case_text(generators, LINEAR, demand))
-    assert (result.status, result.summary["price"]) == ("converged", price) and result.x == pytest.approx(x)
+    assert (result.status, result.summary["price"]) == ("converged", price)
+    assert result.x == pytest.approx(x)
     assert "price" in str(result)
 
 
@@ -203,13 +217,13 @@ def test_a_damaged_case_is_solved_or_refused(tmp_path_factory, place, length, te
 
 
 def test_islands_and_isolated_buses_take_their_demand_with_them(write, solve):
-    text = case_text([*TWO, (4, 0, 50)], [*LINEAR, "2 0 0 2 1 0"], 15, [(1, 2), (2, 3), (4, 5)]).replace(
-        "5 1 0 ", "5 1 7 "
-    )
+    text = case_text([*TWO, (4, 0, 50)], [*LINEAR, "2 0 0 2 1 0"], 15, [(1, 2), (2, 3), (4, 5)])
+    text = text.replace("5 1 0 ", "5 1 7 ")
     config = {"graph": {"component": "largest"}, "problem": {"kind": "dispatch", "file": write("i.m", text)}}
     assert netopt.run(config).x.tolist() == [10, 5]
     result = solve(text.replace("5 1 7 ", "5 4 7 ").replace("4 1 0 0", "4 4 0 0"))
-    assert result.x.tolist() == [10, 5] and "isolated buses" in result.notes[0]
+    assert result.x.tolist() == [10, 5]
+    assert "isolated buses" in result.notes[0]
 
 
 def test_another_graph_may_carry_the_messages(solve):
@@ -217,7 +231,8 @@ def test_another_graph_may_carry_the_messages(solve):
     own = solve(text)
     for graph in (nx.complete_graph(20), nx.cycle_graph(14), nx.path_graph(range(30, 0, -1))):
         result = solve(text, graph, record=Record(messages=True))
-        assert result.objective == pytest.approx(own.objective) and len(result.nodes) == len(graph)
+        assert result.objective == pytest.approx(own.objective)
+        assert len(result.nodes) == len(graph)
         assert all(graph.has_edge(result.nodes[s], result.nodes[t]) for _, s, t in result.messages.tolist())
     with pytest.raises(InputError, match=r"has 25 nodes.*each bus \(20\) or generator in service \(14\)"):
         solve(text, nx.cycle_graph(25))
@@ -225,9 +240,13 @@ def test_another_graph_may_carry_the_messages(solve):
 
 @pytest.mark.parametrize(
     ("method", "message"),
-    [(RCD(tau=3), "only 2 generators move"), (RCD(routed=False), "method.routed does not apply"),
-     (RCD(probabilities="walk"), "method.probabilities does not apply"), (netopt.CenterFree(), "Use rcd")],
-)  # fmt: skip
+    [
+        (RCD(tau=3), "only 2 generators move"),
+        (RCD(routed=False), "method.routed does not apply"),
+        (RCD(probabilities="walk"), "method.probabilities does not apply"),
+        (netopt.CenterFree(), "Use rcd"),
+    ],
+)
 def test_methods_that_do_not_suit_are_refused(solve, method, message):
     with pytest.raises(InputError, match=message):
         solve(PLAIN, None, method)

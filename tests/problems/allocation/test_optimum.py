@@ -1,3 +1,5 @@
+"""The reference optima of the built-in costs agree with independent solvers, and bad problems are refused."""
+
 import networkx as nx
 import numpy as np
 import pytest
@@ -27,24 +29,28 @@ def test_rcd_ends_at_the_worked_solution():
 
 
 def by_bracketing(cost, weights, total):
-    def respond(price):
+    """Return the optimum by nested root finding: for each node's x at a price, and for the price."""
+
+    def best_x(price):
         roots = [
             optimize.brentq(lambda x, i=i, w=w: cost.gradient(i, x) - w * price, -1e17, 1e17, xtol=1e-14, maxiter=999)
             for i, w in enumerate(weights)
         ]
         return np.array(roots)
 
-    price = optimize.brentq(lambda price: weights @ respond(price) - total, -1e6, 1e6, xtol=1e-15, maxiter=999)
-    x = respond(price)
+    price = optimize.brentq(lambda price: weights @ best_x(price) - total, -1e6, 1e6, xtol=1e-15, maxiter=999)
+    x = best_x(price)
     return cost.value(np.arange(len(x)), x).sum() - price * (weights @ x - total)
 
 
 @pytest.mark.parametrize("seed", range(12))
 def test_hard_instances_against_nested_root_finding(seed):
-    rng, cost = np.random.default_rng(seed), PlainXiaoBoyd.drawn(12, seed)
+    rng = np.random.default_rng(seed)
+    cost = PlainXiaoBoyd.drawn(12, seed)
     cost.a *= 10.0 ** rng.integers(-(seed // 2), 1, 12)
     cost.b *= 10.0 ** rng.integers(-1, 2, 12)
-    weights, total = rng.choice([1, 2, -1, 0.5, 0], 12), rng.normal(0, 50)
+    weights = rng.choice([1, 2, -1, 0.5, 0], 12)
+    total = rng.normal(0, 50)
     listed = {name: getattr(cost, name).tolist() for name in "abcd"}
     facts = check(12, kind="xiao_boyd", **listed, weights=weights.tolist(), total=total)
     assert facts["optimum"] == pytest.approx(by_bracketing(cost, weights, total), rel=1e-11)
@@ -53,13 +59,19 @@ def test_hard_instances_against_nested_root_finding(seed):
 @pytest.mark.parametrize("form", ["matrices", "diagonals", "numbers", "one number"])
 def test_block_quadratics_against_their_optimality_conditions(form):
     matrices, centres = random_blocks(6, 3)
-    a = {"matrices": matrices, "diagonals": matrices[:, [0, 1, 2], [0, 1, 2]], "numbers": matrices[:, 0, 0]}.get(
-        form, 2
-    )
+    forms = {
+        "matrices": matrices,
+        "diagonals": matrices[:, [0, 1, 2], [0, 1, 2]],
+        "numbers": matrices[:, 0, 0],
+        "one number": 2,
+    }
+    a = forms[form]
     if form != "matrices":
         matrices = np.broadcast_to(np.transpose(a), (3, 6)).T[:, :, None] * np.eye(3)
-    weights, total = np.array([1, 2, -1, 0.5, 0, 3]), np.array([1, -2, 5])
-    hessian, constraint = linalg.block_diag(*matrices), np.kron(weights, np.eye(3))
+    weights = np.array([1, 2, -1, 0.5, 0, 3])
+    total = np.array([1, -2, 5])
+    hessian = linalg.block_diag(*matrices)
+    constraint = np.kron(weights, np.eye(3))
     system = np.block([[hessian, constraint.T], [constraint, np.zeros((3, 3))]])
     x = np.linalg.solve(system, np.concatenate([hessian @ centres.ravel(), total]))[:18].reshape(6, 3)
 

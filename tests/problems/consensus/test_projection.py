@@ -1,3 +1,5 @@
+"""Consensus and projection reach what CVXPY and worked examples give, and bad sets are refused."""
+
 import cvxpy as cp
 import networkx as nx
 import numpy as np
@@ -15,7 +17,8 @@ WORKED_SETS = [
     {"kind": "Half-space", "normal": 1, "offset": 2},
 ]
 WORKED = Projection([2, 2], WORKED_SETS, weights=[2, 1, 1])
-K3, LOGGED = nx.complete_graph(3), Record(every=1e-9, messages=True)
+K3 = nx.complete_graph(3)
+LOGGED = Record(every=1e-9, messages=True)
 
 
 def test_the_worked_projection():
@@ -29,25 +32,28 @@ def test_the_worked_projection():
 
 
 def random_sets(count, dimension, seed, flats):
-    """Sets around a common point, and the same as constraints of CVXPY."""
-    rng, v, sets, constraints = np.random.default_rng(seed), cp.Variable(dimension), [], []
+    """Return sets around a common point, and the same as constraints of CVXPY."""
+    rng = np.random.default_rng(seed)
+    v = cp.Variable(dimension)
+    sets = []
+    constraints = []
     inside = rng.normal(size=dimension)
     for k in range(count):
-        a, room = rng.normal(size=dimension), rng.uniform(0.2, 1)
+        a = rng.normal(size=dimension)
+        margin = rng.uniform(0.2, 1)
         if k < flats:
             sets.append({"kind": "hyperplane", "normal": a, "offset": a @ inside})
             constraints.append(a @ v == a @ inside)
         elif k % 3 == 0:
-            sets.append({"kind": "ball", "center": inside + a, "radius": np.linalg.norm(a) + room})
-            constraints.append(cp.norm(v - inside - a) <= np.linalg.norm(a) + room)
+            sets.append({"kind": "ball", "center": inside + a, "radius": np.linalg.norm(a) + margin})
+            constraints.append(cp.norm(v - inside - a) <= np.linalg.norm(a) + margin)
         elif k % 3 == 1:
-            sets.append(
-                {"kind": "box", "lower": inside - abs(a) - room, "upper": [inside[0] + room, *[None] * (dimension - 1)]}
-            )
-            constraints += [v >= inside - abs(a) - room, v[0] <= inside[0] + room]
+            upper = [inside[0] + margin] + [None] * (dimension - 1)
+            sets.append({"kind": "box", "lower": inside - abs(a) - margin, "upper": upper})
+            constraints += [v >= inside - abs(a) - margin, v[0] <= inside[0] + margin]
         else:
-            sets.append({"kind": "halfspace", "normal": a, "offset": a @ inside + room})
-            constraints.append(a @ v <= a @ inside + room)
+            sets.append({"kind": "halfspace", "normal": a, "offset": a @ inside + margin})
+            constraints.append(a @ v <= a @ inside + margin)
     return sets, v, constraints
 
 
@@ -60,8 +66,10 @@ def test_projections_match_cvxpy(method, dimension, flats, seed):
     result = netopt.solve(
         nx.wheel_graph(10), Projection(point, sets), method, stop=Stop(gap=1e-8), record=Record(every=50)
     )
-    assert result.status == "converged" and result.x == pytest.approx(np.tile(v.value, (10, 1)), abs=1e-6)
-    assert result.optimum == pytest.approx(best, rel=1e-9) and result.objective == pytest.approx(best, rel=1e-7)
+    assert result.status == "converged"
+    assert result.x == pytest.approx(np.tile(v.value, (10, 1)), abs=1e-6)
+    assert result.optimum == pytest.approx(best, rel=1e-9)
+    assert result.objective == pytest.approx(best, rel=1e-7)
 
 
 @pytest.mark.parametrize(
@@ -75,7 +83,8 @@ def test_recovery_holds_at_every_step_and_the_bounds_in_the_mean(problem):
         "nng_theorem_5_1_objective": [abs(run.trace["objective"] - run.optimum) for run in runs],
         **{name: [run.trace["dual_gap"] for run in runs] for name in ("nng_theorem_3_1", "nng_theorem_3_3", "fxy_8")},
     }
-    assert all((np.mean(values, axis=0) <= runs[0].bounds[name])[1:].all() for name, values in measures.items())
+    for name, values in measures.items():
+        assert (np.mean(values, axis=0) <= runs[0].bounds[name])[1:].all()
 
 
 def test_theorem_5_1_holds_where_its_printed_form_fails():
@@ -87,16 +96,18 @@ def test_theorem_5_1_holds_where_its_printed_form_fails():
 
 
 def test_a_consensus_step_is_gossip_and_the_end_is_the_weighted_mean():
-    graph, values, weights = nx.cycle_graph(7), np.arange(7.0) ** 2 * 1e4, np.arange(1.0, 8)
+    graph = nx.cycle_graph(7)
+    values = np.arange(7.0) ** 2 * 1e4
+    weights = np.arange(1.0, 8)
     result = netopt.solve(graph, Consensus(values, weights=weights), RCD(tau=3), stop=Stop(steps=9), record=LOGGED)
     estimates = values.copy()
     for path in paths_in(result.messages):
         estimates[path] = np.average(estimates[path], weights=weights[path])
-    assert result.x == pytest.approx(estimates) and result.feasibility == pytest.approx(np.ptp(estimates))
+    assert result.x == pytest.approx(estimates)
+    assert result.feasibility == pytest.approx(np.ptp(estimates))
     result = netopt.solve(graph, Consensus(values, weights=weights))
-    assert result.status == "converged" and result.x == pytest.approx(
-        [np.average(values, weights=weights)] * 7, abs=0.36
-    )
+    assert result.status == "converged"
+    assert result.x == pytest.approx([np.average(values, weights=weights)] * 7, abs=0.36)
 
 
 EMPTY = {
@@ -113,23 +124,23 @@ def test_an_empty_intersection_is_refused_and_never_converges_where_it_is_too_la
         netopt.solve(K3, Projection([1, 3], sets))
     monkeypatch.setattr(projection, "_MOST_SOLVED", 0)
     result = netopt.solve(K3, Projection([1, 3], sets), stop=Stop(gap=0.5, epochs=20_000), record=Record(every=100))
-    assert (result.status, result.optimum) == ("budget", None) and result.feasibility > 0
+    assert (result.status, result.optimum) == ("budget", None)
+    assert result.feasibility > 0
 
 
 def test_without_a_reference_the_disagreement_is_the_certificate(monkeypatch):
     monkeypatch.setattr(projection, "_MOST_SOLVED", 0)
     result = netopt.solve(K3, WORKED)
-    assert (
-        result.status == "converged"
-        and result.x[0] == pytest.approx([0.5, 0.8660254038])
-        and "disagreement" in str(result)
-    )
+    assert result.status == "converged"
+    assert result.x[0] == pytest.approx([0.5, 0.8660254038])
+    assert "disagreement" in str(result)
 
 
 def test_a_point_inside_and_sets_that_touch():
     assert netopt.solve(K3, Projection([0.1, 0.2], WORKED_SETS)).steps == 0
     touching = netopt.solve(K3, Projection([1, 3], [DISC, {**DISC, "center": [2, 0]}]), stop=Stop(gap=1e-6, epochs=100))
-    assert touching.status == "budget" and "only touch" in touching.notes[0]
+    assert touching.status == "budget"
+    assert "only touch" in touching.notes[0]
 
 
 def test_configs_name_nodes_read_tables_and_draw_instances(write):
@@ -140,12 +151,12 @@ def test_configs_name_nodes_read_tables_and_draw_instances(write):
     )
     assert start.x.tolist() == [0, 1, 5]
     table = write("v.csv", "node,value,weight\nc,6,2\na,0,1\nb,0,1")
-    assert netopt.run({"graph": graph, "problem": {"kind": "consensus", "file": table}}).x == pytest.approx(
-        [3] * 3, abs=1e-5
-    )
+    averaged = netopt.run({"graph": graph, "problem": {"kind": "consensus", "file": table}})
+    assert averaged.x == pytest.approx([3] * 3, abs=1e-5)
     for kind in ("consensus", "projection"):
         drawn = netopt.run({"graph": {"kind": "petersen"}, "problem": {"kind": kind, "dimension": 4}})
-        assert drawn.status == "converged" and drawn.x.shape == (10, 4)
+        assert drawn.status == "converged"
+        assert drawn.x.shape == (10, 4)
 
 
 @pytest.mark.parametrize(
