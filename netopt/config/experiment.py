@@ -102,9 +102,9 @@ class Experiment:
             if self.problem.takes_graph:
                 return problem._network(self.graph.component == "largest"), problem
             return problem._network(), problem
-        self.problem.require_room(self.graph.least_nodes())  # since a large graph takes long to build
+        self.problem.require_enough_memory(self.graph.least_nodes())  # since a large graph takes long to build
         network = self.graph.build()
-        self.problem.require_room(network.nodes)
+        self.problem.require_enough_memory(network.nodes)
         return network, self.problem.build(network)
 
     def as_yaml(self, options: Options, folder: Path) -> str:

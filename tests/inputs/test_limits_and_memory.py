@@ -81,10 +81,10 @@ def test_a_host_answers_for_its_share_of_the_ranks(allow, monkeypatch):
     allow("1G")
     monkeypatch.setenv("OMPI_COMM_WORLD_SIZE", "8")
     monkeypatch.setenv("OMPI_COMM_WORLD_LOCAL_SIZE", "2")
-    problem.require_room(2 * 10**7)
+    problem.require_enough_memory(2 * 10**7)
     monkeypatch.setenv("OMPI_COMM_WORLD_LOCAL_SIZE", "8")
     with pytest.raises(InputError, match="20,000,000 nodes needs at least"):
-        problem.require_room(2 * 10**7)
+        problem.require_enough_memory(2 * 10**7)
 
 
 RING = {"kind": "ring", "nodes": 1000}

@@ -150,7 +150,7 @@ class Dispatch(PathProblem):
         return DispatchInstance(allocation, layout, self._notes, hosts=hosts, curves=(curves.segments, curves.terms))
 
     def _limits(self, in_service: Array, demand: float) -> tuple[Array, Array]:
-        """Return the least and the most power of the generators in service, or refuse limits that cannot meet the demand.
+        """Return the least and the most power of the generators in service. Refuse limits that cannot meet the demand.
 
         An infinite limit becomes a finite one that the other generators' limits keep it from reaching.
         """

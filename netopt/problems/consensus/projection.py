@@ -164,6 +164,7 @@ class Projection(PathProblem):
         self._weights = _positive_weights(weights)
         if self._point.ndim > 1 or not self._point.size:
             raise InputError(f"point has the shape {self._point.shape}. Give one list of coordinates.")
+        self._sets: Sets
         self._named_nodes: list[Hashable | None] = []  # the node that each set names, if any
         if isinstance(sets, Sets):
             self._sets = sets

@@ -60,7 +60,7 @@ class ProblemSource(Settings):
         """Return the number of coordinates in a node's x, as far as the config shows it."""
         return 1
 
-    def require_room(self, nodes: int) -> None:
+    def require_enough_memory(self, nodes: int) -> None:
         """Refuse a problem on so many nodes that it would not fit in memory."""
         coordinates = self.coordinates()
         size = f"{nodes:,} nodes"

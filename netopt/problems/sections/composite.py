@@ -134,14 +134,14 @@ class ResourceSource(ResourceSettings, ProblemSource):
             return self.resources
         return len(self.capacity) if isinstance(self.capacity, list) else _DEFAULT_RESOURCES
 
-    def require_room(self, nodes: int) -> None:
+    def require_enough_memory(self, nodes: int) -> None:
         entries = self._drawn_resources() * nodes
         size = f"{self._drawn_resources():,} resources on {nodes:,} nodes"
         if entries > _MOST_ENTRIES:
             message = f"{size} make {entries:,} entries, and the limit is {_MOST_ENTRIES:,}. Lower problem.resources."
             raise SettingError(message, "problem.resources")
         require_memory(_USAGE_BYTES * entries, f"The usage of {size}", "Lower problem.resources, or use fewer nodes.")
-        super().require_room(nodes)
+        super().require_enough_memory(nodes)
 
     def build(self, network: Network) -> ResourcePenalty:
         if self.file and self.resources:
