@@ -17,7 +17,7 @@ from netopt.config.study import Study, plan_of
 from netopt.engine.job import Options, prepare
 from netopt.engine.schedule import Checkpoint, Record, Stop
 from netopt.errors import InputError, quoted
-from netopt.inputs.remarks import collecting_remarks
+from netopt.inputs.notes import collecting_notes
 from netopt.inputs.settings import SEED, Settings, Whole, choice
 from netopt.language.base_classes import Custom
 from netopt.links.settings import Links
@@ -561,9 +561,9 @@ def read_graph(
     """
     keys: dict[str, Any] = {"format": format, "component": component, "names": names, "encoding": encoding}
     file = GraphFile(file=path, source=source, target=target, **keys)
-    with collecting_remarks() as remarks:
+    with collecting_notes() as file_notes:
         records = file.records()
-    for note in (*remarks, *records.notes):
+    for note in (*file_notes, *records.notes):
         warnings.warn(note, stacklevel=2)
     return as_networkx(records, file.component == "largest")
 

@@ -84,7 +84,7 @@ def run(
             output.say(_introduction(len(runs), len(due), groups))
             stack.callback(output.close)
         outcomes = _run_share(world, plan, due[group::groups], folder, output)
-        world.meet(long_wait=True)
+        world.barrier(long_wait=True)
         for place, result, error in itertools.chain(*world.gather(outcomes)):
             runs[place] = runs[place]._replace(result=result, error=error)
         with world.agreeing():

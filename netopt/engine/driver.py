@@ -104,7 +104,7 @@ class Driver:
         self._recorder = recorder
         seconds = max(saved.seconds if saved else 0.0, recorder.seconds if recorder else 0.0)
         with handling_stop_signals(request), watching(self._world, self._simulation.transport):
-            self._world.meet()
+            self._world.barrier()
             self._saved_at = time.perf_counter()
             self._began = self._saved_at - seconds
             step, status = self._loop(saved.step if saved else 0, show, request)

@@ -10,7 +10,7 @@ import numpy as np
 from netopt.engine.schedule import Checkpoint, Record, Stop, aims_low, require_short_log, with_defaults
 from netopt.engine.simulation import Simulation
 from netopt.errors import InputError
-from netopt.inputs.remarks import collecting_remarks
+from netopt.inputs.notes import collecting_notes
 from netopt.language.context import RunContext
 from netopt.links.settings import Links
 from netopt.methods.pairing import MethodChoice, Pairing, Problem, pair
@@ -44,12 +44,12 @@ class Job:
     simulation: Simulation
     digests: Mapping[str, int]  # of the graph and the problem
     identity: str  # of what is minimised
-    remarks: tuple[str, ...] = ()  # on how the files were read
+    file_notes: tuple[str, ...] = ()  # on how the files were read
 
     @property
     def notes(self) -> tuple[str, ...]:
         """All that the user is told before the run."""
-        return (*self.remarks, *self.network.notes, *self.simulation.notes)
+        return (*self.file_notes, *self.network.notes, *self.simulation.notes)
 
 
 def prepare(
@@ -60,9 +60,9 @@ def prepare(
     The problem is made here, so that only this rank's part of it outlives the call. Unless `digested`, the problem's
     digest covers only a sample of it.
     """
-    with collecting_remarks() as remarks:
+    with collecting_notes() as file_notes:
         job = _prepare(world, make_input, options, digested)
-    return replace(job, remarks=tuple(remarks))
+    return replace(job, file_notes=tuple(file_notes))
 
 
 def _prepare(world: World, make_input: Callable[[], tuple[Network, Problem]], options: Options, digested: bool) -> Job:

@@ -6,6 +6,6 @@
 - `heads`, `matrices`: tables whose columns are not known beforehand, such as data sets.
 - `cells`: what a cell's text means as a number or a name.
 - `workbooks`, `numpy_files`, `matpower`: the files of Excel, NumPy and MATPOWER.
-- `remarks`: notes for the user on how a file was read.
+- `notes`: notes for the user on how a file was read.
 - `csv_files`: the CSV files that netopt writes itself.
 """

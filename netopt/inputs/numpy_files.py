@@ -1,11 +1,13 @@
 """The files that NumPy and SciPy save arrays in: .npy, .npz, and the .npz of a sparse matrix."""
 
 import io
+import sys
 import warnings
 from typing import Any
 
 import numpy as np
 
+from netopt.arrays import Array
 from netopt.errors import InputError
 from netopt.inputs.files import ZIP, InputFile, check_zip_size
 
@@ -26,7 +28,7 @@ def arrays_in(path: InputFile, data: bytes) -> dict[str, Any]:
     try:
         with warnings.catch_warnings(action="ignore"):  # NumPy warns of files that Python 2 wrote
             if data.startswith(_NPY):
-                return {"": np.load(io.BytesIO(data), allow_pickle=False)}
+                return {"": _with_sound_text(np.load(io.BytesIO(data), allow_pickle=False))}
             return _archived_arrays(path, data)
     except InputError:
         raise
@@ -42,7 +44,7 @@ def _archived_arrays(path: InputFile, data: bytes) -> dict[str, Any]:
     check_zip_size(path, data)
     with np.load(io.BytesIO(data), allow_pickle=False) as arrays:
         if not {"format", "shape", "data"} <= arrays.keys():
-            return {name: np.asarray(array) for name, array in arrays.items()}
+            return {name: _with_sound_text(np.asarray(array)) for name, array in arrays.items()}
 
     from scipy.sparse import load_npz
 
@@ -50,3 +52,15 @@ def _archived_arrays(path: InputFile, data: bytes) -> dict[str, Any]:
     if hasattr(matrix, "check_format"):
         matrix.check_format(full_check=True)  # SciPy's compiled code trusts the indices
     return {"": matrix}
+
+
+def _with_sound_text(array: Array) -> Array:
+    """Return the array, unless it has text with a number that is no character, which Python cannot turn into a str."""
+    for name in array.dtype.names or ():
+        _with_sound_text(array[name])
+    if array.dtype.kind == "U" and array.nbytes:
+        codes = np.frombuffer(array.tobytes(), np.dtype(np.uint32).newbyteorder(array.dtype.byteorder))
+        is_surrogate = (codes >= 0xD800) & (codes < 0xE000)
+        if (is_surrogate | (codes > sys.maxunicode)).any():
+            raise ValueError("its text has numbers that are no characters")
+    return array

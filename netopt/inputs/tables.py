@@ -15,7 +15,7 @@ from netopt.arrays import Array
 from netopt.errors import InputError, counted, quoted, some
 from netopt.inputs import cells
 from netopt.inputs.files import Frame, InputFile, fault_at
-from netopt.inputs.remarks import remark
+from netopt.inputs.notes import add_note
 from netopt.inputs.settings import plain_name
 from netopt.inputs.splitting import split_large
 from netopt.inputs.text import read_text
@@ -309,7 +309,7 @@ def _data_rows(
     comments = {line: row for line, row, _ in found if _is_comment(row, names, begins_with_numbers)}
     whole_rows = [line for line, row in comments.items() if len(row) == len(headings) and _is_like_a_row(row)]
     if whole_rows:
-        remark(
+        add_note(
             f"{path}: left out {counted(len(whole_rows), 'row')} behind # or %, first on line {whole_rows[0]}. "
             "If that is data, remove the sign."
         )

@@ -5,7 +5,7 @@ from collections.abc import Iterator
 
 from netopt.errors import InputError
 from netopt.inputs.files import CHUNK, ZIP, Frame, InputFile, fault_at, read_bytes, read_chunks
-from netopt.inputs.remarks import remark
+from netopt.inputs.notes import add_note
 from netopt.inputs.workbooks import OLD_WORKBOOK, workbook_as_csv
 
 _BYTES_EXAMINED = 200  # at the start of a file, to recognise UTF-16
@@ -66,7 +66,7 @@ def _decoded_as(path: InputFile, data: bytes, encoding: str) -> str:
 
 
 def _decoded(path: InputFile, data: bytes) -> str:
-    """Return the text in the first of the usual encodings that fits, with a remark if that is a guess."""
+    """Return the text in the first of the usual encodings that fits, with a note if that is a guess."""
     if data.isascii() and b"\0" not in data:  # importing Beautiful Soup would add a tenth to a small run's time
         return data.decode()
     from bs4.dammit import EncodingDetector, UnicodeDammit
@@ -78,7 +78,7 @@ def _decoded(path: InputFile, data: bytes) -> str:
         encodings.insert(0, "utf-16-le" if is_little_endian else "utf-16-be")
     decoded = UnicodeDammit(data, user_encodings=encodings)
     if decoded.original_encoding in ("cp1252", "latin-1"):
-        remark(
+        add_note(
             f"{path} is not UTF-8, and was read as Windows-1252 (cp1252). If its names look wrong, set the key "
             "encoding beside the file, such as encoding: cp1250."
         )

@@ -8,7 +8,7 @@ from typing import Any
 
 from netopt.errors import InputError, quoted
 from netopt.inputs.files import InputFile, check_zip_size
-from netopt.inputs.remarks import remark
+from netopt.inputs.notes import add_note
 
 OLD_WORKBOOK = b"\xd0\xcf\x11\xe0"  # how a .xls file begins
 
@@ -32,7 +32,7 @@ def workbook_as_csv(path: InputFile, data: bytes) -> str:
             f"{path} is an archive, or a workbook that is damaged or not .xlsx. Save it as CSV or .xlsx, or unpack it."
         ) from None
     if len(filled) > 1:
-        remark(f"{path}: read the sheet {quoted(filled[0])}, the first of {len(filled)}. For another, move it first.")
+        add_note(f"{path}: read the sheet {quoted(filled[0])}, the first of {len(filled)}. For another, move it first.")
     if not filled:
         return ""
     return str(sheets[filled[0]].to_csv(header=False, index=False, lineterminator="\n"))

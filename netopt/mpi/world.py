@@ -155,7 +155,7 @@ class World:
         except Exception as error:
             own_error = error
         if long_wait:
-            self.meet(long_wait)
+            self.barrier(long_wait)
         own_failure = None if own_error is None else _failure_of(own_error, self.rank)
         failures = [failure for failure in self.all_gather(own_failure) if failure is not None]
         if failures:
@@ -164,7 +164,7 @@ class World:
             agreed.agreed = True  # type: ignore[attr-defined]
             raise agreed
 
-    def meet(self, long_wait: bool = False) -> None:
+    def barrier(self, long_wait: bool = False) -> None:
         """Wait for all ranks, in a barrier.
 
         It sleeps, and so leaves the cores to a rank that compiles, reads or writes. A `long_wait` is not reported.
@@ -256,7 +256,7 @@ class World:
 
         matrices = [terms] if hasattr(terms, "shape") else terms
         limbs: Any = sum(map(exact.column_sums, matrices))
-        self.meet()
+        self.barrier()
         self.add_everywhere(limbs)
         return exact.rounded(limbs)
 
@@ -277,11 +277,11 @@ class World:
             return self.comm.Ireduce(self.mpi.IN_PLACE, values, op=operation)
         return self.comm.Ireduce(values, None, op=operation)
 
-    def swap(self, outgoing: Any, incoming: Any) -> None:
+    def all_to_all(self, outgoing: Any, incoming: Any) -> None:
         """Send item r of `outgoing` to rank r, and receive item r of `incoming` from it: an all-to-all."""
         self._wait(self.comm.Ialltoall(outgoing, incoming))
 
-    def swap_pieces(self, outgoing: Any, sent: Any, incoming: Any, received: Any) -> None:
+    def all_to_all_pieces(self, outgoing: Any, sent: Any, incoming: Any, received: Any) -> None:
         """Send each rank the next `sent[rank]` items of `outgoing`, and receive `received[rank]` into `incoming`."""
         self._wait(self.comm.Ialltoallv([outgoing, sent], [incoming, received]))
 

@@ -9,14 +9,14 @@ import numpy as np
 
 from netopt.arrays import Array
 from netopt.compiled.draws import alias_table, draw, from_alias, stream
-from netopt.compiled.jit import Extent, at, kernel
+from netopt.compiled.jit import at, kernel
 from netopt.errors import InputError
 from netopt.inputs.cells import as_cell
 from netopt.inputs.csv_files import csv_writer
 from netopt.inputs.files import InputFile, fault_at
 from netopt.inputs.tables import read_table
 from netopt.network.graph import Network
-from netopt.sampling.paths import PathSampler
+from netopt.sampling.paths import PathSampler, Request
 
 _MOST_CHOSEN = 30  # choosing this many nodes, from twice as many or more, gives too many sets to be worth counting
 
@@ -103,20 +103,12 @@ def walk_chances(network: Network, paths: Array) -> Array:
 
 
 @kernel
-def _fill_listed(
-    key: Array,
-    first_step: int,
-    members: Extent,
-    paths: Array,
-    places: Array,
-    most_tries: int,
-    table: Array,
-    listed: Array,
-) -> int:
-    """Draw each path from `listed` by the alias table, as `netopt.sampling.paths` describes a sampler's kernel."""
-    tau = len(members)
+def _fill_listed(request: Request, table: Array, listed: Array) -> int:
+    """Draw each path from `listed` by the alias table."""
+    paths = request.paths
+    tau = len(request.members)
     for s in range(len(paths) // tau):
-        chosen = from_alias(draw(stream(key, first_step + s))[1], table)
+        chosen = from_alias(draw(stream(request.key, request.first_step + s))[1], table)
         for j in range(tau):
             paths[at(s * tau + j)] = listed[at(chosen), at(j)]
     return len(paths) // tau

@@ -1,14 +1,12 @@
 """Exact samplers of simple paths of τ nodes. None lists the paths, and step k's path depends on (seed, k) alone.
 
-Every sampler's kernel takes the same six arguments, and then its own tables. It fills `paths` with the nodes of
-consecutive steps from `first_step` on, τ to a step, from the random stream of `key`. The length of `members` is τ.
-It returns the number of walks that it started, and gives up once that passes `most_tries`.
+Every sampler's kernel takes a `Request`, and then its own tables. It returns the number of walks that it started.
 """
 
 import functools
 from collections.abc import Callable
 from dataclasses import dataclass
-from typing import Any
+from typing import Any, NamedTuple
 
 import numpy as np
 
@@ -43,6 +41,17 @@ _NO_LIMIT = 2**62
 _TRIAL_PATHS = 32  # the paths that are drawn to estimate the tries for each
 
 
+class Request(NamedTuple):
+    """The steps whose paths a sampler's kernel is to draw."""
+
+    key: Array  # of the random stream
+    first_step: int
+    members: Extent  # its length is τ
+    paths: Array  # to be filled with the nodes of consecutive steps, τ to a step
+    places: Array  # where a node last stood in a path, for paths too long to scan
+    most_tries: int  # the kernel gives up once it has started more walks than so many
+
+
 @dataclass(frozen=True)
 class PathSampler:
     """A distribution of paths of τ nodes, as a kernel with its tables."""
@@ -50,7 +59,7 @@ class PathSampler:
     tau: int
     fill: Callable[..., int]  # the kernel
     tables: tuple[Any, ...]  # the kernel's own last arguments
-    places: Array  # where a node last stood in a path, for paths too long to scan
+    places: Array  # the buffer of that name in a `Request`
     among: Array | None = None  # the nodes that the drawn numbers stand for, where only some may be drawn
 
     def draw(self, key: Array, first_step: int, paths: Array, most_tries: int = _NO_LIMIT) -> int:
@@ -59,7 +68,8 @@ class PathSampler:
         tries = 0
         for step in range(0, len(paths) // self.tau or 1, _STEPS_AT_ONCE):
             batch = paths[step * self.tau : (step + _STEPS_AT_ONCE) * self.tau]
-            tries += self.fill(key, first_step + step, members, batch, self.places, most_tries, *self.tables)
+            request = Request(key, first_step + step, members, batch, self.places, most_tries)
+            tries += self.fill(request, *self.tables)
         if self.among is not None:
             paths[:] = self.among[paths]
         return tries
@@ -140,22 +150,12 @@ def _has_repeat(paths: Array, first: int, members: Extent, places: Array) -> boo
 
 
 @kernel
-def _fill_complete(
-    key: Array,
-    first_step: int,
-    members: Extent,
-    paths: Array,
-    places: Array,
-    most_tries: int,
-    table: Array,
-    nodes: int,
-    states: Array,
-    remainders: Array,
-) -> int:
+def _fill_complete(request: Request, table: Array, nodes: int, states: Array, remainders: Array) -> int:
     """Draw sets on a complete graph: one node by its weight, and the others uniformly without replacement.
 
     The loops are apart so that the first two, which are all arithmetic, vectorise and keep the processor full.
     """
+    key, first_step, members, paths, places, _ = request
     prefer_wide_vectors()
     tau = len(members)
     steps = len(paths) // tau
@@ -171,12 +171,16 @@ def _fill_complete(
                 batch[at(s * tau + j)] = below(bits, nodes)
                 if j == 0:
                     remainders[at(s)] = remainder(bits, nodes)
-        for s in range(count if len(table) else 0):
-            batch[at(s * tau)] = resolve_alias(batch[at(s * tau)], remainders[at(s)], table)
+        if len(table):
+            for s in range(count):
+                batch[at(s * tau)] = resolve_alias(batch[at(s * tau)], remainders[at(s)], table)
         suspect = tau * tau * count > nodes  # otherwise a repeat is rare, and a loop with no branch rules it out
-        for s in range(0 if suspect else count):
-            suspect |= _has_repeat(batch, s * tau, members, places)
-        for s in range(count if suspect else 0):
+        if not suspect:
+            for s in range(count):
+                suspect |= _has_repeat(batch, s * tau, members, places)
+        if not suspect:
+            continue
+        for s in range(count):
             if _has_repeat(batch, s * tau, members, places):
                 state = states[at(s)]
                 for _ in range(tau):
@@ -189,24 +193,14 @@ def _fill_complete(
 
 
 @kernel
-def _fill_paired(
-    key: Array,
-    first_step: int,
-    members: Extent,
-    paths: Array,
-    places: Array,
-    most_tries: int,
-    firsts: Array,
-    seconds: Array,
-    without_heaviest: Array,
-    heaviest: int,
-) -> int:
+def _fill_paired(request: Request, firsts: Array, seconds: Array, without_heaviest: Array, heaviest: int) -> int:
     """Draw the first node of each pair, and then the second until it differs.
 
     After the heaviest node that could take long, so there is a table without it.
     """
+    paths = request.paths
     for s in range(len(paths) // 2):
-        state, bits = draw(stream(key, first_step + s))
+        state, bits = draw(stream(request.key, request.first_step + s))
         first = from_alias(bits, firsts)
         second = first
         while second == first:
@@ -239,22 +233,13 @@ def _hop(state: Bits, node: int, previous: int, offsets: Array, neighbours: Arra
 
 @kernel
 def _fill_walked(
-    key: Array,
-    first_step: int,
-    members: Extent,
-    paths: Array,
-    places: Array,
-    most_tries: int,
-    offsets: Array,
-    neighbours: Array,
-    top_degree: int,
-    pending: Array,
-    states: Array,
+    request: Request, offsets: Array, neighbours: Array, top_degree: int, pending: Array, states: Array
 ) -> int:
     """Draw random walks, and restart those that repeat a node.
 
     A batch of walks goes hop by hop side by side, so that their waits for memory overlap.
     """
+    key, first_step, members, paths, places, most_tries = request
     tau = len(members)
     tries = 0
     steps = len(paths) // tau
@@ -347,20 +332,9 @@ def _next_arc(bits: Bits, back: int, start: int, end: int, running: Array) -> in
 
 
 @kernel
-def _fill_counted(
-    key: Array,
-    first_step: int,
-    members: Extent,
-    paths: Array,
-    places: Array,
-    most_tries: int,
-    marks: Array,
-    offsets: Array,
-    heads: Array,
-    reverse: Array,
-    running: Array,
-) -> int:
+def _fill_counted(request: Request, marks: Array, offsets: Array, heads: Array, reverse: Array, running: Array) -> int:
     """Draw the mark, extend it both ways by the counts of walks, and restart if a node repeats."""
+    key, first_step, members, paths, places, most_tries = request
     tau = len(members)
     tries = 0
     for s in range(len(paths) // tau):
@@ -382,8 +356,8 @@ def _fill_counted(
                 paths[at(first + j)] = heads[at(arc)]
                 while hops > 0 and found and tau > 2:
                     node = signed(heads[at(arc)])
-                    hops = hops - 1
-                    j = j + direction
+                    hops -= 1
+                    j += direction
                     state, bits = draw(state)
                     back = signed(reverse[at(arc)])
                     arc = _next_arc(bits, back, offsets[at(node)], offsets[at(node + 1)], running[at(hops)])

@@ -21,7 +21,7 @@ STAGES = {
     "Draw": [(PathSampler, "draw")],
     "Levels": [(planner, "_assign_levels")],
     "Distribute": [(planner, "distribute"), (planner, "distribute_to_one")],
-    "Swap shares": [(World, "swap"), (World, "swap_pieces")],
+    "Swap shares": [(World, "all_to_all"), (World, "all_to_all_pieces")],
     "Waves": [(waves.Waves, "_run")],
     "Trace": [(trace.Trace, "read"), (driver.Driver, "_add_row")],
 }

@@ -61,7 +61,7 @@ def alone_and_together(config: dict[str, Any], rounds: int) -> list[list[Any]]:
     with World() as world:
         for _ in range(rounds):
             alone = timed(netopt.run(config, RARELY, comm=MPI.COMM_SELF)) if world.rank == 0 else None
-            world.meet(long_wait=True)
+            world.barrier(long_wait=True)
             together = timed(netopt.run(config, RARELY))
             side_by_side = world.all_gather(timed(netopt.run(config, RARELY, comm=MPI.COMM_SELF)))
             runs.append([alone, together, max(side_by_side, key=lambda run: run["ns"])])
@@ -76,7 +76,7 @@ def peak_bytes() -> int:
 def each_ranks_part(config: dict[str, Any]) -> list[dict[str, float]]:
     """Of a whole run, with its folder."""
     began, shown, tally = time.perf_counter(), list[float](), {"planned": 0, "schedule": 0}
-    plan, swap_pieces = Planner._plan, World.swap_pieces
+    plan, all_to_all_pieces = Planner._plan, World.all_to_all_pieces
 
     def planning(planner: Planner, first: int, end: int) -> None:
         tally["planned"] += end - first
@@ -84,9 +84,9 @@ def each_ranks_part(config: dict[str, Any]) -> list[dict[str, float]]:
 
     def swapping(world: World, outgoing: np.ndarray, sent: list[int], *rest: Any) -> None:
         tally["schedule"] += outgoing.itemsize * (sum(sent) - sent[world.rank])
-        swap_pieces(world, outgoing, sent, *rest)
+        all_to_all_pieces(world, outgoing, sent, *rest)
 
-    Planner._plan, World.swap_pieces = planning, swapping
+    Planner._plan, World.all_to_all_pieces = planning, swapping
     with World() as world, tempfile.TemporaryDirectory() as folder:
         experiment = load(config, RARELY)
         job = session.job_of(world, experiment)

@@ -44,7 +44,7 @@ for size in (1, 2, 5):
         arrays = [result.x, result.messages, *result.trace.values(), *result.bounds.values()]
         digest = hashlib.sha256(b"".join(array.tobytes() for array in arrays)).hexdigest()
         report.setdefault(name, []).append({"digest": digest, "log": result.messages[:, 1:].tolist(), **result.summary})
-    World(world).meet()  # a barrier that sleeps
+    World(world).barrier()  # a barrier that sleeps
 if world.rank == 0:
     json.dump(report, open(sys.argv[2], "w"))
 """

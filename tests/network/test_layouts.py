@@ -152,6 +152,19 @@ def test_an_array_of_any_type_is_a_matrix_and_an_incidence_matrix_is_refused(tmp
         edges_of(tmp_path / "g.npy")
 
 
+@pytest.mark.parametrize("order", ["<", ">"])
+@pytest.mark.parametrize("code", [0x110000, 0xD800])
+@pytest.mark.parametrize(("name", "save"), [("g.npy", np.save), ("g.npz", np.savez)])
+def test_an_array_of_text_with_a_number_that_is_no_character_is_damaged(tmp_path, name, save, code, order):
+    pairs = np.array([["a", "é"], ["é", "c"], ["c", "a"]], f"{order}U1")
+    save(tmp_path / name, pairs)
+    assert edges_of(tmp_path / name) == "a-c a-é c-é"
+    pairs.view(f"{order}u4")[1, 1] = code
+    save(tmp_path / name, pairs)
+    with pytest.raises(InputError, match=f"{name} is damaged .its text has numbers that are no characters"):
+        edges_of(tmp_path / name)
+
+
 def test_a_signature_is_noted_and_the_ending_or_the_format_overrules_it(write):
     text = FILES["all_neighbours.txt"][0]
     assert "is read as an adjacency list. If each line is one edge" in notes_on(write("g.txt", text))

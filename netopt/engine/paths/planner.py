@@ -95,12 +95,12 @@ class Planner:
 
         sent = self._starts[1:] - self._starts[:-1]
         received = np.empty_like(sent)
-        world.swap(sent, received)
+        world.all_to_all(sent, received)
         ends = received.cumsum().tolist()
         if len(self._arrived) < ends[-1]:
             self._arrived = np.empty(2 * ends[-1], np.uint32)
         shares = self._arrived[: ends[-1]]
-        world.swap_pieces(self._shares, sent.tolist(), shares, received.tolist())
+        world.all_to_all_pieces(self._shares, sent.tolist(), shares, received.tolist())
         for rank, (start, end) in enumerate(zip([0, *ends], ends, strict=False)):
             self._planned.append(Window(bounds[rank], bounds[rank + 1], shares[start:end]))
 

@@ -5,7 +5,7 @@ from collections.abc import Sequence
 from netopt.inputs import matrices
 from netopt.inputs.files import InputFile, fault_at
 from netopt.inputs.heads import TextBlocks, read_head
-from netopt.inputs.remarks import remark
+from netopt.inputs.notes import add_note
 from netopt.inputs.settings import plain_name
 from netopt.problems.datasets.columns import DataOrigin, from_columns, from_numbers
 from netopt.problems.datasets.dataset import Dataset, TableOptions, choose_columns
@@ -41,4 +41,4 @@ def _check_short_rows(path: InputFile, last: matrices.Column, lines: Sequence[in
     fault = fault_at(path, line, "the row is short, and spaces do not show which cell is missing. Write NA for it.")
     if is_used:
         raise fault
-    remark(f"{fault} It is taken to be the last, {last.name}.")
+    add_note(f"{fault} It is taken to be the last, {last.name}.")
