@@ -13,7 +13,7 @@ from netopt.engine.schedule import MOST_LOGGED, Schedule, logged_steps
 from netopt.engine.scheduler import Windows
 from netopt.engine.settling import Settling, quiet_steps_of
 from netopt.engine.stopping import BUDGET, INTERRUPTED, RUNNING, UNDERCUT, StoppingRule
-from netopt.engine.trace import Trace
+from netopt.engine.trace import Tracer
 from netopt.errors import OutputError
 from netopt.mpi.signals import StopRequest, handling_stop_signals
 from netopt.mpi.watchdog import watching
@@ -63,8 +63,8 @@ class Driver:
         settling = Settling(options.links, setup.epoch, quiet_steps_of(simulation.pattern.chain))
         with np.errstate(all="ignore"):
             self._rule = StoppingRule(options.stop, setup.metrics.baseline(), settling)
-        self._trace = Trace(job, self._rule)
-        self._trace.read()
+        self._tracer = Tracer(job, self._rule)
+        self._tracer.read()
         self._replay.add_values()
 
         self._recorder: Recorder | None = None
@@ -81,18 +81,18 @@ class Driver:
 
     def objective(self) -> float | None:
         """Return the objective of the latest reading, on rank 0."""
-        reading = self._trace.reading
+        reading = self._tracer.reading
         return reading.objective if reading else None
 
     def restore(self, saved: Saved) -> None:
         """Put the run into the state of a checkpoint."""
         self._simulation.restore(saved.step, saved.arrays)
         self._rule.restore(saved.stopping)
-        self._trace.go_on_from(saved.counts)
+        self._tracer.go_on_from(saved.counts)
         self._saved_step = saved.step
         if saved.step:
             self._replay.until = 0
-            self._trace.read()
+            self._tracer.read()
 
     def run(
         self, recorder: Recorder | None, show: Show | None, request: StopRequest, saved: Saved | None
@@ -123,7 +123,7 @@ class Driver:
             if has_row:
                 next_row = self._schedule.pause_after(step)
                 if step:  # the start has been read already
-                    self._trace.read()
+                    self._tracer.read()
             if has_row or step >= self._replay.until or step % _REPLAY_STEPS_BETWEEN_DECISIONS == 0:
                 status, save = self._decide(step, has_row, request)
                 if has_row:
@@ -142,7 +142,7 @@ class Driver:
                 self._log(first, step)
 
         if not has_row:
-            self._trace.read()
+            self._tracer.read()
             # An interrupted run gets no last row, since its trace must go on as that of an unbroken run.
             if status != INTERRUPTED:
                 status = self._decide(step, True, request).status or status
@@ -161,7 +161,7 @@ class Driver:
 
     def _add_row(self, step: int) -> None:
         if self._recorder:
-            self._write(self._recorder.add_row, self._trace.row(step, self._seconds()))
+            self._write(self._recorder.add_row, self._tracer.row(step, self._seconds()))
 
     def _log(self, first: int, step: int) -> None:
         """Keep the messages of the last window. The time that the replay takes does not count as the run's."""
@@ -191,7 +191,7 @@ class Driver:
         fingerprint = fingerprint_of(self._job)
         notes = self._simulation.setup.notes_on_state()
         state = self._simulation.state()
-        counts = self._trace.counts()
+        counts = self._tracer.counts()
         arrays = {name: self._world.collect(places, rows) for name, (places, rows) in state.items()}
         if self._recorder:
             saved = Saved(step, seconds, counts, 0, arrays, fingerprint, notes, stopping=self._rule.state())
@@ -207,7 +207,7 @@ class Driver:
         self._rule.withdraw(step)
         if self._recorder:
             self._write(self._recorder.withdraw_gap)
-        self._trace.read()
+        self._tracer.read()
         return _Decision(self._agree(step, has_row, request).status, save=True)
 
     def _agree(self, step: int, has_row: bool, request: StopRequest) -> _Decision:
@@ -236,7 +236,7 @@ class Driver:
 
     def _status(self, step: int, has_row: bool, now: float) -> int:
         """Return the status as rank 0 sees it. The stopping rule is asked only at a row of the trace."""
-        reading = self._trace.reading
+        reading = self._tracer.reading
         assert reading
         status = self._rule.status(step, reading) if has_row else RUNNING
         if status != RUNNING:
@@ -255,7 +255,7 @@ class Driver:
 
     def _progress(self, step: int) -> Progress:
         """Return how far the run has come, by whichever of its budgets and its goal is nearest."""
-        reading = self._trace.reading
+        reading = self._tracer.reading
         assert reading
         stop = self._stop
         seconds = self._seconds()
@@ -275,14 +275,14 @@ class Driver:
         """Gather the solution, and have rank 0 write the last files and make the result."""
         setup = self._simulation.setup
         x = setup.metrics.solution()
-        counts = self._trace.counts()
+        counts = self._tracer.counts()
         final_graph = self._replay.final_graph()
         notes_on_state = setup.notes_on_state()
         self._raise_failure()
         result = None
         with self._world.agreeing(long_wait=True):
             if self._recorder:
-                summary = self._trace.summary(step, status, seconds, counts)
+                summary = self._tracer.summary(step, status, seconds, counts)
                 notes = (
                     *self._job.notes,
                     *self._notes_on_log(step),
@@ -302,5 +302,5 @@ class Driver:
         return [f"The log of messages ends at step {self._logged:,}, at its limit of about {MOST_LOGGED:,}."]
 
     def _notes_on_end(self, step: int, status: int) -> list[str]:
-        assert self._trace.reading
-        return self._rule.notes(step, status, self._trace.reading, self._simulation.setup.metrics.certificate)
+        assert self._tracer.reading
+        return self._rule.notes(step, status, self._tracer.reading, self._simulation.setup.metrics.certificate)

@@ -9,7 +9,7 @@ from netopt.problems.metrics import Reading
 from netopt.version import __version__
 
 
-class Trace:
+class Tracer:
     """Takes readings, and adds the gap and the counts to them. Only rank 0 has a reading."""
 
     def __init__(self, job: Job, rule: StoppingRule) -> None:

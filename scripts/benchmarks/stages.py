@@ -23,7 +23,7 @@ STAGES = {
     "Distribute": [(planner, "distribute"), (planner, "distribute_to_one")],
     "Swap shares": [(World, "all_to_all"), (World, "all_to_all_pieces")],
     "Waves": [(waves.Waves, "_run")],
-    "Trace": [(trace.Trace, "read"), (driver.Driver, "_add_row")],
+    "Trace": [(trace.Tracer, "read"), (driver.Driver, "_add_row")],
 }
 PAPER = {"kind": "complete", "nodes": 10**4}
 CASES = {

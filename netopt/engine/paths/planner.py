@@ -14,7 +14,7 @@ from netopt.arrays import Array, scattered_zeros
 from netopt.compiled.jit import Extent, at, extent, kernel
 from netopt.compiled.native import prefetch
 from netopt.engine.paths.relays import Router, distribute_routed
-from netopt.engine.paths.shares import Drawn, distribute, distribute_to_one
+from netopt.engine.paths.shares import WindowSteps, distribute, distribute_to_one
 from netopt.engine.scheduler import Windows
 from netopt.language.context import RunContext
 from netopt.language.plans import PathPlan
@@ -126,7 +126,7 @@ class Planner:
         if len(self._counts) < counts or len(self._shares) < words:
             self._counts = np.empty(2 * counts, np.uint32)
             self._shares = np.empty(2 * words, np.uint32)
-        drawn = Drawn(self.members, paths, groups, numbered)
+        drawn = WindowSteps(self.members, paths, groups, numbered)
         if ranks == 1:
             distribute_to_one(drawn, waves, self._counts, self._shares)
             return

@@ -28,7 +28,7 @@ class Share(NamedTuple):
     first_step: int  # of the window
 
 
-class Drawn(NamedTuple):
+class WindowSteps(NamedTuple):
     """The steps of a window, sorted into waves."""
 
     members: Extent  # its length is τ
@@ -59,7 +59,7 @@ def _start_share(share: Array, counts: Array) -> int:
 
 
 @kernel
-def distribute_to_one(drawn: Drawn, waves: int, counts: Array, share: Array) -> None:
+def distribute_to_one(drawn: WindowSteps, waves: int, counts: Array, share: Array) -> None:
     """Write the share of a single rank, by a counting sort by level. There, a node's row is its number."""
     members, paths, groups, numbered = drawn
     tau = len(members)
@@ -81,7 +81,7 @@ def distribute_to_one(drawn: Drawn, waves: int, counts: Array, share: Array) -> 
 
 @kernel
 def distribute(
-    drawn: Drawn, addresses: Array, shift: int, counts: Array, last_seen: Array, starts: Array, shares: Array
+    drawn: WindowSteps, addresses: Array, shift: int, counts: Array, last_seen: Array, starts: Array, shares: Array
 ) -> None:
     """Write the shares of several ranks, each from its entry in `starts`, by the same sort.
 
@@ -135,7 +135,7 @@ def distribute(
 
 
 @inline
-def _enter(shares: Array, entries: int, count: int, drawn: Drawn, s: int, kept_bits: int) -> None:
+def _enter(shares: Array, entries: int, count: int, drawn: WindowSteps, s: int, kept_bits: int) -> None:
     """Write step s as the last of `count` in the share whose steps begin at `entries`."""
     members, paths, _, numbered = drawn
     tau = len(members)
