@@ -1,4 +1,4 @@
-"""Sums without rounding, so that they do not depend on how the terms are dealt to ranks.
+"""Sums without rounding, so that they do not depend on how the terms are divided among the ranks.
 
 A sum is a row of integer limbs on a fixed binary grid: limb k counts units of 2^(32 k - 1074). Limbs
 of different ranks simply add. They hold 2^31 terms without a carry.
@@ -97,12 +97,12 @@ def _round(limbs: Array) -> float:
     place = 0  # of the last of them
     lost = 0  # not 0 if any bits follow
     for k in range(len(limbs) - 1, -1, -1):
-        room = 0 if leading >> 61 else _BITS
-        while leading >> (62 - room):
-            room -= 1
-        if room:
-            leading = (leading << room) | (limbs[k] >> (_BITS - room))
-            place = _BITS * (k + 1) - room
-        lost |= limbs[k] & ((1 << (_BITS - room)) - 1)
+        free_bits = 0 if leading >> 61 else _BITS
+        while leading >> (62 - free_bits):
+            free_bits -= 1
+        if free_bits:
+            leading = (leading << free_bits) | (limbs[k] >> (_BITS - free_bits))
+            place = _BITS * (k + 1) - free_bits
+        lost |= limbs[k] & ((1 << (_BITS - free_bits)) - 1)
     magnitude = math.ldexp(float(leading | (1 if lost else 0)), place - 1074)
     return -magnitude if negative else magnitude

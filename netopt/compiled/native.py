@@ -79,12 +79,12 @@ def in_registers(typing: Any, vector: Any, used: Any) -> Any:
     """
 
     def emit(context: Any, builder: Any, signature: Any, arguments: Any) -> Any:
-        room = context.make_array(vector)(context, builder, arguments[0])
+        buffer = context.make_array(vector)(context, builder, arguments[0])
         few = builder.icmp_signed("<=", arguments[1], arguments[1].type(_FEW_FLOATS))
-        room.data = builder.select(few, cgutils.alloca_once(builder, ir.DoubleType(), _FEW_FLOATS), room.data)
+        buffer.data = builder.select(few, cgutils.alloca_once(builder, ir.DoubleType(), _FEW_FLOATS), buffer.data)
         if context.enable_nrt:  # the caller will release a reference
             context.nrt.incref(builder, vector, arguments[0])
-        return room._getvalue()
+        return buffer._getvalue()
 
     return vector(vector, types.int64), emit
 

@@ -11,7 +11,8 @@ from typing import Any
 
 from netopt.mpi.launcher import PERMISSIONS, find_launcher
 
-HERE, TIMEOUT = Path(__file__).parent, 900
+HERE = Path(__file__).parent
+TIMEOUT = 900
 
 
 def answer_of(script: str, *arguments: Any, ranks: int = 1, python: Path | None = None) -> Any:

@@ -27,12 +27,14 @@ def ours(nodes: int, rounds: int) -> tuple[float, np.ndarray]:
 def numpy_loop(nodes: int, rounds: int) -> tuple[float, np.ndarray]:
     from scipy import sparse
 
-    (a, c), x = instance(nodes), np.zeros((nodes, 2))
+    (a, c) = instance(nodes)
+    x = np.zeros((nodes, 2))
     mix = sparse.eye_array(nodes, format="csr") * (2 / 3) + nx.to_scipy_sparse_array(nx.cycle_graph(nodes)) / 6
     y = gradients = a * (x - c)
     began = time.perf_counter()
     for _ in range(rounds):
-        x, earlier = mix @ (x - STEP * y), gradients
+        x = mix @ (x - STEP * y)
+        earlier = gradients
         gradients = a * (x - c)
         y = mix @ y + gradients - earlier
     return (time.perf_counter() - began) / rounds / nodes * 1e9, x.mean(axis=0)
@@ -46,7 +48,8 @@ def gradient_tracking(rounds: int) -> None:
         require(np.allclose(runs[0][0][1], runs[0][1][1], atol=1e-10), "The NumPy loop")
         print_row(f"A vectorised NumPy loop, {nodes:,} nodes", [(theirs[0], mine[0]) for theirs, mine in runs], "1")
         for peer, (size, steps) in PEERS.items() if peers_folder else ():
-            python, pairs = peers_folder / peer.lower() / "bin/python", []
+            python = peers_folder / peer.lower() / "bin/python"
+            pairs = []
             for _ in range(min(rounds, 3)):
                 theirs = answer_of("peers.py", peer, size or nodes, steps, ranks=size or 1, python=python)
                 require(

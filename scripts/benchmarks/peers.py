@@ -64,12 +64,15 @@ def disropt(nodes: int, rounds: int) -> "tuple[float, np.ndarray] | None":
     from mpi4py import MPI
 
     comm = MPI.COMM_WORLD
-    (a, c), around = (part[comm.rank] for part in instance(nodes)), [(comm.rank + side) % nodes for side in (1, -1)]
+    (a, c) = (part[comm.rank] for part in instance(nodes))
+    around = [(comm.rank + side) % nodes for side in (1, -1)]
     agent = Agent(around, list(around), in_weights=weights(nodes)[comm.rank].tolist())
     agent.set_problem(Problem(QuadraticForm(Variable(2), np.diag(a) / 2, (-a * c)[:, None])))
-    method, began = GradientTracking(agent, np.zeros((2, 1))), time.process_time()
+    method = GradientTracking(agent, np.zeros((2, 1)))
+    began = time.process_time()
     method.run(rounds, STEP)
-    seconds, x = comm.allreduce(time.process_time() - began), comm.allreduce(method.get_result().ravel())
+    seconds = comm.allreduce(time.process_time() - began)
+    x = comm.allreduce(method.get_result().ravel())
     return (seconds, x / nodes) if comm.rank == 0 else None
 
 

@@ -36,7 +36,8 @@ class CLoop:
 
     def run(self, nodes: int, tau: int, steps: int) -> tuple[float, float]:
         """Nanoseconds a step, and the objective."""
-        command, costs = [self._program, str(nodes), str(tau), str(steps)], np.column_stack(instance(nodes)).tobytes()
+        command = [self._program, str(nodes), str(tau), str(steps)]
+        costs = np.column_stack(instance(nodes)).tobytes()
         printed = subprocess.check_output(command, input=costs, timeout=TIMEOUT)
         return tuple(map(float, printed.split()))
 
@@ -56,13 +57,16 @@ def one_rank(rounds: int) -> None:
         (10**4, 7, 3 * 10**6, 2),
         (10**6, 2, 10**7, 4),
     ):
-        case, pairs = f"N = {nodes:,}, τ = {tau}", []
+        case = f"N = {nodes:,}, τ = {tau}"
+        pairs = []
         for _ in range(rounds):
-            (theirs, objective), ours = loop.run(nodes, tau, steps), paper(nodes, tau, steps)
+            (theirs, objective) = loop.run(nodes, tau, steps)
+            ours = paper(nodes, tau, steps)
             require_same_gap(case, objective, ours)
             pairs.append((theirs, ours["ns"]))
         print_row(case, pairs, str(target))
-    problems, pairs = (NUMPY_COST, {"kind": "xiao_boyd"}), []
+    problems = (NUMPY_COST, {"kind": "xiao_boyd"})
+    pairs = []
     for _ in range(rounds):
         theirs = loop.run(10**4, 2, 10**7)[0]
         own, built_in = (
@@ -74,13 +78,14 @@ def one_rank(rounds: int) -> None:
 
 
 def two_ranks(rounds: int) -> None:
-    loop, against_c, against_plain = CLoop(), [], []
+    loop = CLoop()
+    against_c = []
+    against_plain = []
     for _ in range(rounds):
-        (theirs, objective), ours = (
-            loop.run(10**4, 2, 10**7),
-            answer_of("workers.py", "paper", 10**4, 2, 10**7, ranks=2),
-        )
-        plain, short = answer_of("one_exchange_a_step.py", 10**4, 10**5, ranks=2), paper(10**4, 2, 10**5)
+        (theirs, objective) = loop.run(10**4, 2, 10**7)
+        ours = answer_of("workers.py", "paper", 10**4, 2, 10**7, ranks=2)
+        plain = answer_of("one_exchange_a_step.py", 10**4, 10**5, ranks=2)
+        short = paper(10**4, 2, 10**5)
         require_same_gap("Two ranks", objective, ours)
         require_same_gap("One exchange a step", plain["objective"], short)
         against_c.append((theirs, ours["ns"]))

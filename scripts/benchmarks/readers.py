@@ -145,7 +145,8 @@ def measure(read: Callable[[], object], rounds: int) -> tuple[float, int]:
 
 def measure_case(reader: Reader, make: Maker, n: int, rounds: int, may_refuse: bool) -> tuple[float, int]:
     with tempfile.TemporaryDirectory() as folder:
-        path, content = Path(folder) / "input", make(n)
+        path = Path(folder) / "input"
+        content = make(n)
         path.write_bytes(content if isinstance(content, bytes) else content.encode())
 
         def read() -> None:

@@ -60,9 +60,11 @@ def startup(rounds: int) -> None:
             "stop": {"epochs": 100},
         }
         Path(folder, "small.yaml").write_text(json.dumps(config))
-        command, seconds = [sys.executable, "-m", "netopt", "run", "small.yaml"], []
+        command = [sys.executable, "-m", "netopt", "run", "small.yaml"]
+        seconds = []
         for _ in range(1 + rounds):
-            began, environment = time.perf_counter(), {**os.environ, "NUMBA_CACHE_DIR": f"{folder}/kernels"}
+            began = time.perf_counter()
+            environment = {**os.environ, "NUMBA_CACHE_DIR": f"{folder}/kernels"}
             subprocess.run(command, check=True, cwd=folder, env=environment, stdout=subprocess.DEVNULL, timeout=TIMEOUT)
             seconds.append(time.perf_counter() - began)
     print_head("A small run, in all", "Seconds", "Target")

@@ -48,11 +48,13 @@ def stages(rounds: int) -> None:
 
 def time_stages(config: dict[str, Any]) -> list[float]:
     """Nanoseconds a step in each stage, and outside them."""
-    seconds, loop = Counter[str](), driver.Driver._loop
+    seconds = Counter[str]()
+    loop = driver.Driver._loop
 
     def timing(stage: str, function: Callable[..., Any]) -> Callable[..., Any]:
         def timed(*arguments: Any) -> Any:
-            began, answer = time.perf_counter(), function(*arguments)
+            began = time.perf_counter()
+            answer = function(*arguments)
             seconds[stage] += time.perf_counter() - began
             return answer
 

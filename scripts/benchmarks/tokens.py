@@ -20,7 +20,11 @@ from sklearn import datasets, linear_model, svm
 
 import netopt
 
-ROWS, FEATURES, DENSITY, PASSES, STRENGTH = 100_000, 10_000, 0.005, 10, 1e-4
+ROWS = 100_000
+FEATURES = 10_000
+DENSITY = 0.005
+PASSES = 10
+STRENGTH = 1e-4
 
 #: Run in a process of its own: the rise of its peak memory over a small run's, from loading the data to the result.
 MEMORY = """

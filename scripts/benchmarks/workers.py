@@ -75,18 +75,22 @@ def peak_bytes() -> int:
 
 def each_ranks_part(config: dict[str, Any]) -> list[dict[str, float]]:
     """Of a whole run, with its folder."""
-    began, shown, tally = time.perf_counter(), list[float](), {"planned": 0, "schedule": 0}
-    plan, all_to_all_pieces = Planner._plan, World.all_to_all_pieces
+    began = time.perf_counter()
+    shown = list[float]()
+    counts = {"planned": 0, "schedule": 0}
+    plan = Planner._plan
+    all_to_all_pieces = World.all_to_all_pieces
 
     def planning(planner: Planner, first: int, end: int) -> None:
-        tally["planned"] += end - first
+        counts["planned"] += end - first
         plan(planner, first, end)
 
     def swapping(world: World, outgoing: np.ndarray, sent: list[int], *rest: Any) -> None:
-        tally["schedule"] += outgoing.itemsize * (sum(sent) - sent[world.rank])
+        counts["schedule"] += outgoing.itemsize * (sum(sent) - sent[world.rank])
         all_to_all_pieces(world, outgoing, sent, *rest)
 
-    Planner._plan, World.all_to_all_pieces = planning, swapping
+    Planner._plan = planning
+    World.all_to_all_pieces = swapping
     with World() as world, tempfile.TemporaryDirectory() as folder:
         experiment = load(config, RARELY)
         job = session.job_of(world, experiment)
@@ -98,7 +102,7 @@ def each_ranks_part(config: dict[str, Any]) -> list[dict[str, float]]:
             "data": bytes_sent(job.simulation.transport),
             "peak": peak_bytes(),
         }
-        return world.gather(facts | tally | job.simulation.counts())
+        return world.gather(facts | counts | job.simulation.counts())
 
 
 if __name__ == "__main__":
