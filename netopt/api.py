@@ -142,7 +142,7 @@ def solve(
             )
             if destination and world.rank == 0:
                 destination.check()
-        job = prepare(world, lambda: _input(graph, problem), options, digested=destination is not None)
+        job = prepare(world, lambda: _input(graph, problem), options, digest_whole=destination is not None)
         on_root = session.execute(job, None, destination, _output(progress))
         result = _on_every_rank(world, on_root)
     return _unless_interrupted(result)

@@ -108,7 +108,7 @@ class Experiment:
         return network, self.problem.build(network)
 
     def as_yaml(self, options: Options, folder: Path) -> str:
-        """Return the config with the defaults that `options` has settled, and paths that resolve from `folder`."""
+        """Return the config with the defaults that `options` has chosen, and paths that resolve from `folder`."""
         sections: dict[str, Any] = {"seed": options.seed}
         of_options = [options.method, options.links, options.stop, options.record, options.checkpoint]
         for settings in filter(None, [self.graph, self.problem, *of_options]):
@@ -155,7 +155,7 @@ def experiment_of(document: Document) -> Experiment:
 def _validate(document: Document) -> Experiment:
     top = Sections(**document.values)
     base = document.base
-    problem = _of_kind("problem", PROBLEMS, top.problem).settled()
+    problem = _of_kind("problem", PROBLEMS, top.problem).with_defaults()
     graph = _graph_for(problem, top.graph)
     options = Options(
         method=_method_for(problem, top.method, base),

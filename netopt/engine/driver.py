@@ -62,8 +62,8 @@ class Driver:
 
         settling = Settling(options.links, setup.epoch, quiet_steps_of(simulation.pattern.chain))
         with np.errstate(all="ignore"):
-            self._rule = StoppingRule(options.stop, setup.metrics.baseline(), settling)
-        self._tracer = Tracer(job, self._rule)
+            self._stopping = StoppingRule(options.stop, setup.metrics.baseline(), settling)
+        self._tracer = Tracer(job, self._stopping)
         self._tracer.read()
         self._replay.add_values()
 
@@ -87,7 +87,7 @@ class Driver:
     def restore(self, saved: Saved) -> None:
         """Put the run into the state of a checkpoint."""
         self._simulation.restore(saved.step, saved.arrays)
-        self._rule.restore(saved.stopping)
+        self._stopping.restore(saved.stopping)
         self._tracer.go_on_from(saved.counts)
         self._saved_step = saved.step
         if saved.step:
@@ -194,7 +194,7 @@ class Driver:
         counts = self._tracer.counts()
         arrays = {name: self._world.collect(places, rows) for name, (places, rows) in state.items()}
         if self._recorder:
-            saved = Saved(step, seconds, counts, 0, arrays, fingerprint, notes, stopping=self._rule.state())
+            saved = Saved(step, seconds, counts, 0, arrays, fingerprint, notes, stopping=self._stopping.state())
             self._write(self._recorder.add_checkpoint, saved)
         self._saved_step = step
         self._saved_at = time.perf_counter()
@@ -204,7 +204,7 @@ class Driver:
         decision = self._agree(step, has_row, request)
         if decision.status != UNDERCUT:
             return decision
-        self._rule.withdraw(step)
+        self._stopping.withdraw(step)
         if self._recorder:
             self._write(self._recorder.withdraw_gap)
         self._tracer.read()
@@ -238,7 +238,7 @@ class Driver:
         """Return the status as rank 0 sees it. The stopping rule is asked only at a row of the trace."""
         reading = self._tracer.reading
         assert reading
-        status = self._rule.status(step, reading) if has_row else RUNNING
+        status = self._stopping.status(step, reading) if has_row else RUNNING
         if status != RUNNING:
             return status
         is_late = self._stop.seconds is not None and self._seconds() >= self._stop.seconds
@@ -263,7 +263,7 @@ class Driver:
             measure = "error"
             distance = reading.error
         else:
-            measure = "certificate" if self._rule.optimum is None else "gap"
+            measure = "certificate" if self._stopping.optimum is None else "gap"
             distance = max(reading.distance, reading.disagreement)
         target = stop.error or stop.gap
         shares = [step / self._schedule.last_step, seconds / (stop.seconds or math.inf)]
@@ -290,7 +290,7 @@ class Driver:
                     *self._notes_on_end(step, status),
                 )
                 bounds = setup.bounds
-                if self._rule.optimum != setup.metrics.optimum:
+                if self._stopping.optimum != setup.metrics.optimum:
                     bounds = dict.fromkeys(bounds, "the optimum was withdrawn")
                 result = self._write(self._recorder.finish, summary, setup.layout, x, bounds, notes, final_graph)
         self._raise_failure()
@@ -303,4 +303,4 @@ class Driver:
 
     def _notes_on_end(self, step: int, status: int) -> list[str]:
         assert self._tracer.reading
-        return self._rule.notes(step, status, self._tracer.reading, self._simulation.setup.metrics.certificate)
+        return self._stopping.notes(step, status, self._tracer.reading, self._simulation.setup.metrics.certificate)

@@ -1,4 +1,4 @@
-"""From a graph, a problem and a method to one rank's part of a run. All bad input is refused here."""
+"""From a graph, a problem and a method to one rank's part of a run. What does not fit together is refused here."""
 
 import zlib
 from collections.abc import Callable, Hashable, Mapping, Sequence
@@ -38,7 +38,7 @@ class Job:
     """One rank's part of a run that is ready to start."""
 
     world: World
-    options: Options  # with every default settled
+    options: Options  # with every default chosen
     network: Network
     partition: Partition
     simulation: Simulation
@@ -53,25 +53,27 @@ class Job:
 
 
 def prepare(
-    world: World, make_input: Callable[[], tuple[Network, Problem]], options: Options, digested: bool = False
+    world: World, make_input: Callable[[], tuple[Network, Problem]], options: Options, digest_whole: bool = False
 ) -> Job:
     """Make the input, check it, and set up this rank's part of the run. Every rank must call it.
 
-    The problem is made here, so that only this rank's part of it outlives the call. Unless `digested`, the problem's
-    digest covers only a sample of it.
+    The problem is made here, so that only this rank's part of it outlives the call. Without `digest_whole`, the
+    problem's digest covers only a sample of it.
     """
     with collecting_notes() as file_notes:
-        job = _prepare(world, make_input, options, digested)
+        job = _prepare(world, make_input, options, digest_whole)
     return replace(job, file_notes=tuple(file_notes))
 
 
-def _prepare(world: World, make_input: Callable[[], tuple[Network, Problem]], options: Options, digested: bool) -> Job:
+def _prepare(
+    world: World, make_input: Callable[[], tuple[Network, Problem]], options: Options, digest_whole: bool
+) -> Job:
     with world.agreeing():
         pairing = _paired(make_input, options)
     network = pairing.network
     digests = {
         "graph": _digest(_spelling(network.names), network.outward.offsets, network.outward.neighbours),
-        "problem": _digest(*pairing.instance.sample(complete=digested)),
+        "problem": _digest(*pairing.instance.sample(complete=digest_whole)),
     }
     _require_same(world, {"graphs": digests["graph"], "settings": _digest(options), "problems": digests["problem"]})
     owner_of_each = owners(network, world.size, options.partition) if world.rank == 0 else None
@@ -96,7 +98,7 @@ def _paired(make_input: Callable[[], tuple[Network, Problem]], options: Options)
 
 
 def _spelling(names: Sequence[Hashable]) -> Any:
-    """Return the names as every process writes them. Other objects print their address, or a set's order."""
+    """Return the names for a digest, with None for any whose text may differ between processes, such as an address."""
 
     def spelt(name: Any) -> Any:
         if isinstance(name, tuple):

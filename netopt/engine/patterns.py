@@ -23,7 +23,7 @@ _ROUTE_HOPS = 4  # a guess, for a token that goes to any node
 
 
 class Pattern:
-    """A plan on a graph. Unlike its scheduler it compiles nothing, so `netopt check` can ask it."""
+    """Chooses the scheduler and the link layer for a plan. It compiles nothing, so `netopt check` can ask it."""
 
     step_cost: StepCost
     chain: Chain | None = None  # that tokens follow
@@ -41,7 +41,7 @@ class Pattern:
         raise NotImplementedError
 
     def scheduler(self, windows: Windows, link_layer: LinkLayer | None) -> Scheduler:
-        """Return the scheduler, with its kernels loaded. Without a link layer the links are perfect."""
+        """Return the scheduler, with its kernels loaded. `link_layer` is None if the links are perfect."""
         raise NotImplementedError
 
     def read_out(self, step: int) -> None:
@@ -54,12 +54,15 @@ class Pattern:
 
 
 class PathPattern(Pattern):
-    """Steps on a few members each. They run in waves, unless the links or the rule need them one after another."""
+    """Steps on a few members each. They run in waves, unless the links or the rule need them one after another.
+
+    Serial steps always go through a link layer, which is one without faults if the run has no `links`.
+    """
 
     def __init__(self, run: RunContext, setup: Setup, plan: PathPlan) -> None:
         super().__init__(run, setup)
         self._plan = plan
-        self._is_serial = run.links is not None or plan.gradients != "before"
+        self._is_serial = run.links is not None or plan.gradient_timing != "before"
         self._router = None
         if plan.routed and plan.sampler:
             self._router = router_of(run, plan.problem.members, plan.sampler)
@@ -104,7 +107,7 @@ class RoundPattern(Pattern):
         if self._plan.on_tree:
             checks.require_ends(link_layer.channel, self._setup.method)
         else:
-            inboxes.queue_depth(link_layer, self._plan.rule.message_width())
+            inboxes.queue_depth(link_layer, self._plan.rule.message_width())  # refuses queues that are too long
         return link_layer
 
     def parallelism(self) -> Parallelism:

@@ -45,7 +45,7 @@ class RoundScheduler(Scheduler):
         self._cost = problem.batch_cost()
         self._gradients = np.zeros(problem.x.shape)
         self._batch = np.empty(self._cost.batch, np.uint32)
-        most_messages = min(_WINDOW_FLOATS // plan.rule.message_width(), plan.most_at_once)
+        most_messages = min(_WINDOW_FLOATS // plan.rule.message_width(), plan.most_messages)
         if link_layer:
             most_messages = min(most_messages, _WINDOW_SENDS)
         self._most_rounds = max(1, most_messages // messages)
@@ -134,7 +134,7 @@ class Rounds(RoundScheduler):
         if self._link_layer:
             link_state = self._link_layer.begin_window(first, self._most_rounds * self._messages_here)
             self._inboxes = self._inboxes._replace(link_state=link_state)
-        rounds = _Rounds(first, end, self._plan.gradients)
+        rounds = _Rounds(first, end, self._plan.takes_gradients)
         _run_rounds(rounds, self._rule, self._cost, self._halo, self._inboxes, self._buffers, self.transport)
 
     def state(self) -> SavedArrays:

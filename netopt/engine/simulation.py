@@ -18,7 +18,7 @@ from netopt.problems.metrics import Reading
 
 
 class Simulation:
-    """Any method on any problem, as the driver sees it.
+    """Runs one rank's steps, and measures and saves its state, for any method on any problem.
 
     Every rank must make one, and call its methods together. What concerns the whole run is returned on rank 0.
     """
@@ -94,7 +94,7 @@ class Simulation:
         return self.metrics.fingerprint()
 
     def node_values(self) -> tuple[Array, Array]:
-        """Return, for pictures, the value that `metrics.shade` names at each of this rank's nodes, and its steps."""
+        """Return the value of each of this rank's nodes that pictures show, and the steps that it took part in."""
         self.pattern.read_out(self._step)
         return self.metrics.node_values(self._scheduler.visits.copy())
 

@@ -160,9 +160,9 @@ class StoppingRule:
         """Return a note on why a run that ended on its budget has missed its goal, if that is known."""
         target = self._stop.gap or DEFAULT_TARGET
         settled = self.has_settled(step)
-        agreed = self._baseline.of_copies and reading.disagreement <= target
+        agreed = self._baseline.has_copies and reading.disagreement <= target
         notes = []
-        if agreed and reading.distance > target and (settled or self._baseline.of_estimates):
+        if agreed and reading.distance > target and (settled or self._baseline.returns_estimates):
             notes.append("The nodes agree on a wrong value.")
         if settled:
             measure = certificate if self.optimum is None else "gap"

@@ -109,7 +109,7 @@ class Walks(Scheduler):
         self._run_until(0)
 
     def advance(self) -> int:
-        self._run_until(min(self._pause_after(self._step), self._step + self._plan.most_at_once))
+        self._run_until(min(self._pause_after(self._step), self._step + self._plan.most_steps))
         return self._step
 
     def _run_until(self, last: int) -> None:

@@ -12,9 +12,9 @@ from netopt.version import __version__
 class Tracer:
     """Takes readings, and adds the gap and the counts to them. Only rank 0 has a reading."""
 
-    def __init__(self, job: Job, rule: StoppingRule) -> None:
+    def __init__(self, job: Job, stopping: StoppingRule) -> None:
         self._job = job
-        self._rule = rule
+        self._stopping = stopping
         self._earlier: dict[str, int] = {}  # the counts before a resume
         self._counts_gradients = True
         self._traffic: dict[str, Any] = {}  # the columns on messages and gradients, at the latest reading
@@ -29,11 +29,11 @@ class Tracer:
     def read(self) -> None:
         """Take a reading of the present state. Every rank must call it."""
         simulation = self._job.simulation
-        reading = simulation.read(self._rule.needs_certificate)
+        reading = simulation.read(self._stopping.needs_certificate)
         over_links = simulation.read_links()
         if reading is None:
             return
-        self.reading = self._rule.with_gap(reading)
+        self.reading = self._stopping.with_gap(reading)
 
         counts = over_links.counts if over_links else {"edge_messages": reading.counts.edge_messages}
         self._traffic = {name: self._with_earlier(name, count) for name, count in counts.items()}
@@ -66,7 +66,7 @@ class Tracer:
             "edge_messages": self._traffic["edge_messages"],
             "seconds": seconds,
         }
-        if self._rule.optimum is None:
+        if self._stopping.optimum is None:
             row["certificate"] = reading.certificate
         return {**row, **reading.columns, **self._traffic}
 
@@ -77,10 +77,10 @@ class Tracer:
         job = self._job
         setup = job.simulation.setup
         metrics = setup.metrics
-        optimum = self._rule.optimum
+        optimum = self._stopping.optimum
         return {
             "status": STATUSES[status],
-            "settled": status == BUDGET and self._rule.has_settled(step),
+            "settled": status == BUDGET and self._stopping.has_settled(step),
             "steps": step,
             "epochs": step / setup.epoch,
             "objective": reading.objective,
@@ -89,7 +89,7 @@ class Tracer:
             "certificate": reading.certificate if optimum is None else None,
             "certificate_of": metrics.certificate if optimum is None else None,
             "feasibility": reading.feasibility,
-            **({"feasibility_of": "agreement"} if metrics.shade == "estimate" else {}),
+            **({"feasibility_of": "agreement"} if metrics.measures_agreement else {}),
             **reading.columns,
             **({"error": reading.error} if metrics.bounds_error else {}),
             "problem": job.identity,

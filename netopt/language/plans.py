@@ -34,8 +34,8 @@ class PathPlan(NamedTuple):
     routed: bool = False  # the members need not be neighbours, and other nodes relay their messages
     read_out: Callable[[int], None] | None = None  # if the rule updates x lazily, this brings it up to a step
     notes: tuple[str, ...] = ()
-    gradients: Literal["before", "after", "never"] = "before"  # when the engine takes them, relative to the move
-    most_at_once: int = _ANY_NUMBER  # steps in a window
+    gradient_timing: Literal["before", "after", "never"] = "before"  # when the engine takes them, relative to the move
+    most_steps: int = _ANY_NUMBER  # in a window of serial steps; the planner of waves sets its own
 
 
 class RoundPlan(NamedTuple):
@@ -51,9 +51,9 @@ class RoundPlan(NamedTuple):
     kept: Mapping[str, Array] = {}  # the rule's state for each arc into this rank's nodes
     kept_outward: Mapping[str, Array] = {}  # the rule's state for each arc out of this rank's nodes
     up: Array | None = None  # before each round, the engine notes here which of the arcs out are up
-    gradients: bool = True  # the engine takes each node's gradient before a round
+    takes_gradients: bool = True  # the engine takes each node's gradient before a round
     in_python: bool = False  # the rule calls back into a user's method
-    most_at_once: int = _ANY_NUMBER  # messages in a window
+    most_messages: int = _ANY_NUMBER  # in a window
     notes: tuple[str, ...] = ()
 
 
@@ -79,7 +79,7 @@ class WalkPlan(NamedTuple):
     rule: Rule
     token: Array  # at the start
     route: TokenRoute
-    most_at_once: int  # steps in a window
+    most_steps: int  # in a window
     gradient_count: Array | None = None  # where the rule counts its own gradients; otherwise a visit takes one
     notes: tuple[str, ...] = ()
 

@@ -1,12 +1,14 @@
-"""What a method on the wave, tree or round pattern supplies: the arithmetic of one step.
+"""The rule of a method on paths or in rounds: the arithmetic of one step.
 
-A rule is a NamedTuple of settings with these methods, which are compiled into the engine. `row` is a member's own row
-(see `netopt.problems.batches`), so a rule cannot read another node's.
+A rule is a NamedTuple of settings, whose methods are compiled into the engine. It has `message_width`, and those of the
+other methods below that it needs. The call of one that it lacks, or has misspelt, does nothing. `row` is a member's own
+row (see `netopt.problems.batches`), so a rule cannot read another node's.
 
-- On waves and trees, each member adds its offer to a message, in a fixed order; one node turns the total into a
-  decision; each member then moves. `place` is the member's place in the step.
-- In a round, each node writes a message for all its neighbours, receives theirs in the order of the graph, and then
-  moves.
+- On a path, the calls are `wake`, `begin`, `offer`, `decide`, `move` and `descend`. Each member adds its offer to a
+  message, in a fixed order. One node turns the total into a reply, and each member then moves. `place` is the member's
+  place in the step. A round on a spanning tree is one such step of all nodes, with `offer`, `decide` and `move` only.
+- In a round, the calls are `begin`, `refine`, `prepare`, `announce`, `hear` and `move`. Each node writes a message for
+  all its neighbours, receives theirs in the order of the graph, and then moves.
 
 A rule on waves may say that it `takes_lanes()`, if it has no branch and no `wake`, reads only the first eight columns,
 and changes only a scalar x. It is then also handed eight steps at once (see `netopt.engine.paths.interior`).

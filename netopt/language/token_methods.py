@@ -65,13 +65,13 @@ class TokenContext:
 
 
 @dataclass(frozen=True)
-class TokenPlan:
+class PlannedTokenMethod:
     """A token method as it is set up on one rank."""
 
-    method: "TokenMethod"  # with its defaults settled
+    method: "TokenMethod"  # with its defaults chosen
     problem: Composite  # with the weights that the chain gives
     state: TokenState
-    travel: TokenRoute
+    route: TokenRoute
     guarantee: BoundsFromOptimum
     notes: tuple[str, ...] = ()
 
@@ -91,7 +91,7 @@ class TokenMethod(Settings):
         """Return why the method cannot solve the problem, or None if it can."""
         raise NotImplementedError
 
-    def plan(self, context: TokenContext) -> TokenPlan:
+    def plan(self, context: TokenContext) -> PlannedTokenMethod:
         """Choose the defaults, and return the method as it is set up on this rank."""
         raise NotImplementedError
 

@@ -53,7 +53,7 @@ class Analysis(NamedTuple):
 class VectorMethod(Settings):
     """The base of the methods whose nodes each hold a vector and a cost.
 
-    The set-up calls `settled` on every rank, then `analyse` on rank 0, and then `plan` on every rank.
+    The set-up calls `with_defaults` on every rank, then `analyse` on rank 0, and then `plan` on every rank.
     """
 
     section: ClassVar[str] = "method"
@@ -82,10 +82,10 @@ class VectorMethod(Settings):
         return True
 
     def spectral(self, network: Network) -> float | None:
-        """Return a number from the graph's eigenvalues, if `settled` needs one. Only rank 0 is asked."""
+        """Return a number from the graph's eigenvalues, if `with_defaults` needs one. Only rank 0 is asked."""
         return None
 
-    def settled(self, context: VectorContext) -> tuple[Self, list[str]]:
+    def with_defaults(self, context: VectorContext) -> tuple[Self, list[str]]:
         """Return the method with its defaults chosen, and any notes. Refuse a problem that it does not suit."""
         raise NotImplementedError
 

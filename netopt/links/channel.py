@@ -1,6 +1,6 @@
 """The faults of a link, as random draws: outages, losses, delays and noise.
 
-Each draw depends on the seed, the link, the step and the number of the message, and never on the rank. A new fault
+Each draw depends on the seed, the link, the step and the message's serial number, and never on the rank. A new fault
 gets its key in `netopt.links.settings`, and its field and its draw here. `netopt.links.delivery` applies them all.
 """
 
@@ -55,7 +55,7 @@ class Channel(NamedTuple):
 
 
 def channel_of(links: Links, network: Network, seed: int, epoch: int, nodes: Array | None = None) -> Channel:
-    """Return the channel of the arcs into `nodes`, or of all arcs. An `epoch` has so many steps."""
+    """Return the channel of the arcs into `nodes`, or of all arcs. `epoch` is the number of steps in an epoch."""
     persistence = 1 - 1 / links.burst if links.burst else links.loss
     if isinstance(links.delay, str):
         delays = delays_of_arcs(network, links.delay) * (links.delay_unit or 1.0)
@@ -110,11 +110,11 @@ def endless(channel: Channel) -> Array:
 
 
 @inline
-def _draws_for(channel: Channel, purpose: int, source: int, target: int, step: int, number: int) -> Bits:
+def _draws_for(channel: Channel, purpose: int, source: int, target: int, step: int, serial: int) -> Bits:
     """Return the state of the random stream for one purpose and one message."""
     of_step = stream(channel.keys[purpose], step)
     of_link = substream(of_step, source << 32 | target)
-    return substream(of_link, number)
+    return substream(of_link, serial)
 
 
 @routine
@@ -156,13 +156,13 @@ class Attempts(NamedTuple):
 
 
 @inline
-def attempts_of(channel: Channel, burst_states: Array, message: Message, number: int, resending: bool) -> Attempts:
+def attempts_of(channel: Channel, burst_states: Array, message: Message, serial: int, resending: bool) -> Attempts:
     """Draw which transmissions of a message are lost.
 
     With `resending` it is sent again after each timeout, until it arrives. Its acknowledgement may be lost too. The
     copies that follow are known by their number at the other end, and ignored.
     """
-    state = _draws_for(channel, signed(_LOSSES), message.source, message.target, message.step, number)
+    state = _draws_for(channel, signed(_LOSSES), message.source, message.target, message.step, serial)
     losses = 0
     arrived = not channel.loss
     while not arrived and (resending or not losses):
@@ -211,11 +211,11 @@ def _least_transit(channel: Channel, message: Message) -> float:
 
 
 @inline
-def transit(channel: Channel, message: Message, number: int) -> float:
-    """Draw the seconds that the transmission takes which arrives."""
+def transit(channel: Channel, message: Message, serial: int) -> float:
+    """Draw the travel time, in seconds, of the transmission that arrives."""
     if not channel.jitter:
         return _least_transit(channel, message)
-    _, bits = draw(_draws_for(channel, signed(_DELAYS), message.source, message.target, message.step, number))
+    _, bits = draw(_draws_for(channel, signed(_DELAYS), message.source, message.target, message.step, serial))
     return _least_transit(channel, message) - channel.jitter * math.log1p(-fraction(bits))
 
 
@@ -226,11 +226,11 @@ def timeout(channel: Channel, message: Message) -> float:
 
 
 @inline
-def add_noise(channel: Channel, message: Message, number: int, values: Array) -> None:
+def add_noise(channel: Channel, message: Message, serial: int, values: Array) -> None:
     """Add a normal error to each value, by Box and Muller's method."""
     if not channel.noise:
         return
-    state = _draws_for(channel, signed(_NOISES), message.source, message.target, message.step, number)
+    state = _draws_for(channel, signed(_NOISES), message.source, message.target, message.step, serial)
     for k in range(len(values)):
         state, radial = draw(state)
         state, angular = draw(state)

@@ -1,7 +1,8 @@
-"""Where every message meets its link, whatever the pattern: on paths, in rounds, on trees and with tokens.
+"""Simulates each message's loss, delay and distortion, whatever the pattern: on paths, in rounds and with tokens.
 
-`send` gives a message its fate and its time, counts it, and writes its row in the log. `distort` changes the numbers
-of one that has arrived. No fate depends on those numbers, so any rank can work it out.
+`simulate_send` gives a message its fate and its time, counts it, and writes its row in the log. `distort` changes the
+numbers of one that has arrived. No fate depends on those numbers, so any rank can work it out. No data moves here: that
+is left to the schedulers and `netopt.mpi.transport`.
 """
 
 from typing import NamedTuple
@@ -17,7 +18,7 @@ from netopt.links.messages import Message
 #: The fates of a message. DOWN means that its link has an outage, so that nothing was sent.
 ARRIVED, LOST, DOWN = range(3)
 
-#: How hard the sender tries. These are NumPy's integers, so that Numba compiles `send` once for all three.
+#: How hard the sender tries. These are NumPy's integers, so that Numba compiles `simulate_send` once for all three.
 Effort = np.int64
 ONCE = Effort(0)
 UNTIL_IT_ARRIVES = Effort(1)  # unless its link is down
@@ -41,32 +42,32 @@ class LinkState(NamedTuple):
     last_values: Array  # what each arc delivered last; empty without compression
     clocks: Array  # the simulated time at which each node is free, and then each token
     progress: Array  # the sends so far, and the steps of outages that have been waited out
-    numbers_sends: bool  # false in rounds, where the step and the link tell a message from all others
+    counts_sends: bool  # gives each a serial number; not in rounds, where the step and the link tell them apart
     counts: Array
     log: Array  # a row for each send of the present window; empty if it is not logged
     nodes: int
-    values: int  # the numbers of a message that links distort
+    distorted: int  # how many of a message's first numbers links distort
     size: int  # the bytes of a message
     reply_size: int  # the bytes of a reply
 
 
 @routine
-def send(link_state: LinkState, message: Message, effort: Effort) -> tuple[int, float]:
-    """Send a message over its link. Return its fate, and the seconds until it arrived or was given up."""
+def simulate_send(link_state: LinkState, message: Message, effort: Effort) -> tuple[int, float]:
+    """Draw a message's fate and count it. Return the fate, and the seconds until it arrived or was given up."""
     channel = link_state.channel
     progress = link_state.progress
     waiting = _wait_until_up(link_state, message) if effort == THROUGH_OUTAGES else 0.0
     if is_down(channel, message.source, message.target, message.step + progress[_WAITED]):
         return DOWN, timeout(channel, message)
 
-    progress[_SENDS] += link_state.numbers_sends
-    number = progress[_SENDS]
-    attempts = attempts_of(channel, link_state.burst_states, message, number, effort != ONCE)
+    progress[_SENDS] += link_state.counts_sends
+    serial = progress[_SENDS]
+    attempts = attempts_of(channel, link_state.burst_states, message, serial, effort != ONCE)
     _count(link_state, message, attempts)
     seconds = attempts.losses * timeout(channel, message)
     if not attempts.arrived:
         return LOST, seconds
-    return ARRIVED, waiting + (seconds + transit(channel, message, number))
+    return ARRIVED, waiting + (seconds + transit(channel, message, serial))
 
 
 @inline
@@ -102,12 +103,12 @@ def _count(link_state: LinkState, message: Message, attempts: Attempts) -> None:
 
 
 @routine
-def distort(link_state: LinkState, message: Message, number: int, floats: Array) -> None:
-    """Compress the numbers of a message that has arrived, and add noise. `number` tells it from others of its step.
+def distort(link_state: LinkState, message: Message, serial: int, floats: Array) -> None:
+    """Compress the numbers of a message that has arrived, and add noise. `serial` tells it from others of its step.
 
     What is compressed is the change from what the link delivered last, so the error fades as a run settles.
     """
-    values = floats[: link_state.values]
+    values = floats[: link_state.distorted]
     if len(link_state.last_values):
         last = link_state.last_values[at(message.arc)]
         for k in range(len(values)):
@@ -116,7 +117,7 @@ def distort(link_state: LinkState, message: Message, number: int, floats: Array)
         for k in range(len(values)):
             last[k] += values[k]
             values[k] = last[k]
-    add_noise(link_state.channel, message, number, values)
+    add_noise(link_state.channel, message, serial, values)
 
 
 @inline

@@ -10,9 +10,9 @@ from netopt.links.layer import LinkLayer
 
 
 @by_class
-def arrive(distortion: Any, floats: Array, weight: float, source: int, target: int, step: int, number: int) -> None:
-    """Let the link distort a message, which travels divided by `weight`. `number` tells it from others of its step."""
-    distortion.arrive(floats, weight, source, target, step, number)
+def arrive(distortion: Any, floats: Array, weight: float, source: int, target: int, step: int, serial: int) -> None:
+    """Let the link distort a message, which travels divided by `weight`. `serial` tells it from others of its step."""
+    distortion.arrive(floats, weight, source, target, step, serial)
 
 
 @by_class
@@ -32,12 +32,12 @@ class _Distorting(NamedTuple):
 
     link_state: LinkState
 
-    def arrive(self, floats: Array, weight: float, source: int, target: int, step: int, number: int) -> None:
+    def arrive(self, floats: Array, weight: float, source: int, target: int, step: int, serial: int) -> None:
         link_state = self.link_state
-        for k in range(link_state.values):
+        for k in range(link_state.distorted):
             floats[k] /= weight
-        distort(link_state, message_between(link_state, source, target, step, link_state.size), signed(number), floats)
-        for k in range(link_state.values):
+        distort(link_state, message_between(link_state, source, target, step, link_state.size), signed(serial), floats)
+        for k in range(link_state.distorted):
             floats[k] *= weight
 
     def shorten(self, values: Array) -> None:

@@ -14,7 +14,7 @@ from netopt.compiled.jit import at, by_class, inline, signed
 from netopt.inputs.memory import require_memory
 from netopt.inputs.settings import SettingError
 from netopt.links.channel import is_down
-from netopt.links.delivery import ARRIVED, DOWN, ONCE, UNTIL_IT_ARRIVES, Effort, LinkState, distort, send
+from netopt.links.delivery import ARRIVED, DOWN, ONCE, UNTIL_IT_ARRIVES, Effort, LinkState, distort, simulate_send
 from netopt.links.layer import LinkLayer
 from netopt.links.messages import Message
 from netopt.network.graph import Network
@@ -65,7 +65,7 @@ class Imperfect(NamedTuple):
     """The inboxes of this rank's nodes, behind the link layer."""
 
     link_state: LinkState
-    nodes: Array  # this rank's
+    nodes: Array  # this rank's nodes
     sources: Array  # of the arcs into those nodes
     effort: Effort
     reusing: bool  # the last message stands in for a missing one
@@ -90,7 +90,7 @@ class Imperfect(NamedTuple):
         link_state = self.link_state
         source = signed(self.sources[at(arc)])
         message = Message(signed(arc), source, signed(self.nodes[at(node)]), signed(step), link_state.size)
-        fate, seconds = send(link_state, message, self.effort)
+        fate, seconds = simulate_send(link_state, message, self.effort)
         if fate == DOWN:
             return False
 

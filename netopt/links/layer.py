@@ -25,8 +25,8 @@ class Traffic(NamedTuple):
     """What a method sends over the links."""
 
     shape: MessageShape
-    epoch: int  # the steps in one
-    nodes: Array  # this rank's
+    epoch: int  # the number of steps in an epoch
+    nodes: Array  # this rank's nodes
     in_rounds: bool = False
     tokens: int = 0
 
@@ -72,11 +72,11 @@ class LinkLayer:
             last_values=np.zeros((self.arcs if compressed else 0, compressed)),
             clocks=np.zeros(len(degrees) + traffic.tokens),
             progress=np.zeros(2, np.int64),
-            numbers_sends=not self._in_rounds,
+            counts_sends=not self._in_rounds,
             counts=np.zeros(4, np.int64),
             log=np.empty((0, LOG_COLUMNS), np.int64),
             nodes=network.nodes,
-            values=shape.values,
+            distorted=shape.values,
             size=bytes_of(self.channel.compression, shape.values, shape.exact),
             reply_size=reply_size,
         )

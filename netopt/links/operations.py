@@ -2,7 +2,7 @@
 
 from netopt.arrays import Array
 from netopt.compiled.jit import at, inline, kernel
-from netopt.links.delivery import THROUGH_OUTAGES, LinkState, message_between, send
+from netopt.links.delivery import THROUGH_OUTAGES, LinkState, message_between, simulate_send
 
 #: The columns of an operation. What OTHER means depends on the kind.
 KIND, STEP, TOKEN, NODE, OTHER = range(5)
@@ -44,7 +44,7 @@ def send_operations(link_state: LinkState, operations: Array, by_node: bool) -> 
         if kind in (HOP, CARRY):
             size = link_state.reply_size if by_node and operation[TOKEN] == REPLY else link_state.size
             message = message_between(link_state, node, other, operation[STEP], size)
-            _, seconds = send(link_state, message, THROUGH_OUTAGES)
+            _, seconds = simulate_send(link_state, message, THROUGH_OUTAGES)
             if by_node:
                 clocks[other] = max(clocks[other], clocks[node] + seconds)
             else:

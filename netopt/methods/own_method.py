@@ -113,11 +113,11 @@ class OwnMethod(VectorMethod):
     def spare_columns(self, dimension: int) -> int:
         return len(self._method.memory) * dimension
 
-    def settled(self, context: VectorContext) -> tuple[Self, list[str]]:
+    def with_defaults(self, context: VectorContext) -> tuple[Self, list[str]]:
         self._refuse_limits(context)
         if not self.tau:
             return self, []
-        _, notes = self._as_rcd().settled(context)
+        _, notes = self._as_rcd().with_defaults(context)
         return self, notes
 
     def changed_attributes(self) -> set[str]:
@@ -181,7 +181,7 @@ def _round_plan(interpreter: Interpreter, context: VectorContext, problem: Local
     rule = interpreter.rule(message_format.width, {SEND: send, MOVE: receive}, len(senders))
     shape = MessageShape(message_format.width)
     return RoundPlan(
-        problem, rule, shape, lists_arcs=True, gradients=False, in_python=True, most_at_once=_CALLS_AT_ONCE
+        problem, rule, shape, lists_arcs=True, takes_gradients=False, in_python=True, most_messages=_CALLS_AT_ONCE
     )
 
 
@@ -207,7 +207,7 @@ def _path_plan(interpreter: Interpreter, problem: LocalProblem, sampler: PathSam
     width = max(offer_format.width, reply_format.width)
     rule = interpreter.rule(width, {SEND: offer, DECIDE: decide, MOVE: move})
     shape = MessageShape(width, reply=(reply_format.width, 0))
-    return PathPlan(problem, rule, shape, sampler, gradients="never", most_at_once=_CALLS_AT_ONCE)
+    return PathPlan(problem, rule, shape, sampler, gradient_timing="never", most_steps=_CALLS_AT_ONCE)
 
 
 def _walk_plan(interpreter: Interpreter, context: VectorContext, problem: LocalProblem, kind: str | None) -> WalkPlan:

@@ -62,8 +62,8 @@ def _network_for(method: MethodChoice, network: Network, directed: bool | None) 
         return network if directed is False else with_directions(network)
     if directed:
         raise SettingError(
-            "graph.directed is true, but this method sends replies and tokens back the way that messages came, so it "
-            "needs two-way edges. Remove graph.directed, or use push_sum or push_diging.",
+            "graph.directed is true, but this method needs two-way edges. Remove graph.directed, or use push_sum or "
+            "push_diging.",
             "graph.directed",
         )
     return network

@@ -18,11 +18,11 @@ class Setup:
     Every rank must make one, and call its methods together.
     """
 
-    method: Method  # with its defaults settled
+    method: Method  # with its defaults chosen
     plan: Plan
     metrics: Metrics
     layout: Layout
-    epoch: int  # the steps in one
+    epoch: int  # the number of steps in an epoch
     bounds: Bounds  # of the theory, on rank 0
     notes: tuple[str, ...]
     guard: Guard  # of the user's code

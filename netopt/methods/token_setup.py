@@ -2,13 +2,11 @@
 
 from typing import Any
 
-import numpy as np
-
 from netopt.arrays import SavedArrays
 from netopt.language.computed_once import ComputedOnce
 from netopt.language.context import RunContext
 from netopt.language.plans import TokenRoute, WalkPlan
-from netopt.language.token_methods import TokenContext, TokenMethod, TokenPlan
+from netopt.language.token_methods import PlannedTokenMethod, TokenContext, TokenMethod
 from netopt.links import checks
 from netopt.links.settings import LOSS, OUTAGES
 from netopt.methods import slowness
@@ -17,7 +15,6 @@ from netopt.methods.setup import Setup
 from netopt.network.graph import Network
 from netopt.problems.composite.metrics import CompositeMetrics
 from netopt.problems.composite.problem import Composite
-from netopt.problems.composite.token_metrics import metrics_of
 from netopt.sampling.chains import Chain
 from netopt.theory import mixing
 from netopt.theory.bounds import bounds_under
@@ -43,7 +40,7 @@ class TokenSetup(Setup):
         self.guard = self._state.guard
         self.visit_places = run.nodes
 
-        route = planned.travel
+        route = planned.route
         self.plan = WalkPlan(self._state.rule, self._state.token, route, _steps_at_once(problem, run.network, route))
         self.notes = (*problem.notes, *planned.notes, *_notes_on_rare_node(route.chain, run.network))
         if isinstance(self._state, DualState):
@@ -52,13 +49,14 @@ class TokenSetup(Setup):
             if run.links:
                 checks.require_fit(run.links, self.method, self.plan.shape, protects=False, can_be_late=False)
 
-        with np.errstate(all="ignore"):
-            form = metrics_of(world, planned.problem, self._state, run.links)
-        metrics = CompositeMetrics(world, planned.problem, form, run.nodes, self.guard)
+        distorting = run.links is not None and run.links.distorting
+        metrics = CompositeMetrics(world, planned.problem, self._state, run.nodes, distorting)
         self.metrics = metrics
         bounds = planned.guarantee(metrics.solved, metrics.first) if world.rank == 0 else {}
         self.bounds = bounds_under(run.links, bounds, same_steps_under_loss=True)
-        metrics.trace_gradient(world.from_root(callable(self.bounds.get(SUN[0]))))
+        # Theorem 1 of Sun et al. bounds the gradient. Where it applies, the trace has that to compare with.
+        has_gradient_bound = callable(self.bounds.get(SUN[0]))
+        metrics.trace_gradient(world.from_root(has_gradient_bound))
 
     def state(self) -> SavedArrays:
         return self._state.kept()
@@ -81,7 +79,7 @@ class TokenSetup(Setup):
         return {"token_floats": len(self.plan.token), "chain": walk, "notes": notes}
 
 
-def _plan(run: RunContext, problem: Composite, method: TokenMethod) -> TokenPlan:
+def _plan(run: RunContext, problem: Composite, method: TokenMethod) -> PlannedTokenMethod:
     """Have the method plan on every rank. Rank 0 goes first, and hands the others what is computed only once."""
     world = run.world
     context = TokenContext(problem, run.network, run.nodes, run.seed, ComputedOnce())

@@ -28,7 +28,7 @@ from netopt.theory.rcd_bounds import RcdConstants, guarantee
 
 
 class VectorSetup(Setup):
-    """Takes this rank's part of the costs, settles the method's defaults, and has it plan its steps."""
+    """Takes this rank's part of the costs, chooses the method's defaults, and has it plan its steps."""
 
     method: VectorMethod
 
@@ -48,7 +48,7 @@ class VectorSetup(Setup):
         needs_constants = has_free_members or flexible is not None or method.needs_constants(run.network)
         self.context = self._context(instance, method, flexible, needs_constants)
         with world.agreeing():
-            self.method, notes = method.settled(self.context)
+            self.method, notes = method.with_defaults(self.context)
 
         metrics = instance.metrics(world, self._problem)
         self.metrics = metrics

@@ -13,7 +13,7 @@ class Reading(NamedTuple):
     """The figures of the solution that the run would return now."""
 
     objective: float
-    feasibility: float  # the violation of the constraint, or the disagreement of the nodes
+    feasibility: float  # the trace's name for the constraint's violation, or the nodes' disagreement; 0 is best
     counts: Counts  # the messages and the gradients of all ranks
     certificate: float = math.nan  # what stands in for the gap, if it was asked for
     columns: Mapping[str, float] = {}  # further columns of the trace
@@ -39,8 +39,8 @@ class Baseline(NamedTuple):
     scale: float  # the size of the expected changes in the objective; a far larger rise is divergence
     proved: bool = False  # the optimum is exact, so no run can show that it is wrong
     price: float = 0.0  # the most by which a violation of the constraint lowers the objective, for each unit
-    of_copies: bool = False  # the nodes are to agree on one vector
-    of_estimates: bool = False  # the solution is each node's own estimate of the shared vector
+    has_copies: bool = False  # the nodes are to agree on one vector
+    returns_estimates: bool = False  # the solution is each node's own estimate of the shared vector
     proximal: bool = False  # the copies may stand still at a limit or a kink, while their disagreement adds up
 
 
@@ -54,7 +54,8 @@ class Metrics:
     certificate: str  # the name of what stands in for the gap without an optimum
     notes: tuple[str, ...] = ()  # remarks for the user, which the result carries
     bounds_error = False  # whether readings have an `error`
-    shade = "visits"  # what `node_values` gives, and pictures colour the nodes by
+    node_value_name = "visits"  # what `node_values` gives, and pictures colour the nodes by
+    measures_agreement = False  # whether the `feasibility` of a reading is how far the nodes' estimates differ
 
     def follow_token(self, token: Callable[[], Array]) -> None:
         """Take the function that gives the present token, on every rank, if the method has one."""
@@ -80,7 +81,7 @@ class Metrics:
         raise NotImplementedError
 
     def node_values(self, visits: Array) -> tuple[Array, Array]:
-        """Return the value that `shade` names at each of this rank's nodes, and the steps that it took part in.
+        """Return the value of each of this rank's nodes that pictures show, and the steps that it took part in.
 
         `visits` has the steps of each of this rank's members.
         """

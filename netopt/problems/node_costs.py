@@ -51,15 +51,17 @@ class Sizes(NamedTuple):
 class Members:
     """The holders of a vector and a cost: the nodes, or with `hosts` several at a node, as generators at a bus."""
 
-    def __init__(self, nodes: Partition, hosts: Array | None = None) -> None:
-        self.node_partition = nodes
+    def __init__(self, node_partition: Partition, hosts: Array | None = None) -> None:
+        self.node_partition = node_partition
         #: The node of each member, or None if the members are the nodes.
         self.hosts = hosts
         #: The partition of the members. Each is on the rank of its node.
-        self.partition = nodes if hosts is None else Partition(nodes.owners()[hosts], nodes.ranks)
+        self.partition = node_partition
+        if hosts is not None:
+            self.partition = Partition(node_partition.owners()[hosts], node_partition.ranks)
         self.count = len(self.partition.addresses)
 
-    def nodes(self) -> Array:
+    def host_nodes(self) -> Array:
         """Return the node of each member."""
         return np.arange(self.count) if self.hosts is None else self.hosts
 
@@ -228,7 +230,7 @@ class LocalProblem:
             self.taken[0] += 1
         function = PROTOTYPE(self._gradient_address if of_gradient else self._value_address)
         numbers = self.rows[row]
-        out = np.empty(self.dimension)
+        out = np.empty(self.dimension if of_gradient else 1)
         listed = np.array([row], np.uint32)
         own = numbers[: self.dimension].copy()
         numbers[: self.dimension] = x
@@ -290,5 +292,5 @@ class LocalProblem:
 
 
 @kernel
-def _evaluate_all(cost: BatchCost, of_gradient: bool, nodes: Array, out: Array) -> None:
-    evaluate_all(cost, cost.gradient if of_gradient else cost.value, nodes, out)
+def _evaluate_all(cost: BatchCost, of_gradient: bool, buffer: Array, out: Array) -> None:
+    evaluate_all(cost, cost.gradient if of_gradient else cost.value, buffer, out)

@@ -29,7 +29,7 @@ class Observed(Protocol):
     metrics: Metrics
 
     def node_values(self) -> tuple[Array, Array]:
-        """Return the value that `metrics.shade` names at each of this rank's nodes, and its steps so far."""
+        """Return the value that `metrics.node_value_name` names at each of this rank's nodes, and its steps so far."""
 
 
 class ReplayRecorder:
@@ -123,7 +123,7 @@ class ReplayRecorder:
             "ranks": (partition.addresses[shown] >> partition.shift).tolist(),
             "complete": network.complete,
             "edges": np.searchsorted(shown, edges).tolist(),
-            "shade": self._simulation.metrics.shade,
+            "shade": self._simulation.metrics.node_value_name,
         }
 
 

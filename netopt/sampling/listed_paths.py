@@ -106,7 +106,7 @@ def walk_chances(network: Network, paths: Array) -> Array:
 def _fill_listed(request: Request, table: Array, listed: Array) -> int:
     """Draw each path from `listed` by the alias table."""
     paths = request.paths
-    tau = len(request.members)
+    tau = len(request.tau_extent)
     for s in range(len(paths) // tau):
         chosen = from_alias(draw(stream(request.key, request.first_step + s))[1], table)
         for j in range(tau):

@@ -46,7 +46,7 @@ class Request(NamedTuple):
 
     key: Array  # of the random stream
     first_step: int
-    members: Extent  # its length is τ
+    tau_extent: Extent  # its length is τ
     paths: Array  # to be filled with the nodes of consecutive steps, τ to a step
     places: Array  # where a node last stood in a path, for paths too long to scan
     most_tries: int  # the kernel gives up once it has started more walks than so many
@@ -64,11 +64,11 @@ class PathSampler:
 
     def draw(self, key: Array, first_step: int, paths: Array, most_tries: int = _NO_LIMIT) -> int:
         """Fill `paths` with the nodes of the steps from `first_step` on, and return the number of walks started."""
-        members = extent(self.tau, UNROLLED_TAU)
+        tau_extent = extent(self.tau, UNROLLED_TAU)
         tries = 0
         for step in range(0, len(paths) // self.tau or 1, _STEPS_AT_ONCE):
             batch = paths[step * self.tau : (step + _STEPS_AT_ONCE) * self.tau]
-            request = Request(key, first_step + step, members, batch, self.places, most_tries)
+            request = Request(key, first_step + step, tau_extent, batch, self.places, most_tries)
             tries += self.fill(request, *self.tables)
         if self.among is not None:
             paths[:] = self.among[paths]
@@ -127,10 +127,10 @@ def _sampler(network: Network, tau: int, fill: Callable[..., int], *tables: Any)
 
 
 @inline
-def _is_repeat(paths: Array, first: int, j: int, members: Extent, places: Array) -> bool:
+def _is_repeat(paths: Array, first: int, j: int, tau_extent: Extent, places: Array) -> bool:
     """Return whether node j of the path that begins at `first` occurs earlier in it. Ask for j = 0, 1, … in turn."""
     node = paths[at(first + j)]
-    if len(members) > _SCANNED_TAU:
+    if len(tau_extent) > _SCANNED_TAU:
         if places[node] < j and paths[at(first + places[node])] == node:
             return True
         places[node] = j
@@ -142,10 +142,10 @@ def _is_repeat(paths: Array, first: int, j: int, members: Extent, places: Array)
 
 
 @inline
-def _has_repeat(paths: Array, first: int, members: Extent, places: Array) -> bool:
+def _has_repeat(paths: Array, first: int, tau_extent: Extent, places: Array) -> bool:
     repeat = False
-    for j in range(len(members)):
-        repeat |= _is_repeat(paths, first, j, members, places)
+    for j in range(len(tau_extent)):
+        repeat |= _is_repeat(paths, first, j, tau_extent, places)
     return repeat
 
 
@@ -155,9 +155,9 @@ def _fill_complete(request: Request, table: Array, nodes: int, states: Array, re
 
     The loops are apart so that the first two, which are all arithmetic, vectorise and keep the processor full.
     """
-    key, first_step, members, paths, places, _ = request
+    key, first_step, tau_extent, paths, places, _ = request
     prefer_wide_vectors()
-    tau = len(members)
+    tau = len(tau_extent)
     steps = len(paths) // tau
     for first in range(0, steps, len(states)):
         count = min(len(states), steps - first)
@@ -177,16 +177,16 @@ def _fill_complete(request: Request, table: Array, nodes: int, states: Array, re
         suspect = tau * tau * count > nodes  # otherwise a repeat is rare, and a loop with no branch rules it out
         if not suspect:
             for s in range(count):
-                suspect |= _has_repeat(batch, s * tau, members, places)
+                suspect |= _has_repeat(batch, s * tau, tau_extent, places)
         if not suspect:
             continue
         for s in range(count):
-            if _has_repeat(batch, s * tau, members, places):
+            if _has_repeat(batch, s * tau, tau_extent, places):
                 state = states[at(s)]
                 for _ in range(tau):
                     state, bits = draw(state)
                 for j in range(tau):
-                    while _is_repeat(batch, s * tau, j, members, places):
+                    while _is_repeat(batch, s * tau, j, tau_extent, places):
                         state, bits = draw(state)
                         batch[at(s * tau + j)] = below(bits, nodes)
     return steps
@@ -239,8 +239,8 @@ def _fill_walked(
 
     A batch of walks goes hop by hop side by side, so that their waits for memory overlap.
     """
-    key, first_step, members, paths, places, most_tries = request
-    tau = len(members)
+    key, first_step, tau_extent, paths, places, most_tries = request
+    tau = len(tau_extent)
     tries = 0
     steps = len(paths) // tau
     for first in range(0, steps, len(pending)):
@@ -268,7 +268,7 @@ def _fill_walked(
             tried = count
             count = 0
             for t, path in enumerate(pending[:tried]):
-                if paths[at(path + tau - 1)] == _RESTART or _has_repeat(paths, path, members, places):
+                if paths[at(path + tau - 1)] == _RESTART or _has_repeat(paths, path, tau_extent, places):
                     pending[at(count)] = path
                     states[at(count)] = states[at(t)]
                     count += 1
@@ -334,8 +334,8 @@ def _next_arc(bits: Bits, back: int, start: int, end: int, running: Array) -> in
 @kernel
 def _fill_counted(request: Request, marks: Array, offsets: Array, heads: Array, reverse: Array, running: Array) -> int:
     """Draw the mark, extend it both ways by the counts of walks, and restart if a node repeats."""
-    key, first_step, members, paths, places, most_tries = request
-    tau = len(members)
+    key, first_step, tau_extent, paths, places, most_tries = request
+    tau = len(tau_extent)
     tries = 0
     for s in range(len(paths) // tau):
         state = stream(key, first_step + s)
@@ -363,5 +363,5 @@ def _fill_counted(request: Request, marks: Array, offsets: Array, heads: Array, 
                     arc = _next_arc(bits, back, offsets[at(node)], offsets[at(node + 1)], running[at(hops)])
                     found = arc >= 0
                     paths[at(first + j)] = heads[at(max(arc, 0))]
-            found = found and not _has_repeat(paths, first, members, places)
+            found = found and not _has_repeat(paths, first, tau_extent, places)
     return tries

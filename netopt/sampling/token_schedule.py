@@ -1,4 +1,4 @@
-"""What tokens do, as a list of operations. It is a function of the seed alone, so every rank can work it out.
+"""What tokens do, as a list of operations. It follows from the seed and the outages, so every rank can work it out.
 
 With m tokens, step k is a visit by token k mod m. After each round of m visits, tokens merge, and then all move.
 """

@@ -12,7 +12,7 @@ import numpy as np
 
 from netopt.arrays import Array
 from netopt.compiled.jit import inline, kernel, signed
-from netopt.links.delivery import ARRIVED, ONCE, Effort, LinkState, message_between, send
+from netopt.links.delivery import ARRIVED, ONCE, Effort, LinkState, message_between, simulate_send
 from netopt.network.routes import RouteTable, extend_route
 
 #: An action is a row of its kind, its step, and three more numbers.
@@ -94,7 +94,7 @@ def _list_star(actions: ActionList, routing: Routing, link_state: LinkState, ste
     for j in range(1, len(members)):
         _add_for_member(actions, routing, SUBMIT, step, members, j)
         offer = message_between(link_state, nodes[j], hub, step, link_state.size)
-        fate, seconds = send(link_state, offer, ONCE)
+        fate, seconds = simulate_send(link_state, offer, ONCE)
         time = max(time, clocks[nodes[j]] + compute + seconds)
         if fate == ARRIVED:
             _add_for_link(actions, routing, GATHER, step, nodes[j], hub, j - 1)
@@ -108,7 +108,7 @@ def _list_star(actions: ActionList, routing: Routing, link_state: LinkState, ste
     _add_for_member(actions, routing, DECIDE, step, members, signed(0))
     for j in range(len(members) - 1, 0, -1):
         reply = message_between(link_state, hub, nodes[j], step, link_state.reply_size)
-        fate, seconds = send(link_state, reply, routing.reply_effort)
+        fate, seconds = simulate_send(link_state, reply, routing.reply_effort)
         clocks[nodes[j]] += seconds
         if fate == ARRIVED:
             _add_for_link(actions, routing, BACK, step, hub, nodes[j], -j)
@@ -131,7 +131,7 @@ def _list_chain(actions: ActionList, routing: Routing, link_state: LinkState, st
     while arrived and reached < len(members):
         for hop in range(stops[max(reached - 1, 0)], stops[reached]):
             total = message_between(link_state, route[hop], route[hop + 1], step, link_state.size)
-            fate, seconds = send(link_state, total, ONCE)
+            fate, seconds = simulate_send(link_state, total, ONCE)
             time += seconds
             arrived = fate == ARRIVED
             if not arrived:
@@ -151,7 +151,7 @@ def _list_chain(actions: ActionList, routing: Routing, link_state: LinkState, st
         _add_for_member(actions, routing, MOVE, step, members, j)
         for hop in range(stops[j], stops[max(j - 1, 0)], -1):
             reply = message_between(link_state, route[hop], route[hop - 1], step, link_state.reply_size)
-            fate, seconds = send(link_state, reply, routing.reply_effort)
+            fate, seconds = simulate_send(link_state, reply, routing.reply_effort)
             time += seconds
             arrived = fate == ARRIVED
             if not arrived:

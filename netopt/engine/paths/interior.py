@@ -25,10 +25,10 @@ _CACHED_ROWS = 2**14  # with more rows than so many, the cache loads them ahead
 
 @by_class
 def run_interior(
-    interior: Any, members: Extent, nodes: Array, first_step: int, numbers: Array, rule: Rule, cost: BatchCost
+    interior: Any, tau_extent: Extent, nodes: Array, first_step: int, numbers: Array, rule: Rule, cost: BatchCost
 ) -> None:
     """Run disjoint steps. `nodes` are their members, and `numbers` their places in the window, if the rule asks."""
-    interior.run_interior(members, nodes, first_step, numbers, rule, cost)
+    interior.run_interior(tau_extent, nodes, first_step, numbers, rule, cost)
 
 
 class Batches(NamedTuple):
@@ -38,9 +38,9 @@ class Batches(NamedTuple):
     message: Array
 
     def run_interior(
-        self, members: Extent, nodes: Array, first_step: int, numbers: Array, rule: Rule, cost: BatchCost
+        self, tau_extent: Extent, nodes: Array, first_step: int, numbers: Array, rule: Rule, cost: BatchCost
     ) -> None:
-        tau = len(members)
+        tau = len(tau_extent)
         rows = cost.rows
         message = in_registers(self.message, message_width(rule))
         batch = cost.batch // tau * tau
@@ -74,9 +74,9 @@ class Lockstep(NamedTuple):
     panel_gradient: np.uint64
 
     def run_interior(
-        self, members: Extent, nodes: Array, first_step: int, numbers: Array, rule: Rule, cost: BatchCost
+        self, tau_extent: Extent, nodes: Array, first_step: int, numbers: Array, rule: Rule, cost: BatchCost
     ) -> None:
-        tau = len(members)
+        tau = len(tau_extent)
         rows = cost.rows
         panels = self.panels
         gradients = self.gradients

@@ -49,7 +49,7 @@ def run_pair_waves(
     share: Share, rule: Rule, cost: BatchCost, interior: Interior, pairs: Pairs, transport: Transport, routing: Direct
 ) -> int:
     """Run a share, wave after wave. Return the number of messages that reached this rank's nodes."""
-    members, words, first_step = share
+    tau_extent, words, first_step = share
     bounds, steps, numbers = parts_of(words, 2)
     rows = cost.rows
     total = in_registers(pairs.total, message_width(rule))
@@ -72,7 +72,7 @@ def run_pair_waves(
                 clear(rule, pairs.sent[at(t)])
                 offer(rule, place, row, pairs.gradients[at(t)], pairs.sent[at(t)])
             _start_swap(pairs, transport)
-        run_interior(interior, members, steps[2 * start : 2 * middle], first_step, numbers[start:], rule, cost)
+        run_interior(interior, tau_extent, steps[2 * start : 2 * middle], first_step, numbers[start:], rule, cost)
         finish(transport)
         for t in range(count):
             for k in range(message_width(rule)):  # a sum of two is the same in either order

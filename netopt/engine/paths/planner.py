@@ -1,7 +1,7 @@
 """Sorting a window of steps into waves, and handing each rank its share (see `netopt.engine.paths.shares`).
 
 A step's level is one more than the highest level of an earlier step that shares a node with it. Steps of
-one level, a wave, are disjoint, so they commute exactly. Ranks take turns to plan windows.
+one level, a wave, are disjoint, so they commute exactly. With r ranks, each plans one of the next r windows.
 """
 
 import math
@@ -53,7 +53,7 @@ class Planner:
         tau = plan.sampler.tau
         nodes = plan.problem.members.count
         self.most_steps = _window(plan.sampler, nodes, plan.rule.message_width())
-        self.members = extent(tau, UNROLLED_TAU)
+        self.tau_extent = extent(tau, UNROLLED_TAU)
         self._paths = np.empty(self.most_steps * tau, np.uint32)
         self._groups = np.empty(self.most_steps, np.uint32)
         self._levels = scattered_zeros(nodes, np.uint16)
@@ -78,13 +78,13 @@ class Planner:
             self._plan(first, self.step)
             return Window(first, self.step, self._shares)
         if not self._planned:
-            self._plan_in_turns()
+            self._plan_on_all_ranks()
         return self._planned.popleft()
 
     def _end_of(self, first: int) -> int:
         return min(first + self.most_steps, self._pause_after(first))
 
-    def _plan_in_turns(self) -> None:
+    def _plan_on_all_ranks(self) -> None:
         """Plan one window on each rank, and send every rank its shares of them."""
         world = self._world
         bounds = [self.step]
@@ -113,7 +113,7 @@ class Planner:
         groups = self._groups[:steps]
         numbered = first < self._numbered_until
         self._sampler.draw(self._key, first, paths)
-        waves = _assign_levels(self.members, paths, self._levels, groups)
+        waves = _assign_levels(self.tau_extent, paths, self._levels, groups)
 
         if self._router and ranks > 1:
             addresses = self._partition.addresses[paths].reshape(steps, tau)
@@ -126,7 +126,7 @@ class Planner:
         if len(self._counts) < counts or len(self._shares) < words:
             self._counts = np.empty(2 * counts, np.uint32)
             self._shares = np.empty(2 * words, np.uint32)
-        drawn = WindowSteps(self.members, paths, groups, numbered)
+        drawn = WindowSteps(self.tau_extent, paths, groups, numbered)
         if ranks == 1:
             distribute_to_one(drawn, waves, self._counts, self._shares)
             return
@@ -153,9 +153,9 @@ def steps_a_wave(sampler: PathSampler, key: Array, members: int) -> float:
 
 
 @kernel
-def _assign_levels(members: Extent, paths: Array, levels: Array, groups: Array) -> int:
+def _assign_levels(tau_extent: Extent, paths: Array, levels: Array, groups: Array) -> int:
     """Set each step's group to twice its level, and return the number of waves. `levels` is left zero."""
-    tau = len(members)
+    tau = len(tau_extent)
     waves = 0
     fetched = len(groups) - _AHEAD if len(levels) > _CACHED_LEVELS else 0
     for s in range(len(groups)):

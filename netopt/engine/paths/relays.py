@@ -39,7 +39,7 @@ class Router(NamedTuple):
 
 def router_of(run: RunContext, members: Members, sampler: PathSampler) -> Router:
     """Return the router for the steps that a sampler draws."""
-    hosts = members.nodes()
+    hosts = members.host_nodes()
     partition = members.partition
     route_table = route_table_of(run.network, hosts if sampler.among is None else hosts[sampler.among])
     by_rank = [hosts[partition.nodes_of(owner)] for owner in range(partition.ranks)]

@@ -89,9 +89,7 @@ class Steps(Scheduler):
 
         actions_a_step = most_actions(tau, len(self._routing.route))
         floats_a_step = tau * plan.rule.message_width()
-        most_steps = max(
-            1, min(_ACTIONS_AT_ONCE // actions_a_step, _FLOATS_AT_ONCE // floats_a_step, plan.most_at_once)
-        )
+        most_steps = max(1, min(_ACTIONS_AT_ONCE // actions_a_step, _FLOATS_AT_ONCE // floats_a_step, plan.most_steps))
         self._paths = np.empty((most_steps, tau), np.uint32)
         rows = np.empty((most_steps * actions_a_step, ACTION_COLUMNS), np.int64)
         self._actions = ActionList(rows, np.zeros(1, np.int64))
@@ -101,7 +99,7 @@ class Steps(Scheduler):
         links = self._link_layer.links
         members = self._problem.members
         tau = self._sampler.tau
-        hosts = members.nodes()
+        hosts = members.host_nodes()
         longest_route = (tau - 1) * (route_table.longest() if route_table else 1) + 1
         return Routing(
             rank=run.world.rank,
@@ -126,8 +124,8 @@ class Steps(Scheduler):
         return _Work(
             rank=self._routing.rank,
             owners=self._routing.owners,
-            gradients_before=plan.gradients == "before",
-            gradients_after=plan.gradients == "after",
+            gradients_before=plan.gradient_timing == "before",
+            gradients_after=plan.gradient_timing == "after",
             as_ratio=as_ratio,
             transferring=transferring,
             constraint=plan.problem.constraint,

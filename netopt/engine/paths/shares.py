@@ -23,7 +23,7 @@ _AHEAD = 32  # the cache loads the addresses of members so far ahead
 class Share(NamedTuple):
     """A share as kernels run it."""
 
-    members: Extent  # its length is τ
+    tau_extent: Extent  # its length is τ
     words: Array
     first_step: int  # of the window
 
@@ -31,7 +31,7 @@ class Share(NamedTuple):
 class WindowSteps(NamedTuple):
     """The steps of a window, sorted into waves."""
 
-    members: Extent  # its length is τ
+    tau_extent: Extent  # its length is τ
     paths: Array  # τ members for each step
     groups: Array  # twice each step's level, to which 1 is added if the step crosses between ranks
     numbered: bool  # the shares are to have each step's place in the window
@@ -61,8 +61,8 @@ def _start_share(share: Array, counts: Array) -> int:
 @kernel
 def distribute_to_one(drawn: WindowSteps, waves: int, counts: Array, share: Array) -> None:
     """Write the share of a single rank, by a counting sort by level. There, a node's row is its number."""
-    members, paths, groups, numbered = drawn
-    tau = len(members)
+    tau_extent, paths, groups, numbered = drawn
+    tau = len(tau_extent)
     counts = counts[: 2 * waves + 1]
     for group in range(len(counts)):
         counts[at(group)] = 0
@@ -87,8 +87,8 @@ def distribute(
 
     A step goes to each rank that owns one of its members. The paths are overwritten by their addresses.
     """
-    members, paths, groups, numbered = drawn
-    tau = len(members)
+    tau_extent, paths, groups, numbered = drawn
+    tau = len(tau_extent)
     ranks, bounds = counts.shape
     row_bits = (1 << shift) - 1
     for t in range(len(paths)):
@@ -137,8 +137,8 @@ def distribute(
 @inline
 def _enter(shares: Array, entries: int, count: int, drawn: WindowSteps, s: int, kept_bits: int) -> None:
     """Write step s as the last of `count` in the share whose steps begin at `entries`."""
-    members, paths, _, numbered = drawn
-    tau = len(members)
+    tau_extent, paths, _, numbered = drawn
+    tau = len(tau_extent)
     place = signed(count) - 1
     for k in range(tau):
         shares[at(entries + place * tau + k)] = paths[at(s * tau + k)] & kept_bits

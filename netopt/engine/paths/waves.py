@@ -1,4 +1,4 @@
-"""The wave pattern: steps on a few nodes each, run in batches that give the serial loop's result."""
+"""The scheduler of steps on paths over perfect links: it runs them in batches that give the serial loop's result."""
 
 from collections.abc import Callable, Mapping
 from typing import NamedTuple
@@ -120,7 +120,7 @@ class Waves(Scheduler):
             self._relayed, stops = count_messages(self._router, self._tau, *_parts(window.share, self._tau), _NO_LOG)
             if stops > self._most_stops:
                 self._make_buffers(2 * stops)
-        share = Share(self._planner.members, window.share, window.first)
+        share = Share(self._planner.tau_extent, window.share, window.first)
         if self._ranks == 1:
             delivered = _run_interior_waves(share, self._rule, self._cost, self._interior)
         else:
@@ -152,13 +152,13 @@ _parts: Callable[[Array, int], tuple[Array, Array, Array]] = parts_of.py_func  #
 @kernel
 def _run_interior_waves(share: Share, rule: Rule, cost: BatchCost, interior: Interior) -> int:
     """Run a share in which no step crosses, and return its messages. One rank need not compile the exchanges."""
-    members, words, first_step = share
-    tau = len(members)
+    tau_extent, words, first_step = share
+    tau = len(tau_extent)
     bounds, steps, numbers = parts_of(words, tau)
     for wave in range(len(bounds) // 2):
         start = bounds[2 * wave]
         end = bounds[2 * wave + 1]
-        run_interior(interior, members, steps[start * tau : end * tau], first_step, numbers[start:], rule, cost)
+        run_interior(interior, tau_extent, steps[start * tau : end * tau], first_step, numbers[start:], rule, cost)
     return 2 * (tau - 1) * (len(steps) // tau)
 
 
@@ -173,8 +173,8 @@ def _run_waves(
     routing: Direct | Router,
 ) -> int:
     """Run a share, wave after wave. Return this rank's part of the count of messages, unless they are routed."""
-    members, words, first_step = share
-    tau = len(members)
+    tau_extent, words, first_step = share
+    tau = len(tau_extent)
     work = buffers.work
     table = buffers.table
     hops = 0
@@ -200,7 +200,7 @@ def _run_waves(
             _pass_on(work, tasks, signed(0), rule, table)
             cross.start_exchange(work, table, transport, signed(0), OUTWARDS)
         local = steps[start * tau : middle * tau]  # they run while the first messages travel
-        run_interior(interior, members, local, first_step, numbers[start:], rule, cost)
+        run_interior(interior, tau_extent, local, first_step, numbers[start:], rule, cost)
         if middle < end:
             _finish_crossing(work, tasks, exchanges, rule, table, transport)
             for t in range(waiting):

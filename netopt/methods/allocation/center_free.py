@@ -81,7 +81,7 @@ class CenterFree(VectorMethod):
 
     kind: Literal["center_free"] = "center_free"
 
-    def settled(self, context: VectorContext) -> tuple[Self, list[str]]:
+    def with_defaults(self, context: VectorContext) -> tuple[Self, list[str]]:
         self._refuse_limits(context)
         apart = coverage(context.network, 2, np.asarray(context.coupled)).apart
         if apart:

@@ -139,7 +139,7 @@ def _cells(figures: dict[str, Any]) -> list[str]:
 def compare(
     method: RCD, context: VectorContext, rcd_constants: RcdConstants, gap: float, say: Callable[[str], None]
 ) -> Design:
-    """Return the figures of each choice of probabilities that applies, for a `method` whose defaults are settled.
+    """Return the figures of each choice of probabilities that applies, for a `method` whose defaults are chosen.
 
     The method's own choice is among them if it has a setting of its own, `alpha` or `file`. `say` is called with the
     name of each designed choice, before it is solved for.

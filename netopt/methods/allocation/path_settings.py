@@ -45,7 +45,7 @@ class OnPaths(VectorMethod):
             text += ", routed"
         return text
 
-    def settled(self, context: VectorContext) -> tuple[Self, list[str]]:
+    def with_defaults(self, context: VectorContext) -> tuple[Self, list[str]]:
         routed = self._routed_by_default(context) if self.routed is None else self.routed
         probabilities = self.probabilities or self._default_probabilities(context, routed)
         method = self.model_copy(update={"probabilities": probabilities, "routed": routed})

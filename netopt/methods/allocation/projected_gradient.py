@@ -41,7 +41,7 @@ class ProjectedGradient(VectorMethod):
 
     kind: Literal["projected_gradient"] = "projected_gradient"
 
-    def settled(self, context: VectorContext) -> tuple[Self, list[str]]:
+    def with_defaults(self, context: VectorContext) -> tuple[Self, list[str]]:
         self._refuse_limits(context)
         return self, []
 

@@ -53,18 +53,18 @@ class AdmmRule(NamedTuple):
         pull = row[self.first :]
         last = row[self.first + self.n :]
         convexity = self.rho * (self.offsets[at(node + 1)] - self.offsets[at(node)])
-        length = 1 / (1 / row[at(n + INVERSE_L)] + convexity)
-        root = math.sqrt(convexity * length)
+        step_size = 1 / (1 / row[at(n + INVERSE_L)] + convexity)
+        root = math.sqrt(convexity * step_size)
         moved = 0.0
         size = 0.0
         momentum = (1 - root) / (1 + root) if self.passes[at(node)] else 0.0
         for k in range(n):
-            change = length * (pull[at(k)] - gradient[at(k)] - convexity * row[at(k)])
+            change = step_size * (pull[at(k)] - gradient[at(k)] - convexity * row[at(k)])
             following = row[at(k)] + change
             row[at(k)] = following + momentum * (following - last[at(k)])
             last[at(k)] = following
             moved = max(moved, abs(change))
-            size = max(size, abs(following) + length * abs(pull[at(k)]))
+            size = max(size, abs(following) + step_size * abs(pull[at(k)]))
         self.passes[at(node)] += 1
         return bool(moved > _ACCURACY * size and self.passes[at(node)] < _MOST_PASSES)
 
@@ -140,4 +140,4 @@ class ADMM(ConsensusMethod):
         passes = np.zeros(len(problem.nodes), np.int64)
         rule = AdmmRule(n, self.rho or 0.0, problem.first_spare, offsets, z, passes)
         shape = MessageShape(n)
-        return RoundPlan(problem, rule, shape, lists_arcs=True, by_arc=True, kept={"z": z}, most_at_once=_MOST_AT_ONCE)
+        return RoundPlan(problem, rule, shape, lists_arcs=True, by_arc=True, kept={"z": z}, most_messages=_MOST_AT_ONCE)

@@ -18,13 +18,13 @@ class DgdRule(NamedTuple):
 
     coordinates: Extent
     weights: Array
-    lengths: StepSizes
+    step_sizes: StepSizes
 
     def message_width(self) -> int:
         return len(self.coordinates)
 
     def begin(self, step: int) -> None:
-        set_step_size(self.lengths, step)
+        set_step_size(self.step_sizes, step)
 
     def announce(self, place: int, row: Array, gradient: Array, message: Array) -> None:
         for k in range(len(self.coordinates)):
@@ -34,9 +34,9 @@ class DgdRule(NamedTuple):
         mix_in(self.weights[at(arc)], len(self.coordinates), own, heard, total)
 
     def move(self, place: int, row: Array, gradient: Array, total: Array) -> None:
-        length = self.lengths.now[0]
+        step_size = self.step_sizes.now[0]
         for k in range(len(self.coordinates)):
-            row[at(k)] += total[at(k)] - length * gradient[at(k)]
+            row[at(k)] += total[at(k)] - step_size * gradient[at(k)]
 
 
 class DGD(DiminishingStepMethod):

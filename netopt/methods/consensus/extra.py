@@ -20,7 +20,7 @@ class ExtraRule(NamedTuple):
 
     coordinates: Extent
     plain: DgdRule
-    length: float
+    step_size: float
     first: int
     penalty: Penalty
 
@@ -35,8 +35,8 @@ class ExtraRule(NamedTuple):
 
     def move(self, place: int, row: Array, gradient: Array, total: Array) -> None:
         for k in range(len(self.coordinates)):
-            plain = row[at(k)] + total[at(k)] - self.length * gradient[at(k)] + row[at(self.first + k)]
-            row[at(k)] = prox(self.penalty, plain, self.length)
+            plain = row[at(k)] + total[at(k)] - self.step_size * gradient[at(k)] + row[at(self.first + k)]
+            row[at(k)] = prox(self.penalty, plain, self.step_size)
             row[at(self.first + k)] += total[at(k)] / 2
 
 

@@ -23,14 +23,14 @@ class GossipRule(NamedTuple):
     """A step of gossip. A message holds the weighted sum of the w, and its weight."""
 
     n: int
-    lengths: StepSizes
+    step_sizes: StepSizes
     factors: Array
 
     def message_width(self) -> int:
         return self.n + 1
 
     def begin(self, step: int) -> None:
-        set_step_size(self.lengths, step)
+        set_step_size(self.step_sizes, step)
 
     def offer(self, place: int, row: Array, gradient: Array, message: Array) -> None:
         for k in range(self.n):
@@ -47,7 +47,7 @@ class GossipRule(NamedTuple):
 
     def descend(self, node: int, row: Array, gradient: Array) -> None:
         for k in range(self.n):
-            row[at(k)] -= self.lengths.now[0] * self.factors[at(node)] * gradient[at(k)]
+            row[at(k)] -= self.step_sizes.now[0] * self.factors[at(node)] * gradient[at(k)]
 
 
 class Gossip(DiminishingStepMethod):
@@ -99,4 +99,4 @@ class Gossip(DiminishingStepMethod):
         rule = GossipRule(problem.dimension, self.step_sizes(epoch=network.nodes), factors)
         shape = MessageShape.of_a_mean(problem.dimension)
         uniform_edges = weighted_paths(network, 2, None)
-        return PathPlan(problem, rule, shape, uniform_edges, gradients="never" if context.averaging else "after")
+        return PathPlan(problem, rule, shape, uniform_edges, gradient_timing="never" if context.averaging else "after")

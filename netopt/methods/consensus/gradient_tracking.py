@@ -21,7 +21,7 @@ class TrackingRule(NamedTuple):
 
     coordinates: Extent
     weights: Array
-    length: float
+    step_size: float
     first: int
 
     def message_width(self) -> int:
@@ -31,7 +31,7 @@ class TrackingRule(NamedTuple):
         n = len(self.coordinates)
         for k in range(n):
             y = row[at(self.first + k)] + gradient[at(k)]
-            message[at(k)] = row[at(k)] = row[at(k)] - self.length * y
+            message[at(k)] = row[at(k)] = row[at(k)] - self.step_size * y
             message[at(n + k)] = y
 
     def hear(self, arc: int, own: Array, heard: Array, total: Array) -> None:
@@ -59,7 +59,7 @@ class GradientTracking(StepSizeMethod):
     Parameters
     ----------
     step : float, optional
-        The step size α. The default is 1 / 2L, with L the largest Lipschitz constant of a node.
+        The step size α. The default is 1 / (2L), with L the largest Lipschitz constant of a node.
         That is empirical; the proved steps are far smaller.
 
     Raises

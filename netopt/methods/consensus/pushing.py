@@ -40,7 +40,7 @@ class PushRule(NamedTuple):
     width: int  # of u, y and v together
     first: int
     tracking: bool
-    lengths: StepSizes
+    step_sizes: StepSizes
     shares: Array  # that each node keeps
     seen: Array  # the last running sums on each arc; no rows where plain shares are sent
 
@@ -48,12 +48,12 @@ class PushRule(NamedTuple):
         return self.width
 
     def begin(self, step: int) -> None:
-        set_step_size(self.lengths, step)
+        set_step_size(self.step_sizes, step)
 
     def announce(self, node: int, row: Array, gradient: Array, message: Array) -> None:
         held = row[self.first :]
         sums = row[self.first + self.width :]
-        _descend(self, row, gradient, self.lengths.now[0])
+        _descend(self, row, gradient, self.step_sizes.now[0])
         for k in range(self.width):
             held[at(k)] *= self.shares[at(node)]
             message[at(k)] = sums[at(k)] = held[at(k)] + (sums[at(k)] if len(self.seen) else 0.0)
@@ -77,7 +77,7 @@ class PushRule(NamedTuple):
 
 
 @inline
-def _descend(rule: PushRule, row: Array, gradient: Array, length: float) -> None:
+def _descend(rule: PushRule, row: Array, gradient: Array, step_size: float) -> None:
     """Take the gradient step on u, before the push."""
     n = rule.n
     width = rule.width
@@ -87,9 +87,9 @@ def _descend(rule: PushRule, row: Array, gradient: Array, length: float) -> None
         if rule.tracking:
             held[at(n + k)] += gradient[at(k)] - last[at(k)]
             last[at(k)] = gradient[at(k)]
-            held[at(k)] -= length * min(1.0, held[at(width - 1)]) * held[at(n + k)]
+            held[at(k)] -= step_size * min(1.0, held[at(width - 1)]) * held[at(n + k)]
         else:
-            held[at(k)] -= length * gradient[at(k)]
+            held[at(k)] -= step_size * gradient[at(k)]
 
 
 class OutagePushRule(NamedTuple):
@@ -118,10 +118,10 @@ class OutagePushRule(NamedTuple):
         held = row[plain.first :]
         sums = row[plain.first + plain.width :]
         weight = held[at(plain.width - 1)]
-        length = plain.lengths.now[0]
+        step_size = plain.step_sizes.now[0]
         if not plain.tracking:
-            length = min(length, 2 * weight * row[at(plain.n + INVERSE_L)])
-        _descend(plain, row, gradient, length)
+            step_size = min(step_size, 2 * weight * row[at(plain.n + INVERSE_L)])
+        _descend(plain, row, gradient, step_size)
         self.pushing[0] = weight >= self.least_weights[at(node)]
         if not self.pushing[0]:
             return
@@ -171,7 +171,7 @@ def push_plan(context: VectorContext, problem: LocalProblem, step_sizes: StepSiz
     shares = 1 / (1 + out_degrees)
     rule = PushRule(n, width, problem.first_spare, tracking, step_sizes, shares, seen)
     kept = {"seen": seen} if sends_sums else {}
-    plan = RoundPlan(problem, rule, MessageShape(width - 1, 1), lists_arcs=True, kept=kept, gradients=descends)
+    plan = RoundPlan(problem, rule, MessageShape(width - 1, 1), lists_arcs=True, kept=kept, takes_gradients=descends)
     if OUTAGES not in faults:
         return plan
 

@@ -31,7 +31,7 @@ class ConsensusMethod(VectorMethod):
     def spare_columns(self, dimension: int) -> int:
         return self.extra_vectors * dimension
 
-    def settled(self, context: VectorContext) -> tuple[Self, list[str]]:
+    def with_defaults(self, context: VectorContext) -> tuple[Self, list[str]]:
         if not (self.proximal or context.penalty.absent):
             message = f"method.kind is {self.kind}, which takes no l1 term and no limits. Use pg_extra."
             raise SettingError(message, "method.kind")
@@ -102,6 +102,6 @@ def constant_step_sizes(step: float | None) -> StepSizes:
 
 
 @inline
-def set_step_size(lengths: StepSizes, step: int) -> None:
+def set_step_size(step_sizes: StepSizes, step: int) -> None:
     """Set the schedule's present step size to that of the step with this number."""
-    lengths.now[0] = lengths.first / (1 + step // lengths.epoch / 10) ** lengths.decay
+    step_sizes.now[0] = step_sizes.first / (1 + step // step_sizes.epoch / 10) ** step_sizes.decay

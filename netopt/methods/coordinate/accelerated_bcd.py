@@ -16,7 +16,7 @@ from netopt.arrays import Array
 from netopt.compiled.jit import at
 from netopt.inputs.settings import Whole, choice
 from netopt.language.plans import TokenRoute
-from netopt.language.token_methods import TokenContext, TokenMethod, TokenPlan
+from netopt.language.token_methods import PlannedTokenMethod, TokenContext, TokenMethod
 from netopt.methods.coordinate import primal
 from netopt.methods.coordinate.guarantees import on_primal
 from netopt.methods.coordinate.primal import Columns, PrimalState, push, why_not_convex
@@ -161,7 +161,7 @@ class AcceleratedBCD(TokenMethod):
     def why_unsuitable(cls, problem: Composite) -> str | None:
         return why_not_convex(problem)
 
-    def plan(self, context: TokenContext) -> TokenPlan:
+    def plan(self, context: TokenContext) -> PlannedTokenMethod:
         problem = context.problem
         columns = Columns(context)
         holding = columns.split.sizes() > 0
@@ -175,7 +175,7 @@ class AcceleratedBCD(TokenMethod):
         state = AcceleratedState(columns, primal.inverse(constants), blocks, period)
         theorems = partial(token_bounds.accelerated, constants=constants, blocks=blocks, restart=period)
         route = TokenRoute(chains.independent(1.0 * holding), exact=_HEAD)
-        return TokenPlan(method, problem, state, route, on_primal(problem, theorems))
+        return PlannedTokenMethod(method, problem, state, route, on_primal(problem, theorems))
 
 
 def _period(problem: Composite, constants: Array, blocks: int) -> int:

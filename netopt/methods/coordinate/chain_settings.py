@@ -79,21 +79,21 @@ class OnChain(TokenMethod):
         kind = self._kind("mdp" if context.problem.transitions is not None else default)
         if kind == "mdp":
             return context.once("chain", self._following_policy, context)
-        settled = self.model_copy(update={"chain": kind})
+        method = self.model_copy(update={"chain": kind})
         seed = context.seed if self.chain_seed is None else self.chain_seed
         if kind in _CHAINS_OF["target"]:
             default_target = "size" if kind == default else "uniform"
-            settled = settled.model_copy(update={"target": self.target or default_target})
-            target = settled._target(network, sizes, constants)
+            method = method.model_copy(update={"target": self.target or default_target})
+            target = method._target(network, sizes, constants)
             if kind == "metropolis":
-                return settled, chains.metropolis(network, target)
-            settled = settled.model_copy(update={"edge_sets": self.edge_sets or _DEFAULT_EDGE_SETS})
-            return settled, chains.varying(network, settled._edge_sets(network, seed), target)
+                return method, chains.metropolis(network, target)
+            method = method.model_copy(update={"edge_sets": self.edge_sets or _DEFAULT_EDGE_SETS})
+            return method, chains.varying(network, method._edge_sets(network, seed), target)
         if kind == "matrix":
-            return settled, context.once("chain", chains.given, network, *self._matrices(network))
+            return method, context.once("chain", chains.given, network, *self._matrices(network))
         if kind == "skewed":
-            return settled, context.once("chain", chains.skewed, network, seed)
-        return settled, chains.simple(network, laziness=0.5 if kind == "lazy" else 0.0)
+            return method, context.once("chain", chains.skewed, network, seed)
+        return method, chains.simple(network, laziness=0.5 if kind == "lazy" else 0.0)
 
     def _kind(self, default: str) -> str:
         """Return the chain that is named, or implied by a key, or the default. Refuse the keys of other chains."""
@@ -111,16 +111,16 @@ class OnChain(TokenMethod):
         transitions = context.problem.transitions
         if transitions is None:
             raise SettingError("method.chain is mdp, which is for policy_evaluation. Set it to simple.", "method.chain")
-        settled = self.model_copy(update={"chain": "mdp"})
+        method = self.model_copy(update={"chain": "mdp"})
         start = self.start_node(network)
         if self.chain:
-            return settled, chains.restarting(network, transitions, start)
+            return method, chains.restarting(network, transitions, start)
         # The visits that a state needs grow as 1 / (1 − γ)², from a discount γ of 0.9 on.
         slowness = max(1.0, (0.1 / (1 - context.problem.discount)) ** 2)
         with contextlib.suppress(InputError):  # as a default, only if it reaches every state in good time
             chain = chains.restarting(network, transitions, start)
             if not chain.starves_a_node(slowness):
-                return settled, chain
+                return method, chain
         return self.model_copy(update={"chain": "simple"}), chains.simple(network)
 
     def _target(self, network: Network, sizes: Array, constants: Array) -> Array:
@@ -198,7 +198,7 @@ class Walking(OnChain):
         chain = f" by the {self.chain} chain" if self.chain else ""
         return self.title + tokens + chain
 
-    def travel(self, network: Network, chain: chains.Chain) -> TokenRoute:
+    def route(self, network: Network, chain: chains.Chain) -> TokenRoute:
         """Return how the tokens travel on this chain."""
         return TokenRoute(chain, self.start_node(network), self.tokens, self.merge_every or 0)
 

@@ -2,7 +2,7 @@
 
 from typing import ClassVar, Literal
 
-from netopt.language.token_methods import TokenContext, TokenPlan
+from netopt.language.token_methods import PlannedTokenMethod, TokenContext
 from netopt.methods.coordinate import dual
 from netopt.methods.coordinate.chain_settings import Walking
 from netopt.methods.coordinate.row_weights import (
@@ -54,11 +54,11 @@ class EmpiricalMCDCA(Walking):
             return reason
         return None if problem.loss.strongly_convex else "it needs a strongly convex loss"
 
-    def plan(self, context: TokenContext) -> TokenPlan:
+    def plan(self, context: TokenContext) -> PlannedTokenMethod:
         rows = dual.DualRows(context)
         split = rows.split
         method, chain = self.chain_for(context, split.sizes(), rows.constants, counting_chain(context.problem))
         problem = weighted_problem(context, split, chain)
         require_same_weights(problem, weights_of_rows(chain.stationary, split, context))
         state = dual.DualState(problem, rows, self.tokens, counting=True)
-        return TokenPlan(method, problem, state, self.travel(context.network, chain), ESTIMATED)
+        return PlannedTokenMethod(method, problem, state, self.route(context.network, chain), ESTIMATED)

@@ -6,7 +6,7 @@ from typing import ClassVar, Literal
 import numpy as np
 
 from netopt.language.plans import TokenRoute
-from netopt.language.token_methods import TokenContext, TokenMethod, TokenPlan
+from netopt.language.token_methods import PlannedTokenMethod, TokenContext, TokenMethod
 from netopt.methods.coordinate import primal
 from netopt.methods.coordinate.guarantees import on_primal
 from netopt.methods.coordinate.mc_bcd import BcdState
@@ -44,10 +44,10 @@ class GreedyCD(TokenMethod):
             return reason
         return None if problem.penalty.absent else "it needs a smooth objective"
 
-    def plan(self, context: TokenContext) -> TokenPlan:
+    def plan(self, context: TokenContext) -> PlannedTokenMethod:
         columns = Columns(context)
         largest = float(columns.block_constants.max()) or 1.0
         blocks = int(np.count_nonzero(columns.split.sizes()))
         bounds = partial(token_bounds.greedy, constant=largest, blocks=blocks)
         state = BcdState(columns, np.full(context.problem.size, 1 / largest))
-        return TokenPlan(self, context.problem, state, TokenRoute(None), on_primal(context.problem, bounds))
+        return PlannedTokenMethod(self, context.problem, state, TokenRoute(None), on_primal(context.problem, bounds))

@@ -17,7 +17,7 @@ from netopt.arrays import Array
 from netopt.compiled.draws import draw, fraction, stream, stream_key
 from netopt.compiled.jit import at, inline
 from netopt.inputs.settings import Number, SettingError, choice
-from netopt.language.token_methods import TokenContext, TokenPlan
+from netopt.language.token_methods import PlannedTokenMethod, TokenContext
 from netopt.methods.coordinate import guarantees, primal
 from netopt.methods.coordinate.chain_settings import Walking
 from netopt.methods.coordinate.primal import Columns, PrimalState, push
@@ -174,7 +174,7 @@ class MCBCD(Walking):
     def why_unsuitable(cls, problem: Composite) -> str | None:
         return primal.why_unsuitable(problem)
 
-    def plan(self, context: TokenContext) -> TokenPlan:
+    def plan(self, context: TokenContext) -> PlannedTokenMethod:
         problem = context.problem
         columns = Columns(context, self.tokens)
         if self.inertia and not problem.penalty.absent:
@@ -195,7 +195,7 @@ class MCBCD(Walking):
         state = BcdState(columns, steps, together, self.inertia, self.tokens, noise)
         guarantee = self._guarantee(columns, chain, steps, constants, together)
         method = method.model_copy(update={"update": "block" if together else "sweep"})
-        return TokenPlan(method, problem, state, self.travel(context.network, chain), guarantee, notes)
+        return PlannedTokenMethod(method, problem, state, self.route(context.network, chain), guarantee, notes)
 
     def _guarantee(
         self, columns: Columns, chain: Chain, steps: Array, constants: Array, together: bool

@@ -4,7 +4,7 @@ from functools import partial
 from typing import ClassVar, Literal
 
 from netopt.arrays import Array
-from netopt.language.token_methods import TokenContext, TokenPlan
+from netopt.language.token_methods import PlannedTokenMethod, TokenContext
 from netopt.methods.coordinate import dual, guarantees
 from netopt.methods.coordinate.chain_settings import Walking
 from netopt.methods.coordinate.row_weights import weighted_problem
@@ -68,7 +68,7 @@ class MCDCA(Walking):
     def why_unsuitable(cls, problem: Composite) -> str | None:
         return dual.why_unsuitable(problem)
 
-    def plan(self, context: TokenContext) -> TokenPlan:
+    def plan(self, context: TokenContext) -> PlannedTokenMethod:
         rows = dual.DualRows(context)
         split = rows.split
         method, chain = self.chain_for(context, split.sizes(), rows.constants)
@@ -78,7 +78,7 @@ class MCDCA(Walking):
             guarantee = guarantees.on_dual(problem, split, partial(_sun, chain))
         else:
             guarantee = guarantees.left_out("they are for one token, and the smooth dual of ridge")
-        return TokenPlan(method, problem, state, self.travel(context.network, chain), guarantee)
+        return PlannedTokenMethod(method, problem, state, self.route(context.network, chain), guarantee)
 
 
 def _sun(chain: chains.Chain, known: CoordinateConstants, _: Array) -> Bounds:

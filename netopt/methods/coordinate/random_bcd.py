@@ -11,7 +11,7 @@ from pydantic import Field
 from netopt.arrays import Array
 from netopt.inputs.settings import Number, SettingError
 from netopt.language.plans import TokenRoute
-from netopt.language.token_methods import TokenContext, TokenMethod, TokenPlan
+from netopt.language.token_methods import PlannedTokenMethod, TokenContext, TokenMethod
 from netopt.methods.coordinate import dual, primal
 from netopt.methods.coordinate.chain_settings import at_least_the_smallest
 from netopt.methods.coordinate.guarantees import on_primal
@@ -64,7 +64,7 @@ class RandomBCD(TokenMethod):
             return "it has no chain to weigh the rows"
         return None if dual.why_unsuitable(problem) is None else why_not_convex(problem)
 
-    def plan(self, context: TokenContext) -> TokenPlan:
+    def plan(self, context: TokenContext) -> PlannedTokenMethod:
         problem = context.problem
         on_dual = bool(why_not_convex(problem)) if self.dual is None else self.dual
         reason = dual.why_unsuitable(problem) if on_dual else why_not_convex(problem)
@@ -81,7 +81,7 @@ class RandomBCD(TokenMethod):
         probabilities = chain.stationary[columns.holders]
         theorems = partial(token_bounds.randomised, constants=constants, probabilities=probabilities)
         state = BcdState(columns, primal.inverse(constants))
-        return TokenPlan(method, problem, state, TokenRoute(chain), on_primal(problem, theorems))
+        return PlannedTokenMethod(method, problem, state, TokenRoute(chain), on_primal(problem, theorems))
 
     def _shares(self, constants: Array, sizes: Array) -> Array:
         """Return numbers in proportion to the nodes' probabilities. A node that holds nothing gets 0."""

@@ -12,7 +12,7 @@ from netopt.arrays import Array
 from netopt.errors import InputError
 from netopt.inputs.settings import SettingError
 from netopt.language.plans import TokenRoute
-from netopt.language.token_methods import TokenContext, TokenMethod, TokenPlan
+from netopt.language.token_methods import PlannedTokenMethod, TokenContext, TokenMethod
 from netopt.methods.coordinate import dual, guarantees
 from netopt.problems.composite.problem import Composite, Split
 from netopt.sampling import chains
@@ -41,7 +41,7 @@ def weighted_problem(context: TokenContext, split: Split, chain: chains.Chain) -
     return replace(problem, weights=weights_of_rows(chain.stationary, split, context))
 
 
-def drawn_plan(method: TokenMethod, problem: Composite, rows: dual.DualRows, shares: Array) -> TokenPlan:
+def drawn_plan(method: TokenMethod, problem: Composite, rows: dual.DualRows, shares: Array) -> PlannedTokenMethod:
     """Return the plan of dual steps at nodes that are drawn independently, in proportion to `shares`.
 
     That is the lecture's Algorithm 2 on the dual.
@@ -49,7 +49,7 @@ def drawn_plan(method: TokenMethod, problem: Composite, rows: dual.DualRows, sha
     chain = chains.independent(shares)
     chances = chain.stationary[rows.split.holders()]
     guarantee = guarantees.on_dual(problem, rows.split, partial(token_bounds.randomised, probabilities=chances))
-    return TokenPlan(method, problem, dual.DualState(problem, rows), TokenRoute(chain), guarantee)
+    return PlannedTokenMethod(method, problem, dual.DualState(problem, rows), TokenRoute(chain), guarantee)
 
 
 def counting_chain(problem: Composite) -> str:

@@ -6,7 +6,7 @@ from pydantic import Field
 
 from netopt.inputs.settings import SettingError, Whole
 from netopt.language.plans import TokenRoute
-from netopt.language.token_methods import TokenContext, TokenPlan
+from netopt.language.token_methods import PlannedTokenMethod, TokenContext
 from netopt.methods.coordinate import dual
 from netopt.methods.coordinate.chain_settings import OnChain
 from netopt.methods.coordinate.empirical_mc_dca import EmpiricalMCDCA
@@ -59,7 +59,7 @@ class SDCA(OnChain):
     def why_unsuitable(cls, problem: Composite) -> str | None:
         return dual.why_unsuitable(problem)
 
-    def plan(self, context: TokenContext) -> TokenPlan:
+    def plan(self, context: TokenContext) -> PlannedTokenMethod:
         rows = dual.DualRows(context)
         problem = context.problem
         split = rows.split
@@ -77,7 +77,7 @@ class SDCA(OnChain):
         start = self.start_node(context.network)
         shares = visit_counts(context.network, chain, context.seed, start, self.samples) / self.samples
         state = dual.DualState(problem, rows, estimated_weights=weights_of_rows(shares, split, context))
-        return TokenPlan(method, problem, state, TokenRoute(chains.independent(shares)), ESTIMATED)
+        return PlannedTokenMethod(method, problem, state, TokenRoute(chains.independent(shares)), ESTIMATED)
 
     def _refuse_a_chain(self) -> None:
         for key in ("chain", "target", "transitions", "edge_sets", "start"):

@@ -47,7 +47,7 @@ class AllocationMetrics(VectorMetrics):
     """The metrics of an allocation: its cost, the violation of its constraint, and the spread of its prices."""
 
     certificate = "spread of prices"
-    shade = "price"
+    node_value_name = "price"
     _takes_gradient_steps = True  # then the rounding in a step grows with the gradients
 
     def __init__(self, world: World, problem: LocalProblem) -> None:
@@ -186,7 +186,7 @@ class DispatchMetrics(AllocationMetrics):
     """
 
     bounds_error = True
-    shade = "marginal cost"
+    node_value_name = "marginal cost"
     _takes_gradient_steps = False
     _first_spread: float | None = None
 
@@ -197,7 +197,7 @@ class DispatchMetrics(AllocationMetrics):
         lower, upper = problem.limits
         can_move = (lower < upper)[:, 0]
         buses = problem.members.node_partition.nodes_of(self._world.rank)
-        rows = np.searchsorted(buses, problem.members.nodes()[problem.nodes])
+        rows = np.searchsorted(buses, problem.members.host_nodes()[problem.nodes])
 
         def by_bus(terms: Array) -> Array:
             return np.bincount(rows, terms, len(buses))

@@ -62,22 +62,22 @@ class DualMetrics:
         if reported is None:
             return None
 
-        (objective, gap), counts = reported
+        (objective, dual_gap), counts = reported
         w = iterate.point(token)
         if self._strength:
             l1_term = iterate.kappa * abs(w).sum() if iterate.kappa else 0.0
             objective += self._strength * float((w * w).sum() / 2 + l1_term)
         if self._matrix is not None:
-            gap += self._mismatch(w, self._matrix.T @ coefficients)
+            dual_gap += self._mismatch(w, self._matrix.T @ coefficients)
         solves_for_values = self._discount and not self._strength  # then the residual bounds their error
         return Reading(
             objective,
             0.0,
             counts,
-            certificate=self._certificate(objective, gap) if certify else math.nan,
-            columns={"duality_gap": gap},
+            certificate=self._certificate(objective, dual_gap) if certify else math.nan,
+            columns={"duality_gap": dual_gap},
             error=float(residual[0]) / (1 - self._discount) if solves_for_values else math.nan,
-            dual=gap,
+            dual=dual_gap,
         )
 
     def solution(self, token: Array) -> Array | None:
@@ -90,15 +90,15 @@ class DualMetrics:
         l1_part = self._iterate.kappa * abs(w) - (true_token - true_w) * w
         return self._strength * float(((w - true_w) ** 2 / 2 + l1_part).sum())
 
-    def _certificate(self, objective: float, gap: float) -> float:
+    def _certificate(self, objective: float, dual_gap: float) -> float:
         """Return the bound on the relative gap that the duality gap gives, or 0 if only rounding is left of that.
 
         A quadratic loss gives the duality gap as a sum of squares, which is far finer than a difference of losses.
         """
         rounding = 2 * ROUNDING**2 if self._loss.quadratic else ROUNDING
-        if gap <= rounding * self.first:
+        if dual_gap <= rounding * self.first:
             return 0.0
-        return gap_bound(gap, objective, self.first, self._least_first_gap)
+        return gap_bound(dual_gap, objective, self.first, self._least_first_gap)
 
 
 @kernel

@@ -1,7 +1,12 @@
-"""The score of a run on a composite problem, against the reference optimum."""
+"""The score of a run on a composite problem: its objective and its certificate, and the reference optimum.
+
+Every rank is given the token, and scores its own columns (`primal_metrics`) or rows (`dual_metrics`). Over perfect
+links the token agrees with the nodes' variables, up to rounding. Noise and compression make the two differ. Rank 0 then
+keeps the whole problem, and works out from the variables what the token should hold.
+"""
 
 from collections.abc import Callable
-from typing import Any
+from typing import Any, Protocol
 
 import numpy as np
 
@@ -12,6 +17,7 @@ from netopt.mpi.sums import Counts
 from netopt.mpi.world import World
 from netopt.problems.composite import reference
 from netopt.problems.composite.dual_metrics import DualMetrics
+from netopt.problems.composite.iterates import DualIterate, Iterate
 from netopt.problems.composite.primal_metrics import PrimalMetrics
 from netopt.problems.composite.problem import Composite
 from netopt.problems.composite.smooth import OwnFunction, Smooth
@@ -19,52 +25,66 @@ from netopt.problems.fingerprints import Fingerprint, gradient_figures, objectiv
 from netopt.problems.metrics import Baseline, Metrics, Reading
 
 
-class CompositeMetrics(Metrics):
-    """Scores what the token and the nodes hold. `form` does so for primal or for dual variables."""
+class ScoredState(Protocol):
+    """The part of a token method's state that the metrics read."""
 
-    def __init__(
-        self, world: World, problem: Composite, form: PrimalMetrics | DualMetrics, nodes: Array, guard: Guard
-    ) -> None:
-        """`nodes` are this rank's, and `guard` catches the exceptions of a user's f."""
+    token: Array  # the token before the first step
+    guard: Guard  # catches the exceptions of a user's f
+
+    def iterate(self) -> Iterate:
+        """Return what this rank's nodes hold."""
+
+
+class CompositeMetrics(Metrics):
+    """Scores what the token and the nodes hold."""
+
+    def __init__(self, world: World, problem: Composite, state: ScoredState, nodes: Array, distorting: bool) -> None:
+        """Take a state before its first step. `nodes` are this rank's, and `distorting` links change the token."""
+        iterate = state.iterate()
+        self._primal_or_dual: PrimalMetrics | DualMetrics
+        with np.errstate(all="ignore"):
+            if isinstance(iterate, DualIterate):
+                self._primal_or_dual = DualMetrics(world, problem, iterate, state.token, distorting)
+            else:
+                self._primal_or_dual = PrimalMetrics(world, problem, iterate, state.token, distorting)
         self._world = world
-        self._form = form
         self._nodes = nodes
-        self._guard = guard
+        self._guard = state.guard
         self._own = problem.own
         self._shape = problem.layout.shape
         self._sizes = {"rows": problem.matrix.shape[0], "variables": problem.size}
         self._token: Callable[[], Array]
-        self.certificate = form.certificate
+        self.certificate = self._primal_or_dual.certificate
         self.bounds_error = problem.transitions is not None and not problem.ridge
-        self.first: float = form.first
+        self.first: float = self._primal_or_dual.first
 
         with world.agreeing():
-            guard.raise_failure()
+            self._guard.raise_failure()
         #: The reference solver's result with its point, on rank 0.
         self.solved = reference.solve(problem) if world.rank == 0 else None
         without_point = None if self.solved is None else self.solved._replace(point=None)
         self._reference: reference.Reference | None = world.from_root(without_point)
         self.optimum = self._reference.value if self._reference else None
-        form.knows_optimum = self.optimum is not None
+        self._primal_or_dual.knows_optimum = self.optimum is not None
 
     def trace_gradient(self, wanted: bool) -> None:
         """Choose whether the trace has the column `squared_gradient`. It always has if no optimum is known."""
-        self._form.traces_gradient = wanted or self.optimum is None
+        self._primal_or_dual.traces_gradient = wanted or self.optimum is None
 
     def follow_token(self, token: Callable[[], Array]) -> None:
         self._token = token
 
     def baseline(self) -> Baseline:
         rounding = self._reference.error if self._reference else ROUNDING * abs(self.first)
-        return Baseline(self.first, self.optimum, rounding, self._form.scale)
+        return Baseline(self.first, self.optimum, rounding, self._primal_or_dual.scale)
 
     def read(self, counts: Counts, certify: bool) -> Reading | None:
         with np.errstate(all="ignore"):
-            return self._form.read(self._token(), counts, certify)
+            return self._primal_or_dual.read(self._token(), counts, certify)
 
     def solution(self) -> Array | None:
         with np.errstate(all="ignore"):
-            return self._form.solution(self._token())
+            return self._primal_or_dual.solution(self._token())
 
     def fingerprint(self) -> Fingerprint:
         reading = self.read(Counts(), certify=False)

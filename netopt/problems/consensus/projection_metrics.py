@@ -48,7 +48,8 @@ class ProjectionMetrics(VectorMetrics):
     """The metrics of the nodes' estimates, which are the gradients of their dual costs."""
 
     certificate = "disagreement"
-    shade = "estimate"
+    node_value_name = "estimate"
+    measures_agreement = True
 
     def __init__(self, world: World, problem: LocalProblem, solve_primal: Callable[[], Primal]) -> None:
         super().__init__(world, problem)
@@ -99,7 +100,7 @@ class ProjectionMetrics(VectorMetrics):
             rounding = primal.error + exact.ROUNDING * (primal.value + sensitivity)
         primal_terms, _, _ = self._terms(self._problem.gradients())
         first = float(self._world.add_up(primal_terms[:, None])[0])
-        return Baseline(first, self.optimum, rounding, math.inf, proved=True, of_copies=True, of_estimates=True)
+        return Baseline(first, self.optimum, rounding, math.inf, proved=True, has_copies=True, returns_estimates=True)
 
     def read(self, counts: Counts, certify: bool) -> Reading | None:
         estimates = self._problem.gradients()

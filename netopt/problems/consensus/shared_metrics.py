@@ -40,7 +40,8 @@ _NOT_CONVEX = (
 class SharedModelMetrics(VectorMetrics):
     """The metrics of the mean of the copies, or of the w that a token carries, and of how far the copies disagree."""
 
-    shade = "estimate"
+    node_value_name = "estimate"
+    measures_agreement = True
 
     def __init__(
         self, world: World, problem: LocalProblem, data: Composite | None = None, averaging: bool = False
@@ -84,7 +85,7 @@ class SharedModelMetrics(VectorMetrics):
         return reference.Reference(minimum.objective) if minimum else None
 
     @property
-    def _of_estimates(self) -> bool:
+    def _returns_estimates(self) -> bool:
         """Whether the solution is each node's own w, and not their mean."""
         return self._averaging and not self._carried
 
@@ -95,7 +96,8 @@ class SharedModelMetrics(VectorMetrics):
     def follow_token(self, token: Callable[[], Array]) -> None:
         dimension = self._problem.dimension
         self._carried = lambda: token()[:dimension].copy()
-        self.shade = "visits"
+        self.node_value_name = "visits"
+        self.measures_agreement = False
 
     def fingerprint(self) -> Fingerprint:
         return self._fingerprint_at(self._estimates() if self._carried else None)
@@ -112,7 +114,7 @@ class SharedModelMetrics(VectorMetrics):
         cost = self._cost
         problem = self._problem
         self._start = self._mean()
-        x = problem.x if self._of_estimates else self._start
+        x = problem.x if self._returns_estimates else self._start
         self._first = cost.objective(x)
         gradients = problem.gradients(self._start)
         sizes = problem.sizes(self._start, gradients, self._world.add_up)
@@ -131,8 +133,8 @@ class SharedModelMetrics(VectorMetrics):
             rounding,
             scale=math.inf if self._averaging else sizes.scale,
             proved=self._averaging,
-            of_copies=not self._carried,
-            of_estimates=self._of_estimates,
+            has_copies=not self._carried,
+            returns_estimates=self._returns_estimates,
             proximal=not self._penalty.absent,
         )
 
@@ -144,9 +146,9 @@ class SharedModelMetrics(VectorMetrics):
     def read(self, counts: Counts, certify: bool) -> Reading | None:
         with np.errstate(all="ignore"):
             mean = self._mean()
-            objective = self._cost.objective(self._problem.x if self._of_estimates else mean)
+            objective = self._cost.objective(self._problem.x if self._returns_estimates else mean)
             certificate = math.nan
-            if certify and not self._of_estimates:
+            if certify and not self._returns_estimates:
                 point = Point(mean, objective, self._cost.gradient(mean))
                 certificate = self._certificate.share(point, knows_optimum=self.optimum is not None)
             copies = mean[None] if self._carried else self._problem.x
@@ -161,7 +163,7 @@ class SharedModelMetrics(VectorMetrics):
                 objective,
                 spread,
                 Counts(*totals.tolist()),
-                certificate=disagreement if self._of_estimates else certificate,
+                certificate=disagreement if self._returns_estimates else certificate,
                 feasible=self._is_within_limits(mean),
                 disagreement=disagreement,
             )

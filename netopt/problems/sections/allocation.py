@@ -76,7 +76,7 @@ class ProblemSource(Settings):
         needed = nodes * (self.node_bytes + coordinates * self.coordinate_bytes) * host_share()
         require_memory(needed, f"The {self.kind} problem on {size}", f"{remedy}, or more memory.")
 
-    def settled(self) -> "ProblemSource":
+    def with_defaults(self) -> "ProblemSource":
         """Return the section with the defaults that depend on other keys filled in."""
         return self
 

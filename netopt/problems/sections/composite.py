@@ -58,7 +58,7 @@ class LearningSource(LearningSettings, ProblemSource):
     density: Number | None = Field(default=None, gt=0, le=1, description="the share of entries that are not 0, up to 1")
     noise: Number | None = Field(default=None, ge=0, description="the standard deviation of the targets' noise")
 
-    def settled(self) -> "LearningSource":
+    def with_defaults(self) -> "LearningSource":
         defaults = _DEFAULTS_OF_KIND.get(self.kind, {})
         if self.file:
             self._refuse_keys(_GENERATED, "is for generated data. Remove it, or problem.file.")
