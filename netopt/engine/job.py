@@ -49,7 +49,7 @@ class Job:
     @property
     def notes(self) -> tuple[str, ...]:
         """All that the user is told before the run."""
-        return (*self.file_notes, *self.network.notes, *self.simulation.notes)
+        return (*self.file_notes, *self.network.notes, *self.simulation.setup.notes)
 
 
 def prepare(

@@ -13,7 +13,7 @@ from netopt.engine.tokens import Walks
 from netopt.engine.tree import TreeRounds
 from netopt.language.context import RunContext
 from netopt.language.plans import PathPlan, RoundPlan, StepCost, WalkPlan
-from netopt.links import checks, inboxes
+from netopt.links import inboxes
 from netopt.links.layer import LinkLayer, Traffic
 from netopt.links.settings import Links
 from netopt.methods.setup import Setup
@@ -104,9 +104,7 @@ class RoundPattern(Pattern):
 
     def link_layer(self, links: Links) -> LinkLayer:
         link_layer = self._link_layer(links, in_rounds=not self._plan.on_tree)
-        if self._plan.on_tree:
-            checks.require_ends(link_layer.channel, self._setup.method)
-        else:
+        if not self._plan.on_tree:
             inboxes.queue_depth(link_layer, self._plan.rule.message_width())  # refuses queues that are too long
         return link_layer
 
@@ -132,10 +130,7 @@ class WalkPattern(Pattern):
             self.step_cost = StepCost(1, _ROUTE_HOPS if self.chain.independent else 1)
 
     def link_layer(self, links: Links) -> LinkLayer:
-        link_layer = self._link_layer(links, tokens=self._plan.route.tokens)
-        if self._plan.route.routed:
-            checks.require_ends(link_layer.channel, self._setup.method)
-        return link_layer
+        return self._link_layer(links, tokens=self._plan.route.tokens)
 
     def parallelism(self) -> Parallelism:
         return parallelism.ONE_TOKEN

@@ -20,6 +20,7 @@ from netopt.language.plans import RoundPlan
 from netopt.language.rules import Rule, announce, begin, clear, hear, message_width, move, prepare, refine
 from netopt.links import inboxes
 from netopt.links.layer import LinkLayer
+from netopt.mpi.sums import Counts
 from netopt.mpi.transport import Transport, connect
 from netopt.problems.batches import BatchCost, take_all_gradients, take_gradients
 
@@ -77,8 +78,8 @@ class RoundScheduler(Scheduler):
         rounds = np.arange(self._first, self._end)
         return np.column_stack([np.repeat(rounds, len(arrivals)), np.tile(arrivals, (len(rounds), 1))])
 
-    def counts(self) -> dict[str, int]:
-        return self._counts(self._edge_messages, self._problem.taken)
+    def work_done(self) -> Counts:
+        return Counts(self._edge_messages, int(self._problem.taken[0]))
 
     def restore(self, step: int, arrays: Mapping[str, Array]) -> None:
         for name, (places, rows) in self.state().items():

@@ -4,6 +4,7 @@ from collections.abc import Callable, Mapping
 from typing import NamedTuple
 
 from netopt.arrays import Array, SavedArrays
+from netopt.mpi.sums import Counts
 from netopt.mpi.transport import Transport
 
 #: Arrays that a checkpoint of version 0.1.0 lacks. They then keep their first values.
@@ -34,9 +35,15 @@ class Scheduler:
         """Return what this rank's nodes received in the last window: rows of step, order, source and target."""
         raise NotImplementedError
 
-    def counts(self) -> dict[str, int]:
-        """Return this rank's part of the run's counts, with `edge_messages`, `mpi_messages` and `gradients`."""
+    def work_done(self) -> Counts:
+        """Return this rank's part of the messages along edges and of the gradients."""
         raise NotImplementedError
+
+    def counts(self) -> dict[str, int]:
+        """Return this rank's part of all counts in the run's summary."""
+        done = self.work_done()
+        mpi_messages = int(self.transport.sent.sum()) if self.transport else 0
+        return {"edge_messages": done.edge_messages, "mpi_messages": mpi_messages, "gradients": done.gradients}
 
     def state(self) -> SavedArrays:
         """Return what a checkpoint must keep besides the nodes' own state, such as the tokens."""
@@ -45,7 +52,3 @@ class Scheduler:
     def restore(self, step: int, arrays: Mapping[str, Array]) -> None:
         """Go on from a step, with the whole arrays of a checkpoint."""
         raise NotImplementedError
-
-    def _counts(self, edge_messages: int, gradient_count: Array) -> dict[str, int]:
-        mpi_messages = int(self.transport.sent.sum()) if self.transport else 0
-        return {"edge_messages": edge_messages, "mpi_messages": mpi_messages, "gradients": int(gradient_count[0])}

@@ -8,10 +8,8 @@ from netopt.arrays import Array, SavedArrays
 from netopt.engine.patterns import pattern_of
 from netopt.engine.scheduler import Scheduler, Windows
 from netopt.language.context import RunContext
-from netopt.links import checks
 from netopt.links.layer import LinkLayer, LinkReading
 from netopt.methods.setup import Setup
-from netopt.mpi.sums import Counts
 from netopt.mpi.transport import Transport
 from netopt.problems.fingerprints import Fingerprint
 from netopt.problems.metrics import Reading
@@ -30,15 +28,11 @@ class Simulation:
         self.setup = setup
         self.metrics = setup.metrics
         self.pattern = pattern_of(run, setup)
-        self.notes = setup.notes
         self._step = 0
         self._link_layer: LinkLayer | None = None
         with run.world.agreeing():
             if run.links:
                 self._link_layer = self.pattern.link_layer(run.links)
-                channel = self._link_layer.channel
-                tolerated = setup.tolerated_faults()
-                self.notes += tuple(checks.link_warnings(run.links, setup.method, tolerated, channel, run.network))
 
     def facts(self, gap: float) -> dict[str, Any]:
         """Return what `netopt check` says of the run, with any further `notes`. `gap` is the one to guarantee."""
@@ -74,8 +68,7 @@ class Simulation:
     def read(self, certify: bool) -> Reading | None:
         """Measure the present solution, with its certificate if asked to `certify`."""
         self.pattern.read_out(self._step)
-        counts = self._scheduler.counts()
-        return self.metrics.read(Counts(counts["edge_messages"], counts["gradients"]), certify)
+        return self.metrics.read(self._scheduler.work_done(), certify)
 
     def read_links(self) -> LinkReading | None:
         """Return the counts of all links and the simulated seconds, or None if the links are perfect."""

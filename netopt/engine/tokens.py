@@ -37,6 +37,7 @@ from netopt.links.operations import (
     emit,
 )
 from netopt.links.settings import OUTAGES
+from netopt.mpi.sums import Counts
 from netopt.mpi.transport import Transport, carry, connect
 from netopt.network.routes import Routes, routes_of, tree
 from netopt.sampling.token_schedule import OPERATIONS_AT_ONCE, TokenSchedule, emit_route
@@ -132,13 +133,18 @@ class Walks(Scheduler):
         order = order[self._is_mine(operations[order, OTHER])]
         return np.column_stack([operations[order, STEP], order, operations[order, NODE], operations[order, OTHER]])
 
+    def work_done(self) -> Counts:
+        """Return this rank's work. A token method takes a gradient in each visit, and in each node's vote."""
+        counts = self._ranks.counts
+        own_count = self._plan.gradient_count
+        return Counts(int(counts[_MESSAGES]), int(counts[_GRADIENTS] if own_count is None else own_count[0]))
+
     def counts(self) -> dict[str, int]:
-        """Return this rank's counts. A token method takes a gradient in each visit, and in each node's vote."""
-        messages, hops, gradients = self._ranks.counts.tolist()
-        if self._plan.gradient_count is not None:
-            return self._counts(messages, self._plan.gradient_count)
-        mpi_messages = int(self.transport.sent.sum())
-        return {"edge_messages": messages, "mpi_messages": mpi_messages, "hops": hops, "gradients": gradients}
+        counts = super().counts()
+        if self._plan.gradient_count is None:  # a token method, whose summary has the hops before the gradients
+            counts["hops"] = int(self._ranks.counts[_HOPS])
+            counts["gradients"] = counts.pop("gradients")
+        return counts
 
     def state(self) -> SavedArrays:
         mine = np.flatnonzero(self._is_mine(self._places))

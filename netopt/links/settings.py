@@ -17,6 +17,7 @@ COMPRESSION = "compression"
 #: The keys that change a message's numbers.
 DISTORTIONS = ("noise", "bits", "top_k")
 _MOST_OUTAGES = 1000
+_LATEST_START = 1e300  # of an outage with no end
 
 Share = Annotated[Number, Field(ge=0, le=0.99, description="a share from 0 to 0.99, such as 0.1")]
 Seconds = Annotated[Number, Field(ge=0, le=1e9, description="a number of seconds, 0 or more")]
@@ -145,7 +146,7 @@ class Links(Settings):
         """Return the entries of `outages`, or refuse one that is not sound."""
         outages = [Outage(**{plain_name(key): value for key, value in given.items()}) for given in self.outages]
         for given, outage in zip(self.outages, outages, strict=True):
-            if (outage.link is None) == (outage.node is None) or (outage.end or math.inf) <= outage.start:
+            if (outage.link is None) == (outage.node is None) or (outage.end or _LATEST_START) <= outage.start:
                 message = (
                     f"links.outages has {quoted(given, 70)}. Give one link or one node, and an end after the start."
                 )

@@ -38,10 +38,6 @@ class Setup:
         for name, (places, rows) in self.state().items():
             rows[:] = arrays[name][places]
 
-    def tolerated_faults(self) -> tuple[str, ...]:
-        """Return the faults of links under which the method is known to converge."""
-        raise NotImplementedError
-
     def facts(self, gap: float) -> dict[str, Any]:
         """Return what `netopt check` says of the method, with any further `notes`. `gap` is the one to guarantee."""
         raise NotImplementedError

@@ -8,7 +8,8 @@ from netopt.language.context import RunContext
 from netopt.language.plans import TokenRoute, WalkPlan
 from netopt.language.token_methods import PlannedTokenMethod, TokenContext, TokenMethod
 from netopt.links import checks
-from netopt.links.settings import LOSS, OUTAGES
+from netopt.links.channel import channel_of
+from netopt.links.settings import LOSS, OUTAGES, Links
 from netopt.methods import slowness
 from netopt.methods.coordinate.dual import DualState
 from netopt.methods.setup import Setup
@@ -47,12 +48,13 @@ class TokenSetup(Setup):
             self.notes += tuple(slowness.of_dual_method(self.method.title, planned.problem))
         with world.agreeing():
             if run.links:
-                checks.require_fit(run.links, self.method, self.plan.shape, protects=False, can_be_late=False)
+                self.notes += tuple(self._checked_links(run, run.links))
 
         distorting = run.links is not None and run.links.distorting
         metrics = CompositeMetrics(world, planned.problem, self._state, run.nodes, distorting)
         self.metrics = metrics
-        bounds = planned.guarantee(metrics.solved, metrics.first) if world.rank == 0 else {}
+        solved = metrics.find_optimum(planned.problem)
+        bounds = planned.guarantee(solved, metrics.first) if world.rank == 0 else {}
         self.bounds = bounds_under(run.links, bounds, same_steps_under_loss=True)
         # Theorem 1 of Sun et al. bounds the gradient. Where it applies, the trace has that to compare with.
         has_gradient_bound = callable(self.bounds.get(SUN[0]))
@@ -61,11 +63,17 @@ class TokenSetup(Setup):
     def state(self) -> SavedArrays:
         return self._state.kept()
 
-    def tolerated_faults(self) -> tuple[str, ...]:
+    def _checked_links(self, run: RunContext, links: Links) -> list[str]:
+        """Refuse links that the method cannot run on, and return warnings of faults that it has no guarantee under."""
+        route = self.plan.route
+        checks.require_fit(links, self.method, self.plan.shape, protects=False, can_be_late=False)
+        channel = channel_of(links, run.network, run.seed, self.epoch)
+        if route.routed:
+            checks.require_ends(channel, self.method)
         # A token that stays at a link that is down changes the shares of the visits, unless the chain is reversible.
-        chain = self.plan.route.chain
-        is_biased = self.method.counts_visits and chain is not None and not chain.reversible()
-        return (LOSS,) if is_biased else (LOSS, OUTAGES)
+        is_biased = self.method.counts_visits and route.chain is not None and not route.chain.reversible()
+        tolerated = (LOSS,) if is_biased else (LOSS, OUTAGES)
+        return checks.link_warnings(links, self.method, tolerated, channel, run.network)
 
     def facts(self, gap: float) -> dict[str, Any]:
         chain = self.plan.route.chain

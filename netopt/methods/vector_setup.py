@@ -62,7 +62,7 @@ class VectorSetup(Setup):
         with world.agreeing():
             self.plan = self.method.plan(self.context, shared, self._problem)
             if run.links:
-                self._require_fit(run.links)
+                notes += self._checked_links(run.links)
         self.notes = (*notes, *self._slowness(instance), *self.plan.notes, *instance.notes, *metrics.notes)
 
     def _local_problem(self, instance: VectorInstance, method: VectorMethod) -> LocalProblem:
@@ -113,11 +113,17 @@ class VectorSetup(Setup):
         delay = channel_of(run.links, run.network, run.seed, self.epoch).delay
         return int(delay / run.links.round_seconds + 1e-9)
 
-    def _require_fit(self, links: Links) -> None:
+    def _checked_links(self, links: Links) -> list[str]:
+        """Refuse links that the method cannot run on, and return warnings of faults that it has no guarantee under."""
+        run = self._run
         plan = self.plan
         protects = self.method.protects and not isinstance(plan, WalkPlan)
         can_be_late = isinstance(plan, RoundPlan) and plan.missing != "resend" and not plan.on_tree
         checks.require_fit(links, self.method, plan.shape, protects=protects, can_be_late=can_be_late)
+        channel = channel_of(links, run.network, run.seed, self.epoch)
+        if isinstance(plan, RoundPlan) and plan.on_tree:
+            checks.require_ends(channel, self.method)
+        return checks.link_warnings(links, self.method, self.method.tolerated(self.context), channel, run.network)
 
     def _slowness(self, instance: VectorInstance) -> list[str]:
         """Return notes on why a built-in method may not converge in time."""
@@ -150,9 +156,6 @@ class VectorSetup(Setup):
     def restore(self, arrays: Mapping[str, Array]) -> None:
         super().restore(arrays)
         self._problem.taken[0] = 0  # the checkpoint has counted the gradients of a user's `start`
-
-    def tolerated_faults(self) -> tuple[str, ...]:
-        return self.method.tolerated(self.context)
 
     def facts(self, gap: float) -> dict[str, Any]:
         world = self._run.world

@@ -14,6 +14,7 @@ from netopt.compiled.jit import kernel
 from netopt.links.channel import channel_of
 from netopt.links.compression import compress
 from netopt.network.graph import Network
+from netopt.problems.composite import reference
 
 GRID = nx.convert_node_labels_to_integers(nx.grid_2d_graph(4, 5))
 COST = XiaoBoyd.random(20)
@@ -320,3 +321,19 @@ def test_bad_links_are_refused(write, links, changes, message):
     config = write("c.yaml", f"graph: {{kind: ring, nodes: 6}}\nproblem: {{kind: quadratic}}\nlinks: {{{links}}}")
     with pytest.raises(InputError, match=message):
         netopt.check(config, changes)
+
+
+@pytest.mark.parametrize(
+    ("method", "links", "cause"),
+    [
+        (netopt.MCDCA(), Links(outages=[{"node": 99}]), "99"),
+        (netopt.MCDCA(), Links(delay="length"), "which the edges do not have"),
+        (netopt.SDCA(), Links(outages=[{"node": 3}]), "would wait for it for ever"),
+    ],
+)
+def test_a_token_run_refuses_bad_links_before_it_looks_for_the_optimum(monkeypatch, method, links, cause):
+    solved = []
+    monkeypatch.setattr(reference, "solve", solved.append)
+    with pytest.raises(InputError, match=cause):
+        netopt.solve(GRID, RIDGE, method, links=links)
+    assert solved == []

@@ -34,6 +34,7 @@ from netopt.language.rules import Rule, begin, decide, descend, message_width, m
 from netopt.links.delivery import ONCE, UNTIL_IT_ARRIVES
 from netopt.links.distortion import arrive, distortion_of
 from netopt.links.layer import LinkLayer
+from netopt.mpi.sums import Counts
 from netopt.mpi.transport import Transport, carry, connect
 from netopt.network.graph import Network
 from netopt.network.routes import RouteTable, route_table_of
@@ -154,8 +155,8 @@ class Steps(Scheduler):
     def deliveries(self) -> Array:
         return self._link_layer.deliveries()[:, :4]
 
-    def counts(self) -> dict[str, int]:
-        return self._counts(self._link_layer.counts()["edge_messages"], self._problem.taken)
+    def work_done(self) -> Counts:
+        return Counts(self._link_layer.counts()["edge_messages"], int(self._problem.taken[0]))
 
     def restore(self, step: int, arrays: Mapping[str, Array]) -> None:
         self._step = step

@@ -18,6 +18,7 @@ from netopt.engine.scheduler import Scheduler, Windows
 from netopt.language.context import RunContext
 from netopt.language.plans import PathPlan
 from netopt.language.rules import Rule, clear, decide, message_width, move, offer, wake
+from netopt.mpi.sums import Counts
 from netopt.mpi.transport import Transport, connect, finish
 from netopt.network.graph import MOST_DRAWN
 from netopt.problems.batches import BatchCost, take_gradients
@@ -51,8 +52,8 @@ class Idle(Scheduler):
     def deliveries(self) -> Array:
         return _NO_LOG
 
-    def counts(self) -> dict[str, int]:
-        return self._counts(0, self._problem.taken)
+    def work_done(self) -> Counts:
+        return Counts(0, int(self._problem.taken[0]))
 
     def restore(self, step: int, arrays: Mapping[str, Array]) -> None:
         self._step = step
@@ -90,8 +91,8 @@ class Waves(Scheduler):
         if windows.logged_until:
             self.deliveries()  # loads its kernels
 
-    def counts(self) -> dict[str, int]:
-        return self._counts(self._edge_messages, self._problem.taken)
+    def work_done(self) -> Counts:
+        return Counts(self._edge_messages, int(self._problem.taken[0]))
 
     def restore(self, step: int, arrays: Mapping[str, Array]) -> None:
         self._planner.step = step

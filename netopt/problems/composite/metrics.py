@@ -58,14 +58,18 @@ class CompositeMetrics(Metrics):
         self.bounds_error = problem.transitions is not None and not problem.ridge
         self.first: float = self._primal_or_dual.first
 
+        self._reference: reference.Reference | None = None
+        self.optimum = None
         with world.agreeing():
             self._guard.raise_failure()
-        #: The reference solver's result with its point, on rank 0.
-        self.solved = reference.solve(problem) if world.rank == 0 else None
-        without_point = None if self.solved is None else self.solved._replace(point=None)
-        self._reference: reference.Reference | None = world.from_root(without_point)
+
+    def find_optimum(self, problem: Composite) -> reference.Reference | None:
+        """Have rank 0 run the reference solver, and return its result there. All ranks keep it, without the point."""
+        solved = reference.solve(problem) if self._world.rank == 0 else None
+        self._reference = self._world.from_root(None if solved is None else solved._replace(point=None))
         self.optimum = self._reference.value if self._reference else None
         self._primal_or_dual.knows_optimum = self.optimum is not None
+        return solved
 
     def trace_gradient(self, wanted: bool) -> None:
         """Choose whether the trace has the column `squared_gradient`. It always has if no optimum is known."""
