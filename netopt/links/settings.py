@@ -90,14 +90,15 @@ class Links(Settings):
 
     Examples
     --------
-    On one edge, each step of RCD is a message and its reply. Five steps take ten delays.
+    On one edge, each round of DGD is a message in each direction, and takes one delay.
 
     >>> import networkx as nx
     >>> import netopt
     >>> links = netopt.Links(delay=0.25)
-    >>> result = netopt.solve(nx.path_graph(2), netopt.Quadratic.random(2), links=links, stop=netopt.Stop(steps=5))
+    >>> cost = netopt.Quadratic.random(2)
+    >>> result = netopt.solve(nx.path_graph(2), cost, netopt.DGD(), links=links, stop=netopt.Stop(steps=5))
     >>> result.summary["edge_messages"], result.summary["simulated_seconds"]
-    (10, 2.5)
+    (10, 1.25)
     """
 
     section: ClassVar[str] = "links"
