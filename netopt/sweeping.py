@@ -253,5 +253,5 @@ def _attempt(
                 write_text(folder / ERROR, text + "\n")
         return None, text
     if result and not output.keep_messages:  # nobody will ask for more than the trace and the summary
-        result = replace(result, x=np.empty(0), names=(), nodes=(), _snapshot=None)
+        result = replace(result, x=np.empty(0), names=(), nodes=(), _sketch=None)
     return result, None

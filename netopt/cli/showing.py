@@ -39,7 +39,7 @@ def plot(
     table = None
     if graph:
         first_run = next(iter(groups.values()))[0]
-        drawing.draw_graph(first_run._snapshot, graph.lower(), figure.subplots())
+        drawing.draw_graph(first_run._sketch, graph.lower(), figure.subplots())
         name = f"graph_by_{graph.lower()}"
     else:
         table = comparison.compare(groups, gap)

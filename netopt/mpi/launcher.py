@@ -7,6 +7,7 @@ import signal
 import subprocess
 import sys
 import sysconfig
+import time
 from collections.abc import Callable, Iterator, Sequence
 
 from netopt.errors import InputError
@@ -23,6 +24,7 @@ PERMISSIONS = {
 #: One of these is in the output of `mpiexec --version` from any release of Open MPI.
 _OPEN_MPI_NAMES = ("OpenRTE", "Open MPI", "PRRTE")
 _VERSION_SECONDS = 20
+_SECONDS_TO_PASS_A_SIGNAL = 1.0
 _SIGNALLED_STATUS = 128  # a shell gives this plus the signal's number as the status of a killed process
 
 
@@ -148,6 +150,9 @@ class _SignalForwarder:
         """Pass Ctrl-Z on, and stop this process until the shell continues it."""
         self._launcher.send_signal(signal.SIGTSTP)
         os.kill(os.getpid(), signal.SIGSTOP)
+        self._launcher.send_signal(signal.SIGCONT)
+        # If Open MPI's launcher finds both signals waiting, it passes SIGCONT on first, and the ranks stay stopped.
+        time.sleep(_SECONDS_TO_PASS_A_SIGNAL)
         self._launcher.send_signal(signal.SIGCONT)
 
 

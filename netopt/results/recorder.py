@@ -271,7 +271,7 @@ class Recorder(contextlib.ExitStack):
         x = layout.restore(x.ravel()).reshape(layout.shape)
         messages = None if self._messages is None else np.concatenate(self._messages)
         result = Result(
-            x, layout.names, self._names, trace, bound_values, summary, messages, notes, self.folder, _snapshot=snapshot
+            x, layout.names, self._names, trace, bound_values, summary, messages, notes, self.folder, _sketch=snapshot
         )
         self.close()
         return self._write_final_files(result, layout) if self.folder else result
@@ -288,14 +288,14 @@ class Recorder(contextlib.ExitStack):
             tables.write_columns(folder / BOUNDS, {"step": steps, "epoch": result.trace["epoch"], **result.bounds})
         else:
             (folder / BOUNDS).unlink(missing_ok=True)
-        if result._snapshot:
-            write_json(folder / GRAPH, result._snapshot)
+        if result._sketch:
+            write_json(folder / GRAPH, result._sketch)
         rows = {
             TRACE: len(steps),
             SOLUTION: len(result.x),
             BOUNDS: len(steps) if result.bounds else 0,
             MESSAGES: self._logged_rows,
-            GRAPH: len(result._snapshot["nodes"]) if result._snapshot else 0,
+            GRAPH: len(result._sketch["nodes"]) if result._sketch else 0,
         }
         summary = {
             **result.summary,

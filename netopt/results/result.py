@@ -119,7 +119,7 @@ class Result(RunData):
         [0.0, 4.0, 8.0, 12.0]
         """
         if graph:
-            return drawing.draw_graph(self._snapshot, graph, ax)
+            return drawing.draw_graph(self._sketch, graph, ax)
         return plots.convergence({str(label or ""): [self]}, ax, **options)
 
     def __repr__(self) -> str:

@@ -33,7 +33,7 @@ class RunData:
     #: The MPI rank that holds this copy.
     rank: int = 0
     #: The content of graph.json, which only a small graph has.
-    _snapshot: Mapping[str, Any] | None = None
+    _sketch: Mapping[str, Any] | None = None
 
     @property
     def status(self) -> str:

@@ -110,7 +110,7 @@ def _load_run(folder: Path, whole: bool) -> Result | None:
         messages, nodes = tables.read_messages(folder / MESSAGES, nodes)
         _require_rows(folder / MESSAGES, len(messages), stored)
     notes = tuple(summary["notes"])
-    result = Result(x, names, nodes, trace, bounds, summary, messages, notes, folder, _snapshot=snapshot)
+    result = Result(x, names, nodes, trace, bounds, summary, messages, notes, folder, _sketch=snapshot)
     try:
         str(result)  # which keys a summary needs depends on its run, and its text uses them
     except (KeyError, TypeError, ValueError):

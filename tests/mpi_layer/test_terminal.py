@@ -11,6 +11,8 @@ from pathlib import Path
 import pytest
 from processes import NETOPT, TIMEOUT, rows_of, started, wait_until
 
+from netopt.mpi import launcher
+
 pytestmark = [
     pytest.mark.launches,
     pytest.mark.each_library,
@@ -106,6 +108,32 @@ def test_a_run_goes_on_after_a_hang_up_under_nohup_and_after_ctrl_z(write, tmp_p
         os.killpg(process.pid, signal.SIGINT)
         process.communicate(timeout=TIMEOUT)
     assert process.returncode == 130 and status_in(tmp_path) == "interrupted"
+
+
+class BusyLauncher:
+    """Passes signals on only when it gets time, and then by their numbers, as Open MPI's launcher does."""
+
+    def __init__(self):
+        self.waiting = set()
+        self.passed_on = []
+
+    def send_signal(self, number):
+        self.waiting.add(number)
+
+    def catch_up(self, seconds=0):
+        self.passed_on += sorted(self.waiting)
+        self.waiting.clear()
+
+
+def test_ranks_go_on_even_if_the_launcher_finds_ctrl_z_and_its_end_waiting_together(monkeypatch):
+    busy = BusyLauncher()
+    with monkeypatch.context() as patch:
+        patch.setattr(launcher.os, "kill", lambda pid, number: None)
+        patch.setattr(launcher.time, "sleep", busy.catch_up)
+        launcher._SignalForwarder(busy)(signal.SIGTSTP)
+    busy.catch_up()
+    assert signal.SIGTSTP in busy.passed_on
+    assert busy.passed_on[-1] == signal.SIGCONT
 
 
 @pytest.mark.parametrize(("number", "status"), [(signal.SIGKILL, -signal.SIGKILL), (signal.SIGINT, 130)])
