@@ -23,7 +23,7 @@ _ROUTE_HOPS = 4  # a guess, for a token that goes to any node
 
 
 class Pattern:
-    """Chooses the scheduler and the link layer for a plan. It compiles nothing, so `netopt check` can ask it."""
+    """Chooses the scheduler and the link layer for a plan. `netopt check` asks it without making a scheduler."""
 
     step_cost: StepCost
     chain: Chain | None = None  # that tokens follow
@@ -49,8 +49,8 @@ class Pattern:
 
     def _link_layer(self, links: Links, in_rounds: bool = False, tokens: int = 0) -> LinkLayer:
         run = self._run
-        traffic = Traffic(self._setup.plan.shape, self._setup.epoch, run.nodes.astype(np.int64), in_rounds, tokens)
-        return LinkLayer(run.world, links, run.network, run.seed, traffic)
+        traffic = Traffic(self._setup.plan.shape, run.nodes.astype(np.int64), in_rounds, tokens)
+        return LinkLayer(run.world, links, run.network, self._setup.channel, traffic)
 
 
 class PathPattern(Pattern):
@@ -85,7 +85,10 @@ class PathPattern(Pattern):
         if not self._is_serial:
             return Waves(self._run, self._plan, windows, self._router)
         route_table = self._router.route_table if self._router else None
-        return Steps(self._run, self._plan, windows, link_layer or self.link_layer(Links()), route_table)
+        if link_layer is None:
+            link_layer = self.link_layer(Links())
+            link_layer.logged_until = windows.logged_until
+        return Steps(self._run, self._plan, windows, link_layer, route_table)
 
     def read_out(self, step: int) -> None:
         if self._plan.read_out:

@@ -54,14 +54,12 @@ class Channel(NamedTuple):
     compression: Compression
 
 
-def channel_of(links: Links, network: Network, seed: int, epoch: int, nodes: Array | None = None) -> Channel:
-    """Return the channel of the arcs into `nodes`, or of all arcs. `epoch` is the number of steps in an epoch."""
+def channel_of(links: Links, network: Network, seed: int, epoch: int) -> Channel:
+    """Return the channel of all arcs. `epoch` is the number of steps in an epoch."""
     persistence = 1 - 1 / links.burst if links.burst else links.loss
     if isinstance(links.delay, str):
         delays = delays_of_arcs(network, links.delay) * (links.delay_unit or 1.0)
         longest = float(delays.max())
-        if nodes is not None:
-            delays = delays[network.inward.arc_numbers(nodes)]
     else:
         longest = float(links.delay)
         delays = np.empty(0)

@@ -21,7 +21,7 @@ from netopt.network.graph import Network
 
 _MOST_ROUNDS_LATE = 1000
 _JITTERS = 20  # a longer delay, which one message in 500 million has, is cut short
-_ROUNDING = 1e-9  # of a round, so that a delay of exactly k rounds counts as k
+ROUND_TOLERANCE = 1e-9  # of a round, so that a delay of exactly k rounds counts as k
 
 
 @by_class
@@ -100,7 +100,7 @@ class Imperfect(NamedTuple):
         sent_in = float(step + 1)
         if self.round_seconds:
             queue = self.queue[at(arc)]
-            late = int((seconds + link_state.channel.compute) / self.round_seconds + _ROUNDING)
+            late = int((seconds + link_state.channel.compute) / self.round_seconds + ROUND_TOLERANCE)
             if is_new:
                 due = step + min(late, len(queue) - 1)
                 _keep(queue[at(due % len(queue))], floats, sent_in)
@@ -148,7 +148,7 @@ def queue_depth(link_layer: LinkLayer, width: int) -> int:
     if links.round_seconds:
         sending = link_layer.link_state.size * channel.seconds_a_byte
         slowest = channel.delay + _JITTERS * links.jitter + sending + links.compute
-        depth = math.floor(slowest / links.round_seconds + _ROUNDING) + 1
+        depth = math.floor(slowest / links.round_seconds + ROUND_TOLERANCE) + 1
     if depth > _MOST_ROUNDS_LATE:
         message = f"Messages could be {depth:,} rounds late, and the limit is {_MOST_ROUNDS_LATE:,}."
         raise SettingError(f"{message} Raise links.round_seconds.", "links.round_seconds")

@@ -11,7 +11,7 @@ import numpy as np
 
 from netopt.arrays import Array, SavedArrays
 from netopt.inputs.memory import require_memory
-from netopt.links.channel import channel_of
+from netopt.links.channel import Channel
 from netopt.links.compression import bytes_of
 from netopt.links.delivery import BYTES, LOG_COLUMNS, LOGGED, LOST_MESSAGES, MESSAGES, LinkState
 from netopt.links.messages import MessageShape
@@ -25,7 +25,6 @@ class Traffic(NamedTuple):
     """What a method sends over the links."""
 
     shape: MessageShape
-    epoch: int  # the number of steps in an epoch
     nodes: Array  # this rank's nodes
     in_rounds: bool = False
     tokens: int = 0
@@ -41,7 +40,7 @@ class LinkReading(NamedTuple):
 class LinkLayer:
     """One rank's links: in rounds those into its own nodes, and otherwise all."""
 
-    def __init__(self, world: World, links: Links, network: Network, seed: int, traffic: Traffic) -> None:
+    def __init__(self, world: World, links: Links, network: Network, channel: Channel, traffic: Traffic) -> None:
         shape = traffic.shape
         self.links = links
         #: The messages of the windows that begin before this step are logged.
@@ -52,10 +51,12 @@ class LinkLayer:
         self._in_rounds = traffic.in_rounds
         self._reports = traffic.in_rounds or world.rank == 0
 
-        self.channel = channel_of(links, network, seed, traffic.epoch, self._nodes if self._in_rounds else None)
+        self.channel = channel
         degrees = self._inward.degrees()
         if self._in_rounds:
             degrees = degrees[self._nodes]
+            if len(channel.delays):
+                self.channel = channel._replace(delays=channel.delays[self._inward.arc_numbers(self._nodes)])
         self.arcs = int(degrees.sum())
         compressed = shape.values if links.bits or links.top_k else 0
         bytes_an_arc = 8 * compressed + (1 if links.burst else 0)

@@ -1,11 +1,15 @@
 """A method as it is set up on one rank's part of a problem. This is all that the engine knows of either."""
 
+import functools
 from collections.abc import Mapping
 from typing import Any
 
 from netopt.arrays import Array, SavedArrays
 from netopt.compiled.callbacks import Guard
+from netopt.language.context import RunContext
 from netopt.language.plans import Plan
+from netopt.links.channel import Channel, channel_of
+from netopt.links.settings import Links
 from netopt.methods.catalogue import Method
 from netopt.problems.layout import Layout
 from netopt.problems.metrics import Metrics
@@ -18,6 +22,7 @@ class Setup:
     Every rank must make one, and call its methods together.
     """
 
+    _run: RunContext
     method: Method  # with its defaults chosen
     plan: Plan
     metrics: Metrics
@@ -28,6 +33,12 @@ class Setup:
     guard: Guard  # of the user's code
     #: The places of this rank's counts of visits in a checkpoint, or None if those are not saved.
     visit_places: Array | None
+
+    @functools.cached_property
+    def channel(self) -> Channel:
+        """The faults and the delays of the run's links. A run without `links` gets a channel without faults."""
+        run = self._run
+        return channel_of(run.links or Links(), run.network, run.seed, self.epoch)
 
     def state(self) -> SavedArrays:
         """Return the arrays that the rule changes on this rank's nodes."""

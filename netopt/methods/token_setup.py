@@ -8,7 +8,6 @@ from netopt.language.context import RunContext
 from netopt.language.plans import TokenRoute, WalkPlan
 from netopt.language.token_methods import PlannedTokenMethod, TokenContext, TokenMethod
 from netopt.links import checks
-from netopt.links.channel import channel_of
 from netopt.links.settings import LOSS, OUTAGES, Links
 from netopt.methods import slowness
 from netopt.methods.coordinate.dual import DualState
@@ -33,6 +32,7 @@ class TokenSetup(Setup):
 
     def __init__(self, run: RunContext, problem: Composite, method: TokenMethod) -> None:
         world = run.world
+        self._run = run
         planned = _plan(run, problem, method)
         self._state = planned.state
         self.method = planned.method
@@ -48,7 +48,7 @@ class TokenSetup(Setup):
             self.notes += tuple(slowness.of_dual_method(self.method.title, planned.problem))
         with world.agreeing():
             if run.links:
-                self.notes += tuple(self._checked_links(run, run.links))
+                self.notes += tuple(self._checked_links(run.links))
 
         distorting = run.links is not None and run.links.distorting
         metrics = CompositeMetrics(world, planned.problem, self._state, run.nodes, distorting)
@@ -63,17 +63,16 @@ class TokenSetup(Setup):
     def state(self) -> SavedArrays:
         return self._state.kept()
 
-    def _checked_links(self, run: RunContext, links: Links) -> list[str]:
+    def _checked_links(self, links: Links) -> list[str]:
         """Refuse links that the method cannot run on, and return warnings of faults that it has no guarantee under."""
         route = self.plan.route
         checks.require_fit(links, self.method, self.plan.shape, protects=False, can_be_late=False)
-        channel = channel_of(links, run.network, run.seed, self.epoch)
         if route.routed:
-            checks.require_ends(channel, self.method)
+            checks.require_ends(self.channel, self.method)
         # A token that stays at a link that is down changes the shares of the visits, unless the chain is reversible.
         is_biased = self.method.counts_visits and route.chain is not None and not route.chain.reversible()
         tolerated = (LOSS,) if is_biased else (LOSS, OUTAGES)
-        return checks.link_warnings(links, self.method, tolerated, channel, run.network)
+        return checks.link_warnings(links, self.method, tolerated, self.channel, self._run.network)
 
     def facts(self, gap: float) -> dict[str, Any]:
         chain = self.plan.route.chain

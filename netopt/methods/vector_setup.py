@@ -12,7 +12,7 @@ from netopt.language.memory import require_memory_for_vectors
 from netopt.language.plans import RoundPlan, WalkPlan
 from netopt.language.vector_methods import VectorContext, VectorMethod
 from netopt.links import checks
-from netopt.links.channel import channel_of
+from netopt.links.inboxes import ROUND_TOLERANCE
 from netopt.links.settings import Links
 from netopt.methods import slowness
 from netopt.methods.allocation.accelerated_rcd import AcceleratedRCD
@@ -107,23 +107,21 @@ class VectorSetup(Setup):
 
     def _rounds_late(self) -> int:
         """Return the rounds that a message takes on the slowest link, without jitter."""
-        run = self._run
-        if not (run.links and run.links.round_seconds):
+        links = self._run.links
+        if not (links and links.round_seconds):
             return 0
-        delay = channel_of(run.links, run.network, run.seed, self.epoch).delay
-        return int(delay / run.links.round_seconds + 1e-9)
+        return int(self.channel.delay / links.round_seconds + ROUND_TOLERANCE)
 
     def _checked_links(self, links: Links) -> list[str]:
         """Refuse links that the method cannot run on, and return warnings of faults that it has no guarantee under."""
-        run = self._run
         plan = self.plan
         protects = self.method.protects and not isinstance(plan, WalkPlan)
         can_be_late = isinstance(plan, RoundPlan) and plan.missing != "resend" and not plan.on_tree
         checks.require_fit(links, self.method, plan.shape, protects=protects, can_be_late=can_be_late)
-        channel = channel_of(links, run.network, run.seed, self.epoch)
         if isinstance(plan, RoundPlan) and plan.on_tree:
-            checks.require_ends(channel, self.method)
-        return checks.link_warnings(links, self.method, self.method.tolerated(self.context), channel, run.network)
+            checks.require_ends(self.channel, self.method)
+        tolerated = self.method.tolerated(self.context)
+        return checks.link_warnings(links, self.method, tolerated, self.channel, self._run.network)
 
     def _slowness(self, instance: VectorInstance) -> list[str]:
         """Return notes on why a built-in method may not converge in time."""

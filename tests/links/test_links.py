@@ -11,6 +11,7 @@ from oracles import PlainXiaoBoyd, serial_rcd
 import netopt
 from netopt import RCD, InputError, Links, Record, Stop, XiaoBoyd
 from netopt.compiled.jit import kernel
+from netopt.links import channel as channel_module
 from netopt.links.channel import channel_of
 from netopt.links.compression import compress
 from netopt.network.graph import Network
@@ -337,3 +338,18 @@ def test_a_token_run_refuses_bad_links_before_it_looks_for_the_optimum(monkeypat
     with pytest.raises(InputError, match=cause):
         netopt.solve(GRID, RIDGE, method, links=links)
     assert solved == []
+
+
+@pytest.mark.parametrize(
+    ("problem", "method", "settings"),
+    [(COST, RCD(), {}), (RIDGE, netopt.MCDCA(), {}), (RIDGE, netopt.DGD(), {"round_seconds": 1})],
+)
+def test_the_delays_of_the_edges_are_read_once(monkeypatch, problem, method, settings):
+    graph = GRID.copy()
+    nx.set_edge_attributes(graph, 0.5, "length")
+    read = channel_module.delays_of_arcs
+    calls = []
+    monkeypatch.setattr(channel_module, "delays_of_arcs", lambda *given: calls.append(given) or read(*given))
+    result = netopt.solve(graph, problem, method, links=Links(delay="length", **settings), stop=Stop(steps=20))
+    assert result.summary["simulated_seconds"] >= 0.5
+    assert len(calls) == 1

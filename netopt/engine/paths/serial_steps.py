@@ -79,7 +79,6 @@ class Steps(Scheduler):
         self._key = run.path_key
         self._rule = plan.rule
         self._link_layer = link_layer
-        self._link_layer.logged_until = windows.logged_until
         self._pause_after = windows.pause_after
         self._step = 0
         self.transport = connect(run.world)
